@@ -1,0 +1,1 @@
+"""Benchmarks on a folder of OSiL files. See docs/benchmarks.md."""

@@ -1,0 +1,48 @@
+"""A folder of OSiL files with reference values in MINLPLib's .solu format."""
+
+from __future__ import annotations
+
+import random
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+from pyomo_bilinproj import read_osil
+
+
+@dataclass(frozen=True)
+class Instance:
+    name: str
+    path: Path
+    best: float | None
+
+    @property
+    def half(self) -> str:
+        """A fixed split by name, so that tuning on one half can be checked on the other."""
+        return "tuning" if zlib.crc32(self.name.encode()) % 2 == 0 else "held-out"
+
+    def load(self, permutation: int = 0) -> pyo.ConcreteModel:
+        """The model; any permutation but 0 shuffles its rows, and so its columns' first use."""
+        model = read_osil(self.path)
+        if permutation:
+            rows = [row.expr for row in model.c.values()]
+            random.Random(permutation).shuffle(rows)
+            model.del_component(model.c)
+            model.c = pyo.Constraint(range(len(rows)), rule=lambda _, k: rows[k])
+        return model
+
+
+def find_instances(folder: Path, solu: Path | None) -> list[Instance]:
+    best = {}
+    for path in [solu] if solu else folder.glob("*.solu"):
+        for fields in map(str.split, path.read_text().splitlines()):
+            if len(fields) == 3 and fields[0] in ("=opt=", "=best="):
+                best[fields[1]] = float(fields[2])
+    paths = {path.name.split(".osil")[0]: path for path in sorted(folder.glob("*.osil*"))}
+    return [Instance(name, path, best.get(name)) for name, path in paths.items()]
+
+
+def sign_of(model: pyo.ConcreteModel) -> int:
+    return 1 if model.obj.sense == pyo.minimize else -1

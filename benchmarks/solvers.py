@@ -1,0 +1,88 @@
+"""The downstream solvers, each on one thread through its Pyomo interface."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.appsi.base import TerminationCondition as AppsiCondition
+from pyomo.contrib.appsi.solvers import MAiNGO
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import TerminationCondition
+
+from .runner import Record
+
+SOLVERS = ("scip", "scip-noproj", "gurobi", "maingo")
+# The paper's gap limit.
+RELATIVE_GAP = 1e-4
+
+
+def preload(solver: str) -> None:
+    """Pay for imports and licence checks once, outside every measurement."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 1))
+    model.obj = pyo.Objective(expr=model.x**2)
+    solve(model, solver, 5)
+
+
+def solve(model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool = False) -> Record:
+    """`solve_seconds` is wall time, with Pyomo's hand-over of the model."""
+    started = time.perf_counter()
+    if solver == "maingo":
+        result = _solve_maingo(model, seconds)
+    else:
+        result = _solve_direct(model, solver, seconds, root_only)
+    for key in "primal", "dual":
+        if result[key] is not None and not (math.isfinite(result[key]) and abs(result[key]) < 1e19):
+            result[key] = None
+    return result | {"solve_seconds": time.perf_counter() - started}
+
+
+def _solve_direct(model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool) -> Record:
+    options: dict[str, Any] = {}
+    if solver == "gurobi":
+        bodies = [row.body for row in model.component_data_objects(pyo.Constraint, active=True)]
+        quadratic = all(e.polynomial_degree() in (0, 1, 2) for e in [*bodies, model.obj.expr])
+        interface = SolverFactory("gurobi_persistent" if quadratic else "gurobi_direct_minlp")
+        options["Threads"] = 1
+        if root_only:
+            options["NodeLimit"] = 1
+    else:
+        interface = SolverFactory("scip_direct")
+        options["propagating/obbt/createbilinineqs"] = solver == "scip"
+        if root_only:
+            options |= {"limits/totalnodes": 1, "limits/restarts": 0}
+    results = interface.solve(
+        model,
+        time_limit=seconds,
+        rel_gap=RELATIVE_GAP,
+        solver_options=options,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
+    counts = results.extra_info.value()
+    return {
+        "solved": results.termination_condition
+        == TerminationCondition.convergenceCriteriaSatisfied,
+        "condition": results.termination_condition.name,
+        "primal": results.incumbent_objective,
+        "dual": results.objective_bound,
+        "nodes": counts.get("NNodes", counts.get("NodeCount")),
+    }
+
+
+def _solve_maingo(model: pyo.ConcreteModel, seconds: float) -> Record:
+    interface = MAiNGO()
+    interface.config.time_limit = seconds
+    interface.config.mip_gap = RELATIVE_GAP
+    interface.config.load_solution = False
+    results = interface.solve(model)
+    return {
+        "solved": results.termination_condition == AppsiCondition.optimal,
+        "condition": results.termination_condition.name,
+        "primal": results.best_feasible_objective,
+        "dual": results.best_objective_bound,
+        "nodes": None,
+    }

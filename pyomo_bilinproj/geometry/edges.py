@@ -1,0 +1,107 @@
+"""The boundaries of many polygons at once, each a box cut by half-planes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import ROUNDING, Bools, Floats, Ints, magnitude
+
+# Edges are lengthened by this much of the box, so that rounding cannot lose a piece of boundary.
+_OVERHANG = 16 * 2.0**-53
+_UNIT_SQUARE = np.array([[0.0, -1, 0], [1, 0, 1], [0, 1, 1], [-1, 0, 0]])
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Segments that cover the boundary of each polygon, counter-clockwise.
+
+    `start` and `end` are indexed [polygon, edge, axis] and lie in the unit square, which stands
+    for the box. Polygons with fewer edges than others repeat their last one.
+    """
+
+    lower: Floats
+    upper: Floats
+    start: Floats
+    end: Floats
+    empty: Bools
+
+    def take(self, chosen: Ints | slice) -> Edges:
+        parts = self.lower, self.upper, self.start, self.end, self.empty
+        return Edges(*(part[chosen] for part in parts))  # type: ignore[arg-type]
+
+    def segments(self) -> tuple[Floats, Floats]:
+        """Start and end in the user's coordinates."""
+        lower, upper = self.lower[:, None], self.upper[:, None]
+        return (
+            lower * (1 - self.start) + upper * self.start,
+            lower * (1 - self.end) + upper * self.end,
+        )
+
+    @property
+    def reach(self) -> Floats:
+        """The largest absolute x and y, which scale every rounding error."""
+        return magnitude(self.lower, self.upper)
+
+    def box(self) -> tuple[Floats, Floats]:
+        """The smallest box around each polygon: the paper's facet reductions."""
+        ends = np.concatenate(self.segments(), axis=1)
+        return self.enclose(ends.min(axis=1), ends.max(axis=1))
+
+    def enclose(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        margin = ROUNDING * self.reach
+        return np.maximum(self.lower, lower - margin), np.minimum(self.upper, upper + margin)
+
+    def vertices(self) -> list[list[tuple[float, float]]]:
+        """Each polygon's corners in order, without those that only rounding tells apart."""
+        width = self.upper - self.lower
+        resolution = 1e-9 * width + 8 * ROUNDING * self.reach
+        points = self.segments()[0]
+        moved = (np.abs(points - np.roll(points, -1, axis=1)) > resolution[:, None]).any(axis=2)
+        moved[:, 0] |= ~moved.any(axis=1)
+        moved[self.empty] = False
+        return [
+            [(x, y) for (x, y), keep in zip(corners, kept) if keep]
+            for corners, kept in zip(points.tolist(), moved.tolist())
+        ]
+
+
+def find_edges(lower: Floats, upper: Floats, halfplanes: Floats) -> Edges:
+    """Clip finite boxes [polygon, axis] by a*x + b*y <= c, given as [polygon, k, (a, b, c)].
+
+    Each line is clipped by all the others on its own. Unlike a walk around the boundary, this
+    needs no case for segments, points or parallel edges. A row of zeros is no constraint.
+    """
+    normal, side = halfplanes[..., :2], halfplanes[..., 2]
+    error = ROUNDING * (np.abs(side) + (np.abs(normal) * magnitude(lower, upper)[:, None]).sum(2))
+    side = side - (normal * lower[:, None]).sum(axis=2) + error
+    normal = normal * (upper - lower)[:, None]
+    length = np.hypot(normal[..., 0], normal[..., 1])
+    # On the unit square a side beyond 2 holds everywhere or nowhere.
+    side = np.where(length > 0, np.clip(side / length, -2, 2), np.where(side < 0, -2, 2))
+    normal = np.where(length[..., None] > 0, normal / length[..., None], [1.0, 0.0])
+    overflowed = ~(np.isfinite(length) & np.isfinite(error))
+    normal[overflowed], side[overflowed] = (1.0, 0.0), 2
+    lines = np.concatenate(
+        [np.broadcast_to(_UNIT_SQUARE, (len(lower), 4, 3)), np.dstack([normal, side])], axis=1
+    )
+    nx, ny, side = lines[..., 0], lines[..., 1], lines[..., 2]
+    foot, along = lines[..., :2] * side[..., None], np.dstack([-ny, nx])
+
+    # [polygon, line that is walked, line that limits the walk]
+    sine = nx[:, :, None] * ny[:, None] - ny[:, :, None] * nx[:, None]
+    cosine = nx[:, :, None] * nx[:, None] + ny[:, :, None] * ny[:, None]
+    room = side[:, None] - side[:, :, None] * cosine + _OVERHANG
+    limit = room / sine
+    first = np.where(sine < 0, limit, -np.inf).max(axis=2)
+    last = np.where(sine > 0, limit, np.inf).min(axis=2)
+    exists = (first <= last) & ~((sine == 0) & (room < 0)).any(axis=2)
+
+    count = exists.sum(axis=1)
+    order = np.argsort(np.where(exists, np.arctan2(nx, -ny) % (2 * np.pi), np.inf), axis=1)
+    slot = np.minimum(np.arange(count.max(initial=1)), np.maximum(count, 1)[:, None] - 1)
+    polygon = np.arange(len(lower))[:, None]
+    kept = polygon, order[polygon, slot]
+    start, end = (np.clip(foot[kept] + t[kept][..., None] * along[kept], 0, 1) for t in (first, last))
+    return Edges(lower, upper, start, end, (count == 0) | (lower > upper).any(axis=1))

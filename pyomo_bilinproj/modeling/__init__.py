@@ -1,0 +1,1 @@
+"""The only code that walks Pyomo expressions: read, write, undo, export, OSiL."""

@@ -1,0 +1,63 @@
+"""Affine forms over lifted columns, which keep count of what rounding may have cost them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+# The key of the constant term.
+ONE = -1
+
+
+class Affine:
+    """sum(coefs[k] * column k) + coefs[ONE].
+
+    `hidden[k]` is what must be added to |coefs[k]| to scale its rounding error: chiefly the
+    parts that cancelled in it. `depth` counts the roundings that each coefficient went through.
+    A form is filled by `add` and `add_form` and never changed afterwards, so it can be shared.
+    """
+
+    __slots__ = ("coefs", "depth", "hidden")
+
+    def __init__(self, coefs: dict[int, float] | None = None) -> None:
+        self.coefs = coefs or {}
+        self.hidden: dict[int, float] = {}
+        self.depth = 0
+
+    def add(self, key: int, coef: float, hidden: float = 0.0) -> None:
+        old = self.coefs.get(key)
+        if old is None:
+            self.coefs[key] = coef
+        else:
+            self.coefs[key] = total = old + coef
+            # One more rounding is a 256th of what a coefficient is granted.
+            hidden += abs(old) + abs(coef) - abs(total) * (255 / 256)
+        if hidden:
+            self.hidden[key] = self.hidden.get(key, 0.0) + hidden
+
+    def add_form(self, other: Affine, scale: float = 1.0) -> None:
+        for key, coef in other.coefs.items():
+            self.add(key, scale * coef)
+        for key, hidden in other.hidden.items():
+            self.hidden[key] = self.hidden.get(key, 0.0) + abs(scale) * hidden
+        self.depth = max(self.depth, other.depth + 1)
+
+    def scaled(self, scale: float) -> Affine:
+        result = Affine()
+        result.add_form(self, scale)
+        return result
+
+    def entries(self) -> Iterator[tuple[int, float, float]]:
+        """(key, coefficient, size) for each term, the constant too."""
+        for key, coef in self.coefs.items():
+            yield key, coef, abs(coef) + self.hidden.get(key, 0.0)
+
+    @property
+    def columns(self) -> list[int]:
+        return [key for key in self.coefs if key != ONE]
+
+    def as_multiple(self) -> tuple[int, float] | None:
+        """(column, coefficient), if the form is just that and nothing cancelled in it."""
+        if len(self.coefs) != 1:
+            return None
+        ((key, coef),) = self.coefs.items()
+        return (key, coef) if key != ONE and self.hidden.get(key, 0.0) < abs(coef) / 16 else None

@@ -1,0 +1,118 @@
+"""Pack lifted rows and columns into the arrays of a Problem."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import ROUNDING, Ints
+from ..relaxation.problem import Curves, Problem, Products
+from ..relaxation.rows import Rows
+from .affine import ONE, Affine
+from .lifting import Column, Lifter
+from .walker import OutOfTime
+
+
+class LiftedRow(NamedTuple):
+    form: Affine
+    lower: float
+    upper: float
+
+
+def assemble(
+    lifter: Lifter, constraints: list[LiftedRow], cost: Affine | None, deadline: float
+) -> tuple[Problem, list[Column]]:
+    """The problem, still without bounds, and what each of its columns stands for."""
+    forms = [row.form for row in constraints] + ([cost] if cost else [])
+    links = {k: form for k, form in lifter.links.items() if np.isfinite(_size(form))}
+    kept = _in_use(lifter.columns, [*forms, *links.values()], list(links))
+    # One entry more, so that ONE maps to itself.
+    index = np.full(len(lifter.columns) + 1, ONE)
+    index[kept] = np.arange(len(kept))
+    new = index.tolist()
+    columns = [
+        column._replace(operands=tuple([new[k] for k in column.operands])) if column.operands else column
+        for column in map(lifter.columns.__getitem__, kept)
+    ]
+    if time.monotonic() > deadline:
+        raise OutOfTime
+
+    sums = [(k, form) for k in kept if (form := lifter.columns[k].form)]
+    definitions = [_definition(*item) for item in [*sums, *links.items()]]
+    rows = _pack(constraints + definitions, index)
+    expands = np.full(len(rows), -1)
+    expands[len(rows) - len(links) :] = index[list(links)]
+    objective = None
+    if cost:
+        packed = _pack([LiftedRow(cost, 0.0, 0.0)], index)
+        objective = replace(packed, lower=-packed.upper)
+
+    width = len(columns)
+    box = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
+    is_constraint = np.arange(len(rows)) < len(constraints)
+    return Problem(*box, rows, is_constraint, expands, *_terms(columns), objective), columns
+
+
+def _size(form: Affine) -> float:
+    return sum(size for _, _, size in form.entries())
+
+
+def _in_use(columns: list[Column], forms: list[Affine], roots: list[int]) -> list[int]:
+    """A column that no row reaches must not impose its function's domain."""
+    used = set(roots).union(*(form.coefs for form in forms)) - {ONE}
+    for index in reversed(range(len(columns))):
+        if index in used:
+            used.update(columns[index].operands)
+    return sorted(used)
+
+
+def _definition(column: int, form: Affine) -> LiftedRow:
+    difference = form.scaled(1.0)
+    difference.add(column, -1.0)
+    return LiftedRow(difference, 0.0, 0.0)
+
+
+def _pack(rows: list[LiftedRow], index: Ints) -> Rows:
+    """Constant terms move to the sides, which widen by their rounding."""
+    forms = [row.form for row in rows]
+    length = np.array([len(form.coefs) for form in forms], dtype=np.int64)
+    column = index[np.fromiter(chain.from_iterable(form.coefs for form in forms), np.int64)]
+    value = np.fromiter(chain.from_iterable(form.coefs.values() for form in forms), float)
+    size = np.abs(value)
+    for form, end in zip(forms, np.cumsum(length).tolist()):
+        if form.hidden:
+            size[end - len(form.coefs) : end] += [form.hidden.get(key, 0.0) for key in form.coefs]
+    lower, upper = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2).T
+    loose, constant = Rows(length, column, value, size, lower, upper), column == ONE
+    shift, error = loose.total(value * constant), ROUNDING * loose.total(size * constant)
+    value[np.abs(value) <= ROUNDING / 16 * size] = 0.0
+    entries = column[~constant], value[~constant], size[~constant]
+    length = np.bincount(loose.row[~constant], minlength=len(rows))
+    return Rows(length, *entries, lower - shift - error, upper - shift + error)
+
+
+def _terms(columns: list[Column]) -> tuple[Products, tuple[Curves, ...]]:
+    products, by_function = [], defaultdict(list)
+    for index, column in enumerate(columns):
+        if column.kind == "product":
+            products.append((*column.operands, index, 0))
+        elif column.kind == "quotient":
+            products.append((index, *column.operands[::-1], 1))
+        elif column.source is None:
+            by_function[column.kind].append(index)
+    x, y, w, is_quotient = np.array(products, dtype=np.int64).reshape(-1, 4).T
+    curves = tuple(
+        Curves(
+            name,
+            np.array([columns[k].operands[0] for k in members]),
+            np.array(members),
+            np.array([columns[k].parameter for k in members]),
+        )
+        for name, members in by_function.items()
+    )
+    return Products(x, y, w, is_quotient.astype(bool)), curves

@@ -1,0 +1,97 @@
+"""Lifted columns in the user's own terms: as Pyomo expressions, and as names."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import pyomo.core.expr as expr
+from pyomo.common.errors import PyomoException
+from pyomo.core.base.units_container import UnitsError, units
+
+from .affine import ONE
+from .lifting import Column
+
+T = TypeVar("T")
+# Names are for people; a deep expression would fill pages.
+_LONGEST_NAME = 120
+_POWERS = ("square", "even_power", "odd_power", "real_power")
+
+
+class _Memo(Generic[T]):
+    """Builds a column from its operands, once each and without recursion."""
+
+    def __init__(self, columns: list[Column], build: Callable[[Column, list[T]], T]) -> None:
+        self._columns, self._build = columns, build
+        self._built: dict[int, T] = {}
+
+    def __getitem__(self, index: int) -> T:
+        built, stack = self._built, [index]
+        while index not in built:
+            column = self._columns[stack[-1]]
+            missing = [k for k in column.operands if k not in built]
+            if missing:
+                stack += missing
+            elif (top := stack.pop()) not in built:
+                built[top] = self._build(column, [built[k] for k in column.operands])
+        return built[index]
+
+
+def expressions_of(columns: list[Column]) -> _Memo[Any]:
+    """Functions are applied to the very arguments that the user wrote, so domains are kept."""
+    return _Memo(columns, _expression)
+
+
+def names_of(columns: list[Column]) -> _Memo[str]:
+    return _Memo(columns, _name)
+
+
+def _expression(column: Column, operands: list[Any]) -> Any:
+    kind, p = column.kind, column.parameter
+    if column.source is not None:
+        return column.source
+    if kind in ("product", "quotient"):
+        return (operator.mul if kind == "product" else operator.truediv)(*operands)
+    (x,) = operands
+    if kind in _POWERS:
+        return 1 / x if p == -1 else expr.sqrt(x) if p == 0.5 else x ** (int(p) if p.is_integer() else p)
+    return p**x if kind == "exponential" else abs(x) if kind == "abs" else getattr(expr, kind)(x)
+
+
+def _name(column: Column, operands: list[str]) -> str:
+    kind, p = column.kind, column.parameter
+    if kind == "variable":
+        return str(column.source.name)
+    if kind == "opaque":
+        text = f"({column.source})"
+    elif column.form is not None:
+        coefs = column.form.coefs
+        terms = [(coefs[k], name) for k, name in zip(column.form.columns, operands[:_LONGEST_NAME])]
+        text = " ".join(_signed(*term) for term in [*terms, (coefs.get(ONE, 0), "")] if term[0])
+        text = f"({text.removeprefix('+ ')})"
+    elif kind in ("product", "quotient"):
+        text = f"({('*' if kind == 'product' else '/').join(operands)})"
+    elif kind in _POWERS:
+        text = f"{operands[0]}**{p:g}"
+    else:
+        text = f"{p:g}**{operands[0]}" if kind == "exponential" else f"{kind}({operands[0]})"
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
+
+
+def _signed(coef: float, name: str) -> str:
+    size = name if abs(coef) == 1 and name else f"{abs(coef):g}*{name}".removesuffix("*")
+    return f"{'-' if coef < 0 else '+'} {size}"
+
+
+def without_units(expression: Any) -> Any:
+    """The same value as a pure number, so that any sum of such terms is consistent."""
+    try:
+        unit = units.get_units(expression)
+    except (UnitsError, PyomoException, TypeError):
+        # Inconsistent already, so there is nothing to preserve.
+        return expression
+    return expression if unit is None or unit is units.dimensionless else (1 / unit) * expression
+
+
+Names = _Memo[str]

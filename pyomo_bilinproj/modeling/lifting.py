@@ -1,0 +1,150 @@
+"""Give each distinct nonlinear subexpression a column of its own."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from .affine import ONE, Affine
+
+# A form deeper than this gets a column, which bounds both its rounding and the cost of copying it.
+_DEEPEST_FORM = 40
+# Products of sums are multiplied out up to this many terms; x * (a sum) up to the second.
+_LARGEST_EXPANSION, _LONGEST_DISTRIBUTION = 64, 1000
+# Past this many expanded terms in all, every product of sums stays one term.
+_EXPANSION_BUDGET = 300_000
+
+
+class Column(NamedTuple):
+    """`kind` is variable, opaque, sum, product, quotient, or the name of a function."""
+
+    kind: str
+    operands: tuple[int, ...] = ()
+    parameter: float = 0.0
+    # The user's own object, for a variable, an opaque column or a sum.
+    source: Any = None
+    form: Affine | None = None
+
+
+class TooLarge(ValueError):
+    """The lifted problem would pass its size limit."""
+
+
+class Lifter:
+    def __init__(self, size_limit: int) -> None:
+        self.columns: list[Column] = []
+        # For a product of sums that was multiplied out: its column -> that expansion.
+        self.links: dict[int, Affine] = {}
+        self._known: dict[Any, int] = {}
+        self._expandable: dict[int, tuple[Affine, Affine]] = {}
+        self._expansions: dict[int, Affine] = {}
+        self._size_limit, self._size, self._expanded = size_limit, 0, 0
+
+    def charge(self, entries: int) -> None:
+        self._size += entries
+        if self._size > self._size_limit:
+            raise TooLarge(
+                f"the lifted problem passes {self._size_limit:,} columns and coefficients; "
+                "raise the option max_lifted_size to go on"
+            )
+
+    def leaf(self, kind: str, source: Any) -> int:
+        """The column of a variable, or of an expression that cannot be relaxed."""
+        known = self._known.get(id(source))
+        return self._column(id(source), Column(kind, source=source)) if known is None else known
+
+    def column_of(self, form: Affine, source: Any) -> int:
+        """A column that equals the form, which is what the user wrote as `source`."""
+        multiple = form.as_multiple()
+        if multiple and multiple[1] == 1 and not form.hidden:
+            return multiple[0]
+        if not math.isfinite(sum(size for _, _, size in form.entries())):
+            return self.leaf("opaque", source)
+        key = frozenset(form.entries())
+        if key not in self._known:
+            self.charge(len(form.coefs))
+        return self._column(key, Column("sum", tuple(form.columns), source=source, form=form))
+
+    def shallow(self, form: Affine, source: Any) -> Affine:
+        return form if form.depth < _DEEPEST_FORM else Affine({self.column_of(form, source): 1.0})
+
+    def curve(self, name: str, column: int, parameter: float = 0.0) -> int:
+        return self._column((name, column, parameter), Column(name, (column,), parameter))
+
+    def product_column(self, x: int, y: int) -> int:
+        if x == y:
+            return self.curve("square", x, 2.0)
+        pair = (x, y) if x < y else (y, x)
+        return self._column(pair, Column("product", pair))
+
+    def product(self, left: Affine, right: Affine, sources: tuple[Any, Any]) -> Affine:
+        (x, a), (y, b) = self._multiple(left, sources[0]), self._multiple(right, sources[1])
+        column = self.product_column(x, y)
+        forms = [self.columns[k].form or Affine({k: 1.0}) for k in (x, y)]
+        if self.columns[x].form or self.columns[y].form:
+            self._expandable[column] = forms[0], forms[1]
+        return self._term(column, a * b, left, right)
+
+    def quotient(self, top: Affine, bottom: Affine, sources: tuple[Any, Any]) -> Affine:
+        (x, a), (y, b) = self._multiple(top, sources[0]), self._multiple(bottom, sources[1])
+        if x == y:
+            column = self.product_column(x, self.curve("odd_power", y, -1.0))
+        else:
+            column = self._column(("quotient", x, y), Column("quotient", (x, y)))
+        return self._term(column, a / b, top, bottom)
+
+    def expanded(self, form: Affine) -> Affine:
+        """A row with its short products of sums multiplied out, as solvers will see it.
+
+        Inside a function they stay whole, because their intervals are tighter so.
+        """
+        if self._expandable.keys().isdisjoint(form.coefs.keys()):
+            return form
+        result = Affine()
+        for key, coef, size in form.entries():
+            expansion = self._expansion(key) if key in self._expandable else None
+            if expansion is None:
+                result.add(key, coef, size - abs(coef))
+                continue
+            for column, inner, inner_size in expansion.entries():
+                result.add(column, coef * inner, size * inner_size - abs(coef * inner))
+        return result
+
+    def _expansion(self, column: int) -> Affine | None:
+        if column in self._expansions:
+            return self._expansions[column]
+        left, right = self._expandable[column]
+        shorter, longer = sorted((len(left.columns), len(right.columns)))
+        limit = _LONGEST_DISTRIBUTION if shorter == 1 else _LARGEST_EXPANSION
+        if longer > 1 and (
+            shorter * longer > min(limit, _EXPANSION_BUDGET - self._expanded)
+            or any(self.columns[k].kind != "variable" for k in left.columns + right.columns)
+        ):
+            return None
+        self._expanded += shorter * longer
+        self._expansions[column] = expansion = Affine()
+        for x, a, a_size in left.entries():
+            for y, b, b_size in right.entries():
+                key = y if x == ONE else x if y == ONE else self.product_column(x, y)
+                expansion.add(key, a * b, a_size * b_size - abs(a * b))
+        if longer > 1:
+            # Neither view implies the other's relaxation, so both are kept.
+            self.links[column] = expansion
+            self.charge(len(expansion.coefs))
+        return expansion
+
+    def _multiple(self, form: Affine, source: Any) -> tuple[int, float]:
+        return form.as_multiple() or (self.column_of(form, source), 1.0)
+
+    @staticmethod
+    def _term(column: int, coef: float, left: Affine, right: Affine) -> Affine:
+        result = Affine({column: coef})
+        result.depth = left.depth + right.depth + 1
+        return result
+
+    def _column(self, key: Any, column: Column) -> int:
+        index = self._known.setdefault(key, len(self.columns))
+        if index == len(self.columns):
+            self.charge(1)
+            self.columns.append(column)
+        return index

@@ -1,0 +1,126 @@
+"""The XML under an OSiL file: decoding, and the guards against files that never end."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import math
+import os
+import zlib
+from collections.abc import Collection
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+# Pyomo needs about a kilobyte an entry, so no larger model could be built.
+MAX_COUNT = 20_000_000
+MAX_BYTES = 2**30
+_CHUNK_BYTES = 2**20
+_GZIP_MAGIC = b"\x1f\x8b"
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (b"<\0", "utf-16-le"),
+    (b"\0<", "utf-16-be"),
+)
+
+
+class OsilError(ValueError):
+    """The file is not OSiL, or uses a part of it that has no counterpart here."""
+
+
+def parse(path: str | os.PathLike[str]) -> Element:
+    """The root element, with namespaces dropped from the tags."""
+    with open(path, "rb") as file:
+        zipped = file.read(2) == _GZIP_MAGIC
+    builder = TreeBuilder()
+    try:
+        with gzip.open(path) if zipped else open(path, "rb") as file:
+            chunk = file.read(_CHUNK_BYTES)
+            # A mark outranks the declaration, which editors leave as it was when they re-encode.
+            marked = next((name for mark, name in _BYTE_ORDER_MARKS if chunk.startswith(mark)), "")
+            decoder = codecs.getincrementaldecoder(marked)() if marked else None
+            parser = _parser(builder)
+            parser.Parse(decoder.decode(chunk).lstrip() if decoder else chunk.lstrip())
+            while chunk := file.read(_CHUNK_BYTES):
+                if file.tell() > MAX_BYTES:
+                    raise OsilError(f"the file holds more than {MAX_BYTES:,} bytes")
+                parser.Parse(decoder.decode(chunk) if decoder else chunk)
+            parser.Parse(b"", True)
+    except (expat.ExpatError, UnicodeError, LookupError) as error:
+        raise OsilError(f"not well-formed XML: {error}") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise OsilError(f"damaged gzip data: {error}") from None
+    return builder.close()
+
+
+def _parser(builder: TreeBuilder) -> expat.XMLParserType:
+    def refuse_entity(name: str, *_: object) -> None:
+        raise OsilError(f"XML entities are not expanded, and the file uses '{name}'")
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler = lambda tag, attrs: builder.start(tag.rpartition(":")[2], attrs)
+    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
+    parser.CharacterDataHandler = builder.data
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    return parser
+
+
+def number(element: Element, attribute: str | None, default: float | None = None) -> float:
+    """An attribute, or the text if `attribute` is None. Only a bound may be infinite."""
+    text = element.text if attribute is None else element.get(attribute)
+    if text is None and default is not None:
+        return default
+    try:
+        result = float(text or "")
+    except ValueError:
+        result = math.nan
+    if math.isnan(result) or (math.isinf(result) and attribute not in ("lb", "ub")):
+        raise OsilError(f"<{element.tag}> needs a number as its {attribute or 'text'}: {text!r}")
+    return result
+
+
+def integer(result: float, valid: range, what: str) -> int:
+    if result != int(result) or int(result) not in valid:
+        raise OsilError(
+            f"{what} is {result:.12g}, but must be an integer "
+            f"from {valid.start:,} to {valid.stop - 1:,}"
+        )
+    return int(result)
+
+
+def children(parent: Element, supported: Collection[str]) -> list[Element]:
+    for child in parent:
+        if child.tag not in supported:
+            raise OsilError(f"<{child.tag}> in <{parent.tag}> is not supported")
+    return list(parent)
+
+
+def runs(parent: Element, tag: str, declared: str | None = None) -> list[tuple[Element, int]]:
+    """Each child with its `mult`, checked against the count that the parent declares."""
+    counts = range(MAX_COUNT + 1)
+    result = [
+        (child, integer(number(child, "mult", 1), counts, f"mult of <{tag}>"))
+        for child in children(parent, [tag])
+    ]
+    total = integer(sum(mult for _, mult in result), counts, f"the length of <{parent.tag}>")
+    if declared and number(parent, declared, total) != total:
+        raise OsilError(f"{declared} is {parent.get(declared)}, but {total} are listed")
+    return result
+
+
+def vector(parent: Element, length: int) -> list[float]:
+    """The values of a list of <el>, with `mult` and `incr` runs written out."""
+    listed = runs(parent, "el")
+    total = sum(mult for _, mult in listed)
+    if total != length:
+        raise OsilError(f"<{parent.tag}> has {total} entries where {length} are needed")
+    values: list[float] = []
+    for element, mult in listed:
+        first, step = number(element, None), number(element, "incr", 0)
+        values.extend(first + k * step for k in range(mult))
+    return values

@@ -1,0 +1,156 @@
+"""Read a Pyomo block into a lifted problem, without changing it."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core import Constraint, Objective, minimize
+from pyomo.core.expr import RangedExpression
+
+from ..relaxation.problem import Problem
+from .affine import ONE, Affine
+from .assembly import LiftedRow, assemble
+from .lifting import Column, Lifter
+from .scope import in_force, not_relaxed
+from .walker import OutOfTime, Value, Walker, data_in, present_value
+
+# Bounds that cross by less than this share differ only by rounding.
+_CROSSING_TOLERANCE = 1e-9
+_MUTABLE = "it depends on a mutable Param"
+
+
+class CrossedBounds(InfeasibleConstraintException, ValueError):
+    """Bad input, and a proof of infeasibility too."""
+
+
+@dataclass
+class Reading:
+    problem: Problem
+    columns: list[Column]
+    # The constraint behind each of the first rows.
+    constraints: list[Any]
+    # 1 if the model minimises, -1 if it maximises. The problem always minimises.
+    sense: int
+    # Mutable Params and fixed variables, with the values that were used.
+    data: list[tuple[Any, float]]
+    left_out: list[tuple[str, str]]
+    # Ids of variables whose bounds must not be overwritten.
+    protected: set[int]
+    has_units: bool
+
+
+def read(model: Any, use_present_values: bool, size_limit: int, deadline: float) -> Reading:
+    """Raises OutOfTime at the deadline, and a ValueError that names any bad component."""
+    return _Reader(use_present_values, size_limit, deadline).read(model)
+
+
+class _Reader:
+    def __init__(self, use_present_values: bool, size_limit: int, deadline: float) -> None:
+        self._use_present_values, self._deadline = use_present_values, deadline
+        self._lifter = Lifter(size_limit)
+        self._walker = Walker(self._lifter, use_present_values, deadline)
+        self._left_out: list[tuple[str, str]] = []
+        self._protected: set[int] = set()
+
+    def read(self, model: Any) -> Reading:
+        self._left_out += not_relaxed(model)
+        rows, constraints = [], []
+        for constraint in in_force(model, Constraint):
+            for row in self._named("constraint", constraint, self._constraint):
+                rows.append(row)
+                constraints.append(constraint)
+        objectives = list(in_force(model, Objective))
+        cost, sense = None, 1
+        if len(objectives) > 1:
+            self._left_out += [(o.name, "one of several active objectives") for o in objectives]
+        elif objectives:
+            sense = 1 if objectives[0].sense == minimize else -1
+            form = self._named("objective", objectives[0], lambda o: self._form(o, o.expr))
+            cost = form and form.scaled(sense)
+
+        problem, columns = assemble(self._lifter, rows, cost, self._deadline)
+        for index, column in enumerate(columns):
+            if column.kind == "variable":
+                bounds = self._named("variable", column.source, self._variable_bounds)
+                problem.lower[index], problem.upper[index] = bounds
+                problem.integer[index] = column.source.is_integer()
+        data = list(self._walker.data.values())
+        has_units = self._walker.has_units or any(
+            column.source.get_units() is not None for column in columns if column.kind == "variable"
+        )
+        notes = self._left_out, self._protected, has_units
+        return Reading(problem, columns, constraints, sense, data, *notes)
+
+    def _named(self, kind: str, component: Any, reader: Any) -> Any:
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
+        try:
+            return reader(component)
+        except CrossedBounds as error:
+            raise CrossedBounds(f"The bounds of {kind} '{component.name}' cross: {error}") from None
+        except ValueError as error:
+            raise ValueError(f"Cannot read {kind} '{component.name}': {error}") from None
+
+    def _constraint(self, constraint: Any) -> list[LiftedRow]:
+        relation = constraint.expr
+        if isinstance(relation, RangedExpression) and not all(map(_is_data, relation.args[::2])):
+            low, middle, high = relation.args
+            sides = [(0, middle - low, None), (0, high - middle, None)]
+        else:
+            sides = [constraint.to_bounded_expression()]
+        rows = []
+        for lower, body, upper in sides:
+            if not self._use_present_values and (data_in(lower) or data_in(upper)):
+                self._left_out.append((constraint.name, _MUTABLE))
+                continue
+            bounds = _checked(self._bound(lower, -math.inf), self._bound(upper, math.inf))
+            if bounds != (-math.inf, math.inf) and (form := self._form(constraint, body)):
+                rows.append(LiftedRow(form, *bounds))
+        return rows
+
+    def _form(self, component: Any, expression: Any) -> Affine | None:
+        uses = self._walker.parameter_uses
+        lifted: Value = self._walker.lift(expression)
+        if not self._use_present_values and self._walker.parameter_uses > uses:
+            self._left_out.append((component.name, _MUTABLE))
+            return None
+        form = self._lifter.expanded(lifted) if isinstance(lifted, Affine) else Affine({ONE: lifted})
+        self._lifter.charge(len(form.coefs))
+        if not math.isfinite(sum(map(abs, form.coefs.values())) + sum(form.hidden.values())):
+            self._left_out.append((component.name, "its coefficients overflow"))
+            return None
+        return form
+
+    def _bound(self, bound: Any, default: float) -> float:
+        if bound is None:
+            return default
+        for leaf in data_in(bound):
+            self._walker.data[id(leaf)] = leaf, present_value(leaf)
+        try:
+            return float(bound() if callable(bound) else bound)
+        except (ArithmeticError, TypeError) as error:
+            raise ValueError(f"its bound {bound} cannot be evaluated ({error})") from None
+
+    def _variable_bounds(self, variable: Any) -> tuple[float, float]:
+        sides = [variable.lower, variable.upper]
+        if not self._use_present_values and (variable.fixed or any(map(data_in, sides))):
+            self._protected.add(id(variable))
+            # A variable may be fixed outside its bounds.
+            sides = [None if variable.fixed or data_in(side) else side for side in sides]
+        return _checked(self._bound(sides[0], -math.inf), self._bound(sides[1], math.inf))
+
+
+def _is_data(node: Any) -> bool:
+    return not (hasattr(node, "is_potentially_variable") and node.is_potentially_variable())
+
+
+def _checked(lower: float, upper: float) -> tuple[float, float]:
+    if not (lower < math.inf and upper > -math.inf):
+        raise ValueError(f"its bounds are {lower} and {upper}")
+    if lower - upper > _CROSSING_TOLERANCE * max(1.0, abs(lower), abs(upper)):
+        raise CrossedBounds(f"{lower} > {upper}")
+    return min(lower, upper), max(lower, upper)

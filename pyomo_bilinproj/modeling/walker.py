@@ -1,0 +1,215 @@
+"""Turn a Pyomo expression into a number or an affine form over lifted columns."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import pyomo.core.expr as expr
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import value
+from pyomo.core.expr.numvalue import NumericConstant
+
+from ..relaxation.functions import FUNCTIONS
+from .affine import ONE, Affine
+from .lifting import Lifter
+
+Value = float | Affine
+_NODES_BETWEEN_CLOCK_READINGS = 2048
+
+
+class OutOfTime(Exception):
+    """The deadline passed while the model was being read."""
+
+
+class Walker(expr.StreamBasedExpressionVisitor):
+    """Pyomo's visitor has no depth limit. Results are kept, so a shared node is read once."""
+
+    def __init__(self, lifter: Lifter, use_present_values: bool, deadline: float) -> None:
+        super().__init__()
+        self.lifter, self._deadline = lifter, deadline
+        self._use_present_values = use_present_values
+        # id -> (mutable Param or fixed variable, the value that was used)
+        self.data: dict[int, tuple[Any, float]] = {}
+        # Grows whenever a mutable Param is met, in a kept result too.
+        self.parameter_uses = 0
+        # Whether some constant carries units; the reader checks the variables.
+        self.has_units = False
+        self._results: dict[int, tuple[Any, Value, bool]] = {}
+        self._uses_on_entry: list[int] = []
+        self._nodes = 0
+
+    def lift(self, node: Any) -> Value:
+        descend, result = self.beforeChild(None, node, 0)
+        return self.walk_expression(node) if descend else result
+
+    def beforeChild(self, parent: Any, node: Any, index: int) -> tuple[bool, Any]:
+        if node.__class__ in native_numeric_types:
+            return False, _finite(node)
+        self._nodes += 1
+        if not self._nodes % _NODES_BETWEEN_CLOCK_READINGS and time.monotonic() > self._deadline:
+            raise OutOfTime
+        if not node.is_expression_type():
+            return False, self._leaf(node)
+        if node.__class__ is expr.MonomialTermExpression:
+            coef, variable = node.args
+            if coef.__class__ in native_numeric_types and not variable.fixed:
+                column = self.lifter.leaf("variable", variable)
+                return False, Affine({column: _finite(coef)}) if coef else 0.0
+        if id(node) in self._results:
+            _, result, has_parameters = self._results[id(node)]
+            self.parameter_uses += has_parameters
+            return False, result
+        if not _is_supported(node):
+            return False, self._opaque(node)
+        self._uses_on_entry.append(self.parameter_uses)
+        return True, None
+
+    def exitNode(self, node: Any, values: list[Value]) -> Value:
+        if node.is_named_expression_type():
+            result = values[0]
+        elif not any(isinstance(operand, Affine) for operand in values):
+            result = _evaluate(node.create_node_with_local_data(tuple(values)))
+        else:
+            result = self._operation(node, values)
+            if isinstance(result, Affine):
+                result = self.lifter.shallow(result, node)
+        # The node is kept too, so that its id is not given to another.
+        self._results[id(node)] = node, result, self.parameter_uses > self._uses_on_entry.pop()
+        return result
+
+    def _leaf(self, node: Any) -> Value:
+        if node.is_variable_type():
+            if not (node.fixed and self._use_present_values):
+                return Affine({self.lifter.leaf("variable", node): 1.0})
+        elif node.is_parameter_type() and not node.is_constant():
+            self.parameter_uses += 1
+            if not self._use_present_values:
+                # Any number will do, since whatever holds it is left out.
+                return Affine({self.lifter.leaf("opaque", node): 1.0})
+        else:
+            self.has_units |= not isinstance(node, NumericConstant) and not node.is_parameter_type()
+            return _finite(value(node))
+        self.has_units |= node.parent_component().get_units() is not None
+        number = present_value(node)
+        if math.isinf(number):
+            raise ValueError(f"'{node.name}' is {number}")
+        self.data[id(node)] = node, number
+        return number
+
+    def _opaque(self, node: Any) -> Value:
+        for leaf in data_in(node):
+            self._leaf(leaf)
+        if self._use_present_values and not node.is_potentially_variable():
+            return _evaluate(node)
+        return Affine({self.lifter.leaf("opaque", node): 1.0})
+
+    def _operation(self, node: Any, values: list[Any]) -> Value:
+        lifter = self.lifter
+        if isinstance(node, expr.SumExpression):
+            total = Affine()
+            for term in values:
+                if isinstance(term, Affine):
+                    total.add_form(term)
+                elif term:
+                    total.add(ONE, term)
+            return total
+        if isinstance(node, expr.NegationExpression):
+            return values[0].scaled(-1.0)
+        if isinstance(node, expr.UnaryFunctionExpression):
+            if node.getname() == "sqrt":
+                return self._curve("real_power", values[0], node.args[0], 0.5)
+            return self._curve(node.getname(), values[0], node.args[0])
+        left, right = values
+        if isinstance(node, expr.PowExpression):
+            return self._power(node, left, right)
+        if isinstance(node, expr.DivisionExpression):
+            if not isinstance(right, Affine):
+                if right == 0:
+                    raise ValueError("it divides by zero")
+                return left.scaled(1 / right)
+            if isinstance(left, Affine):
+                return lifter.quotient(left, right, node.args)
+            return self._curve("odd_power", right, node.args[1], -1.0).scaled(left) if left else 0.0
+        if isinstance(left, Affine) and isinstance(right, Affine):
+            return lifter.product(left, right, node.args)
+        form, scale = (left, right) if isinstance(left, Affine) else (right, left)
+        # Writers drop what is multiplied by zero, and its domain with it.
+        return form.scaled(scale) if scale else 0.0
+
+    def _curve(self, name: str, form: Affine, source: Any, parameter: float = 0.0) -> Affine:
+        return Affine({self.lifter.curve(name, self.lifter.column_of(form, source), parameter): 1.0})
+
+    def _power(self, node: Any, base: Any, exponent: Any) -> Value:
+        sources = node.args
+        if not isinstance(exponent, Affine):
+            if exponent in (0, 1):
+                return base if exponent else 1.0
+            if exponent == 2:
+                return self.lifter.product(base, base, (sources[0], sources[0]))
+            name = {0.0: "even_power", 1.0: "odd_power"}.get(exponent % 2, "real_power")
+            return self._curve(name, base, sources[0], exponent)
+        if not isinstance(base, Affine):
+            if base > 0:
+                return 1.0 if base == 1 else self._curve("exponential", exponent, sources[1], base)
+        elif self._is_positive(sources[0]):
+            return self.lift(expr.exp(sources[1] * expr.log(sources[0])))
+        return Affine({self.lifter.leaf("opaque", node): 1.0})
+
+    def _is_positive(self, node: Any) -> bool:
+        """Elsewhere x**y has values, such as 0**2 and (-1)**3, that exp(y*log(x)) lacks."""
+        if not node.is_variable_type() or node.fixed:
+            return False
+        lower = node.lower
+        return lower.__class__ in native_numeric_types and lower > 0
+
+
+def present_value(component: Any) -> float:
+    """The value of a mutable Param or a fixed variable."""
+    number = component(exception=False)
+    if number.__class__ not in native_numeric_types or math.isnan(number):
+        what = "the fixed variable" if component.is_variable_type() else "the Param"
+        state = "has no value" if number is None else f"is {number!r}"
+        raise ValueError(f"{what} '{component.name}' {state}")
+    return float(number)
+
+
+def data_in(node: Any) -> list[Any]:
+    """The mutable Params and fixed variables in an expression."""
+    if node is None or node.__class__ in native_numeric_types:
+        return []
+    fixed = [variable for variable in expr.identify_variables(node) if variable.fixed]
+    return fixed + [p for p in expr.identify_mutable_parameters(node) if p.is_parameter_type()]
+
+
+def _is_supported(node: Any) -> bool:
+    if isinstance(node, expr.UnaryFunctionExpression):
+        return node.getname() == "sqrt" or node.getname() in FUNCTIONS
+    if node.is_named_expression_type():
+        if node.expr is None:
+            raise ValueError(f"the Expression '{node.name}' is empty")
+        return True
+    return isinstance(node, _ARITHMETIC) and not isinstance(node, expr.TemplateSumExpression)
+
+
+_ARITHMETIC = (
+    expr.SumExpression,
+    expr.ProductExpression,
+    expr.NegationExpression,
+    expr.DivisionExpression,
+    expr.PowExpression,
+)
+
+
+def _finite(number: Any) -> float:
+    if isinstance(number, complex) or not math.isfinite(number):
+        raise ValueError(f"it has the coefficient {number}")
+    return float(number)
+
+
+def _evaluate(node: Any) -> float:
+    try:
+        return _finite(node() if callable(node) else node)
+    except (ArithmeticError, ValueError, TypeError) as error:
+        raise ValueError(f"its constant part {node} cannot be evaluated ({error})") from None

@@ -1,0 +1,1 @@
+"""The lifted problem, its estimators, the LP solver and the safe bounds."""

@@ -1,0 +1,101 @@
+"""Find convex quadratic rows, and cut with their gradients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, reach
+from .intervals import Box
+from .problem import Problem
+from .rows import Rows
+
+# Solvers accept a matrix as convex if it is this close, on a unit diagonal.
+_NEARLY_CONVEX = 1e-9
+# A larger dense eigenvalue problem would take a noticeable part of a second.
+_LARGEST_MATRIX = 1000
+# Larger models get gradient cuts for their first rows only; each costs a Python step a pass.
+_MOST_MATRICES = 2000
+
+
+@dataclass(frozen=True)
+class ConvexForm:
+    """x'Qx, which equals the sum of `weights` times the lifted columns `terms`.
+
+    Q plus `defect` times its own diagonal is proved positive semidefinite.
+    """
+
+    x: Ints
+    matrix: Floats
+    terms: Ints
+    weights: Floats
+    defect: float
+
+    def is_violated(self, point: Floats) -> bool:
+        true = point[self.x] @ self.matrix @ point[self.x]
+        return bool(true - self.weights @ point[self.terms] > 1e-6 * abs(true) + 1e-9)
+
+    def gradient_cut(self, point: Floats, box: Box) -> Rows:
+        """(x - p)'Q(x - p) >= 0, in the lifted columns."""
+        p = point[self.x]
+        gradient = 2 * self.matrix @ p
+        size = 2 * np.abs(self.matrix) @ np.abs(p) * (1 + len(p) / 64)
+        distance = reach(*box.at(self.x)) + np.abs(p)
+        error = ROUNDING * size @ np.abs(p) + self.defect * self.matrix.diagonal() @ distance**2
+        column = np.concatenate([self.terms, self.x])
+        return Rows.summed(
+            np.zeros_like(column),
+            column,
+            np.concatenate([self.weights, -gradient]),
+            np.concatenate([np.abs(self.weights), size]),
+            np.array([-0.5 * gradient @ p - error]),
+        )
+
+
+def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm]]:
+    """Which `>=` rows have a concave quadratic part with products in it, and those parts."""
+    factors = np.full((problem.width, 2), -1)
+    plain = ~problem.products.is_quotient
+    factors[problem.products.w[plain]] = problem.products.factors[plain]
+    factors[problem.squares.w] = problem.squares.x[:, None]
+    x, y = factors[rows.column].T
+    quadratic = (x >= 0) & (rows.value != 0)
+    square, product = quadratic & (x == y), quadratic & (x != y)
+    # A product can be part of a convex form only beside the squares of both its factors.
+    squared = (rows.row * problem.width + x)[square]
+    flanked = product.copy()
+    for factor in x, y:
+        flanked[product] &= np.isin((rows.row * problem.width + factor)[product], squared)
+
+    def count(entries: Bools) -> Floats:
+        return rows.total(entries.astype(float))
+
+    products, concave = count(product), count(square & (rows.value > 0)) == 0
+    convex = concave & (products > 0) & (products == count(flanked))
+    forms = []
+    for row in np.flatnonzero(convex)[:_MOST_MATRICES]:
+        entries = rows.start[row] + np.arange(rows.length[row])
+        entries = entries[quadratic[entries]]
+        columns, local = np.unique([x[entries], y[entries]], return_inverse=True)
+        if len(columns) > _LARGEST_MATRIX:
+            continue
+        matrix = np.zeros((len(columns),) * 2)
+        matrix[tuple(local.reshape(2, -1))] = -0.5 * rows.value[entries]
+        matrix += matrix.T
+        least = _least_scaled_eigenvalue(matrix)
+        convex[row] = least > -_NEARLY_CONVEX
+        if convex[row]:
+            defect = max(0.0, len(columns) * (ROUNDING + len(columns) * UNIT_ROUNDOFF) - least)
+            forms.append(ConvexForm(columns, matrix, rows.column[entries], -rows.value[entries], defect))
+
+    # The rotated cone: a sum of squares is at most y*z, with y and z not negative.
+    cone_side = product & (rows.value > 0) & (problem.lower[x] >= 0) & (problem.lower[y] >= 0)
+    pure = (count(square) + 1 == count(rows.value != 0)) & (rows.lower > -1e-6)
+    return convex | (concave & pure & (count(square) > 0) & (count(cone_side) == 1)), forms
+
+
+def _least_scaled_eigenvalue(matrix: Floats) -> float:
+    root = np.sqrt(matrix.diagonal())
+    scaled = matrix / root / root[:, None]
+    return float(np.linalg.eigvalsh(scaled)[0]) if np.abs(scaled).max() < 2 else -1.0

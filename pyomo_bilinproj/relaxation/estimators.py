@@ -1,0 +1,95 @@
+"""Linear estimators of products and of functions over a box."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..numerics import Bools, Floats, Ints
+from .intervals import Box
+from .problem import Curves, Products
+from .rows import Rows
+
+# Rows with larger numbers harm the LP more than they tighten it.
+_LARGEST_NUMBER = 1e13
+# Where the first tangents touch, as shares of the range.
+_TANGENT_POINTS = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
+# The stretch of an unbounded range that gets those tangents.
+_STAND_IN_WIDTH = 100.0
+# Chords from each end to these points stand in for the envelope where curvature changes sign.
+_CHORD_POINTS = np.linspace(0.0, 1.0, 10)[1:-1, None]
+
+
+def plane_rows(products: Products, terms: Ints, slopes: Floats, constant: Floats, sign: Floats) -> Rows:
+    """sign*w >= sign*(a*x + b*y + constant)."""
+    columns = np.column_stack([products.w[terms], products.factors[terms]])
+    values = sign[:, None] * np.column_stack([np.ones(len(terms)), -slopes])
+    return _tame(columns, values, sign * constant)
+
+
+def mccormick(products: Products, box: Box, under: Bools, over: Bools) -> Rows:
+    """Two rows for each side asked for. A row that lacks its bounds is there, but empty."""
+    (lx, ux), (ly, uy) = box.at(products.x), box.at(products.y)
+    wanted = np.concatenate([under, under, over, over])
+    x, y = np.concatenate([lx, ux, lx, ux])[wanted], np.concatenate([ly, uy, uy, ly])[wanted]
+    kind, terms = np.divmod(np.flatnonzero(wanted), max(len(products), 1))
+    return plane_rows(products, terms, np.column_stack([y, x]), -x * y, np.where(kind < 2, 1.0, -1.0))
+
+
+def first_lines(curves: Curves, box: Box, under: Bools, over: Bools) -> Rows:
+    """Secants and a few tangents; their number does not depend on the box."""
+    lower, upper = _stand_in_range(curves, box)
+    points = lower + _TANGENT_POINTS[:, None] * (upper - lower)
+    tangents = curves.function.derivative(points, curves.parameter)
+    slopes = np.vstack([_chord(curves, lower, upper), tangents])
+    below, above = np.tile(under, (len(slopes), 1)), np.tile(over, (len(slopes), 1))
+    if curves.name == "square":
+        below[0] = above[1:] = False
+    line, term = np.concatenate([np.nonzero(below), np.nonzero(above)], axis=1)
+    sign = np.repeat([1.0, -1.0], [below.sum(), above.sum()])
+    chosen, slope = curves.take(term), slopes[line, term]
+    return _line_rows(chosen, slope, _constant(chosen, box, slope, sign), sign)
+
+
+def separating_lines(curves: Curves, box: Box, point: Floats, sign: Floats) -> Rows:
+    """For each curve, the best of several lines at the point: below it for sign 1."""
+    lower, upper = _stand_in_range(curves, box)
+    x = np.clip(point[curves.x], *box.at(curves.x))
+    slopes = curves.function.derivative(x, curves.parameter)[None]
+    if curves.name != "square":
+        inner = lower + _CHORD_POINTS * (upper - lower)
+        # Just inside the range, for where the function is vertical at its end.
+        near = curves.function.derivative(x + 0.01 * (inner[[3]] - x), curves.parameter)
+        chords = _chord(curves, lower, inner), _chord(curves, inner, upper)
+        slopes = np.vstack([slopes, near, *chords])
+    count, each = len(slopes), np.arange(len(x))
+    repeated = curves.take(np.tile(each, count))
+    constants = _constant(repeated, box, slopes.ravel(), np.tile(sign, count)).reshape(count, -1)
+    height = np.where(np.abs(slopes) < _LARGEST_NUMBER, sign * (slopes * x + constants), -np.inf)
+    best = np.fmax(height, -np.inf).argmax(axis=0)
+    return _line_rows(curves, slopes[best, each], constants[best, each], sign)
+
+
+def _stand_in_range(curves: Curves, box: Box) -> tuple[Floats, Floats]:
+    lower, upper = box.at(curves.x)
+    lower = np.where(np.isinf(lower), np.minimum(upper, _STAND_IN_WIDTH) - 2 * _STAND_IN_WIDTH, lower)
+    return lower, np.where(np.isinf(upper), lower + 2 * _STAND_IN_WIDTH, upper)
+
+
+def _chord(curves: Curves, left: Floats, right: Floats) -> Floats:
+    value, p = curves.function.value, curves.parameter
+    return (value(right, p) - value(left, p)) / (right - left)
+
+
+def _constant(curves: Curves, box: Box, slope: Floats, sign: Floats) -> Floats:
+    least, most = curves.function.offsets(slope, curves.parameter, *box.at(curves.x))
+    return np.where(sign > 0, least, most)
+
+
+def _line_rows(curves: Curves, slope: Floats, constant: Floats, sign: Floats) -> Rows:
+    values = np.column_stack([sign, -sign * slope])
+    return _tame(np.column_stack([curves.w, curves.x]), values, sign * constant)
+
+
+def _tame(columns: Ints, values: Floats, lower: Floats) -> Rows:
+    moderate = (np.abs(values) < _LARGEST_NUMBER).all(axis=1) & (np.abs(lower) < _LARGEST_NUMBER * 1e5)
+    return Rows.at_least(columns, values, np.where(moderate, lower, -np.inf))

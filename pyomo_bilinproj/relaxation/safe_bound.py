@@ -1,0 +1,72 @@
+"""Bounds that hold whatever the LP solver said (Neumaier and Shcherbina).
+
+For any multipliers y whose signs match finite sides, and d = c - A'y,
+
+    min c'x  >=  sum(y * side) + sum(min(d * lower, d * upper)).
+
+The solver only suggests y. Each d is an interval here, wide enough for all rounding.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, Ints, reach, sum_by
+from .rows import Rows
+
+# On a column without the bound that it needs, a d this small against the terms that cancelled
+# in it is taken as rounding and charged at `reach`. A larger one proves nothing.
+NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Program:
+    """The feasible set of an LP."""
+
+    rows: Rows
+    lower: Floats
+    upper: Floats
+
+
+def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Floats]]) -> Floats:
+    """A lower bound on each row of `costs`, from its own (rows, y) pair. May be -inf."""
+    rows, count, width = program.rows, len(costs), max(len(program.lower), 1)
+    if not count:
+        return np.zeros(0)
+    owner = np.repeat(np.arange(count), [len(used) for used, _ in multipliers])
+    used, y = map(np.concatenate, zip(*multipliers))
+    side = np.where(y > 0, rows.lower[used], rows.upper[used])
+    valid = np.isfinite(y * side)
+    owner, used, y, side = owner[valid], used[valid], y[valid], side[valid]
+
+    entries, length = rows.entries(used), rows.length[used]
+    weight = np.repeat(y, length)
+    places, place, summands = np.unique(
+        np.concatenate(
+            [costs.row * width + costs.column, np.repeat(owner, length) * width + rows.column[entries]]
+        ),
+        return_inverse=True,
+        return_counts=True,
+    )
+    d = sum_by(place, np.concatenate([costs.value, -weight * rows.value[entries]]), len(places))
+    size = sum_by(place, np.concatenate([costs.size, np.abs(weight) * rows.size[entries]]), len(places))
+    error = (ROUNDING + UNIT_ROUNDOFF * summands) * size
+
+    cost_of, column = np.divmod(places, width)
+    ends = np.array([program.lower[column], program.upper[column]])
+    is_noise = np.abs(d) <= NOISE * size
+    ends = np.where(np.isinf(ends) & is_noise, np.sign(ends) * reach(*ends), ends)
+    least = np.minimum((d - error) * ends, (d + error) * ends).min(axis=0)
+
+    group, terms = np.concatenate([owner, cost_of]), np.concatenate([y * side, least])
+    rounding = ROUNDING + UNIT_ROUNDOFF * np.bincount(group, minlength=count)
+    bound = sum_by(group, terms, count) - rounding * sum_by(group, np.abs(terms), count)
+    return np.where(np.isfinite(bound), bound, -np.inf)
+
+
+def proves_infeasible(program: Program, ray: tuple[Ints, Floats]) -> bool:
+    """Whether a Farkas ray, in either orientation, bounds the zero objective above zero."""
+    nothing = Rows.at_least(np.zeros((2, 0), dtype=np.int64), np.zeros((2, 0)), np.zeros(2))
+    return bool(safe_minimum(program, nothing, [ray, (ray[0], -ray[1])]).max() > 0)

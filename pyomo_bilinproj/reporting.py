@@ -1,0 +1,106 @@
+"""Build the report from findings, in the user's names."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from .analysis import Analysis
+from .geometry.edges import find_edges
+from .modeling.expressions import Names
+from .report import AddedRow, BoundChange, LeftOut, MissingBound, Report, TermReport
+from .tightening.projections import LARGEST_BOUND, is_bounded
+
+# Bounds the memory of the geometry, which is quadratic in a polygon's sides.
+_TERMS_PER_CHUNK = 5000
+
+
+def build_report(
+    analysis: Analysis, names: Names, changes: list[BoundChange], rows: list[AddedRow]
+) -> Report:
+    reading, findings = analysis.reading, analysis.findings
+    initial, obbt, final = (reading.sense * b if math.isfinite(b) else None for b in findings.bounds)
+    left_out = [LeftOut(*item) for item in reading.left_out]
+    opaque = [k for k, column in enumerate(reading.columns) if column.kind == "opaque"]
+    left_out += [LeftOut(names[k], "cannot be relaxed, so it may take any value") for k in opaque]
+    return Report(
+        status=findings.status,
+        sense=("minimize" if reading.sense > 0 else "maximize") if reading.problem.objective else None,
+        cutoff=analysis.cutoff,
+        bound_initial=initial,
+        bound_obbt=obbt,
+        bound=final,
+        filter_rate=findings.corners_filtered / max(1, findings.corners_wanted),
+        rounds=findings.rounds,
+        lp_solves=findings.work.solves,
+        lp_iterations=findings.work.iterations,
+        lp_seconds=findings.work.seconds,
+        terms=tuple(_terms(analysis, names)),
+        bounds_changed=tuple(changes),
+        rows=tuple(rows),
+        needs_bounds=tuple(_missing_bounds(analysis, names)),
+        left_out=tuple(left_out),
+        _data=tuple(reading.data),
+    )
+
+
+@np.errstate(all="ignore")
+def _terms(analysis: Analysis, names: Names) -> list[TermReport]:
+    """Most occurrences first, then the largest box."""
+    problem, findings = analysis.reading.problem, analysis.findings
+    products, box = problem.products, findings.box
+    lower, upper = box.at(products.factors)
+    halfplanes = findings.halfplanes.copy()
+    halfplanes /= np.fmax(np.abs(halfplanes[..., :2]).max(axis=2, keepdims=True), 1e-300)
+    bounded = np.flatnonzero(is_bounded(products, box))
+    vertices: dict[int, list[tuple[float, float]]] = {}
+    for begin in range(0, len(bounded), _TERMS_PER_CHUNK):
+        chunk = bounded[begin : begin + _TERMS_PER_CHUNK]
+        edges = find_edges(lower[chunk], upper[chunk], halfplanes[chunk])
+        vertices.update(zip(chunk.tolist(), edges.vertices()))
+
+    declared = list(zip(problem.lower.tolist(), problem.upper.tolist()))
+    tightened = list(zip(box.lower.tolist(), box.upper.tolist()))
+    lines = {k: halfplanes[k].tolist() for k in np.flatnonzero(halfplanes.any(axis=(1, 2))).tolist()}
+    order = np.lexsort((-(upper - lower).prod(axis=1), -findings.occurrences))
+    columns = np.column_stack([order, findings.occurrences[order], products.factors[order], products.w[order]])
+    return [
+        TermReport(
+            names[x],
+            names[y],
+            occurrences,
+            (declared[x], declared[y]),
+            (tightened[x], tightened[y]),
+            tuple((a, b, c) for a, b, c in lines.get(term, ()) if a or b),
+            tuple(vertices.get(term, ())),
+            tightened[w],
+            findings.skipped[term] or None,
+        )
+        for term, occurrences, x, y, w in columns.tolist()
+    ]
+
+
+def _missing_bounds(analysis: Analysis, names: Names) -> list[MissingBound]:
+    """Trace each unbounded factor down to the variables that make it so."""
+    findings, columns = analysis.findings, analysis.reading.columns
+    no_lower, no_upper = findings.box.lower < -LARGEST_BOUND, findings.box.upper > LARGEST_BOUND
+    unbounded = (no_lower | no_upper).tolist()
+    blocked: Counter[int] = Counter()
+    for factors, reason in zip(analysis.reading.problem.products.factors.tolist(), findings.skipped):
+        if reason != "unbounded":
+            continue
+        stack = [k for k in factors if unbounded[k]]
+        seen = set(stack)
+        while stack and len(seen) < _TERMS_PER_CHUNK:
+            column = stack.pop()
+            causes = [k for k in columns[column].operands if unbounded[k]]
+            blocked[column] += not causes
+            stack += [k for k in causes if k not in seen]
+            seen.update(causes)
+    return [
+        MissingBound(names[k], "upper" if not no_lower[k] else "both" if no_upper[k] else "lower", count)
+        for k, count in blocked.most_common()
+        if count
+    ]

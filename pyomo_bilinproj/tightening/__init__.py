@@ -1,0 +1,1 @@
+"""The rounds of bound tightening, projection and separation."""

@@ -1,0 +1,149 @@
+"""Run batches here, in threads, or on any concurrent.futures.Executor."""
+
+from __future__ import annotations
+
+import logging
+import math
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Ints
+from ..relaxation.lp import Solver, portable, restored
+from ..relaxation.safe_bound import Program
+from .batch import Answers, Probes, run_batch
+from ..relaxation.budget import Budget, Work
+
+logger = logging.getLogger(__name__)
+
+# The time that a remote worker gets, past the deadline, to hand in what it has.
+_GRACE_SECONDS = 0.4
+# In a worker's process: the last relaxation that it was sent.
+_received: dict[str, bytes] = {}
+_receiving = threading.Lock()
+
+
+class Dispatcher:
+    """Batch k always goes to solver k, so results do not depend on who finishes first."""
+
+    def __init__(self, workers: int, executor: Executor | None) -> None:
+        self.workers, self.executor = workers, executor
+        self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
+        self._solvers: dict[int, Solver] = {}
+        self._loaded: set[int] = set()
+        self._program: Any = None
+        self._basis: Any = None
+        self._key, self._payload = "", b""
+
+    def close(self) -> None:
+        # After Ctrl-C this stops each thread at the end of its present LP.
+        for solver in list(self._solvers.values()):
+            solver.budget.deadline = -math.inf
+        if self._threads:
+            self._threads.shutdown(cancel_futures=True)
+
+    def share(self, program: Program, basis: Any) -> None:
+        """Set the relaxation of the batches to come. It is loaded or sent when first needed."""
+        self._program, self._basis = program, basis
+        self._loaded, self._key = set(), ""
+
+    def solver(self, slot: int, budget: Budget) -> Solver:
+        if slot not in self._solvers:
+            self._solvers[slot] = Solver(budget)
+        solver = self._solvers[slot]
+        solver.budget = budget
+        if slot not in self._loaded:
+            self._loaded.add(slot)
+            solver.load(self._program, self._basis)
+        return solver
+
+    def run(self, batches: Sequence[Probes], watched: Ints, budget: Budget) -> list[Answers | None]:
+        """None stands for a batch whose worker was lost."""
+        if self.executor is not None:
+            return self._run_remotely(batches, watched, budget)
+        shares = [budget.share(1 / len(batches)) for _ in batches]
+
+        def run_here(slot: int) -> Answers:
+            with np.errstate(all="ignore"):
+                solver = self.solver(slot, shares[slot])
+                return run_batch(solver, self._program, batches[slot], watched)
+
+        spread = self._threads.map if self._threads and len(batches) > 1 else map
+        answers: list[Answers | None] = list(spread(run_here, range(len(batches))))
+        for share in shares:
+            budget.work.add(share.work)
+        return answers
+
+    def _run_remotely(
+        self, batches: Sequence[Probes], watched: Ints, budget: Budget
+    ) -> list[Answers | None]:
+        share = budget.share(1 / len(batches))
+        is_new = not self._key
+        if is_new:
+            self._key = uuid.uuid4().hex
+            self._payload = pickle.dumps((self._program, portable(self._basis), watched))
+        answers: list[Answers | None] = [None] * len(batches)
+        waiting = list(range(len(batches)))
+        # A worker that has not seen this relaxation says so, and gets it on the second try.
+        for payload in [self._payload] if is_new else [b"", self._payload]:
+            seconds = budget.deadline - time.monotonic()
+            tasks = [(self._key, payload, batches[k], share, seconds) for k in waiting]
+            asked, waiting = zip(waiting, self._gather(tasks, seconds)), []
+            for k, result in asked:
+                if result == _UNKNOWN_RELAXATION:
+                    waiting.append(k)
+                elif result is not None:
+                    answers[k] = result[0]
+                    budget.work.add(result[1])
+        return answers
+
+    def _gather(self, tasks: list[tuple[Any, ...]], seconds: float) -> list[Any]:
+        futures: list[Future[Any]] = []
+        try:
+            for task in tasks if self.executor else ():
+                futures.append(self.executor.submit(_run_remote_batch, *task))  # type: ignore[union-attr]
+        except Exception as error:
+            logger.warning("The executor takes no more tasks (%r); going on without it", error)
+            self.executor = None
+        try:
+            done = wait(futures, min(max(seconds, 0) + _GRACE_SECONDS, threading.TIMEOUT_MAX)).done
+        finally:
+            for future in futures:
+                future.cancel()
+        results: list[Any] = [None] * len(tasks)
+        for k, future in enumerate(futures):
+            if future in done and not future.cancelled() and future.exception() is None:
+                results[k] = future.result()
+            elif future in done:
+                cause = "cancelled" if future.cancelled() else repr(future.exception())
+                logger.warning("A batch of LPs was lost (%s); going on without it", cause)
+        return results
+
+
+_UNKNOWN_RELAXATION = "unknown relaxation"
+
+
+def _run_remote_batch(
+    key: str, payload: bytes, probes: Probes, share: Budget, seconds: float
+) -> tuple[Answers, Work] | str:
+    # Clocks differ between machines, so the deadline travels as a duration.
+    budget = replace(share, deadline=time.monotonic() + seconds, work=Work())
+    with _receiving:
+        if payload:
+            _received.clear()
+            _received[key] = payload
+        payload = _received.get(key, b"")
+    if not payload:
+        return _UNKNOWN_RELAXATION
+    program, basis, watched = pickle.loads(payload)
+    solver = Solver(budget)
+    with np.errstate(all="ignore"):
+        solver.load(program, restored(basis))
+        return run_batch(solver, program, probes, watched), budget.work

@@ -1,0 +1,145 @@
+"""The LP relaxation of one part as it is tightened: box, projections, cuts and the last optimum."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Floats, Ints, sum_by
+from ..relaxation.estimators import first_lines, mccormick
+from ..relaxation.intervals import Box, propagate
+from ..relaxation.lp import Outcome, Solver
+from ..relaxation.problem import Infeasible, Problem
+from ..relaxation.rows import NO_FLOATS, NO_INTS, Rows
+from ..relaxation.safe_bound import Program, proves_infeasible, safe_minimum
+from ..relaxation.structure import Structure
+from ..relaxation.budget import Budget
+from .cuts import NO_CUTS, Cuts, Kind
+from .projections import Projections
+
+# An unbounded LP is solved within this box, only to find points to cut at.
+_TRIAL_BOX = 1e4
+# A cut that was slack at this many rebuilds in a row is dropped.
+_OLDEST_CUT = 2
+
+
+class Relaxation:
+    """The LP's rows are the problem's, then a fixed number of estimators, then the cuts."""
+
+    def __init__(self, problem: Problem, structure: Structure, budget: Budget) -> None:
+        self.problem, self.structure, self.budget = problem, structure, budget
+        self.box = Box(problem.lower, problem.upper)
+        self.projections = Projections(problem.products)
+        self.cuts = NO_CUTS
+        # The best certified bound so far, and the last optimum with its multipliers.
+        self.bound = -math.inf
+        self.point: Floats | None = None
+        self.multipliers: tuple[Ints, Floats] = NO_INTS, NO_FLOATS
+        self.program = Program(problem.rows, problem.lower, problem.upper)
+        self.solver = Solver(budget)
+        self._age = NO_FLOATS
+        self._loaded = False
+
+    @property
+    def first_cut(self) -> int:
+        return len(self.program.rows) - len(self.cuts)
+
+    @property
+    def value(self) -> float:
+        """The objective at the last optimum: a guide to progress, not a bound."""
+        if self.point is None or not self.problem.objective:
+            return -math.inf
+        return float(self.problem.objective.activity(self.point)[0])
+
+    def propagate(self) -> None:
+        propagate(self.problem, self.box, self.budget.deadline)
+        before = self.box.copy()
+        self.projections.propagate(self.box)
+        self.box.settle(self.problem)
+        if self.box.shrinkage(before).max(initial=0) > 0.01:
+            propagate(self.problem, self.box, self.budget.deadline)
+
+    def rebuild(self, basis: Any = None) -> None:
+        """Propagate, and fit the estimators to the new box."""
+        if basis is None and self._loaded:
+            self._drop_idle_cuts()
+            basis = self.solver.basis()
+        self.propagate()
+        problem, box = self.problem, self.box
+        down, up = self.structure.pushed_down, self.structure.pushed_up
+        w, both = problem.products.w, problem.products.is_quotient
+        parts = [problem.rows, mccormick(problem.products, box, down[w] | both, up[w] | both)]
+        parts += [first_lines(curves, box, down[curves.w], up[curves.w]) for curves in problem.curves]
+        self.program = Program(Rows.stack([*parts, self.cuts.rows]), box.lower.copy(), box.upper.copy())
+        self._loaded = not self.budget.out_of_time
+        if self._loaded:
+            self.solver.load(self.program, basis)
+
+    def add(self, cuts: Cuts, permanent: bool = False) -> None:
+        self.cuts = Cuts.stack([self.cuts, cuts])
+        self._age = np.append(self._age, np.full(len(cuts), -math.inf if permanent else 0))
+        rows = Rows.stack([self.program.rows, cuts.rows])
+        self.program = Program(rows, self.program.lower, self.program.upper)
+        if self._loaded:
+            self.solver.add_rows(cuts.rows)
+
+    def solve(self) -> None:
+        """Minimise the objective. Raises Infeasible only with a proof."""
+        objective, self.point = self.problem.objective, None
+        outcome = self._minimize()
+        if outcome is Outcome.INFEASIBLE and proves_infeasible(self.program, self.solver.ray()):
+            raise Infeasible
+        if outcome is Outcome.OPTIMAL:
+            self.point, self.multipliers = self.solver.point(), self.solver.multipliers()
+            if objective:
+                self.bound = max(self.bound, safe_minimum(self.program, objective, [self.multipliers])[0])
+        elif outcome is Outcome.UNBOUNDED:
+            self._solve_in_trial_box()
+
+    def pressure(self) -> Floats:
+        """For each column, how hard the multipliers lean on it."""
+        used, y = self.multipliers
+        rows = self.program.rows.take(used)
+        return sum_by(rows.column, np.abs(y[rows.row] * rows.value), self.problem.width)
+
+    def binding_cuts(self) -> Cuts:
+        used = self.multipliers[0] - self.first_cut
+        cuts = self.cuts.take(used[used >= 0])
+        return cuts.take(np.flatnonzero(cuts.kind != Kind.TANGENT))
+
+    def _minimize(self) -> Outcome:
+        if not self._loaded:
+            return Outcome.FAILED
+        objective = self.problem.objective
+        costs = (objective.column, objective.value) if objective else (NO_INTS, NO_FLOATS)
+        # The budget is for tightening; without this LP all of it would be lost to the bound.
+        return self.solver.minimize(*costs, primal=False, capped=False)
+
+    def _solve_in_trial_box(self) -> None:
+        program, arguments = self.program, self.problem.arguments
+        lower, upper = program.lower.copy(), program.upper.copy()
+        middle = np.clip(0.0, lower, upper)[arguments]
+        lower[arguments] = np.where(np.isinf(lower[arguments]), middle - _TRIAL_BOX, lower[arguments])
+        upper[arguments] = np.where(np.isinf(upper[arguments]), middle + _TRIAL_BOX, upper[arguments])
+        self.solver.load(Program(program.rows, lower, upper))
+        if self._minimize() is Outcome.OPTIMAL:
+            self.point = self.solver.point()
+        self.solver.load(program, self.solver.basis())
+
+    def _drop_idle_cuts(self) -> None:
+        if self.point is None or not len(self.cuts):
+            return
+        rows = self.cuts.rows
+        slack = rows.activity(self.point) - rows.lower
+        idle = slack > 1e-6 * rows.total(np.abs(rows.value * self.point[rows.column])) + 1e-7
+        self._age = np.where(idle, self._age + 1, np.minimum(self._age, 0))
+        old = self._age >= _OLDEST_CUT
+        used, y = self.multipliers
+        old[used[used >= self.first_cut] - self.first_cut] = False
+        if old.any():
+            dropped = self.first_cut + np.flatnonzero(old)
+            self.solver.delete_rows(dropped)
+            self.multipliers = used - np.searchsorted(dropped, used), y
+            self.cuts, self._age = self.cuts.take(np.flatnonzero(~old)), self._age[~old]

@@ -1,0 +1,170 @@
+"""Tighten a whole problem: round after round over its parts, within the limits."""
+
+from __future__ import annotations
+
+import math
+import time
+from concurrent.futures import Executor
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..numerics import ROUNDING
+from ..relaxation.intervals import Box
+from ..relaxation.parts import Part, split
+from ..relaxation.problem import Infeasible, Problem
+from ..relaxation.budget import Budget
+from .dispatch import Dispatcher
+from .findings import Findings
+from .search import Search
+from .settings import Settings, X
+
+# Each constraint is widened by this much, so points that hold only up to rounding stay too.
+SLACK = X("SLACK", 1e-9)
+# Infeasibility is reported only if it is proved with constraints widened by this much.
+FEASIBILITY_TOLERANCE = 1e-6
+# The bound meets the cutoff within the relative gap that solvers use, or this absolute one.
+OPTIMALITY_GAP, ABSOLUTE_GAP = 1e-4, 1e-6
+# Collecting a part's findings takes about this long for each of its columns.
+_SECONDS_TO_COLLECT = 1e-5
+
+
+class Observer(Protocol):
+    def tick(self, phase: str, done: int, total: int) -> None: ...
+
+    def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Task:
+    settings: Settings
+    deadline: float
+    observer: Observer
+    iteration_limit: float | None
+    workers: int
+    executor: Executor | None
+    # For minimising.
+    cutoff: float | None = None
+    slack: float = SLACK
+
+
+class CutoffTooLow(Infeasible):
+    """Proved with the cutoff, and not without it."""
+
+
+@np.errstate(all="ignore")
+def tighten(problem: Problem, task: Task) -> Findings:
+    """Raises Infeasible only if no point comes within the solvers' tolerance of feasible."""
+    try:
+        return _Run(problem.loosened(task.slack), task, task.cutoff).findings()
+    except Infeasible:
+        problem = problem.loosened(task.slack + FEASIBILITY_TOLERANCE)
+    try:
+        return _Run(problem, task, task.cutoff).findings()
+    except Infeasible:
+        if task.cutoff is None:
+            raise
+    _Run(problem, task, None).findings()
+    raise CutoffTooLow
+
+
+class _Run:
+    def __init__(self, problem: Problem, task: Task, cutoff: float | None) -> None:
+        self._task, self._cutoff = task, cutoff
+        if cutoff is not None:
+            # A solver's objective value may undercut the true optimum by its tolerance.
+            problem = problem.with_cutoff(cutoff + FEASIBILITY_TOLERANCE * max(1.0, abs(cutoff)))
+        self._problem = problem
+        self._searches: list[tuple[Part, Search]] = []
+        self._all_started = False
+        self._deadline = task.deadline - _SECONDS_TO_COLLECT * problem.width
+
+    def findings(self) -> Findings:
+        task, findings = self._task, Findings.nothing(self._problem)
+        with closing(Dispatcher(task.workers, task.executor)) as dispatcher:
+            self._start(dispatcher)
+            self._log(0)
+            active = [(part, s) for part, s in self._searches if len(self._problem.products) and len(s.problem.arguments)]
+            while active and findings.rounds < task.settings.rounds and not self._meets_cutoff():
+                active = [(part, search) for part, search in active if self._round(part, search)]
+                findings.rounds += 1
+                self._log(findings.rounds)
+
+        searches = [search for _, search in self._searches]
+        findings.status = self._status(searches)
+        for part, search in self._searches:
+            findings.take_over(part, search, task.settings.all_terms)
+        findings.bounds = (
+            self._total([search.bound_initial for search in searches]),
+            self._total([s.bound_initial if s.bound_obbt is None else s.bound_obbt for s in searches]),
+            self._bound(),
+        )
+        return findings
+
+    def _start(self, dispatcher: Dispatcher) -> None:
+        task, settings = self._task, self._task.settings
+        for part in split(self._problem):
+            if time.monotonic() >= self._deadline:
+                return
+            budget = Budget(self._deadline)
+            search = Search(part.problem, settings, budget, dispatcher, task.observer.tick)
+            self._searches.append((part, search))
+            with _located(part):
+                search.start()
+            if task.iteration_limit is not None:
+                share = part.problem.width / max(self._problem.width, 1)
+                budget.iteration_limit = budget.work.iterations + share * task.iteration_limit
+                budget.effort_limit = math.inf
+        self._all_started = True
+
+    def _round(self, part: Part, search: Search) -> bool:
+        budget = search.relaxation.budget
+        with _located(part):
+            return not budget.spent and search.round() and not budget.spent
+
+    def _total(self, bounds: list[float]) -> float:
+        objective = self._problem.objective
+        if not objective or not self._all_started:
+            return -math.inf
+        terms = [*bounds, float(objective.lower[0])]
+        return math.fsum(terms) - ROUNDING * sum(map(abs, terms))
+
+    def _bound(self) -> float:
+        return self._total([search.relaxation.bound for _, search in self._searches])
+
+    def _meets_cutoff(self) -> bool:
+        cutoff = self._cutoff
+        return cutoff is not None and cutoff - self._bound() <= max(OPTIMALITY_GAP * abs(cutoff), ABSOLUTE_GAP)
+
+    def _status(self, searches: list[Search]) -> str:
+        if self._meets_cutoff():
+            return "optimal"
+        if not len(self._problem.products):
+            return "no_bilinear_terms"
+        if time.monotonic() >= self._deadline:
+            return "time_limit"
+        if any(search.relaxation.budget.iterations_left <= 0 for search in searches):
+            return "iteration_limit"
+        return "completed"
+
+    def _log(self, number: int) -> None:
+        lps = bounds = cuts = 0
+        for part, search in self._searches:
+            relaxation = search.relaxation
+            lps += relaxation.budget.work.solves
+            cuts += len(relaxation.cuts)
+            declared = Box(part.problem.lower, part.problem.upper)
+            bounds += int((relaxation.box.shrinkage(declared)[part.problem.arguments] > 1e-3).sum())
+        self._task.observer.round(number, lps, bounds, cuts, self._bound())
+
+
+@contextmanager
+def _located(part: Part) -> Iterator[None]:
+    """Name the column of an infeasibility by its index in the whole problem."""
+    try:
+        yield
+    except Infeasible as error:
+        raise Infeasible(None if error.column is None else int(part.columns[error.column])) from None

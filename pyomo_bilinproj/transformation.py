@@ -1,0 +1,106 @@
+"""The transformation: read, tighten, write."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from pyomo.common.config import ConfigDict
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import ReverseTransformationToken, Transformation, TransformationFactory
+
+from .analysis import analyse_model
+from .config import CONFIG, parse_options
+from .delivery import deliver
+from .modeling.expressions import names_of
+from .modeling.scope import check_target
+from .modeling.undo import Record, added_blocks, own_block, record_of, top_of, transaction, undo_calls
+from .modeling.writer import Writer, add_block
+from .progress import Progress
+from .report import Report
+from .reporting import build_report
+
+
+@TransformationFactory.register(
+    "core.bilinear_projection",
+    doc="Add certified bounds, projection inequalities and envelope cuts for bilinear terms",
+)
+class BilinearProjection(Transformation):
+    """Tighten the relaxation that a global solver will build for the products in a model.
+
+    The result is equivalent: it has the same variables, objective and feasible points. With a
+    ``cutoff``, only points whose objective is worse than it may be lost. A second call first
+    undoes the earlier one. After any error the model is as it was. ``CONFIG`` lists the options.
+    """
+
+    CONFIG = CONFIG
+
+    def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
+        """Transform in place, and return the token that ``reverse=`` takes to undo it."""
+        check_target(model)
+        return super().apply_to(model, **options)
+
+    def create_using(self, model: Any, **options: Any) -> Any:
+        """Transform a clone, and return it."""
+        check_target(model)
+        return super().create_using(model, **options)
+
+    def _create_using(self, model: Any, **options: Any) -> Any:
+        # Pyomo's own would copy the options too, and an executor cannot be copied.
+        parse_options(options)
+        if model.parent_block() is not None:
+            raise ValueError(
+                f"A clone of '{model.name}' would share variables with its model, whose bounds "
+                "would then change; use apply_to, or call create_using on the whole model"
+            )
+        clone = model.clone()
+        self._apply_to(clone, **options)
+        return clone
+
+    def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
+        config = parse_options(options)
+        if config.reverse is not None:
+            return self._reverse(model, config.reverse)
+        progress = Progress(config.tee)
+        with transaction() as changes:
+            undo_calls(model, added_blocks(model), changes)
+            analysis = analyse_model(model, config, progress)
+            number = 1 + max((record_of(b).number for b in added_blocks(top_of(model))), default=0)
+            record = Record(number, [], _replayable(config))
+            block = add_block(model, record, changes)
+            report = Report("time_limit")
+            if analysis is not None:
+                reading, names = analysis.reading, names_of(analysis.reading.columns)
+                record.variables = [c.source for c in reading.columns if c.kind == "variable"]
+                record.options["cutoff"] = analysis.cutoff
+                with PauseGC():
+                    written = deliver(analysis, Writer(block, reading, changes), names)
+                    report = build_report(analysis, names, *written)
+            record.report = replace(report, seconds=progress.seconds)
+            progress.say(str(record.report))
+            return ReverseTransformationToken(type(self), model, [model], {"key": record.key})
+
+    def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
+        block = own_block(model)
+        if token.transformation is not type(self):
+            raise ValueError(f"The token is from another transformation: {token.transformation}")
+        if block is None or record_of(block).key != token.reverse_dict["key"]:
+            raise ValueError(
+                f"The token does not belong to '{model.name}' as it is now: it is from another "
+                "model, or its call was already undone or replaced by a later call"
+            )
+        with transaction() as changes:
+            undo_calls(model, [block], changes)
+
+
+def _replayable(config: ConfigDict) -> dict[str, Any]:
+    return {name: config[name] for name in config if name not in ("executor", "reverse", "tee")}
+
+
+def get_report(model: Any) -> Report:
+    """The report of the last call on this model, or on the model that it was cloned from."""
+    check_target(model)
+    block = own_block(model)
+    if block is None:
+        raise ValueError(f"'{model.name}' has no report: apply core.bilinear_projection to it first")
+    return record_of(block).report
