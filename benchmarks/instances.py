@@ -6,10 +6,11 @@ import random
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_bilinproj import read_osil
+from pyomo_bilinproj import Report, get_report, read_osil
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,17 @@ def find_instances(folder: Path, solu: Path | None) -> list[Instance]:
 
 def sign_of(model: pyo.ConcreteModel) -> int:
     return 1 if model.obj.sense == pyo.minimize else -1
+
+
+def transform(model: pyo.ConcreteModel, **options: Any) -> Report:
+    pyo.TransformationFactory("core.bilinear_projection").apply_to(model, **options)
+    return get_report(model)
+
+
+def warm_up() -> None:
+    """Pay for lazy imports outside every measurement, as the solvers do."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(0, 1))
+    model.c = pyo.Constraint(expr=model.x[0] + model.x[1] <= 1.5)
+    model.obj = pyo.Objective(expr=-model.x[0] * model.x[1])
+    transform(model)

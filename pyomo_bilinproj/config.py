@@ -52,10 +52,12 @@ def _token(value: Any) -> ReverseTransformationToken:
 
 
 CONFIG = ConfigDict("core.bilinear_projection")
+DESCRIPTIONS: dict[str, str] = {}
 
 
 def _declare(name: str, default: Any, domain: Any, description: str) -> None:
     CONFIG.declare(name, ConfigValue(default=default, domain=domain, description=description))
+    DESCRIPTIONS[name] = description
 
 
 _declare(

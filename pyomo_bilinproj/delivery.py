@@ -51,10 +51,8 @@ def _deliver_cuts(analysis: Analysis, writer: Writer, names: Names) -> list[Adde
     rows, usable = tidy_rows(cuts.rows, analysis.findings.box)
     added = []
     for k in sorted(np.flatnonzero(usable).tolist(), key=lambda k: cuts.kind[k]):
-        entries = slice(rows.start[k], rows.start[k] + rows.length[k])
-        terms = zip(rows.column[entries].tolist(), rows.value[entries].tolist())
         kind, source = _KINDS[cuts.kind[k]]
-        name = writer.row(kind, [term for term in terms if term[1]], float(rows.lower[k]))
+        name = writer.row(kind, rows.terms(k), float(rows.lower[k]))
         first, second = cuts.origin[k].tolist()
         if cuts.kind[k] != Kind.RLT:
             origin = names[first]

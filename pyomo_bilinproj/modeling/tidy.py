@@ -50,16 +50,16 @@ def tidy_bounds(problem: Problem, box: Box) -> tuple[Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def tidy_rows(rows: Rows, box: Box) -> tuple[Rows, Bools]:
+def tidy_rows(rows: Rows, box: Box, smallest: float = SMALLEST_COEFFICIENT) -> tuple[Rows, Bools]:
     """`>=` rows with a largest coefficient of 1, and which of them are still of use.
 
     Tiny coefficients become zero, and the side takes their term's worst case.
     """
-    rows = rows.scaled(1 / _row_maximum(rows, np.abs(rows.value)))
+    rows = rows.scaled(1 / rows.largest(np.abs(rows.value)))
     lower, upper = box.at(rows.column)
     swing = np.where(rows.value == 0, 0, np.abs(rows.value) * (upper - lower))
-    largest = _row_maximum(rows, np.where(np.isfinite(swing), swing, 0))[rows.row]
-    tiny = np.abs(rows.value) < SMALLEST_COEFFICIENT
+    largest = rows.largest(np.where(np.isfinite(swing), swing, 0))[rows.row]
+    tiny = np.abs(rows.value) < smallest
     noise = (swing < _NEGLIGIBLE * largest) & (np.abs(rows.value) < 1e-3)
     dropped = (tiny | noise) & (rows.value != 0)
     worst = np.where(dropped, rows.value * np.where(rows.value > 0, upper, lower), 0)
@@ -69,9 +69,3 @@ def tidy_rows(rows: Rows, box: Box) -> tuple[Rows, Bools]:
     intact = rows.total((dropped & (swing > 0.01 * largest)).astype(float)) == 0
     tidied = replace(rows, value=np.where(dropped, 0.0, rows.value), lower=side)
     return tidied, intact & (np.abs(side) <= _LARGEST_SIDE)
-
-
-def _row_maximum(rows: Rows, per_entry: Floats) -> Floats:
-    largest = np.zeros(len(rows))
-    np.maximum.at(largest, rows.row, per_entry)
-    return largest

@@ -75,6 +75,7 @@ class Transaction:
             parent.del_component(block)
 
     def roll_back(self) -> None:
+        self._retired.clear()
         while self._inverses:
             self._inverses.pop()()
 

@@ -176,8 +176,7 @@ class Solver:
 
     def _scaled(self, rows: Rows) -> tuple[Any, ...]:
         value = rows.value * self._column_scale[rows.column]
-        largest = np.zeros(len(rows))
-        np.maximum.at(largest, rows.row, np.abs(value))
+        largest = rows.largest(np.abs(value))
         scale = 1 / _power_of_two(np.where(largest > 0, largest, 1.0))
         middle = 0.5 * (rows.lower + rows.upper)
         narrow = rows.upper - rows.lower < _EQUALITY_WIDTH * np.maximum(1, np.abs(middle))

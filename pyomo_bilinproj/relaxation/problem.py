@@ -90,11 +90,7 @@ class Problem:
 
     @cached_property
     def inequalities(self) -> tuple[Rows, Ints]:
-        """Each finite side as a `>=` row, and the row that it came from."""
-        rows = self.rows
-        below, above = (np.flatnonzero(np.isfinite(side)) for side in (rows.lower, rows.upper))
-        source = np.concatenate([below, above])
-        return rows.take(source).scaled(np.repeat([1.0, -1.0], [len(below), len(above)])), source
+        return self.rows.one_sided()
 
     def with_cutoff(self, cutoff: float) -> Problem:
         assert self.objective is not None

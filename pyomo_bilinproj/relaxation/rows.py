@@ -60,6 +60,23 @@ class Rows:
         sides = np.where(factor > 0, lower, upper), np.where(factor > 0, upper, lower)
         return Rows(self.length, self.column, self.value * each, self.size * np.abs(each), *sides)
 
+    def one_sided(self) -> tuple[Rows, Ints]:
+        """Each finite side as a `>=` row, and the row that it came from."""
+        below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))
+        source = np.concatenate([below, above])
+        return self.take(source).scaled(np.repeat([1.0, -1.0], [len(below), len(above)])), source
+
+    def largest(self, per_entry: Floats) -> Floats:
+        result = np.zeros(len(self))
+        np.maximum.at(result, self.row, per_entry)
+        return result
+
+    def terms(self, row: int) -> list[tuple[int, float]]:
+        """(column, coefficient) for each entry that is not zero."""
+        entries = slice(self.start[row], self.start[row] + self.length[row])
+        pairs = zip(self.column[entries].tolist(), self.value[entries].tolist())
+        return [pair for pair in pairs if pair[1]]
+
     @staticmethod
     def stack(parts: Sequence[Rows]) -> Rows:
         fields = [(p.length, p.column, p.value, p.size, p.lower, p.upper) for p in parts]

@@ -68,7 +68,7 @@ class Search:
         if self.bound_obbt is None:
             self._find_missing_bounds()
             self._first_value = relaxation.value
-            if self._row_products and X("EQ", 0):
+            if self._row_products and X("EQ", 1):
                 relaxation.add(Cuts.of(Kind.RLT, *self._row_products.equalities(self.problem, relaxation.box)), True)
                 relaxation.solve()
         before = relaxation.value
@@ -137,7 +137,7 @@ class Search:
             terms = terms[np.argsort(-weight[terms], kind="stable")]
             terms = self._separable(terms, error, witnesses)
             leaning = int((weight[terms] > X("WT", 0.0) * weight.max(initial=0)).sum())
-            terms = terms[: min(max(leaning, X("MT", 20)), X("MX", 10000) * self._instalments)]
+            terms = terms[: min(max(leaning, X("MT", 5)), X("MX", 10) * self._instalments)]
             columns = [products.factors[terms].ravel()]
             columns += [c.x[e != 0] for c, e in zip(self.problem.curves, curve_violations(relaxation))]
             wanted = np.concatenate(columns)
