@@ -21,8 +21,8 @@ _GREY, _BLUE, _ORANGE = "#777777", "#0072b2", "#e69f00"
 _SAMPLES_PER_AXIS = 45
 _GRID_COLUMNS = 3
 _LONGEST_LABEL = 32
-# A declared box this many times wider than the tightened one would leave it a dot.
-_WIDEST_VIEW = 4
+# A loose declared box is shown only this many widths past the tightened one.
+_VIEW_BEYOND_BOX = 0.5
 
 
 def plot_term(term: TermReport) -> Figure:
@@ -49,7 +49,7 @@ def plot_term(term: TermReport) -> Figure:
 
 
 def plot_report(report: Report, terms: int = 6) -> Figure:
-    """The terms whose region shrank most, and the objective bound at each stage."""
+    """The terms whose polygon cuts most off their box, and the objective bound at each stage."""
     shown = sorted((term for term in report.terms if term.vertices), key=_share_left)[: max(terms, 0)]
     rows = math.ceil(len(shown) / _GRID_COLUMNS)
     figure = new_figure(10, 2.2 + 2.9 * rows)
@@ -57,8 +57,7 @@ def plot_report(report: Report, terms: int = 6) -> Figure:
     for k, term in enumerate(shown):
         axes = figure.add_subplot(grid[divmod(k, _GRID_COLUMNS)])
         _draw_region(axes, term)
-        finite = np.isfinite(term.declared_box).all()
-        axes.set_title(f"{_share_left(term):.0%} of the box is left" if finite else "declared unbounded", fontsize=10)
+        axes.set_title(f"{_share_left(term):.0%} of the tightened box", fontsize=10)
     if shown:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     _draw_stages(figure.add_subplot(grid[rows, :]), report)
@@ -74,14 +73,14 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def _share_left(term: TermReport) -> float:
-    declared = math.prod(upper - lower for lower, upper in term.declared_box)
-    return term.polygon.area / declared if declared > 0 else 1.0
+    area = math.prod(upper - lower for lower, upper in term.box)
+    return term.polygon.area / area if term.inequalities and area > 0 else 1.0
 
 
 def _view(declared: Interval, tightened: Interval) -> Interval:
     width = max(tightened[1] - tightened[0], 1e-6 * max(1, abs(tightened[0])))
-    lower = max(declared[0], tightened[0] - (_WIDEST_VIEW if declared[0] > -math.inf else 0.3) * width)
-    upper = min(declared[1], tightened[1] + (_WIDEST_VIEW if declared[1] < math.inf else 0.3) * width)
+    lower = max(declared[0], tightened[0] - _VIEW_BEYOND_BOX * width)
+    upper = min(declared[1], tightened[1] + _VIEW_BEYOND_BOX * width)
     margin = 0.05 * max(upper - lower, width)
     return lower - margin, upper + margin
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from .tightening.projections import LARGEST_BOUND, is_bounded
 
 # Bounds the memory of the geometry, which is quadratic in a polygon's sides.
 _TERMS_PER_CHUNK = 5000
+# Naming more variables for one factor helps nobody, and would take quadratic time.
+_MOST_CAUSES = 100
 
 
 def build_report(
     analysis: Analysis, names: Names, changes: list[BoundChange], rows: list[AddedRow]
 ) -> Report:
     reading, findings = analysis.reading, analysis.findings
-    initial, obbt, final = (reading.sense * b if math.isfinite(b) else None for b in findings.bounds)
+    initial, obbt, final = (float(reading.sense * b) if math.isfinite(b) else None for b in findings.bounds)
     left_out = [LeftOut(*item) for item in reading.left_out]
     opaque = [k for k, column in enumerate(reading.columns) if column.kind == "opaque"]
     left_out += [LeftOut(names[k], "cannot be relaxed, so it may take any value") for k in opaque]
@@ -86,21 +89,16 @@ def _missing_bounds(analysis: Analysis, names: Names) -> list[MissingBound]:
     """Trace each unbounded factor down to the variables that make it so."""
     findings, columns = analysis.findings, analysis.reading.columns
     no_lower, no_upper = findings.box.lower < -LARGEST_BOUND, findings.box.upper > LARGEST_BOUND
-    unbounded = (no_lower | no_upper).tolist()
+    # Operands come before what is made of them.
+    causes: dict[int, set[int]] = {}
+    for k in np.flatnonzero(no_lower | no_upper).tolist():
+        below = (cause for operand in columns[k].operands for cause in causes.get(operand, ()))
+        causes[k] = set(islice(below, _MOST_CAUSES)) or {k}
     blocked: Counter[int] = Counter()
-    for factors, reason in zip(analysis.reading.problem.products.factors.tolist(), findings.skipped):
-        if reason != "unbounded":
-            continue
-        stack = [k for k in factors if unbounded[k]]
-        seen = set(stack)
-        while stack and len(seen) < _TERMS_PER_CHUNK:
-            column = stack.pop()
-            causes = [k for k in columns[column].operands if unbounded[k]]
-            blocked[column] += not causes
-            stack += [k for k in causes if k not in seen]
-            seen.update(causes)
+    for (x, y), reason in zip(analysis.reading.problem.products.factors.tolist(), findings.skipped):
+        if reason == "unbounded":
+            blocked.update(sorted({*causes.get(x, ()), *causes.get(y, ())}))
     return [
         MissingBound(names[k], "upper" if not no_lower[k] else "both" if no_upper[k] else "lower", count)
         for k, count in blocked.most_common()
-        if count
     ]

@@ -15,7 +15,7 @@ from .delivery import deliver
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
 from .modeling.undo import Record, added_blocks, own_block, record_of, top_of, transaction, undo_calls
-from .modeling.writer import Writer, add_block
+from .modeling.writer import NewBlock, Writer
 from .progress import Progress
 from .report import Report
 from .reporting import build_report
@@ -67,7 +67,7 @@ class BilinearProjection(Transformation):
             analysis = analyse_model(model, config, progress)
             number = 1 + max((record_of(b).number for b in added_blocks(top_of(model))), default=0)
             record = Record(number, [], _replayable(config))
-            block = add_block(model, record, changes)
+            block = NewBlock(model, record)
             report = Report("time_limit")
             if analysis is not None:
                 reading, names = analysis.reading, names_of(analysis.reading.columns)
@@ -76,6 +76,7 @@ class BilinearProjection(Transformation):
                 with PauseGC():
                     written = deliver(analysis, Writer(block, reading, changes), names)
                     report = build_report(analysis, names, *written)
+            block.attach(changes)
             record.report = replace(report, seconds=progress.seconds)
             progress.say(str(record.report))
             return ReverseTransformationToken(type(self), model, [model], {"key": record.key})

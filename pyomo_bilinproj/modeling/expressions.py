@@ -17,6 +17,7 @@ T = TypeVar("T")
 # Names are for people; a deep expression would fill pages.
 _LONGEST_NAME = 120
 _POWERS = ("square", "even_power", "odd_power", "real_power")
+_INFIX = ("sum", "opaque", "product", "quotient", "exponential", *_POWERS)
 
 
 class _Memo(Generic[T]):
@@ -38,13 +39,25 @@ class _Memo(Generic[T]):
         return built[index]
 
 
-def expressions_of(columns: list[Column]) -> _Memo[Any]:
+Names = _Memo[str]
+
+
+def expressions_of(columns: list[Column], has_units: bool) -> _Memo[Any]:
     """Functions are applied to the very arguments that the user wrote, so domains are kept."""
+    if has_units:
+        return _Memo(columns, lambda *parts: _without_units(_expression(*parts)))
     return _Memo(columns, _expression)
 
 
-def names_of(columns: list[Column]) -> _Memo[str]:
-    return _Memo(columns, _name)
+def names_of(columns: list[Column]) -> Names:
+    def name(column: Column, operands: list[str]) -> str:
+        if column.kind in _INFIX:
+            enclosed = ("sum", "opaque") if column.kind == "sum" else _INFIX
+            kinds = (columns[k].kind for k in column.operands)
+            operands = [f"({s})" if kind in enclosed else s for kind, s in zip(kinds, operands)]
+        return _name(column, operands)
+
+    return _Memo(columns, name)
 
 
 def _expression(column: Column, operands: list[Any]) -> Any:
@@ -64,14 +77,14 @@ def _name(column: Column, operands: list[str]) -> str:
     if kind == "variable":
         return str(column.source.name)
     if kind == "opaque":
-        text = f"({column.source})"
+        text = str(column.source)
     elif column.form is not None:
         coefs = column.form.coefs
         terms = [(coefs[k], name) for k, name in zip(column.form.columns, operands[:_LONGEST_NAME])]
         text = " ".join(_signed(*term) for term in [*terms, (coefs.get(ONE, 0), "")] if term[0])
-        text = f"({text.removeprefix('+ ')})"
+        text = text.removeprefix("+ ")
     elif kind in ("product", "quotient"):
-        text = f"({('*' if kind == 'product' else '/').join(operands)})"
+        text = ("*" if kind == "product" else "/").join(operands)
     elif kind in _POWERS:
         text = f"{operands[0]}**{p:g}"
     else:
@@ -84,7 +97,7 @@ def _signed(coef: float, name: str) -> str:
     return f"{'-' if coef < 0 else '+'} {size}"
 
 
-def without_units(expression: Any) -> Any:
+def _without_units(expression: Any) -> Any:
     """The same value as a pure number, so that any sum of such terms is consistent."""
     try:
         unit = units.get_units(expression)
@@ -92,6 +105,3 @@ def without_units(expression: Any) -> Any:
         # Inconsistent already, so there is nothing to preserve.
         return expression
     return expression if unit is None or unit is units.dimensionless else (1 / unit) * expression
-
-
-Names = _Memo[str]

@@ -27,9 +27,11 @@ _LARGEST_SIDE = 1e12
 
 def floor_digits(values: Floats) -> Floats:
     """Round down to a few digits, and never to a tiny number that a solver would take for zero."""
-    step = 10.0 ** (np.maximum(np.floor(np.log10(np.abs(values))), -1) + 1 - _DIGITS)
-    rounded = np.floor(values / step) * step
-    rounded = np.where(rounded > values, rounded - step, rounded)
+    places = _DIGITS - 1 - np.maximum(np.floor(np.log10(np.abs(values))), -1)
+    # Whole powers of ten are exact, so the result prints as short as it is.
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    digits = np.floor(values * up / down)
+    rounded = np.where(digits * down / up > values, digits - 1, digits) * down / up
     return np.where(np.isfinite(values), rounded, values) + 0.0
 
 

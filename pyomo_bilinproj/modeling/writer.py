@@ -7,38 +7,45 @@ from typing import Any
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, ConstraintList, quicksum
 
-from .expressions import expressions_of, without_units
+from .expressions import expressions_of
 from .reader import Reading
 from .scope import is_unconditional
-from .undo import RECORD, BoundEdit, Record, Transaction
+from .undo import RECORD, BoundEdit, Record, Transaction, own_block
 
-BLOCK_NAME = "bilinear_projection"
-LISTS = ("projections", "envelope_cuts", "product_bounds", "rlt_cuts", "square_cuts", "bounds")
+_BLOCK_NAME = "bilinear_projection"
+_LISTS = ("projections", "envelope_cuts", "product_bounds", "rlt_cuts", "square_cuts", "bounds")
 
 
-def add_block(model: Any, record: Record, changes: Transaction) -> Any:
-    block = Block(concrete=True)
-    setattr(block, RECORD, record)
-    for name in LISTS:
-        block.add_component(name, ConstraintList())
-    changes.delete_retired()
-    changes.attach(model, unique_component_name(model, BLOCK_NAME), block)
-    return block
+class NewBlock:
+    """Filled apart from the model and attached last, so that a failure leaves no trace."""
+
+    def __init__(self, model: Any, record: Record) -> None:
+        self.model, self.record, self.block = model, record, Block(concrete=True)
+        setattr(self.block, RECORD, record)
+        for name in _LISTS:
+            self.block.add_component(name, ConstraintList())
+        earlier = own_block(model)
+        self._name = unique_component_name(model, _BLOCK_NAME) if earlier is None else earlier.local_name
+        self.path = self._name if model.parent_block() is None else f"{model.name}.{self._name}"
+
+    def attach(self, changes: Transaction) -> None:
+        changes.delete_retired()
+        changes.attach(self.model, self._name, self.block)
 
 
 class Writer:
-    def __init__(self, block: Any, reading: Reading, changes: Transaction) -> None:
-        self._block, self._reading, self._changes = block, reading, changes
-        self._expressions = expressions_of(reading.columns)
+    def __init__(self, target: NewBlock, reading: Reading, changes: Transaction) -> None:
+        self._target, self._reading, self._changes = target, reading, changes
+        self._expressions = expressions_of(reading.columns, reading.has_units)
         # What holds only inside a Disjunct must not go into a variable's bounds.
-        self._is_global = is_unconditional(block)
+        self._is_global = is_unconditional(target.model)
 
     def bound(self, column: int, is_upper: bool, value: float) -> str | None:
         """Returns the name of the row, if the bound had to be written as one."""
-        kind, variable = self._reading.columns[column].kind, self._reading.columns[column].source
-        if kind == "variable" and self._is_global and id(variable) not in self._reading.protected:
+        variable = self._reading.columns[column].source
+        if self._is_global and id(variable) not in self._reading.protected:
             declared = self._changes.set_bound(variable, is_upper, value)
-            getattr(self._block, RECORD).edits.append(BoundEdit(variable, is_upper, declared, value))
+            self._target.record.edits.append(BoundEdit(variable, is_upper, declared, value))
             return None
         sign = -1.0 if is_upper else 1.0
         return self.row("bounds", [(column, sign)], sign * value)
@@ -46,10 +53,7 @@ class Writer:
     def row(self, kind: str, terms: list[tuple[int, float]], side: float) -> str:
         """Add sum(coefficient * column) >= side, turned so that it starts with a plus."""
         sign = 1.0 if terms[0][1] > 0 else -1.0
-        body = quicksum(sign * coef * self._pure(column) for column, coef in terms)
-        row = self._block.component(kind).add(body >= side if sign > 0 else body <= 0.0 - side)
-        return str(row.name)
-
-    def _pure(self, column: int) -> Any:
-        expression = self._expressions[column]
-        return without_units(expression) if self._reading.has_units else expression
+        body = quicksum(sign * coef * self._expressions[column] for column, coef in terms)
+        rows = self._target.block.component(kind)
+        rows.add(body >= side if sign > 0 else body <= 0.0 - side)
+        return f"{self._target.path}.{kind}[{len(rows)}]"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 from enum import Enum, auto
 from typing import Any
@@ -16,23 +15,21 @@ from .budget import Budget
 from .rows import NO_FLOATS, NO_INTS, Rows
 from .safe_bound import Program
 
-X = lambda k, d: type(d)(os.environ.get(k, d))
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "parallel": "off",
-    # An error in the duals is what a certificate loses.
-    "dual_feasibility_tolerance": X("DT", 1e-9),
-    "primal_feasibility_tolerance": X("PT", 1e-8),
     "small_matrix_value": 1e-12,
-    "simplex_scale_strategy": X("SS", 0),
-    "dual_simplex_cost_perturbation_multiplier": X("CP", 0.0),
+    # The LP comes scaled, and perturbing its few costs only adds iterations.
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
 }
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _ROW_WISE, _MINIMIZE = 2, 1
 # Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
-_SCALE_RANGE = X("SL", 1e-3), X("SU", 1e4)
+_SCALE_RANGE = 1e-3, 1e4
 # Scaled bounds beyond this are infinite to the simplex method.
 _LARGEST_BOUND = 1e13
 # Ranges this narrow are equalities that were widened for safety, and solve faster as such.
@@ -41,6 +38,9 @@ _EQUALITY_WIDTH = 1e-7
 _NOISE_MULTIPLIER = 1e-13
 # The time of an LP is about (iterations + the first) * (matrix entries + the second).
 _ITERATIONS_OVERHEAD, _ENTRIES_OVERHEAD = 8, 1000
+# On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
+# a second plus about 20 times the seconds that its iteration limit should take.
+_HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
 
 
 class Outcome(Enum):
@@ -143,9 +143,9 @@ class Solver:
         limit = 1000.0 + 5 * (len(self._row_scale) + len(self._column_scale))
         if capped:
             limit = min(limit, budget.iterations_left, budget.effort_left / weight)
+        seconds = min(budget.deadline - time.monotonic(), _HUNG_SECONDS + limit * weight * _HUNG_RATE)
         # HiGHS's clock adds up over all runs of one model.
-        seconds = highs.getRunTime() + max(budget.deadline - time.monotonic(), 0.0)
-        highs.setOptionValue("time_limit", seconds)
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         self._call("run")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def analyse(problem: Problem) -> Structure:
     rows, source = problem.inequalities
     expanded = problem.expands[source]
     if problem.objective:
-        rows = Rows.stack([rows, problem.objective.scaled(np.array([-1.0]))])
+        rows = Rows.stack([rows, replace(problem.objective.scaled(np.array([-1.0])), lower=np.array([-np.inf]))])
         expanded = np.append(expanded, -1)
     convex, forms = find_convexity(problem, rows)
 

@@ -14,6 +14,7 @@ from ..relaxation.safe_bound import Program, safe_minimum
 
 # A point within this share of the box from a target leaves nothing worth proving there.
 REACHED = 1e-3
+_WIDE = 4
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,13 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
     normal, solved = probes.direction.copy(), np.zeros(count, dtype=bool)
     nearest, distance = np.full(count, np.inf), np.zeros(count)
     points, proofs, proved = [], [], []
+    # A new cost suits the primal simplex; but on a wide LP the dual flips many bounds in one step.
+    primal = not diagonal and len(program.lower) < _WIDE * len(program.rows)
     waiting = np.arange(count)
     while len(waiting) and not solver.budget.spent:
         k = waiting[distance[waiting].argmin()]
         row = lines.switch_to(k) if lines else None
-        outcome = solver.minimize(probes.columns[k], -normal[k], primal=not diagonal)
+        outcome = solver.minimize(probes.columns[k], -normal[k], primal=primal)
         if outcome is Outcome.FAILED and solver.budget.spent:
             break
         solved[k] = True

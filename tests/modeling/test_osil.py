@@ -1,0 +1,109 @@
+import gzip
+import math
+import re
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_bilinproj import read_osil
+
+SMALL = Path(__file__).with_name("small.osil")
+TEXT = SMALL.read_text(encoding="utf-8")
+NONLINEAR = '<square><variable idx="0" coef="0.5"/></square>'
+X, Y = '<variable idx="0"/>', '<variable idx="1"/>'
+BY_COLUMN = """<start><el mult="2" incr="1">0</el><el mult="2" incr="2">3</el></start>
+<rowIdx><el mult="2">0</el><el>1</el><el mult="2" incr="1">0</el></rowIdx>
+<value><el mult="2">1</el><el>2</el><el>1</el><el>3</el></value>"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "model.osil"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        model = read_osil(path)
+        for variable, value in zip(model.x.values(), (2, -3, 1)):
+            variable.set_value(value, skip_validation=True)
+        return model
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT,
+        re.sub("<start>.*</value>", BY_COLUMN, TEXT, flags=re.DOTALL),
+        gzip.compress(TEXT.encode(), mtime=0),
+        "\n" + TEXT.replace("\n", "\r\n"),
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        TEXT.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
+        re.sub("<(/?)(?=[a-z])", r"<\1os:", TEXT).replace("xmlns", "xmlns:os"),
+    ],
+    ids=range(10),
+)
+def test_every_form_gives_the_same_model(read, content):
+    m = read(content)
+    assert [v.bounds for v in m.x.values()] == [(0, 10), (None, 10), (0, 1)]
+    assert m.x["b"].is_binary()
+    assert [(c.lb, c(), c.ub) for c in m.c.values()] == [(None, 0, 4), (-1, -1.5, 7)]
+    assert (m.obj(), m.obj.sense) == (-14.5, pyo.maximize)
+
+
+@pytest.mark.parametrize(
+    ("tag", "operands", "expected"),
+    [
+        *[("plus", X + Y, -1), ("minus", X + Y, 5), ("times", X + Y, -6), ("divide", Y + X, -1.5)],
+        *[("power", X + Y, 1 / 8), ("signpower", Y + '<number value="2"/>', -9), ("abs", Y, 3)],
+        *[("sum", X + Y + "<PI/>", math.pi - 1), ("product", X + Y + "<E/>", -6 * math.e)],
+        *[("min", X + Y + X, -3), ("max", Y + X, 2), ("negate", X, -2), ("sqrt", X, 2**0.5)],
+        *[("ln", X, math.log(2)), ("log10", X, math.log10(2)), ("exp", X, math.exp(2))],
+        *[("sin", X, math.sin(2)), ("tanh", X, math.tanh(2)), ("arctan", X, math.atan(2))],
+    ],
+)
+def test_operators(read, tag, operands, expected):
+    m = read(TEXT.replace(NONLINEAR, f"<{tag}>{operands}</{tag}>"))
+    assert m.c["range"]() == pytest.approx(expected - 2.5)
+
+
+def test_deep_nesting_and_repeated_variables(read):
+    text = TEXT.replace(NONLINEAR, "<abs>" * 5000 + Y + "</abs>" * 5000)
+    m = read(text.replace('<var name="b" type="B"/>', '<var type="B" mult="4"/>').replace('bles="3"', 'bles="6"'))
+    assert (len(m.x), m.c["range"]()) == (6, 0.5)
+
+
+def test_a_constant_row_that_is_violated_is_kept(read):
+    m = read(
+        '<osil><instanceData><constraints><con lb="1"/><con ub="1"/></constraints></instanceData></osil>'
+    )
+    assert [(c.lb, c()) for c in m.c.values()] == [(1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("square>", "erf>", "<erf> is not supported"),
+        ('type="B"', 'type="D"', "type 'D'"),
+        ("</instanceData>", "<specialOrderedSets/></instanceData>", "<specialOrderedSets>"),
+        ("<el>0</el><el>3</el>", "<base64BinaryData/>", "<base64BinaryData>"),
+        ('<el mult="3">', '<el mult="1000000000000">', "mult of <el>"),
+        ('name="x"', 'name="x" mult="1e15"', "mult of <var>"),
+        ('Variables="3"', 'Variables="4000000000"', "numberOfVariables"),
+        ("<osil ", '<!DOCTYPE a [<!ENTITY laugh "ha">]><osil ', "entities"),
+        ('idxTwo="1"', 'idxTwo="-1"', "idxTwo"),
+        ('coef="3"', 'coef="3,5"', "needs a number"),
+        ('coef="3"', 'coef="NaN"', "needs a number"),
+        (NONLINEAR, f"<minus>{X}</minus>", "takes 2 operands"),
+        ("</osil>", "", "not well-formed"),
+        ("instanceData", "other", "not an OSiL file"),
+    ],
+)
+def test_what_cannot_be_read_is_named(read, old, new, message):
+    with pytest.raises(ValueError, match=f"model.osil: .*{message}"):
+        read(TEXT.replace(old, new))
+
+
+def test_damaged_gzip(read):
+    with pytest.raises(ValueError, match="gzip"):
+        read(gzip.compress(TEXT.encode())[:-30])
