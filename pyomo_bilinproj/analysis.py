@@ -28,6 +28,7 @@ class Analysis:
     findings: Findings
     # In the model's own sense.
     cutoff: float | None
+    all_terms: bool
 
 
 def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysis | None:
@@ -59,7 +60,7 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
         task = replace(task, cutoff=reading.sense * cutoff)
 
     try:
-        return Analysis(reading, tighten(problem, task), cutoff)
+        return Analysis(reading, tighten(problem, task), cutoff, task.settings.all_terms)
     except CutoffTooLow:
         reason = f"has no feasible point with an objective as good as the cutoff {cutoff}"
     except Infeasible as error:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .analysis import Analysis
-from .modeling.expressions import Names
+from .modeling.expressions import Names, degrees_of
 from .modeling.tidy import tidy_bounds, tidy_rows
 from .modeling.writer import Writer
+from .numerics import Bools
+from .relaxation.rows import Rows
 from .report import AddedRow, BoundChange
 from .tightening.cuts import Cuts, Kind
 
@@ -19,6 +21,9 @@ _KINDS = {
     Kind.RLT: ("rlt_cuts", "{} times a bound of {}"),
     Kind.SQUARE: ("square_cuts", "a sum with {} and {} has a square that is not negative"),
 }
+# Most solvers lift each nonlinear expression of each row anew, so such rows cost them dearly.
+# They are written only if, on average, each moves the bound by this share of its size.
+_LEAST_GAIN_OF_A_GENERAL_ROW = 0.005
 
 
 def deliver(analysis: Analysis, writer: Writer, names: Names) -> tuple[list[BoundChange], list[AddedRow]]:
@@ -49,6 +54,8 @@ def _deliver_bounds(
 def _deliver_cuts(analysis: Analysis, writer: Writer, names: Names) -> list[AddedRow]:
     cuts, constraints = Cuts.stack(analysis.findings.cuts), analysis.reading.constraints
     rows, usable = tidy_rows(cuts.rows, analysis.findings.box)
+    if not analysis.all_terms:
+        usable &= _earn_their_place(analysis, rows)
     added = []
     for k in sorted(np.flatnonzero(usable).tolist(), key=lambda k: cuts.kind[k]):
         kind, source = _KINDS[cuts.kind[k]]
@@ -62,3 +69,10 @@ def _deliver_cuts(analysis: Analysis, writer: Writer, names: Names) -> list[Adde
             origin = "the cutoff" if first == len(analysis.reading.problem.rows) else "a lifted sum"
         added.append(AddedRow(name, kind, source.format(origin, names[second])))
     return added
+
+
+def _earn_their_place(analysis: Analysis, rows: Rows) -> Bools:
+    degrees = degrees_of(analysis.reading.columns)
+    general = rows.largest(np.array([degrees[k] for k in rows.column.tolist()], dtype=float)) > 2
+    _, before, after = map(float, analysis.findings.bounds)
+    return ~general | (after - before >= _LEAST_GAIN_OF_A_GENERAL_ROW * int(general.sum()) * abs(after))

@@ -60,6 +60,17 @@ def names_of(columns: list[Column]) -> Names:
     return _Memo(columns, name)
 
 
+def degrees_of(columns: list[Column]) -> _Memo[int]:
+    """The polynomial degree in the user's variables, where 3 stands for anything above 2."""
+
+    def degree(column: Column, operands: list[int]) -> int:
+        degrees = {"variable": 1, "sum": max(operands, default=0)}
+        degrees |= {"product": sum(operands), "square": 2 * sum(operands)}
+        return min(degrees.get(column.kind, 3), 3)
+
+    return _Memo(columns, degree)
+
+
 def _expression(column: Column, operands: list[Any]) -> Any:
     kind, p = column.kind, column.parameter
     if column.source is not None:

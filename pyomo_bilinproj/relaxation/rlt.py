@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -62,7 +60,7 @@ class RowProducts:
     def violated(self, point: Floats, box: Box, limit: int) -> tuple[Rows, Ints]:
         """The most violated (row - side) * (distance to a bound) >= 0, each with (row, column)."""
         rows = self._rows
-        parts, origins = [], []
+        parts, origins = [], [np.zeros((0, 2), dtype=np.int64)]
         for sign, bounds in (1.0, box.lower), (-1.0, box.upper):
             x, y, bound = rows.column, self._multiplier[rows.row], bounds[self._multiplier]
             weight = sign * rows.value
@@ -78,6 +76,8 @@ class RowProducts:
             scale = rows.total(rows.size * (np.abs(point[x]) + 1e-3)) * (np.abs(bound) + np.abs(point[self._multiplier]) + 1e-3)
             depth = (sign * rest - rows.total(terms)) / scale
             chosen = np.flatnonzero((depth > 1e-5) & (np.abs(bound) < _LARGEST_BOUND))
+            if not len(chosen):
+                continue
             chosen = chosen[np.argsort(-depth[chosen], kind="stable")[:limit]]
             corners = [np.where(second, corner[1], corner[0]) for corner in (corner_x, corner_y)]
             parts.append(self._cuts(chosen, sign, bound[chosen], *corners))
@@ -123,4 +123,4 @@ class RowProducts:
             np.concatenate([part.size, np.abs(part.lower)]),
             least,
         )
-        return replace(cuts), np.column_stack([self._source[chosen], multiplier])
+        return cuts, np.column_stack([self._source[chosen], multiplier])

@@ -16,7 +16,6 @@ from ..relaxation.rows import Rows
 from .cuts import Cuts, Kind
 from .projections import is_bounded
 from .search import Search
-from .settings import X
 
 # A product bound must beat the box's by this share of the range to be news to a solver.
 _LEAST_PRODUCT_GAIN = 1e-3
@@ -118,9 +117,8 @@ def _worth_writing(search: Search, reduced: Floats, write_all: bool) -> Cuts:
         return Cuts.stack([])
     cuts = [relaxation.binding_cuts(), _product_bounds(search, reduced, write_all)]
     wanted = np.full(len(products), write_all)
-    if X("WP", 1):
-        for part in cuts:
-            wanted |= np.isin(products.w, part.rows.column[part.kind[part.rows.row] <= Kind.PRODUCT_BOUND])
+    for part in cuts:
+        wanted |= np.isin(products.w, part.rows.column[part.kind[part.rows.row] <= Kind.PRODUCT_BOUND])
     halfplanes = relaxation.projections.halfplanes
     term, corner = np.nonzero(halfplanes[..., :2].all(axis=2) & wanted[:, None])
     lines, factors = halfplanes[term, corner], products.factors[term]

@@ -34,6 +34,8 @@ class Projections:
         self._products = products
         # [product, corner, (a, b, c)]; zeros where there is none.
         self.halfplanes = np.zeros((len(products), 4, 3))
+        # Whether any was added since the last propagation.
+        self.has_news = False
 
     @property
     def terms(self) -> Ints:
@@ -48,6 +50,7 @@ class Projections:
         depth = corner_depth(halfplanes, *sides)
         deeper = depth > corner_depth(self.halfplanes[terms, corners], *sides) + LEAST_DEPTH
         self.halfplanes[terms[deeper], corners[deeper]] = halfplanes[deeper]
+        self.has_news |= bool(deeper.any())
 
     def drop_redundant(self, box: Box) -> None:
         terms = self.terms
@@ -57,7 +60,7 @@ class Projections:
 
     def propagate(self, box: Box) -> None:
         """Facet and level-set reductions of the factors, and forward propagation."""
-        terms = self.terms
+        terms, self.has_news = self.terms, False
         if not len(terms):
             return
         edges, factors, w = self.edges(terms, box), self._products.factors[terms], self._products.w[terms]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -53,6 +52,12 @@ class Relaxation:
             return -math.inf
         return float(self.problem.objective.activity(self.point)[0])
 
+    @property
+    def is_current(self) -> bool:
+        """Whether the LP still has the box's bounds."""
+        program, box = self.program, self.box
+        return bool((program.lower == box.lower).all() and (program.upper == box.upper).all())
+
     def propagate(self) -> None:
         propagate(self.problem, self.box, self.budget.deadline)
         before = self.box.copy()
@@ -61,9 +66,10 @@ class Relaxation:
         if self.box.shrinkage(before).max(initial=0) > 0.01:
             propagate(self.problem, self.box, self.budget.deadline)
 
-    def rebuild(self, basis: Any = None) -> None:
+    def rebuild(self) -> None:
         """Propagate, and fit the estimators to the new box."""
-        if basis is None and self._loaded:
+        basis = None
+        if self._loaded:
             self._drop_idle_cuts()
             basis = self.solver.basis()
         self.propagate()

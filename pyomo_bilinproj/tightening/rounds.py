@@ -20,10 +20,10 @@ from ..relaxation.budget import Budget
 from .dispatch import Dispatcher
 from .findings import Findings
 from .search import Search
-from .settings import Settings, X
+from .settings import Settings
 
 # Each constraint is widened by this much, so points that hold only up to rounding stay too.
-SLACK = X("SLACK", 1e-9)
+SLACK = 1e-9
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6
 # The bound meets the cutoff within the relative gap that solvers use, or this absolute one.

@@ -15,16 +15,24 @@ from ..relaxation.structure import analyse
 from ..relaxation.budget import Budget
 from .cuts import Cuts, Kind
 from .dispatch import Dispatcher
-from .projections import is_bounded
+from .projections import Projections, is_bounded
 from .relaxation import Relaxation
 from .separation import curve_violations, product_violation, separate
-from .settings import Settings, X
+from .settings import Settings
 from .sweep import CornerCount, Sweep, Ticker
 from .witnesses import Witnesses
 
 _SIDES = np.array([-1.0, 1.0])
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
+# The terms of a round's first pass; each further pass may take twice as many.
+_FIRST_TERMS = 10
+# A degenerate LP rests on no violated term, so a few are tried in any case.
+_FEWEST_TERMS = 5
+# A pass counts as progress with this share of the gain that a round must have.
+_PASS_SHARE = 0.1
+# How many times more terms are tested against the witnesses than are then taken.
+_LOOK_AHEAD = 10
 
 
 class Search:
@@ -42,6 +50,7 @@ class Search:
         self._row_products: RowProducts | None = None
         self._cliques: Cliques | None = None
         self._first_value = -math.inf
+        self._is_separated = False
         self._instalment, self._instalments = 0.0, 1
 
     def start(self) -> None:
@@ -68,23 +77,28 @@ class Search:
         if self.bound_obbt is None:
             self._find_missing_bounds()
             self._first_value = relaxation.value
-            if self._row_products and X("EQ", 1):
-                relaxation.add(Cuts.of(Kind.RLT, *self._row_products.equalities(self.problem, relaxation.box)), True)
-                relaxation.solve()
         before = relaxation.value
+        if self._row_products and self.bound_obbt is None:
+            equalities = self._row_products.equalities(self.problem, relaxation.box)
+            if len(equalities[0]):
+                relaxation.add(Cuts.of(Kind.RLT, *equalities), permanent=True)
+                relaxation.solve()
         if self._settings.all_terms or not math.isfinite(before):
             self._sweep_everything()
         else:
             self._sweep_on_demand()
-        shrinkage = relaxation.box.shrinkage(box)[self.problem.arguments]
-        return self._has_gained(before) or bool(shrinkage.sum() > X("SH", 2.0) * self._settings.least_gain * len(shrinkage))
+        # Early rounds can shrink the box a lot before the bound starts to move.
+        shrinkage = relaxation.box.shrinkage(box)[self.problem.arguments].mean()
+        return bool(max(self._gain_since(before), shrinkage / 2) > self._settings.least_gain)
 
-    def _has_gained(self, before: float) -> bool:
+    def _gain_since(self, before: float) -> float:
+        """The share of all progress on the bound that came since it was `before`."""
         value = self.relaxation.value
         if not math.isfinite(self._first_value):
             self._first_value = value
-        progress = self._settings.least_gain * (value - self._first_value)
-        return value - before > progress + 1e-5 * abs(value) + 1e-8
+        if not value - before > 1e-5 * abs(value) + 1e-8:
+            return 0.0
+        return (value - before) / max(value - self._first_value, value - before) if math.isfinite(before) else 1.0
 
     def _witnesses(self) -> Witnesses:
         return Witnesses(self.problem, np.flatnonzero(self.structure.projectable), self.relaxation.box)
@@ -118,44 +132,49 @@ class Search:
 
     def _sweep_on_demand(self) -> None:
         """Each bound and each corner is tried at most once a round, when an optimum asks for it."""
-        relaxation, products = self.relaxation, self.problem.products
-        witnesses = self._witnesses()
+        relaxation, projectable = self.relaxation, self.structure.projectable
+        factors, witnesses = self.problem.products.factors, self._witnesses()
         tightened = np.zeros(self.problem.width, dtype=bool)
-        projected = np.zeros((len(products), 2), dtype=bool)
-        stalls = 0
-        while stalls < self._settings.patience and relaxation.point is not None and not relaxation.budget.spent:
-            before, pressure = relaxation.value, relaxation.pressure()
-            if X("FW", 0):
-                witnesses = self._witnesses()
-            sweep = self._sweep(witnesses)
+        # [term, whether it is the concave side]
+        unprojected = np.column_stack([projectable, projectable])
+        stalls, most = 0, _FIRST_TERMS
+        while stalls < self._settings.patience and relaxation.point is not None:
+            before, sweep = relaxation.value, self._sweep(witnesses)
             error = product_violation(relaxation)
-            terms = np.flatnonzero(error)
             side = (error < 0).astype(np.int64)
-            fresh = ~tightened[products.factors].all(axis=1) | (self.structure.projectable & ~projected[np.arange(len(products)), side])
-            weight = np.abs(error) * pressure[products.w]
-            terms = terms[fresh[terms]]
-            terms = terms[np.argsort(-weight[terms], kind="stable")]
-            terms = self._separable(terms, error, witnesses)
-            leaning = int((weight[terms] > X("WT", 0.0) * weight.max(initial=0)).sum())
-            terms = terms[: min(max(leaning, X("MT", 5)), X("MX", 10) * self._instalments)]
-            columns = [products.factors[terms].ravel()]
-            columns += [c.x[e != 0] for c, e in zip(self.problem.curves, curve_violations(relaxation))]
-            wanted = np.concatenate(columns)
-            wanted = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
-            wanted = wanted[~tightened[wanted]]
-            if not len(terms) and not len(wanted) and self.bound_obbt is not None:
+            untried = ~tightened[factors].all(axis=1) | unprojected[np.arange(len(side)), side]
+            terms, postponed = self._most_promising(np.flatnonzero(untried * error), error, witnesses, most)
+            curves = zip(self.problem.curves, curve_violations(relaxation))
+            columns = np.concatenate([factors[terms].ravel(), *(c.x[e != 0] for c, e in curves)])
+            columns = np.unique(columns[~tightened[columns]])
+            if self.bound_obbt is not None and (relaxation.budget.spent or not len(terms) + len(columns)):
                 return
-            tightened[wanted] = True
-            sweep.tighten_bounds(np.repeat(wanted, 2), np.tile(_SIDES, len(wanted)))
-            terms = terms[self.structure.projectable[terms] & ~projected[terms, side[terms]]]
-            projected[terms, side[terms]] = True
+            tightened[columns] = True
+            sweep.tighten_bounds(np.repeat(columns, 2), np.tile(_SIDES, len(columns)))
+            terms = terms[unprojected[terms, side[terms]]]
+            unprojected[terms, side[terms]] = False
             terms = self._separable(terms, error, witnesses)
             self._project(sweep, np.repeat(terms, 2), (2 * side[terms, None] + [0, 1]).ravel())
             self._strengthen()
-            stalls = 0 if self._has_gained(before) else stalls + 1
-            if not stalls and self._instalments < self._settings.instalments:
-                self._instalments += 1
-                relaxation.budget.effort_limit = max(relaxation.budget.effort_limit, relaxation.budget.work.effort + self._instalment)
+            most *= 2
+            gain = self._gain_since(before) / self._settings.least_gain
+            if gain > 1:
+                self._grant_instalment()
+            stalls = 0 if gain > _PASS_SHARE else stalls + (not postponed)
+
+    def _most_promising(self, terms: Ints, error: Floats, witnesses: Witnesses, most: int) -> tuple[Ints, bool]:
+        """The violated terms that the bound rests on most, and whether there are more of them."""
+        weight = np.abs(error) * self.relaxation.pressure()[self.problem.products.w]
+        terms = terms[np.argsort(-weight[terms], kind="stable")]
+        terms = self._separable(terms[: _LOOK_AHEAD * most], error, witnesses)
+        supporting = int((weight[terms] > 0).sum())
+        return terms[: np.clip(supporting, _FEWEST_TERMS, most)], supporting > most
+
+    def _grant_instalment(self) -> None:
+        budget = self.relaxation.budget
+        if self._instalments < self._settings.instalments:
+            self._instalments += 1
+            budget.effort_limit = max(budget.effort_limit, budget.work.effort + self._instalment)
 
     def _separable(self, terms: Ints, error: Floats, witnesses: Witnesses) -> Ints:
         relaxation = self.relaxation
@@ -176,14 +195,18 @@ class Search:
         separate(self.relaxation, self._settings.separation_passes)
 
     def _strengthen(self) -> None:
-        relaxation = self.relaxation
+        relaxation, projections = self.relaxation, self.relaxation.projections
         if self.bound_obbt is None:
-            # The projections wait, so that this bound shows OBBT alone.
-            found = relaxation.projections.halfplanes
-            relaxation.projections.halfplanes = np.zeros_like(found)
-            self._resolve()
+            if not relaxation.is_current:
+                # The projections wait, so that this bound shows OBBT alone.
+                relaxation.projections = Projections(self.problem.products)
+                self._resolve()
+                relaxation.projections = projections
             self.bound_obbt = relaxation.bound
-            relaxation.projections.halfplanes = found
-        relaxation.rebuild()
-        relaxation.solve()
-        separate(relaxation, self._settings.separation_passes, True, self._row_products, self._cliques)
+        elif relaxation.is_current and not projections.has_news and self._is_separated:
+            return
+        if projections.has_news or not relaxation.is_current:
+            relaxation.rebuild()
+            relaxation.solve()
+        passes = self._settings.separation_passes
+        self._is_separated = separate(relaxation, passes, True, self._row_products, self._cliques)

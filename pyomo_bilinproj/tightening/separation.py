@@ -10,6 +10,7 @@ from ..numerics import Floats, Ints
 from ..relaxation.estimators import plane_rows, separating_lines
 from ..relaxation.lp import column_scale
 from ..relaxation.rlt import RowProducts
+from ..relaxation.rows import NO_INTS
 from ..relaxation.squares import Cliques
 from .cuts import NO_CUTS, Cuts, Kind
 from .relaxation import Relaxation
@@ -51,18 +52,22 @@ def separate(
     envelopes: bool = False,
     row_products: RowProducts | None = None,
     cliques: Cliques | None = None,
-) -> None:
-    """Tangents of functions and convex rows are always separated; the rest on request."""
-    terms = relaxation.projections.terms if envelopes else ()
-    edges = relaxation.projections.edges(np.asarray(terms), relaxation.box) if len(terms) else None
+) -> bool:
+    """Tangents of functions and convex rows are always separated; the rest on request.
+
+    Returns False if the passes ran out while the bound was still moving.
+    """
+    terms = relaxation.projections.terms if envelopes else NO_INTS
+    edges = relaxation.projections.edges(terms, relaxation.box) if len(terms) else None
     first, stalls = relaxation.value, 0
     for done in range(passes):
         point, box, before = relaxation.point, relaxation.box, relaxation.value
-        if point is None or relaxation.budget.out_of_time:
-            return
+        # What the sweep found is lost without cuts, so two passes may overdraw the budget.
+        if point is None or relaxation.budget.out_of_time or (done >= 2 and relaxation.budget.spent):
+            return True
         found = _tangents(relaxation, point)
         if edges is not None:
-            found.append(_envelope_cuts(relaxation, point, np.asarray(terms), edges))
+            found.append(_envelope_cuts(relaxation, point, terms, edges))
         if row_products:
             limit = max(_LEAST_RLT_CUTS, len(relaxation.problem.products) // 4)
             found.append(Cuts.of(Kind.RLT, *row_products.violated(point, box, limit)))
@@ -70,13 +75,14 @@ def separate(
             found.append(Cuts.of(Kind.SQUARE, *cliques.violated(point, box)))
         cuts = _violated(Cuts.stack(found), point)
         if not len(cuts):
-            return
+            return True
         relaxation.add(cuts)
         relaxation.solve()
         gain, total = relaxation.value - before, relaxation.value - first
         stalls = 0 if gain > _LEAST_GAIN * total + 1e-7 * abs(before) + 1e-9 else stalls + 1
-        if stalls >= (1 if relaxation.budget.spent else _STALLS) or (relaxation.budget.spent and done):
-            return
+        if stalls >= (1 if relaxation.budget.spent else _STALLS):
+            return True
+    return False
 
 
 def _tangents(relaxation: Relaxation, point: Floats) -> list[Cuts]:

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import math
-import os
 from dataclasses import dataclass
-
-X = lambda k, d: type(d)(os.environ.get(k, d))
 
 
 @dataclass(frozen=True)
@@ -22,15 +18,42 @@ class Settings:
     patience: int
     # LP effort is granted in instalments: one at the start, and one for each pass that gains.
     # An instalment is `least_effort`, or `effort_factor` times the first LP's if that is more.
+    # 1e8 is about a second.
     least_effort: float
     effort_factor: float
     instalments: int
-    probing: bool = False
     all_terms: bool = False
 
 
 EFFORTS = {
-    "fast": Settings(1, 5, False, 0.05, 1, 3e6, 1, 2),
-    "default": Settings(X("RO", 4), X("SP", 8), bool(X("PC", 1)), X("LG", 0.05), X("PA", 2), X("LE", 8e6), X("IF", 2.0), X("IN", 6)),
-    "aggressive": Settings(30, 30, True, 0.002, 4, 2e8, 20, 30, probing=bool(X("PR", 1))),
+    "fast": Settings(
+        rounds=1,
+        separation_passes=5,
+        product_cuts=False,
+        least_gain=0.2,
+        patience=1,
+        least_effort=3e6,
+        effort_factor=1,
+        instalments=2,
+    ),
+    "default": Settings(
+        rounds=3,
+        separation_passes=6,
+        product_cuts=True,
+        least_gain=0.05,
+        patience=2,
+        least_effort=8e6,
+        effort_factor=2,
+        instalments=6,
+    ),
+    "aggressive": Settings(
+        rounds=30,
+        separation_passes=30,
+        product_cuts=True,
+        least_gain=0.002,
+        patience=4,
+        least_effort=2e8,
+        effort_factor=20,
+        instalments=30,
+    ),
 }

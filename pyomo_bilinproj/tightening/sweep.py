@@ -14,14 +14,13 @@ from .dispatch import Dispatcher
 from .projections import CORNERS, is_bounded
 from .relaxation import Relaxation
 from .witnesses import Witnesses
-from .settings import X
 
 # Between batches the workers pool what they have seen; within one they choose the order.
-_BATCH = X("BA", 200)
+_BATCH = 200
 # Fewer LPs than this do not pay for a second warm start.
 _SMALLEST_SHARE = 4
 # An LP that pushes many columns at once is repeated while it settles this many bounds.
-_FILTER_YIELD = X("FY", 5)
+_FILTER_YIELD = 5
 # A range this narrow, against its own magnitude, is as good as fixed.
 _FIXED = 1e-6
 # Stands in for an infinite bound, so that distances to it stay finite.

@@ -15,6 +15,8 @@ _DIRECTIONS = np.array([[0, -1], [1, -1], [1, 0], [1, 1], [0, 1], [-1, 1], [-1, 
 # The direction of each of projections.CORNERS.
 _CORNER_DIRECTION = np.array([5, 1, 7, 3])
 _CELLS_PER_CHUNK = 50_000
+# A cut that could remove less of a violation than this is no cut.
+_LEAST_SHARE_CUT = 0.01
 
 
 class Witnesses:
@@ -72,5 +74,4 @@ class Witnesses:
         at = point[factors]
         slopes = tangent_slopes(edges, at, sign)
         envelope = (slopes * at).sum(axis=1) + estimator_constant(edges, slopes, sign)
-        return sign * (envelope - point[self._products.w[terms]]) < X("FC", 0.01) * np.abs(error)
-from .settings import X
+        return sign * (envelope - point[self._products.w[terms]]) < _LEAST_SHARE_CUT * np.abs(error)

@@ -1,0 +1,96 @@
+"""Run benchmarks on a folder of OSiL files. A run that was stopped resumes where it was."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from . import figures, rivals, roots, speed, tree
+from .instances import Instance, find_instances
+from .runner import Job, Record, run_jobs
+from .solvers import SOLVERS
+
+PAPER = ("affected", "rootgap", "tree")
+SPEED = ("terms", "share", "workers", "size", "scip-obbt", "coramin")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("folder", type=Path, help="holds NAME.osil files, and a .solu file unless --solu is given")
+    add("--run", nargs="+", choices=PAPER + SPEED, default=PAPER, help="default: the paper's three")
+    add("--solu", type=Path, help="reference values, in MINLPLib's format")
+    add("--only", nargs="+", metavar="NAME", help="these instances")
+    add("--every", type=int, default=1, metavar="K", help="every K-th instance by name")
+    add("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
+    add("--variants", nargs="+", choices=tree.VARIANTS, default=["bounds", "inequalities", "default"])
+    add("--permutations", type=int, default=1, help="orders of the rows; the first is the file's")
+    add("--time-limit", type=float, default=20.0, help="seconds for each run")
+    add("--processes", type=int, default=1, help="runs at a time")
+    add("--coramin-python", default="python", help="the interpreter of Coramin's environment")
+    add("--out", type=Path, default=Path("results"), help="folder for records, tables and plots")
+    return parser.parse_args()
+
+
+def run_experiment(name: str, instances: list[Instance], options: argparse.Namespace) -> str:
+    seconds = options.time_limit
+
+    def run(jobs: Iterable[Job], processes: int = options.processes) -> list[Record]:
+        return run_jobs(jobs, options.out / "records.jsonl", processes)
+
+    def each(measure: Callable[..., Record], *arguments: object) -> list[Job]:
+        key = {"experiment": name, "limit": seconds}
+        return [
+            Job(key | {"name": i.name}, partial(measure, i, *arguments, seconds), 4 * seconds + 30)
+            for i in instances
+        ]
+
+    match name:
+        case "affected":
+            return roots.affected_report(run(roots.lp_jobs(instances, seconds)))
+        case "rootgap":
+            lp = run(roots.lp_jobs(instances, seconds))
+            names = {r["name"] for r in lp if r.get("effectiveness")}
+            affected = [instance for instance in instances if instance.name in names]
+            # MAiNGO's Pyomo interface cannot stop at the root.
+            solvers = [solver for solver in options.solvers if solver != "maingo"]
+            closed = roots.gaps_closed(lp, run(roots.root_jobs(affected, solvers, seconds)), instances)
+            figures.plot_roots(lp, closed, options.out / "roots.png")
+            return roots.rootgap_report(closed)
+        case "tree":
+            records = run(tree.jobs(instances, options.solvers, options.variants, options.permutations, seconds))
+            figures.plot_tree(records, options.out / "tree.png")
+            return tree.report(records, instances)
+        case "terms":
+            return speed.terms_report(run(each(speed.measure_terms)))
+        case "share":
+            return speed.share_report(run(each(speed.measure_share)))
+        case "workers":
+            return speed.workers_report(run(each(speed.measure_workers), processes=1))
+        case "size":
+            sizes = [{"terms": n, "linked": linked} for linked in (True, False) for n in speed.SIZES]
+            measure = partial(speed.measure_size, seconds=seconds)
+            key = {"experiment": name, "limit": seconds}
+            return speed.size_report(run(Job(key | s, partial(measure, **s), 2 * seconds + 120) for s in sizes))
+        case "scip-obbt":
+            return rivals.scip_report(run(each(rivals.measure_scip)))
+        case _:
+            return rivals.coramin_report(run(each(rivals.measure_coramin, options.coramin_python)))
+
+
+def main() -> None:
+    options = parse_arguments()
+    instances = find_instances(options.folder, options.solu)
+    instances = [i for i in instances if i.name in (options.only or [i.name])][:: options.every]
+    if not instances:
+        raise SystemExit(f"No such OSiL files in {options.folder}")
+    for name in options.run:
+        text = run_experiment(name, instances, options)
+        (options.out / f"{name}.md").write_text(text, encoding="utf-8")
+        print(text, flush=True)
+
+
+if __name__ == "__main__":
+    main()

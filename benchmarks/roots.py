@@ -1,0 +1,103 @@
+"""AFFECTED and ROOTGAP: how often projections exist, and how much root gap they close."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from .instances import Instance, sign_of, transform
+from .runner import Job, Record
+from .solvers import solve
+from .stats import gap_closed, mean, shifted_geometric_mean, table
+from .tree import prepare
+
+# The paper's Algorithm 1 once, with no other cuts; and the defaults.
+SETTINGS = {"Algorithm 1": {"terms": "all", "rounds": 1, "effort": "fast"}, "default": {}}
+# The paper counts a bound as changed from this share of the gap.
+_CHANGED = 0.01
+
+
+def measure_lp(instance: Instance, setting: str, seconds: float) -> Record:
+    model = instance.load()
+    report = transform(model, time_limit=seconds, **SETTINGS[setting])
+    fields = "status", "effectiveness", "filter_rate", "lp_iterations", "seconds", "bound"
+    fields += "bound_initial", "bound_obbt"
+    return {name: getattr(report, name) for name in fields} | {"terms": len(report.terms), "sign": sign_of(model)}
+
+
+def measure_root(instance: Instance, solver: str, variant: str, seconds: float) -> Record:
+    model, _ = prepare(instance, solver, variant, 0, seconds)
+    return solve(model, solver, seconds, root_only=True) | {"sign": sign_of(model)}
+
+
+def lp_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
+    for instance in instances:
+        for setting in SETTINGS:
+            key = {"experiment": "lp", "name": instance.name, "setting": setting, "limit": seconds}
+            yield Job(key, partial(measure_lp, instance, setting, seconds), 2 * seconds + 20)
+
+
+def root_jobs(instances: Sequence[Instance], solvers: Sequence[str], seconds: float) -> Iterator[Job]:
+    for instance in instances:
+        for solver in solvers:
+            for variant in "plain", "default":
+                key = {"experiment": "root", "name": instance.name, "solver": solver, "variant": variant, "limit": seconds}
+                yield Job(key, partial(measure_root, instance, solver, variant, seconds), 2 * seconds + 20)
+
+
+def affected_report(records: Sequence[Record]) -> str:
+    runs = [r for r in records if r["setting"] == "Algorithm 1" and r.get("terms")]
+    affected = [r for r in runs if r["effectiveness"]]
+    filtered = [r for r in runs if r["filter_rate"]]
+    iterations = shifted_geometric_mean((r["lp_iterations"] for r in affected), 100)
+    rows = [
+        ("Instances with a bilinear term", len(runs), "about 1200"),
+        ("Of those, stopped by the time limit", sum(r["status"] == "time_limit" for r in runs), "-"),
+        ("Affected (Ψ > 0)", len(affected), 564),
+        ("Mean Ψ, all", f"{mean(r['effectiveness'] for r in runs):.1%}", "18.9%"),
+        ("Mean Ψ, affected", f"{mean(r['effectiveness'] for r in affected):.1%}", "40.3%"),
+        ("Mean share of corners filtered, where any", f"{mean(r['filter_rate'] for r in filtered):.1%}", "48.1%"),
+        ("Iterations, affected (ours with OBBT)", f"{iterations:.0f}", 9374),
+    ]
+    return table("AFFECTED", ("measure", "here", "paper"), rows)
+
+
+def gaps_closed(
+    lp: Sequence[Record], roots: Sequence[Record], instances: Sequence[Instance]
+) -> dict[str, list[float]]:
+    """For each comparison, the gap closed on every affected instance with a known optimum."""
+    affected = {r["name"] for r in lp if r["setting"] == "Algorithm 1" and r.get("effectiveness")}
+    best = {i.name: i.best for i in instances if i.best is not None and i.name in affected}
+    found: dict[str, list[float]] = {}
+
+    def add(label: str, run: Record, new: float | None, old: float | None) -> None:
+        if run["name"] in best and (new, old) != (None, None):
+            bounds = (-math.inf if bound is None else run["sign"] * bound for bound in (new, old))
+            found.setdefault(label, []).append(gap_closed(run["sign"] * best[run["name"]], *bounds))
+
+    for run in lp:
+        baseline = next(r for r in lp if r["name"] == run["name"] and r["setting"] == "Algorithm 1")
+        add(f"our LP, {run['setting']}, against OBBT alone", run, run.get("bound"), baseline.get("bound_obbt"))
+    for plain, run in zip(roots[::2], roots[1::2]):
+        if "error" not in plain and "error" not in run:
+            add(f"root of {run['solver']}, default", run, run["dual"], plain["dual"])
+    return found
+
+
+def rootgap_report(closed: dict[str, list[float]]) -> str:
+    def cell(values: list[float]) -> str:
+        return f"{mean(values):.1%} on {len(values)}" if values else "-"
+
+    rows = [
+        (
+            label,
+            cell(values),
+            cell([v for v in values if abs(v) >= _CHANGED]),
+            cell([v for v in values if v >= _CHANGED]),
+            cell([v for v in values if v <= -_CHANGED]),
+        )
+        for label, values in closed.items()
+    ]
+    paper = "the paper, inside SCIP", "7.5% on 547", "20.8% on 178", "24.9% on 165", "-31.1% on 13"
+    return table("ROOTGAP: mean gap closed", ("bound", "all", "changed", "better", "worse"), [*rows, paper])
