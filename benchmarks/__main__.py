@@ -25,7 +25,12 @@ def parse_arguments() -> argparse.Namespace:
     add("--only", nargs="+", metavar="NAME", help="these instances")
     add("--every", type=int, default=1, metavar="K", help="every K-th instance by name")
     add("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
-    add("--variants", nargs="+", choices=tree.VARIANTS, default=["bounds", "inequalities", "default"])
+    add(
+        "--variants",
+        nargs="+",
+        choices=tree.VARIANTS,
+        default=["bounds", "inequalities", "default"],
+    )
     add("--permutations", type=int, default=1, help="orders of the rows; the first is the file's")
     add("--time-limit", type=float, default=20.0, help="seconds for each run")
     add("--processes", type=int, default=1, help="runs at a time")
@@ -56,11 +61,17 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             affected = [instance for instance in instances if instance.name in names]
             # MAiNGO's Pyomo interface cannot stop at the root.
             solvers = [solver for solver in options.solvers if solver != "maingo"]
-            closed = roots.gaps_closed(lp, run(roots.root_jobs(affected, solvers, seconds)), instances)
+            closed = roots.gaps_closed(
+                lp, run(roots.root_jobs(affected, solvers, seconds)), instances
+            )
             figures.plot_roots(lp, closed, options.out / "roots.png")
             return roots.rootgap_report(closed)
         case "tree":
-            records = run(tree.jobs(instances, options.solvers, options.variants, options.permutations, seconds))
+            records = run(
+                tree.jobs(
+                    instances, options.solvers, options.variants, options.permutations, seconds
+                )
+            )
             figures.plot_tree(records, options.out / "tree.png")
             return tree.report(records, instances)
         case "terms":
@@ -70,10 +81,14 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
         case "workers":
             return speed.workers_report(run(each(speed.measure_workers), processes=1))
         case "size":
-            sizes = [{"terms": n, "linked": linked} for linked in (True, False) for n in speed.SIZES]
+            sizes = [
+                {"terms": n, "linked": linked} for linked in (True, False) for n in speed.SIZES
+            ]
             measure = partial(speed.measure_size, seconds=seconds)
             key = {"experiment": name, "limit": seconds}
-            return speed.size_report(run(Job(key | s, partial(measure, **s), 2 * seconds + 120) for s in sizes))
+            return speed.size_report(
+                run(Job(key | s, partial(measure, **s), 2 * seconds + 120) for s in sizes)
+            )
         case "scip-obbt":
             return rivals.scip_report(run(each(rivals.measure_scip)))
         case _:

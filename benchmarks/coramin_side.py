@@ -44,7 +44,9 @@ if __name__ == "__main__":
     with open(sys.argv[1], "rb") as file:
         wanted = build(pickle.load(file))
     # Lazy imports are paid for here, as they are on our side.
-    relax_and_tighten(build(([((0, 1), False)] * 2, [(None, [(1, (0, 1))], 0.5)], ([(1, (0,))], 1))))
+    relax_and_tighten(
+        build(([((0, 1), False)] * 2, [(None, [(1, (0, 1))], 0.5)], ([(1, (0,))], 1)))
+    )
     started = time.perf_counter()
     relax_and_tighten(wanted)
     print(time.perf_counter() - started)

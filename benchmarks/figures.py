@@ -14,7 +14,11 @@ from .tree import pairs, total_seconds
 def plot_roots(lp: Sequence[Record], closed: dict[str, list[float]], path: Path) -> None:
     figure = Figure(figsize=(11, 3.6), layout="constrained")
     affected, rootgap = figure.subplots(1, 2)
-    shares = [100 * r["effectiveness"] for r in lp if r["setting"] == "Algorithm 1" and r.get("effectiveness")]
+    shares = [
+        100 * r["effectiveness"]
+        for r in lp
+        if r["setting"] == "Algorithm 1" and r.get("effectiveness")
+    ]
     affected.hist(shares, bins=range(0, 101, 5), edgecolor="white")
     affected.set(title="AFFECTED", xlabel="effectiveness Ψ (%)", ylabel="instances")
     for label, values in closed.items():
@@ -36,5 +40,9 @@ def plot_tree(records: Sequence[Record], path: Path) -> None:
         axes.loglog(*zip(*(map(total_seconds, pair) for pair in runs)), "o", markersize=3)
         span = 0.005, 1.3 * runs[0][0]["limit"]
         axes.plot(span, span, color="grey", linewidth=0.8)
-        axes.set(title=f"TREE: {solver}, {variant}", xlabel="solver alone (s)", ylabel="transformation + solver (s)")
+        axes.set(
+            title=f"TREE: {solver}, {variant}",
+            xlabel="solver alone (s)",
+            ylabel="transformation + solver (s)",
+        )
     figure.savefig(path, dpi=90)

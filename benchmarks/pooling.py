@@ -38,6 +38,9 @@ def multi_period_pooling(terms: int, linked: bool = True) -> pyo.ConcreteModel:
             for q in QUALITIES:
                 mixed = sum(m.quality[t, p, q] * m.out[t, p, j] for p in POOLS)
                 m.rows.add(mixed <= rng.uniform(2, 3.2) * made)
-    costs = sum((rng.uniform(12, 16) - sum(content[i, q] for q in QUALITIES)) * m.feed[t, i, p] for t, i, p in m.feed)
+    costs = sum(
+        (rng.uniform(12, 16) - sum(content[i, q] for q in QUALITIES)) * m.feed[t, i, p]
+        for t, i, p in m.feed
+    )
     m.obj = pyo.Objective(expr=costs - sum(rng.uniform(9, 15) * flow for flow in m.out.values()))
     return m

@@ -11,14 +11,22 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 from pyomo.repn import generate_standard_repn
 
+from pyomo_bilinproj.config import CONFIG
+from pyomo_bilinproj.modeling.reader import read
+from pyomo_bilinproj.relaxation.budget import Budget
+from pyomo_bilinproj.relaxation.rows import NO_INTS
+from pyomo_bilinproj.relaxation.structure import analyse
+from pyomo_bilinproj.tightening.dispatch import Dispatcher
+from pyomo_bilinproj.tightening.relaxation import Relaxation
+from pyomo_bilinproj.tightening.rounds import SLACK
 from pyomo_bilinproj.tightening.sweep import Sweep
+from pyomo_bilinproj.tightening.witnesses import Witnesses
 
 from .instances import Instance, transform, warm_up
 from .runner import Record
@@ -26,15 +34,13 @@ from .stats import shifted_geometric_mean, table
 
 
 def measure_coramin(instance: Instance, python: str, seconds: float) -> Record:
-    """A side that is stopped counts as the limit. Our side also solves for the objective bound."""
+    """A side that is stopped counts as the limit."""
     model = instance.load()
     description = _description(model)
     warm_up()
-    # No option stops after OBBT, so the diagonal LPs are taken out.
-    with mock.patch.object(Sweep, "project", lambda _, terms, *rest: np.ones(len(terms), bool)):
-        started = time.perf_counter()
-        transform(model, terms="all", rounds=1, effort="fast", time_limit=seconds)
-        ours = time.perf_counter() - started
+    started = time.perf_counter()
+    _relax_and_tighten(model, time.monotonic() + seconds)
+    ours = time.perf_counter() - started
     with tempfile.NamedTemporaryFile() as file:
         pickle.dump(description, file)
         file.flush()
@@ -47,6 +53,16 @@ def measure_coramin(instance: Instance, python: str, seconds: float) -> Record:
     if done.returncode:
         raise RuntimeError(f"Coramin failed: {done.stderr.splitlines()[-1]}")
     return {"ours": ours, "theirs": min(float(done.stdout.split()[-1]), seconds)}
+
+
+@np.errstate(all="ignore")
+def _relax_and_tighten(model: pyo.ConcreteModel, deadline: float) -> None:
+    """The steps that Coramin has too. No option of the transformation stops there."""
+    problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.loosened(SLACK)
+    relaxation = Relaxation(problem, analyse(problem), Budget(deadline))
+    relaxation.rebuild()
+    witnesses = Witnesses(problem, NO_INTS, relaxation.box)
+    Sweep(relaxation, witnesses, Dispatcher(1, None), lambda *_: None).tighten(problem.arguments)
 
 
 def _description(model: pyo.ConcreteModel) -> Any:
@@ -72,7 +88,7 @@ def measure_scip(instance: Instance, seconds: float) -> Record:
     scip = pyscipopt.Model()
     scip.readProblem(str(instance.path))
     limits = {"limits/nodes": 1, "limits/time": seconds, "timing/clocktype": 2}
-    unlimited = {"propagating/obbt/itlimitfactor": -1, "propagating/obbt/itlimitfactorbilin": 0}
+    unlimited = {"propagating/obbt/itlimitfactor": -1, "propagating/obbt/itlimitfactorbilin": -1}
     scip.setParams(limits | unlimited | {"propagating/obbt/createbilinineqs": True})
     scip.optimize()
     with tempfile.NamedTemporaryFile("r") as file:
@@ -91,7 +107,13 @@ def coramin_report(records: Sequence[Record]) -> str:
         f"{shifted_geometric_mean(factors, 0):.1f}",
         f"{min(factors, default=math.nan):.1f} to {max(factors, default=math.nan):.1f}",
     )
-    header = "instances", "Coramin failed", "Coramin stopped", "times faster, geometric mean", "range"
+    header = (
+        "instances",
+        "Coramin failed",
+        "Coramin stopped",
+        "times faster, geometric mean",
+        "range",
+    )
     return table("Against Coramin", header, [row])
 
 
@@ -99,6 +121,20 @@ def scip_report(records: Sequence[Record]) -> str:
     runs = [r for r in records if "error" not in r]
     rows = []
     for name, subset in ("all", runs), ("SCIP called it", [r for r in runs if r["called"]]):
-        ours, theirs = (shifted_geometric_mean((r[side] for r in subset), 1) for side in ("ours", "theirs"))
-        rows.append((name, len(subset), f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}" if theirs else "-"))
-    return table("Against SCIP's OBBT propagator", ("subset", "instances", "ours (s)", "SCIP (s)", "ratio"), rows)
+        ours, theirs = (
+            shifted_geometric_mean((r[side] for r in subset), 1) for side in ("ours", "theirs")
+        )
+        rows.append(
+            (
+                name,
+                len(subset),
+                f"{ours:.3f}",
+                f"{theirs:.3f}",
+                f"{ours / theirs:.2f}" if theirs else "-",
+            )
+        )
+    return table(
+        "Against SCIP's OBBT propagator",
+        ("subset", "instances", "ours (s)", "SCIP (s)", "ratio"),
+        rows,
+    )

@@ -23,7 +23,10 @@ def measure_lp(instance: Instance, setting: str, seconds: float) -> Record:
     report = transform(model, time_limit=seconds, **SETTINGS[setting])
     fields = "status", "effectiveness", "filter_rate", "lp_iterations", "seconds", "bound"
     fields += "bound_initial", "bound_obbt"
-    return {name: getattr(report, name) for name in fields} | {"terms": len(report.terms), "sign": sign_of(model)}
+    return {name: getattr(report, name) for name in fields} | {
+        "terms": len(report.terms),
+        "sign": sign_of(model),
+    }
 
 
 def measure_root(instance: Instance, solver: str, variant: str, seconds: float) -> Record:
@@ -38,12 +41,22 @@ def lp_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
             yield Job(key, partial(measure_lp, instance, setting, seconds), 2 * seconds + 20)
 
 
-def root_jobs(instances: Sequence[Instance], solvers: Sequence[str], seconds: float) -> Iterator[Job]:
+def root_jobs(
+    instances: Sequence[Instance], solvers: Sequence[str], seconds: float
+) -> Iterator[Job]:
     for instance in instances:
         for solver in solvers:
             for variant in "plain", "default":
-                key = {"experiment": "root", "name": instance.name, "solver": solver, "variant": variant, "limit": seconds}
-                yield Job(key, partial(measure_root, instance, solver, variant, seconds), 2 * seconds + 20)
+                key = {
+                    "experiment": "root",
+                    "name": instance.name,
+                    "solver": solver,
+                    "variant": variant,
+                    "limit": seconds,
+                }
+                yield Job(
+                    key, partial(measure_root, instance, solver, variant, seconds), 2 * seconds + 20
+                )
 
 
 def affected_report(records: Sequence[Record]) -> str:
@@ -53,11 +66,19 @@ def affected_report(records: Sequence[Record]) -> str:
     iterations = shifted_geometric_mean((r["lp_iterations"] for r in affected), 100)
     rows = [
         ("Instances with a bilinear term", len(runs), "about 1200"),
-        ("Of those, stopped by the time limit", sum(r["status"] == "time_limit" for r in runs), "-"),
+        (
+            "Of those, stopped by the time limit",
+            sum(r["status"] == "time_limit" for r in runs),
+            "-",
+        ),
         ("Affected (Ψ > 0)", len(affected), 564),
         ("Mean Ψ, all", f"{mean(r['effectiveness'] for r in runs):.1%}", "18.9%"),
         ("Mean Ψ, affected", f"{mean(r['effectiveness'] for r in affected):.1%}", "40.3%"),
-        ("Mean share of corners filtered, where any", f"{mean(r['filter_rate'] for r in filtered):.1%}", "48.1%"),
+        (
+            "Mean share of corners filtered, where any",
+            f"{mean(r['filter_rate'] for r in filtered):.1%}",
+            "48.1%",
+        ),
         ("Iterations, affected (ours with OBBT)", f"{iterations:.0f}", 9374),
     ]
     return table("AFFECTED", ("measure", "here", "paper"), rows)
@@ -78,7 +99,12 @@ def gaps_closed(
 
     for run in lp:
         baseline = next(r for r in lp if r["name"] == run["name"] and r["setting"] == "Algorithm 1")
-        add(f"our LP, {run['setting']}, against OBBT alone", run, run.get("bound"), baseline.get("bound_obbt"))
+        add(
+            f"our LP, {run['setting']}, against OBBT alone",
+            run,
+            run.get("bound"),
+            baseline.get("bound_obbt"),
+        )
     for plain, run in zip(roots[::2], roots[1::2]):
         if "error" not in plain and "error" not in run:
             add(f"root of {run['solver']}, default", run, run["dual"], plain["dual"])
@@ -100,4 +126,6 @@ def rootgap_report(closed: dict[str, list[float]]) -> str:
         for label, values in closed.items()
     ]
     paper = "the paper, inside SCIP", "7.5% on 547", "20.8% on 178", "24.9% on 165", "-31.1% on 13"
-    return table("ROOTGAP: mean gap closed", ("bound", "all", "changed", "better", "worse"), [*rows, paper])
+    return table(
+        "ROOTGAP: mean gap closed", ("bound", "all", "changed", "better", "worse"), [*rows, paper]
+    )

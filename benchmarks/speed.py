@@ -32,7 +32,9 @@ def measure_terms(instance: Instance, seconds: float) -> Record:
 
 def terms_report(records: Sequence[Record]) -> str:
     """The gap runs from the bound after one round of OBBT on all terms to the best known value."""
-    runs = [r for r in records if "error" not in r and None not in (r["best"], r["all"]["bound_obbt"])]
+    runs = [
+        r for r in records if "error" not in r and None not in (r["best"], r["all"]["bound_obbt"])
+    ]
     rows = []
     for terms in "all", "useful":
         iterations = [r[terms]["lp_iterations"] for r in runs]
@@ -66,8 +68,20 @@ def share_report(records: Sequence[Record]) -> str:
         if runs:
             inside, total = map(sum, zip(*runs))
             shares = [lp / seconds for lp, seconds in runs]
-            rows.append((effort, len(runs), f"{inside / total:.0%}", sum(s < 0.8 for s in shares), f"{min(shares):.0%}"))
-    return table("Time inside HiGHS, runs over a second", ("effort", "runs", "share", "runs under 80%", "least"), rows)
+            rows.append(
+                (
+                    effort,
+                    len(runs),
+                    f"{inside / total:.0%}",
+                    sum(s < 0.8 for s in shares),
+                    f"{min(shares):.0%}",
+                )
+            )
+    return table(
+        "Time inside HiGHS, runs over a second",
+        ("effort", "runs", "share", "runs under 80%", "least"),
+        rows,
+    )
 
 
 def measure_workers(instance: Instance, seconds: float) -> Record:
@@ -82,7 +96,10 @@ def measure_workers(instance: Instance, seconds: float) -> Record:
 
 def workers_report(records: Sequence[Record]) -> str:
     runs = [r for r in records if "two" in r]
-    rows = [(r["name"], f"{r['one']:.1f}", f"{r['two']:.1f}", f"{r['one'] / r['two']:.2f}") for r in runs]
+    rows = [
+        (r["name"], f"{r['one']:.1f}", f"{r['two']:.1f}", f"{r['one'] / r['two']:.2f}")
+        for r in runs
+    ]
     overall = shifted_geometric_mean((r["one"] / r["two"] for r in runs), 0)
     header = "instance", "1 worker (s)", "2 workers (s)", "times faster"
     return table("Threads", header, [*rows, ("geometric mean", "", "", f"{overall:.2f}")])

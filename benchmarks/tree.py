@@ -78,12 +78,18 @@ def jobs(
 
 def total_seconds(run: Record) -> float:
     """A run that failed or was cut off counts as the limit."""
-    return min(run["our_seconds"] + run["solve_seconds"], run["limit"]) if run.get("solved") else run["limit"]
+    return (
+        min(run["our_seconds"] + run["solve_seconds"], run["limit"])
+        if run.get("solved")
+        else run["limit"]
+    )
 
 
 def pairs(records: Sequence[Record]) -> dict[tuple[str, str], list[Pair]]:
     """(plain, transformed) by solver and variant, where the solver takes the plain model."""
-    plain = {(r["name"], r["solver"], r["permutation"]): r for r in records if r["variant"] == "plain"}
+    plain = {
+        (r["name"], r["solver"], r["permutation"]): r for r in records if r["variant"] == "plain"
+    }
     found = defaultdict(list)
     for run in records:
         before = plain[run["name"], run["solver"], run["permutation"]]
@@ -107,7 +113,15 @@ def report(records: Sequence[Record], instances: Sequence[Instance]) -> str:
     header = "solver", "variant", "subset", "runs", "solved", "time (s)", "ratio", "sum ratio"
     text = table("TREE: plain → transformed", (*header, "node ratio", "open gap"), rows)
     doubts = [
-        (r["name"], r["solver"], r["variant"], r.get("error") or r["condition"], r.get("primal"), r.get("dual"), by_name[r["name"]].best)
+        (
+            r["name"],
+            r["solver"],
+            r["variant"],
+            r.get("error") or r["condition"],
+            r.get("primal"),
+            r.get("dual"),
+            by_name[r["name"]].best,
+        )
         for r in records
         if _is_doubtful(r, by_name[r["name"]].best)
     ]
@@ -123,7 +137,9 @@ def _compare(runs: Sequence[Pair]) -> list[object]:
     both = [p for p in runs if all(run.get("solved") and run["nodes"] is not None for run in p)]
     nodes = [shifted_geometric_mean((p[k]["nodes"] for p in both), NODE_SHIFT) for k in (0, 1)]
     neither = [p for p in runs if not any(run.get("solved") for run in p)]
-    gaps = [mean(relative_gap(p[k].get("primal"), p[k].get("dual")) for p in neither) for k in (0, 1)]
+    gaps = [
+        mean(relative_gap(p[k].get("primal"), p[k].get("dual")) for p in neither) for k in (0, 1)
+    ]
     return [
         len(runs),
         "{} → {}".format(*solved),

@@ -8,7 +8,9 @@ import pyomo_bilinproj
 
 if __name__ == "__main__":
     model = build_model(points=8)
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
         pyo.TransformationFactory("core.bilinear_projection").apply_to(
             model, terms="all", executor=client.get_executor(), workers=2
         )

@@ -24,7 +24,8 @@ def build_model():
 
     m.pool_mass = pyo.Constraint(expr=sum(m.feed.values()) == sum(m.pooled.values()))
     m.pool_sulphur = pyo.Constraint(
-        expr=sum(SULPHUR[i] * m.feed[i] for i in m.feed) == sum(m.sulphur * m.pooled[p] for p in PRICE)
+        expr=sum(SULPHUR[i] * m.feed[i] for i in m.feed)
+        == sum(m.sulphur * m.pooled[p] for p in PRICE)
     )
 
     @m.Constraint(PRICE)

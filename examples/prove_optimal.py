@@ -20,11 +20,17 @@ def solve_locally(model, start):
 
     # Pyomo keeps `a == b` and `a <= b` as their two sides; SciPy wants b - a.
     constraints = [
-        {"type": "eq" if c.equality else "ineq", "fun": evaluate, "args": [c.expr.arg(1) - c.expr.arg(0)]}
+        {
+            "type": "eq" if c.equality else "ineq",
+            "fun": evaluate,
+            "args": [c.expr.arg(1) - c.expr.arg(0)],
+        }
         for c in model.component_data_objects(pyo.Constraint)
     ]
     bounds = [variable.bounds for variable in variables]
-    result = minimize(evaluate, start, (-model.profit,), "SLSQP", bounds=bounds, constraints=constraints)
+    result = minimize(
+        evaluate, start, (-model.profit,), "SLSQP", bounds=bounds, constraints=constraints
+    )
     return evaluate(result.x, model.profit)
 
 

@@ -10,4 +10,13 @@ from .plot import plot_report, plot_term
 from .report import Report, TermReport
 from .transformation import get_report
 
-__all__ = ["Polygon", "Report", "TermReport", "get_report", "plot_report", "plot_term", "read_osil", "relax"]
+__all__ = [
+    "Polygon",
+    "Report",
+    "TermReport",
+    "get_report",
+    "plot_report",
+    "plot_term",
+    "read_osil",
+    "relax",
+]

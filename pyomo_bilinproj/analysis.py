@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from pyomo.common.config import ConfigDict
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
@@ -17,7 +18,7 @@ from .modeling.walker import OutOfTime
 from .progress import Progress
 from .relaxation.problem import Infeasible
 from .tightening.findings import Findings
-from .tightening.rounds import CutoffTooLow, Task, tighten
+from .tightening.rounds import FEASIBILITY_TOLERANCE, CutoffTooLow, Task, tighten
 
 _TASKS_ON_AN_EXECUTOR = 4
 
@@ -45,7 +46,9 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
         f"and {len(problem.products)} bilinear terms"
     )
     workers = config.workers or (_TASKS_ON_AN_EXECUTOR if config.executor else 1)
-    task = Task(settings_of(config), deadline, progress, config.iteration_limit, workers, config.executor)
+    task = Task(
+        settings_of(config), deadline, progress, config.iteration_limit, workers, config.executor
+    )
 
     cutoff = config.cutoff
     if cutoff is not None and not problem.objective:
@@ -65,8 +68,15 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
         reason = f"has no feasible point with an objective as good as the cutoff {cutoff}"
     except Infeasible as error:
         reason = "is infeasible: its linear relaxation has no solution"
+        rows = problem.rows
+        for k in np.flatnonzero(
+            (rows.length == 0) & (np.maximum(rows.lower, -rows.upper) > FEASIBILITY_TOLERANCE)
+        )[:1]:
+            reason = f"is infeasible: '{reading.constraints[k].name}' is constant and violated"
         if error.column is not None:
-            reason = f"is infeasible: no value is left for {names_of(reading.columns)[error.column]}"
+            reason = (
+                f"is infeasible: no value is left for {names_of(reading.columns)[error.column]}"
+            )
     finally:
         progress.clear()
     raise InfeasibleConstraintException(f"Model '{model.name}' {reason}")

@@ -27,7 +27,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Pyomo logs each error that it then raises, and the message below says it once.
     logging.disable(logging.ERROR)
     try:
-        _run(options.pop("model"), options.pop("output"), options.pop("plot"), options.pop("report"), options)
+        _run(
+            options.pop("model"),
+            options.pop("output"),
+            options.pop("plot"),
+            options.pop("report"),
+            options,
+        )
     except (ValueError, TypeError, OSError, ImportError) as error:
         return _fail(BAD_INPUT, f"error: {error}")
     except InfeasibleConstraintException as error:
@@ -45,9 +51,22 @@ def _parser() -> argparse.ArgumentParser:
         description="Add certified bounds and cuts for a model's bilinear terms, and write it out.",
         epilog=f"Exit codes: 0 done, {BAD_INPUT} bad input, {INFEASIBLE} proved infeasible.",
     )
-    parser.add_argument("model", metavar="MODEL", type=Path, help="a Python file that defines a Pyomo model, or an OSiL file")
-    parser.add_argument("-o", "--output", metavar="OUT", type=Path, help=f"the model to write: {', '.join(MODEL_FORMATS)}")
-    parser.add_argument("--plot", metavar="FILE", type=Path, help="a picture of the result: .png, .svg or .pdf")
+    parser.add_argument(
+        "model",
+        metavar="MODEL",
+        type=Path,
+        help="a Python file that defines a Pyomo model, or an OSiL file",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        type=Path,
+        help=f"the model to write: {', '.join(MODEL_FORMATS)}",
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", type=Path, help="a picture of the result: .png, .svg or .pdf"
+    )
     parser.add_argument("--report", metavar="FILE.json", type=Path, help="the full report")
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
     for name in _FLAGS:
@@ -56,7 +75,13 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(source: Path, output: Path | None, plot: Path | None, report_file: Path | None, options: dict[str, Any]) -> None:
+def _run(
+    source: Path,
+    output: Path | None,
+    plot: Path | None,
+    report_file: Path | None,
+    options: dict[str, Any],
+) -> None:
     # Everything that can be checked is checked before the slow part.
     parse_options(options)
     if output and output.suffix not in MODEL_FORMATS:
@@ -68,7 +93,9 @@ def _run(source: Path, output: Path | None, plot: Path | None, report_file: Path
         raise ValueError("the model and each output need a file of their own")
 
     with ExitStack() as stack:
-        output, plot, report_file = (p and stack.enter_context(staged(p)) for p in (output, plot, report_file))
+        output, plot, report_file = (
+            p and stack.enter_context(staged(p)) for p in (output, plot, report_file)
+        )
         model = load_model(source)
         BilinearProjection().apply_to(model, **options)
         report = get_report(model)

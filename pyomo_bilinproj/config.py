@@ -14,7 +14,9 @@ from pyomo.core import ReverseTransformationToken
 from .tightening.settings import EFFORTS, Settings
 
 
-def _number(name: str, accepts: Callable[[float], bool], convert: type = float) -> Callable[[Any], Any]:
+def _number(
+    name: str, accepts: Callable[[float], bool], convert: type = float
+) -> Callable[[Any], Any]:
     def domain(value: Any) -> Any:
         try:
             if not isinstance(value, bool) and accepts(float(value)):
@@ -127,4 +129,6 @@ def parse_options(options: dict[str, Any]) -> ConfigDict:
 
 def settings_of(config: ConfigDict) -> Settings:
     settings = EFFORTS[config.effort]
-    return replace(settings, rounds=config.rounds or settings.rounds, all_terms=config.terms == "all")
+    return replace(
+        settings, rounds=config.rounds or settings.rounds, all_terms=config.terms == "all"
+    )

@@ -26,7 +26,9 @@ _KINDS = {
 _LEAST_GAIN_OF_A_GENERAL_ROW = 0.005
 
 
-def deliver(analysis: Analysis, writer: Writer, names: Names) -> tuple[list[BoundChange], list[AddedRow]]:
+def deliver(
+    analysis: Analysis, writer: Writer, names: Names
+) -> tuple[list[BoundChange], list[AddedRow]]:
     if not len(analysis.reading.problem.products):
         return [], []
     changes, bound_rows = _deliver_bounds(analysis, writer, names)
@@ -75,4 +77,6 @@ def _earn_their_place(analysis: Analysis, rows: Rows) -> Bools:
     degrees = degrees_of(analysis.reading.columns)
     general = rows.largest(np.array([degrees[k] for k in rows.column.tolist()], dtype=float)) > 2
     _, before, after = map(float, analysis.findings.bounds)
-    return ~general | (after - before >= _LEAST_GAIN_OF_A_GENERAL_ROW * int(general.sum()) * abs(after))
+    return ~general | (
+        after - before >= _LEAST_GAIN_OF_A_GENERAL_ROW * int(general.sum()) * abs(after)
+    )

@@ -13,7 +13,7 @@ from .config import parse_options
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
 from .modeling.tidy import tidy_rows
-from .modeling.undo import added_blocks, own_block, record_of, transaction, undo_calls
+from .modeling.undo import own_block, record_of, transaction, undo_earlier_calls
 from .progress import Progress
 from .relaxation.rows import Rows
 
@@ -38,7 +38,7 @@ def relax(model: Any, integrality: bool = False, **options: Any) -> pyo.Concrete
     block = own_block(model)
     config = parse_options(({} if block is None else record_of(block).options) | options)
     with transaction() as changes:
-        undo_calls(model, added_blocks(model), changes)
+        undo_earlier_calls(model, config.mutable_params == "use", changes)
         analysis = analyse_model(model, config, Progress(config.tee))
         changes.roll_back()
     if analysis is None:
@@ -52,7 +52,9 @@ def _linear_model(name: str, analysis: Analysis, integrality: bool) -> pyo.Concr
     relaxed = pyo.ConcreteModel(name=name)
     relaxed.x = pyo.Var(range(problem.width))
     x = list(relaxed.x.values())
-    for column, lower, upper, integer in zip(x, box.lower.tolist(), box.upper.tolist(), problem.integer):
+    for column, lower, upper, integer in zip(
+        x, box.lower.tolist(), box.upper.tolist(), problem.integer
+    ):
         column.setlb(min(lower, _LARGEST_BOUND) if lower > -_LARGEST_BOUND else None)
         column.setub(max(upper, -_LARGEST_BOUND) if upper < _LARGEST_BOUND else None)
         if integrality and integer:
@@ -61,9 +63,13 @@ def _linear_model(name: str, analysis: Analysis, integrality: bool) -> pyo.Concr
     def body(rows: Rows, k: int) -> Any:
         return pyo.quicksum(coef * x[column] for column, coef in rows.terms(k))
 
-    rows = tidy_rows(Rows.stack(analysis.findings.lp_rows).one_sided()[0], box, _SMALLEST_COEFFICIENT)[0]
+    rows = tidy_rows(
+        Rows.stack(analysis.findings.lp_rows).one_sided()[0], box, _SMALLEST_COEFFICIENT
+    )[0]
     relaxed.rows = pyo.ConstraintList()
-    for k in np.flatnonzero((np.abs(rows.lower) < _LARGEST_BOUND) & (rows.total(np.abs(rows.value)) > 0)):
+    for k in np.flatnonzero(
+        (np.abs(rows.lower) < _LARGEST_BOUND) & (rows.total(np.abs(rows.value)) > 0)
+    ):
         relaxed.rows.add(body(rows, k) >= float(rows.lower[k]))
     if problem.objective:
         relaxed.objective = pyo.Objective(
@@ -71,7 +77,9 @@ def _linear_model(name: str, analysis: Analysis, integrality: bool) -> pyo.Concr
             sense=pyo.minimize if reading.sense > 0 else pyo.maximize,
         )
     relaxed.variable_map = ComponentMap(
-        (column.source, x[k]) for k, column in enumerate(reading.columns) if column.kind == "variable"
+        (column.source, x[k])
+        for k, column in enumerate(reading.columns)
+        if column.kind == "variable"
     )
     names = names_of(reading.columns)
     relaxed.column_names = [names[k] for k in range(problem.width)]

@@ -33,16 +33,24 @@ def plot_term(term: TermReport) -> Figure:
     region, *gap_axes = figure.subplots(1, 3)
     _draw_region(region, term)
     region.set_title("Where the factors can lie")
-    figure.legend(*region.get_legend_handles_labels(), loc="outside lower left", ncols=3, frameon=False)
+    figure.legend(
+        *region.get_legend_handles_labels(), loc="outside lower left", ncols=3, frameon=False
+    )
 
     points = _sample(term)
     gaps = [_gap(term, points, lines) for lines in ((), term.inequalities)]
     levels = np.linspace(0, max(gaps[0].max(), 1e-12), 21)
     for axes, gap, name in zip(gap_axes, gaps, ("McCormick", "Envelopes")):
         triangles = _fan_triangles(len(points))
-        image = axes.tricontourf(*points.T, triangles, np.clip(gap, 0, levels[-1]), levels, cmap="magma_r")
+        image = axes.tricontourf(
+            *points.T, triangles, np.clip(gap, 0, levels[-1]), levels, cmap="magma_r"
+        )
         axes.fill(*zip(*term.vertices), fill=False, edgecolor=_ORANGE)
-        axes.set(title=f"{name}: gap up to {gap.max():.3g}", xlim=region.get_xlim(), ylim=region.get_ylim())
+        axes.set(
+            title=f"{name}: gap up to {gap.max():.3g}",
+            xlim=region.get_xlim(),
+            ylim=region.get_ylim(),
+        )
         _label(axes, term)
     figure.colorbar(image, ax=gap_axes, label="overestimate less underestimate", format="%.3g")
     return figure
@@ -50,7 +58,9 @@ def plot_term(term: TermReport) -> Figure:
 
 def plot_report(report: Report, terms: int = 6) -> Figure:
     """The terms whose polygon cuts most off their box, and the objective bound at each stage."""
-    shown = sorted((term for term in report.terms if term.vertices), key=_share_left)[: max(terms, 0)]
+    shown = sorted((term for term in report.terms if term.vertices), key=_share_left)[
+        : max(terms, 0)
+    ]
     rows = math.ceil(len(shown) / _GRID_COLUMNS)
     figure = new_figure(10, 2.2 + 2.9 * rows)
     grid = figure.add_gridspec(rows + 1, _GRID_COLUMNS, height_ratios=[*[2] * rows, 1])
@@ -59,7 +69,9 @@ def plot_report(report: Report, terms: int = 6) -> Figure:
         _draw_region(axes, term)
         axes.set_title(f"{_share_left(term):.0%} of the tightened box", fontsize=10)
     if shown:
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+        figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+        )
     _draw_stages(figure.add_subplot(grid[rows, :]), report)
     return figure
 
@@ -88,13 +100,25 @@ def _view(declared: Interval, tightened: Interval) -> Interval:
 def _draw_region(axes: Any, term: TermReport) -> None:
     views = [_view(*sides) for sides in zip(term.declared_box, term.box)]
     # What lies beyond the view is cut just outside it, so that the box shows as open there.
-    declared = [np.clip(d, 2 * v[0] - v[1], 2 * v[1] - v[0]) for d, v in zip(term.declared_box, views)]
+    declared = [
+        np.clip(d, 2 * v[0] - v[1], 2 * v[1] - v[0]) for d, v in zip(term.declared_box, views)
+    ]
     for box, style in (
-        (declared, {"label": "declared box", "edgecolor": _GREY, "facecolor": "#f2f2f2", "linestyle": "--"}),
+        (
+            declared,
+            {
+                "label": "declared box",
+                "edgecolor": _GREY,
+                "facecolor": "#f2f2f2",
+                "linestyle": "--",
+            },
+        ),
         (term.box, {"label": "tightened box", "edgecolor": _BLUE, "facecolor": "#dcecf7"}),
     ):
         axes.fill(*zip(*Polygon(*box).vertices), **style)
-    axes.fill(*zip(*term.vertices), label="polygon", edgecolor=_ORANGE, facecolor="#f8d9a0", linewidth=1.5)
+    axes.fill(
+        *zip(*term.vertices), label="polygon", edgecolor=_ORANGE, facecolor="#f8d9a0", linewidth=1.5
+    )
     axes.set(xlim=views[0], ylim=views[1])
     _label(axes, term)
 
@@ -112,7 +136,9 @@ def _sample(term: TermReport) -> Floats:
     sides = np.roll(corners, -1, axis=0) - corners
     boundary = (corners[:, None] + steps * sides[:, None]).reshape(-1, 2)
     centre = corners.mean(axis=0)
-    return (centre + np.linspace(0, 1, _SAMPLES_PER_AXIS)[:, None, None] * (boundary - centre)).reshape(-1, 2)
+    return (
+        centre + np.linspace(0, 1, _SAMPLES_PER_AXIS)[:, None, None] * (boundary - centre)
+    ).reshape(-1, 2)
 
 
 def _fan_triangles(count: int) -> np.ndarray:
@@ -136,13 +162,21 @@ def _gap(term: TermReport, points: Floats, inequalities: Any) -> Floats:
 
 
 def _draw_stages(axes: Any, report: Report) -> None:
-    stages = {"first LP": report.bound_initial, "after OBBT": report.bound_obbt, "final": report.bound}
+    stages = {
+        "first LP": report.bound_initial,
+        "after OBBT": report.bound_obbt,
+        "final": report.bound,
+    }
     if report.cutoff is not None:
         stages["cutoff"] = report.cutoff
     known = [(k, bound) for k, bound in enumerate(stages.values()) if bound is not None]
-    axes.set_xticks(range(len(stages)), [name + " (none)" * (b is None) for name, b in stages.items()])
+    axes.set_xticks(
+        range(len(stages)), [name + " (none)" * (b is None) for name, b in stages.items()]
+    )
     axes.set_xlim(-0.5, len(stages) - 0.5)
-    axes.set_title(f"{'Upper' if report.sense == 'maximize' else 'Lower'} bound on the objective", fontsize=10)
+    axes.set_title(
+        f"{'Upper' if report.sense == 'maximize' else 'Lower'} bound on the objective", fontsize=10
+    )
     if known:
         axes.plot(*zip(*known), "o-", color=_BLUE)
         axes.margins(y=0.45)

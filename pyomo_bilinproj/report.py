@@ -95,7 +95,7 @@ class Report:
     needs_bounds: tuple[MissingBound, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     # Mutable Params and fixed variables with the values used. They stay with the model.
-    _data: tuple[tuple[Any, float], ...] = field(default=(), compare=False)
+    _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
 
     @property
     def effectiveness(self) -> float:

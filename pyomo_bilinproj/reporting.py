@@ -24,13 +24,17 @@ def build_report(
     analysis: Analysis, names: Names, changes: list[BoundChange], rows: list[AddedRow]
 ) -> Report:
     reading, findings = analysis.reading, analysis.findings
-    initial, obbt, final = (float(reading.sense * b) if math.isfinite(b) else None for b in findings.bounds)
+    initial, obbt, final = (
+        float(reading.sense * b) if math.isfinite(b) else None for b in findings.bounds
+    )
     left_out = [LeftOut(*item) for item in reading.left_out]
     opaque = [k for k, column in enumerate(reading.columns) if column.kind == "opaque"]
     left_out += [LeftOut(names[k], "cannot be relaxed, so it may take any value") for k in opaque]
     return Report(
         status=findings.status,
-        sense=("minimize" if reading.sense > 0 else "maximize") if reading.problem.objective else None,
+        sense=("minimize" if reading.sense > 0 else "maximize")
+        if reading.problem.objective
+        else None,
         cutoff=analysis.cutoff,
         bound_initial=initial,
         bound_obbt=obbt,
@@ -66,9 +70,13 @@ def _terms(analysis: Analysis, names: Names) -> list[TermReport]:
 
     declared = list(zip(problem.lower.tolist(), problem.upper.tolist()))
     tightened = list(zip(box.lower.tolist(), box.upper.tolist()))
-    lines = {k: halfplanes[k].tolist() for k in np.flatnonzero(halfplanes.any(axis=(1, 2))).tolist()}
+    lines = {
+        k: halfplanes[k].tolist() for k in np.flatnonzero(halfplanes.any(axis=(1, 2))).tolist()
+    }
     order = np.lexsort((-(upper - lower).prod(axis=1), -findings.occurrences))
-    columns = np.column_stack([order, findings.occurrences[order], products.factors[order], products.w[order]])
+    columns = np.column_stack(
+        [order, findings.occurrences[order], products.factors[order], products.w[order]]
+    )
     return [
         TermReport(
             names[x],
@@ -99,6 +107,8 @@ def _missing_bounds(analysis: Analysis, names: Names) -> list[MissingBound]:
         if reason == "unbounded":
             blocked.update(sorted({*causes.get(x, ()), *causes.get(y, ())}))
     return [
-        MissingBound(names[k], "upper" if not no_lower[k] else "both" if no_upper[k] else "lower", count)
+        MissingBound(
+            names[k], "upper" if not no_lower[k] else "both" if no_upper[k] else "lower", count
+        )
         for k, count in blocked.most_common()
     ]

@@ -56,13 +56,19 @@ def _facts(report: Report) -> list[tuple[str, str]]:
     if report.terms:
         affected = sum(bool(term.inequalities) for term in report.terms)
         share = f"effectiveness {report.effectiveness:.0%}"
-        facts.append(("Terms", f"{len(report.terms)}, of which {affected} are cut to a polygon ({share})"))
+        facts.append(
+            ("Terms", f"{len(report.terms)}, of which {affected} are cut to a polygon ({share})")
+        )
         facts.append(("Skipped", _counts(report.skipped)))
         facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
         facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
-    missing = [f"{m.variable} ({m.side}; blocks {_plural(m.terms, 'term')})" for m in report.needs_bounds]
+    missing = [
+        f"{m.variable} ({m.side}; blocks {_plural(m.terms, 'term')})" for m in report.needs_bounds
+    ]
     facts.append(("Needs bounds", _first_few(missing)))
-    facts.append(("Left out", _first_few([f"{item.name} ({item.reason})" for item in report.left_out])))
+    facts.append(
+        ("Left out", _first_few([f"{item.name} ({item.reason})" for item in report.left_out]))
+    )
     facts.append(("STALE, changed", _first_few(report.changed_data)))
     work = [_plural(report.rounds, "round"), _plural(report.lp_solves, "LP")]
     work += [_plural(report.lp_iterations, "iteration"), f"{report.seconds:.2f} s"]

@@ -14,7 +14,15 @@ from .config import CONFIG, parse_options
 from .delivery import deliver
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
-from .modeling.undo import Record, added_blocks, own_block, record_of, top_of, transaction, undo_calls
+from .modeling.undo import (
+    inherited_data,
+    new_record,
+    own_block,
+    record_of,
+    transaction,
+    undo_calls,
+    undo_earlier_calls,
+)
 from .modeling.writer import NewBlock, Writer
 from .progress import Progress
 from .report import Report
@@ -63,10 +71,9 @@ class BilinearProjection(Transformation):
             return self._reverse(model, config.reverse)
         progress = Progress(config.tee)
         with transaction() as changes:
-            undo_calls(model, added_blocks(model), changes)
+            undo_earlier_calls(model, config.mutable_params == "use", changes)
             analysis = analyse_model(model, config, progress)
-            number = 1 + max((record_of(b).number for b in added_blocks(top_of(model))), default=0)
-            record = Record(number, [], _replayable(config))
+            record = new_record(model, _replayable(config))
             block = NewBlock(model, record)
             report = Report("time_limit")
             if analysis is not None:
@@ -76,8 +83,10 @@ class BilinearProjection(Transformation):
                 with PauseGC():
                     written = deliver(analysis, Writer(block, reading, changes), names)
                     report = build_report(analysis, names, *written)
+            changes.delete_retired()
+            data = {id(item[0]): item for item in [*inherited_data(model, record), *report._data]}
+            record.report = replace(report, seconds=progress.seconds, _data=tuple(data.values()))
             block.attach(changes)
-            record.report = replace(report, seconds=progress.seconds)
             progress.say(str(record.report))
             return ReverseTransformationToken(type(self), model, [model], {"key": record.key})
 
@@ -103,5 +112,7 @@ def get_report(model: Any) -> Report:
     check_target(model)
     block = own_block(model)
     if block is None:
-        raise ValueError(f"'{model.name}' has no report: apply core.bilinear_projection to it first")
+        raise ValueError(
+            f"'{model.name}' has no report: apply core.bilinear_projection to it first"
+        )
     return record_of(block).report

@@ -90,7 +90,9 @@ def quadratic_model(seed, size=4, samples=12):
 
     def body(products):
         linear = sum(rng.uniform(-2, 2) * x for x in rng.sample(xs, rng.randint(2, size)))
-        return linear + sum(rng.uniform(-1, 1) * rng.choice(xs) * rng.choice(xs) for _ in range(products))
+        return linear + sum(
+            rng.uniform(-1, 1) * rng.choice(xs) * rng.choice(xs) for _ in range(products)
+        )
 
     def at(point, expression):
         for x, value in point:
@@ -100,5 +102,7 @@ def quadratic_model(seed, size=4, samples=12):
     m.c = pyo.ConstraintList()
     for e in map(body, [0, 0, 0, 0, 2, 3]):
         m.c.add(e <= max(at(point, e) for point in points))
-    m.obj = pyo.Objective(expr=body(2 * size) + xs[0] * xs[1], sense=rng.choice([pyo.minimize, pyo.maximize]))
+    m.obj = pyo.Objective(
+        expr=body(2 * size) + xs[0] * xs[1], sense=rng.choice([pyo.minimize, pyo.maximize])
+    )
     return m, points

@@ -9,7 +9,9 @@ from pyomo_bilinproj.cli import main
 from .helpers import ROOT, solver
 
 POOLING = str(ROOT / "examples" / "pooling.py")
-HEAD = "import pyomo.environ as pyo\nm = pyo.ConcreteModel()\nm.x = pyo.Var([0, 1], bounds=(0, 1))\n"
+HEAD = (
+    "import pyomo.environ as pyo\nm = pyo.ConcreteModel()\nm.x = pyo.Var([0, 1], bounds=(0, 1))\n"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +30,10 @@ def test_each_input_goes_to_each_output(source, suffix, tmp_path, capsys):
 
 def test_flags_reach_the_report_and_the_picture(tmp_path):
     pytest.importorskip("matplotlib")
-    assert main([POOLING, "--cutoff", "-5", "--rounds", "1", "--report", "r.json", "--plot", "p.png"]) == 0
+    assert (
+        main([POOLING, "--cutoff", "-5", "--rounds", "1", "--report", "r.json", "--plot", "p.png"])
+        == 0
+    )
     report = Report.from_json((tmp_path / "r.json").read_text())
     assert (report.cutoff, report.rounds) == (-5, 1)
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
@@ -72,7 +77,17 @@ def test_the_pyomo_command_applies_the_transformation(tmp_path):
     solver("gurobi_direct")
     rows = "m.c = pyo.Constraint(expr=m.x[0] + m.x[1] <= 1.5)\nm.o = pyo.Objective(expr=-m.x[0] * m.x[1])\n"
     (tmp_path / "model.py").write_text("import pyomo_bilinproj\n" + HEAD + rows)
-    command = ["solve", "--solver=gurobi_direct", "--transform=core.bilinear_projection", "--summary", "model.py"]
-    done = subprocess.run([sys.executable, "-m", "pyomo.scripting.pyomo_main", *command], capture_output=True, text=True)
+    command = [
+        "solve",
+        "--solver=gurobi_direct",
+        "--transform=core.bilinear_projection",
+        "--summary",
+        "model.py",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "pyomo.scripting.pyomo_main", *command],
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0, done.stderr
     assert "bilinear_projection" in done.stdout

@@ -34,9 +34,13 @@ def test_example(name, tmp_path):
     assert expected in run(ROOT / "examples" / f"{name}.py", folder=tmp_path)
 
 
-@pytest.mark.parametrize(("page", "expected"), [("README.md", "0.5625 in the end"), ("docs/api.md", "0.5625")])
+@pytest.mark.parametrize(
+    ("page", "expected"), [("README.md", "0.5625 in the end"), ("docs/api.md", "0.5625")]
+)
 def test_the_code_on_a_page(page, expected, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
     assert expected in run("-c", "\n".join(blocks), folder=tmp_path)
 
 

@@ -76,7 +76,8 @@ def projected(matrix, sides):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(matrix.shape[1]), bounds=(-10, 10))
     m.c = pyo.Constraint(
-        range(len(sides)), rule=lambda m, i: sum(a * m.x[k] for k, a in enumerate(matrix[i])) <= sides[i]
+        range(len(sides)),
+        rule=lambda m, i: sum(a * m.x[k] for k, a in enumerate(matrix[i])) <= sides[i],
     )
     m.obj = pyo.Objective(expr=m.x[0] * m.x[1])
     return transform(m, **ALGORITHM_1).terms[0].polygon

@@ -18,7 +18,11 @@ def rendered(figure):
 
 def test_a_term_shows_its_regions_and_both_gaps():
     region, mccormick, envelopes, _ = rendered(plot_term(transform(cut_corner()).terms[0]))
-    assert [patch.get_label() for patch in region.patches] == ["declared box", "tightened box", "polygon"]
+    assert [patch.get_label() for patch in region.patches] == [
+        "declared box",
+        "tightened box",
+        "polygon",
+    ]
     gaps = [float(axes.get_title().split()[-1]) for axes in (mccormick, envelopes)]
     assert gaps[0] == pytest.approx(0.5, abs=0.01)
     assert gaps[1] < 0.45

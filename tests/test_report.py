@@ -51,7 +51,9 @@ def test_json_is_strict_and_loads_again():
 def test_a_stored_report_of_version_1_opens_whole():
     text = Path(__file__).with_name("report_version_1.json").read_text()
     report = Report.from_json(text)
-    assert all([report.terms, report.bounds_changed, report.rows, report.needs_bounds, report.left_out])
+    assert all(
+        [report.terms, report.bounds_changed, report.rows, report.needs_bounds, report.left_out]
+    )
     assert json.loads(report.to_json()) == json.loads(text)
 
 

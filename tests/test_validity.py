@@ -12,7 +12,12 @@ from examples import point_packing, pooling, water_network
 from .helpers import assert_survives, optimum, transform
 from .random_models import expression_model, quadratic_model
 
-OPTIONS = [{}, {"terms": "all", "rounds": 2}, {"effort": "aggressive", "rounds": 3}, {"effort": "fast"}]
+OPTIONS = [
+    {},
+    {"terms": "all", "rounds": 2},
+    {"effort": "aggressive", "rounds": 3},
+    {"effort": "fast"},
+]
 MODELS = [pooling.build_model, water_network.build_model, lambda: point_packing.build_model(4)]
 RANDOM_MODELS = int(os.environ.get("BILINPROJ_RANDOM_MODELS", 400))
 SEEDS_PER_TEST = 50

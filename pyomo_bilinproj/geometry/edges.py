@@ -103,5 +103,7 @@ def find_edges(lower: Floats, upper: Floats, halfplanes: Floats) -> Edges:
     slot = np.minimum(np.arange(count.max(initial=1)), np.maximum(count, 1)[:, None] - 1)
     polygon = np.arange(len(lower))[:, None]
     kept = polygon, order[polygon, slot]
-    start, end = (np.clip(foot[kept] + t[kept][..., None] * along[kept], 0, 1) for t in (first, last))
+    start, end = (
+        np.clip(foot[kept] + t[kept][..., None] * along[kept], 0, 1) for t in (first, last)
+    )
     return Edges(lower, upper, start, end, (count == 0) | (lower > upper).any(axis=1))

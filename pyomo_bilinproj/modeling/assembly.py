@@ -36,7 +36,9 @@ def assemble(
     index[kept] = np.arange(len(kept))
     new = index.tolist()
     columns = [
-        column._replace(operands=tuple([new[k] for k in column.operands])) if column.operands else column
+        column._replace(operands=tuple([new[k] for k in column.operands]))
+        if column.operands
+        else column
         for column in map(lifter.columns.__getitem__, kept)
     ]
     if time.monotonic() > deadline:

@@ -79,7 +79,13 @@ def _expression(column: Column, operands: list[Any]) -> Any:
         return (operator.mul if kind == "product" else operator.truediv)(*operands)
     (x,) = operands
     if kind in _POWERS:
-        return 1 / x if p == -1 else expr.sqrt(x) if p == 0.5 else x ** (int(p) if p.is_integer() else p)
+        return (
+            1 / x
+            if p == -1
+            else expr.sqrt(x)
+            if p == 0.5
+            else x ** (int(p) if p.is_integer() else p)
+        )
     return p**x if kind == "exponential" else abs(x) if kind == "abs" else getattr(expr, kind)(x)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from pyomo.core import Constraint, Objective, value
 from pyomo.core.expr import identify_variables
 
-from .scope import in_force, not_relaxed
+from .scope import in_force, not_relaxed, sides_of
 
 # The default of SCIP and Gurobi, relative to max(1, |side|).
 TOLERANCE = 1e-6
@@ -22,7 +22,11 @@ def check_incumbent(model: Any) -> tuple[float, float]:
         raise ValueError(f"{_PREFIX} '{name}' cannot be checked ({reason}); pass a number instead")
     (objective,) = in_force(model, Objective)
     constraints = list(in_force(model, Constraint))
-    variables = {id(v): v for c in [*constraints, objective] for v in identify_variables(c.expr)}
+    parts = [
+        objective.expr,
+        *(part for c in constraints for sides in sides_of(c) for part in sides),
+    ]
+    variables = {id(v): v for part in parts if part is not None for v in identify_variables(part)}
     worst = 0.0
     for component, violation in _violations(list(variables.values()), constraints):
         if not violation <= TOLERANCE:
@@ -43,8 +47,11 @@ def _violations(variables: list[Any], constraints: list[Any]) -> Iterator[tuple[
             elif not variable.is_continuous() and number not in variable.domain:
                 yield variable, math.inf
     for constraint in constraints:
-        sides = constraint.to_bounded_expression()
-        yield constraint, _excess(*(None if s is None else _value(constraint, s, True) for s in sides))
+        for sides in sides_of(constraint):
+            yield (
+                constraint,
+                _excess(*(None if s is None else _value(constraint, s, True) for s in sides)),
+            )
 
 
 def _value(component: Any, expression: Any, may_be_infinite: bool = False) -> float:

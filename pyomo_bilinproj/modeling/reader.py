@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import Constraint, Objective, minimize
-from pyomo.core.expr import RangedExpression
 
 from ..relaxation.problem import Problem
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
 from .lifting import Column, Lifter
-from .scope import in_force, not_relaxed
+from .scope import in_force, not_relaxed, sides_of, top_of
 from .walker import OutOfTime, Value, Walker, data_in, present_value
 
 # Bounds that cross by less than this share differ only by rounding.
@@ -73,8 +73,12 @@ class _Reader:
             cost = form and form.scaled(sense)
 
         problem, columns = assemble(self._lifter, rows, cost, self._deadline)
+        top = top_of(model)
         for index, column in enumerate(columns):
             if column.kind == "variable":
+                # What holds in this model need not hold in the one that owns the variable.
+                if top_of(column.source) is not top:
+                    self._protected.add(id(column.source))
                 bounds = self._named("variable", column.source, self._variable_bounds)
                 problem.lower[index], problem.upper[index] = bounds
                 problem.integer[index] = column.source.is_integer()
@@ -96,14 +100,8 @@ class _Reader:
             raise ValueError(f"Cannot read {kind} '{component.name}': {error}") from None
 
     def _constraint(self, constraint: Any) -> list[LiftedRow]:
-        relation = constraint.expr
-        if isinstance(relation, RangedExpression) and not all(map(_is_data, relation.args[::2])):
-            low, middle, high = relation.args
-            sides = [(0, middle - low, None), (0, high - middle, None)]
-        else:
-            sides = [constraint.to_bounded_expression()]
         rows = []
-        for lower, body, upper in sides:
+        for lower, body, upper in sides_of(constraint):
             if not self._use_present_values and (data_in(lower) or data_in(upper)):
                 self._left_out.append((constraint.name, _MUTABLE))
                 continue
@@ -118,7 +116,9 @@ class _Reader:
         if not self._use_present_values and self._walker.parameter_uses > uses:
             self._left_out.append((component.name, _MUTABLE))
             return None
-        form = self._lifter.expanded(lifted) if isinstance(lifted, Affine) else Affine({ONE: lifted})
+        form = (
+            self._lifter.expanded(lifted) if isinstance(lifted, Affine) else Affine({ONE: lifted})
+        )
         self._lifter.charge(len(form.coefs))
         if not math.isfinite(sum(map(abs, form.coefs.values())) + sum(form.hidden.values())):
             self._left_out.append((component.name, "its coefficients overflow"))
@@ -126,8 +126,8 @@ class _Reader:
         return form
 
     def _bound(self, bound: Any, default: float) -> float:
-        if bound is None:
-            return default
+        if bound is None or bound.__class__ in native_numeric_types:
+            return default if bound is None else float(bound)
         for leaf in data_in(bound):
             self._walker.data[id(leaf)] = leaf, present_value(leaf)
         try:
@@ -142,10 +142,6 @@ class _Reader:
             # A variable may be fixed outside its bounds.
             sides = [None if variable.fixed or data_in(side) else side for side in sides]
         return _checked(self._bound(sides[0], -math.inf), self._bound(sides[1], math.inf))
-
-
-def _is_data(node: Any) -> bool:
-    return not (hasattr(node, "is_potentially_variable") and node.is_potentially_variable())
 
 
 def _checked(lower: float, upper: float) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from pyomo.core import Block, LogicalConstraint, SOSConstraint
 from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
+from pyomo.network import Arc
 
 _NOT_RELAXED = {
     Disjunction: "a disjunction",
@@ -16,12 +17,15 @@ _NOT_RELAXED = {
     SOSConstraint: "an SOS constraint",
     LogicalConstraint: "a logical constraint",
     Complementarity: "a complementarity condition",
+    Arc: "an Arc that is not expanded",
 }
 
 
 def check_target(model: Any) -> None:
     if isinstance(model, Block) and model.is_indexed():
-        raise TypeError(f"'{model.name}' is an indexed Block; pass one of its members, or the model")
+        raise TypeError(
+            f"'{model.name}' is an indexed Block; pass one of its members, or the model"
+        )
     if not isinstance(model, BlockData):
         raise TypeError(f"Expected a Pyomo ConcreteModel or Block, but got {type(model).__name__}")
     if not model.parent_component().is_constructed():
@@ -52,5 +56,31 @@ def in_force(model: Any, ctype: type) -> Iterator[Any]:
 
 def not_relaxed(model: Any) -> list[tuple[str, str]]:
     """(name, reason) for each component of a kind that is left out."""
-    found = model.component_objects(tuple(_NOT_RELAXED), active=True, descend_into=Block)
-    return [(component.name, _NOT_RELAXED[component.ctype]) for component in found]
+    found = []
+    for component in model.component_objects(active=True, descend_into=Block):
+        if component.ctype in _NOT_RELAXED:
+            found.append((component.name, _NOT_RELAXED[component.ctype]))
+        elif isinstance(component, Block) and component.ctype is not Block:
+            found.append((component.name, f"a {component.ctype.__name__}"))
+    return found
+
+
+def sides_of(constraint: Any) -> list[tuple[Any, Any, Any]]:
+    """(lower, body, upper), with sides that are data. Two of them if the constraint's are not."""
+    try:
+        # Asking for the expression also fills in a templated constraint.
+        relation = constraint.expr
+    except AttributeError:
+        # A row of a compiled matrix has none.
+        return [(constraint.lower, constraint.body, constraint.upper)]
+    try:
+        return [constraint.to_bounded_expression()]
+    except ValueError:
+        low, middle, high = relation.args
+        return [(0, middle - low, None), (0, high - middle, None)]
+
+
+def top_of(component: Any) -> Any:
+    while component.parent_block() is not None:
+        component = component.parent_block()
+    return component

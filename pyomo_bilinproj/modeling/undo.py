@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import Block, Reals
 from pyomo.gdp import Disjunct
+
+from .scope import top_of
+
+logger = logging.getLogger(__name__)
 
 RECORD = "_bilinear_projection_record"
 
@@ -35,6 +39,23 @@ class Record:
     edits: list[BoundEdit] = field(default_factory=list)
     report: Any = None
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    # Names of the Disjuncts that were active.
+    disjuncts: list[str] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pyomo cannot copy what is left of a component that the user deleted."""
+        data = tuple(item for item in self.report._data if _exists(item[0]))
+        return vars(self) | {
+            "variables": list(filter(_exists, self.variables)),
+            "edits": [edit for edit in self.edits if _exists(edit.variable)],
+            "report": replace(self.report, _data=data),
+        }
+
+
+def new_record(model: Any, options: dict[str, Any]) -> Record:
+    top = top_of(model)
+    number = 1 + max((record_of(block).number for block in added_blocks(top)), default=0)
+    return Record(number, [], options, disjuncts=_active_disjuncts(top))
 
 
 class Transaction:
@@ -44,7 +65,10 @@ class Transaction:
 
     def set_bound(self, variable: Any, is_upper: bool, bound: Any) -> Any:
         """Returns the bound that was there."""
-        setter, old = variable.setub if is_upper else variable.setlb, declared_bound(variable, is_upper)
+        setter, old = (
+            variable.setub if is_upper else variable.setlb,
+            declared_bound(variable, is_upper),
+        )
         self._inverses.append(partial(setter, old))
         setter(bound)
         return old
@@ -55,9 +79,10 @@ class Transaction:
 
     def undo(self, block: Any) -> None:
         """Take back a call. A bound that is no longer the one we wrote is the user's, and stays."""
+        _warn_if_reformulated(block)
         for variable, is_upper, declared, written in record_of(block).edits:
-            present = declared_bound(variable, is_upper)
-            if present.__class__ in native_numeric_types and present == written:
+            present = declared_bound(variable, is_upper) if _exists(variable) else None
+            if present.__class__ is float and present == written:
                 self.set_bound(variable, is_upper, declared)
         # Deleted only on success: adding it back would change the order of components.
         self._retired.append(block)
@@ -120,6 +145,24 @@ def added_blocks(model: Any) -> list[Any]:
     return sorted((b for b in blocks if hasattr(b, RECORD)), key=lambda b: record_of(b).number)
 
 
+def undo_earlier_calls(model: Any, uses_data: bool, changes: Transaction) -> None:
+    """Undo the calls within the model, and those elsewhere whose bounds it must not build on."""
+    blocks = added_blocks(model)
+    for block in added_blocks(top_of(model)) if model.parent_block() is not None else []:
+        report = record_of(block).report
+        if report.stale or (report._data and not uses_data):
+            blocks.append(block)
+    undo_calls(model, blocks, changes)
+
+
+def inherited_data(model: Any, record: Record) -> list[tuple[Any, Any]]:
+    """The data behind the bounds that calls on other blocks gave to the record's variables."""
+    used = set(map(id, record.variables))
+    others = [record_of(block) for block in added_blocks(top_of(model))]
+    sources = [other for other in others if any(id(e.variable) in used for e in other.edits)]
+    return [item for other in sources for item in other.report._data]
+
+
 def undo_calls(model: Any, blocks: list[Any], changes: Transaction) -> None:
     """Undo these calls, and every later one that built on a bound or a row of theirs."""
     chosen, tightened = [], set()
@@ -132,10 +175,23 @@ def undo_calls(model: Any, blocks: list[Any], changes: Transaction) -> None:
         changes.undo(block)
 
 
-def top_of(block: Any) -> Any:
-    while block.parent_block() is not None:
-        block = block.parent_block()
-    return block
+def _exists(component: Any) -> bool:
+    return component.parent_component() is not None
+
+
+def _active_disjuncts(top: Any) -> list[str]:
+    found = top.component_objects(Disjunct, active=True, descend_into=(Block, Disjunct))
+    return [disjunct.name for disjunct in found]
+
+
+def _warn_if_reformulated(block: Any) -> None:
+    before = record_of(block).disjuncts
+    if before and not set(before) <= set(_active_disjuncts(top_of(block))):
+        logger.warning(
+            "Disjunctions were reformulated after core.bilinear_projection. What they took from "
+            "its bounds and rows, such as big-M values, stays when it is undone; "
+            "if data changes, reformulate first."
+        )
 
 
 def _put_back(parent: Any, name: str, block: Any) -> None:

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pyomo.core.expr as expr
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import value
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericConstant
+from pyomo.dae import Integral
 
 from ..relaxation.functions import FUNCTIONS
 from .affine import ONE, Affine
@@ -52,11 +57,12 @@ class Walker(expr.StreamBasedExpressionVisitor):
             raise OutOfTime
         if not node.is_expression_type():
             return False, self._leaf(node)
-        if node.__class__ is expr.MonomialTermExpression:
-            coef, variable = node.args
-            if coef.__class__ in native_numeric_types and not variable.fixed:
-                column = self.lifter.leaf("variable", variable)
-                return False, Affine({column: _finite(coef)}) if coef else 0.0
+        if (term := self._plain_term(node)) is not None:
+            return False, Affine({term[0]: term[1]})
+        if node.__class__ in _SUMS and id(node) not in self._results:
+            total = self._plain_sum(node)
+            if total is not None:
+                self._results[id(node)] = node, total, False
         if id(node) in self._results:
             _, result, has_parameters = self._results[id(node)]
             self.parameter_uses += has_parameters
@@ -79,6 +85,39 @@ class Walker(expr.StreamBasedExpressionVisitor):
         self._results[id(node)] = node, result, self.parameter_uses > self._uses_on_entry.pop()
         return result
 
+    def _plain_term(self, node: Any) -> tuple[int, float] | None:
+        """(column, coefficient) of c*x or c*x*y. Most nodes are such, so they get a short cut."""
+        kind, coef = node.__class__, 1.0
+        if kind is expr.ProductExpression:
+            left, right = node.args
+            if (
+                left.__class__ is expr.ProductExpression
+                or right.__class__ is expr.ProductExpression
+            ):
+                return None
+            x = self._plain_term(left)
+            y = x and self._plain_term(right)
+            return (self.lifter.product_column(x[0], y[0]), x[1] * y[1]) if x and y else None
+        if kind is expr.MonomialTermExpression:
+            coef, node = node.args
+            if coef.__class__ not in native_numeric_types or not coef:
+                return None
+        if not isinstance(node, VarData) or node.fixed:
+            return None
+        return self.lifter.leaf("variable", node), _finite(coef)
+
+    def _plain_sum(self, node: Any) -> Affine | None:
+        total = Affine()
+        for part in node.args:
+            is_number = part.__class__ in native_numeric_types
+            term = (ONE, _finite(part)) if is_number else self._plain_term(part)
+            if term is None:
+                return None
+            if term[1]:
+                total.add(*term)
+        total.depth = 3
+        return total if total.columns else None
+
     def _leaf(self, node: Any) -> Value:
         if node.is_variable_type():
             if not (node.fixed and self._use_present_values):
@@ -100,9 +139,15 @@ class Walker(expr.StreamBasedExpressionVisitor):
 
     def _opaque(self, node: Any) -> Value:
         for leaf in data_in(node):
-            self._leaf(leaf)
+            self.parameter_uses += leaf.is_parameter_type()
+            if self._use_present_values:
+                # In here, data may be text, or infinite in a branch that is not taken.
+                used = leaf(exception=False)
+                self.data[id(leaf)] = leaf, present_value(leaf) if used is None else used
         if self._use_present_values and not node.is_potentially_variable():
-            return _evaluate(node)
+            # An external function's library may be missing here, and there for the solver.
+            with suppress(OSError):
+                return _evaluate(node)
         return Affine({self.lifter.leaf("opaque", node): 1.0})
 
     def _operation(self, node: Any, values: list[Any]) -> Value:
@@ -139,7 +184,9 @@ class Walker(expr.StreamBasedExpressionVisitor):
         return form.scaled(scale) if scale else 0.0
 
     def _curve(self, name: str, form: Affine, source: Any, parameter: float = 0.0) -> Affine:
-        return Affine({self.lifter.curve(name, self.lifter.column_of(form, source), parameter): 1.0})
+        return Affine(
+            {self.lifter.curve(name, self.lifter.column_of(form, source), parameter): 1.0}
+        )
 
     def _power(self, node: Any, base: Any, exponent: Any) -> Value:
         sources = node.args
@@ -168,7 +215,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
 def present_value(component: Any) -> float:
     """The value of a mutable Param or a fixed variable."""
     number = component(exception=False)
-    if number.__class__ not in native_numeric_types or math.isnan(number):
+    if not isinstance(number, Real | np.bool_) or math.isnan(number):
         what = "the fixed variable" if component.is_variable_type() else "the Param"
         state = "has no value" if number is None else f"is {number!r}"
         raise ValueError(f"{what} '{component.name}' {state}")
@@ -189,10 +236,12 @@ def _is_supported(node: Any) -> bool:
     if node.is_named_expression_type():
         if node.expr is None:
             raise ValueError(f"the Expression '{node.name}' is empty")
-        return True
+        # Until it is discretised, an Integral holds a stand-in that will be replaced.
+        return getattr(node, "ctype", None) is not Integral
     return isinstance(node, _ARITHMETIC) and not isinstance(node, expr.TemplateSumExpression)
 
 
+_SUMS = expr.SumExpression, expr.LinearExpression
 _ARITHMETIC = (
     expr.SumExpression,
     expr.ProductExpression,

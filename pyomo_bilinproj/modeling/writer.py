@@ -25,11 +25,12 @@ class NewBlock:
         for name in _LISTS:
             self.block.add_component(name, ConstraintList())
         earlier = own_block(model)
-        self._name = unique_component_name(model, _BLOCK_NAME) if earlier is None else earlier.local_name
+        self._name = (
+            unique_component_name(model, _BLOCK_NAME) if earlier is None else earlier.local_name
+        )
         self.path = self._name if model.parent_block() is None else f"{model.name}.{self._name}"
 
     def attach(self, changes: Transaction) -> None:
-        changes.delete_retired()
         changes.attach(self.model, self._name, self.block)
 
 

@@ -87,7 +87,9 @@ def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm
         convex[row] = least > -_NEARLY_CONVEX
         if convex[row]:
             defect = max(0.0, len(columns) * (ROUNDING + len(columns) * UNIT_ROUNDOFF) - least)
-            forms.append(ConvexForm(columns, matrix, rows.column[entries], -rows.value[entries], defect))
+            forms.append(
+                ConvexForm(columns, matrix, rows.column[entries], -rows.value[entries], defect)
+            )
 
     # The rotated cone: a sum of squares is at most y*z, with y and z not negative.
     cone_side = product & (rows.value > 0) & (problem.lower[x] >= 0) & (problem.lower[y] >= 0)

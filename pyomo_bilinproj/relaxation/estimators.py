@@ -19,7 +19,9 @@ _STAND_IN_WIDTH = 100.0
 _CHORD_POINTS = np.linspace(0.0, 1.0, 10)[1:-1, None]
 
 
-def plane_rows(products: Products, terms: Ints, slopes: Floats, constant: Floats, sign: Floats) -> Rows:
+def plane_rows(
+    products: Products, terms: Ints, slopes: Floats, constant: Floats, sign: Floats
+) -> Rows:
     """sign*w >= sign*(a*x + b*y + constant)."""
     columns = np.column_stack([products.w[terms], products.factors[terms]])
     values = sign[:, None] * np.column_stack([np.ones(len(terms)), -slopes])
@@ -32,7 +34,9 @@ def mccormick(products: Products, box: Box, under: Bools, over: Bools) -> Rows:
     wanted = np.concatenate([under, under, over, over])
     x, y = np.concatenate([lx, ux, lx, ux])[wanted], np.concatenate([ly, uy, uy, ly])[wanted]
     kind, terms = np.divmod(np.flatnonzero(wanted), max(len(products), 1))
-    return plane_rows(products, terms, np.column_stack([y, x]), -x * y, np.where(kind < 2, 1.0, -1.0))
+    return plane_rows(
+        products, terms, np.column_stack([y, x]), -x * y, np.where(kind < 2, 1.0, -1.0)
+    )
 
 
 def first_lines(curves: Curves, box: Box, under: Bools, over: Bools) -> Rows:
@@ -71,7 +75,9 @@ def separating_lines(curves: Curves, box: Box, point: Floats, sign: Floats) -> R
 
 def _stand_in_range(curves: Curves, box: Box) -> tuple[Floats, Floats]:
     lower, upper = box.at(curves.x)
-    lower = np.where(np.isinf(lower), np.minimum(upper, _STAND_IN_WIDTH) - 2 * _STAND_IN_WIDTH, lower)
+    lower = np.where(
+        np.isinf(lower), np.minimum(upper, _STAND_IN_WIDTH) - 2 * _STAND_IN_WIDTH, lower
+    )
     return lower, np.where(np.isinf(upper), lower + 2 * _STAND_IN_WIDTH, upper)
 
 
@@ -91,5 +97,7 @@ def _line_rows(curves: Curves, slope: Floats, constant: Floats, sign: Floats) ->
 
 
 def _tame(columns: Ints, values: Floats, lower: Floats) -> Rows:
-    moderate = (np.abs(values) < _LARGEST_NUMBER).all(axis=1) & (np.abs(lower) < _LARGEST_NUMBER * 1e5)
+    moderate = (np.abs(values) < _LARGEST_NUMBER).all(axis=1) & (
+        np.abs(lower) < _LARGEST_NUMBER * 1e5
+    )
     return Rows.at_least(columns, values, np.where(moderate, lower, -np.inf))

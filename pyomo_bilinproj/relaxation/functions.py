@@ -42,7 +42,9 @@ class Function:
     irregular: Callable[[Floats, Floats, Floats], np.ndarray] | None = None
     extent: float = math.inf
 
-    def offsets(self, slope: Floats, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def offsets(
+        self, slope: Floats, p: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
         """Safe bounds on f(x) - slope*x over [lower, upper]."""
         lower, upper = np.clip(lower, *self.domain), np.clip(upper, *self.domain)
         # The sign of a zero end tells a pole from which side it is approached.

@@ -58,7 +58,9 @@ class Box:
         """The share of each range that is gone; 1 where an infinite bound became finite."""
         moved = np.fmax(self.lower - before.lower, 0) + np.fmax(before.upper - self.upper, 0)
         width = before.upper - before.lower
-        scale = np.where(np.isinf(width), np.fmin(np.abs(self.lower), np.abs(self.upper)) + 1, width)
+        scale = np.where(
+            np.isinf(width), np.fmin(np.abs(self.lower), np.abs(self.upper)) + 1, width
+        )
         return np.minimum(np.fmax(moved / (scale + 1e-6), 0), 1)
 
 

@@ -88,7 +88,9 @@ class Solver:
         rows, width = program.rows, len(program.lower)
         self._column_scale = column_scale(program.lower, program.upper)
         self._row_scale, lower, upper, start, column, value = self._scaled(rows)
-        box = _infinite_if_huge(program.lower / self._column_scale, program.upper / self._column_scale)
+        box = _infinite_if_huge(
+            program.lower / self._column_scale, program.upper / self._column_scale
+        )
         self._costed, self._entries = NO_INTS, len(value)
         shape = width, len(rows), len(value), _ROW_WISE, _MINIMIZE, 0.0
         matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
@@ -143,7 +145,9 @@ class Solver:
         limit = 1000.0 + 5 * (len(self._row_scale) + len(self._column_scale))
         if capped:
             limit = min(limit, budget.iterations_left, budget.effort_left / weight)
-        seconds = min(budget.deadline - time.monotonic(), _HUNG_SECONDS + limit * weight * _HUNG_RATE)
+        seconds = min(
+            budget.deadline - time.monotonic(), _HUNG_SECONDS + limit * weight * _HUNG_RATE
+        )
         # HiGHS's clock adds up over all runs of one model.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))

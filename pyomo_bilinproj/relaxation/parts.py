@@ -14,7 +14,7 @@ from .problem import Curves, Problem, Products
 from .rows import Rows
 
 # Below this many columns the Python around an LP costs more than the LP, so parts are bundled.
-_SMALLEST_PART = 150
+_SMALLEST_PART = 500
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,9 @@ class Problem:
     @cached_property
     def arguments(self) -> Ints:
         """The columns whose bounds shape an estimator."""
-        return np.unique(np.concatenate([self.products.factors.ravel(), *(c.x for c in self.curves)]))
+        return np.unique(
+            np.concatenate([self.products.factors.ravel(), *(c.x for c in self.curves)])
+        )
 
     @cached_property
     def squares(self) -> Curves:

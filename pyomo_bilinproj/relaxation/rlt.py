@@ -68,12 +68,16 @@ class RowProducts:
             corner_x = np.array(box.at(x))
             corner_y = np.where(weight > 0, box.at(y)[::-1], box.at(y))
             planes = corner_y * point[x] + corner_x * point[y] - corner_x * corner_y
-            planes = np.where(np.abs(corner_x) + np.abs(corner_y) < _LARGEST_BOUND, weight * planes, np.inf)
+            planes = np.where(
+                np.abs(corner_x) + np.abs(corner_y) < _LARGEST_BOUND, weight * planes, np.inf
+            )
             second = planes[1] < planes[0]
             missing = self._product < 0
             terms = np.where(missing, planes.min(axis=0), weight * point[self._product])
             rest = rows.lower * (point[self._multiplier] - bound) + bound * rows.activity(point)
-            scale = rows.total(rows.size * (np.abs(point[x]) + 1e-3)) * (np.abs(bound) + np.abs(point[self._multiplier]) + 1e-3)
+            scale = rows.total(rows.size * (np.abs(point[x]) + 1e-3)) * (
+                np.abs(bound) + np.abs(point[self._multiplier]) + 1e-3
+            )
             depth = (sign * rest - rows.total(terms)) / scale
             chosen = np.flatnonzero((depth > 1e-5) & (np.abs(bound) < _LARGEST_BOUND))
             if not len(chosen):

@@ -95,7 +95,9 @@ class Rows:
     def summed(row: Ints, column: Ints, value: Floats, size: Floats, lower: Floats) -> Rows:
         """`>=` rows from loose entries; those that share a place are added up."""
         width = column.max(initial=0) + 1
-        places, place, parts = np.unique(row * width + column, return_inverse=True, return_counts=True)
+        places, place, parts = np.unique(
+            row * width + column, return_inverse=True, return_counts=True
+        )
         value = sum_by(place, value, len(places))
         size = sum_by(place, size, len(places)) * (1 + parts / 64)
         value[np.abs(value) <= ROUNDING / 16 * size] = 0.0

@@ -18,7 +18,7 @@ from .rows import Rows
 
 # On a column without the bound that it needs, a d this small against the terms that cancelled
 # in it is taken as rounding and charged at `reach`. A larger one proves nothing.
-NOISE = 1e-11
+NOISE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,18 @@ def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Fl
     weight = np.repeat(y, length)
     places, place, summands = np.unique(
         np.concatenate(
-            [costs.row * width + costs.column, np.repeat(owner, length) * width + rows.column[entries]]
+            [
+                costs.row * width + costs.column,
+                np.repeat(owner, length) * width + rows.column[entries],
+            ]
         ),
         return_inverse=True,
         return_counts=True,
     )
     d = sum_by(place, np.concatenate([costs.value, -weight * rows.value[entries]]), len(places))
-    size = sum_by(place, np.concatenate([costs.size, np.abs(weight) * rows.size[entries]]), len(places))
+    size = sum_by(
+        place, np.concatenate([costs.size, np.abs(weight) * rows.size[entries]]), len(places)
+    )
     error = (ROUNDING + UNIT_ROUNDOFF * summands) * size
 
     cost_of, column = np.divmod(places, width)

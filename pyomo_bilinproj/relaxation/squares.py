@@ -22,7 +22,9 @@ class Cliques:
     def __init__(self, problem: Problem, usable: Bools) -> None:
         products, squares = problem.products, problem.squares
         lifted = {(x, x): w for x, w in zip(squares.x.tolist(), squares.w.tolist())}
-        pairs = np.flatnonzero(usable & ~products.is_quotient & np.isin(products.factors, squares.x).all(axis=1))
+        pairs = np.flatnonzero(
+            usable & ~products.is_quotient & np.isin(products.factors, squares.x).all(axis=1)
+        )
         pairs = pairs[:_MOST_PAIRS]
         neighbours: dict[int, set[int]] = {}
         for (x, y), w in zip(products.factors[pairs].tolist(), products.w[pairs].tolist()):
@@ -57,7 +59,9 @@ class Cliques:
             x = point[members]
             width = box.upper[members] - box.lower[members]
             width = np.where(np.isfinite(width), width, 1 + np.abs(x)) + 1e-4 * np.abs(x) + 1e-9
-            spread = (point[lifted] - x[:, :, None] * x[:, None]) / (width[:, :, None] * width[:, None])
+            spread = (point[lifted] - x[:, :, None] * x[:, None]) / (
+                width[:, :, None] * width[:, None]
+            )
             values, vectors = np.linalg.eigh(np.nan_to_num(spread, posinf=0, neginf=0))
             clique, which = np.nonzero(values < -_LEAST_VIOLATION)
             v = vectors[clique, :, which]
@@ -66,6 +70,6 @@ class Cliques:
             i, j = np.triu_indices(members.shape[1])
             columns = np.hstack([lifted[clique][:, i, j], members[clique]])
             entries = np.hstack([np.where(i == j, 1, 2) * v[:, i] * v[:, j], 2 * c * v])
-            parts.append(Rows.at_least(columns, entries, -c[:, 0] ** 2))
+            parts.append(Rows.at_least(columns, entries, -(c[:, 0] ** 2)))
             origins.append(members[clique, :2])
         return Rows.stack(parts), np.concatenate(origins)

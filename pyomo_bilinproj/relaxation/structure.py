@@ -35,7 +35,9 @@ def analyse(problem: Problem) -> Structure:
     rows, source = problem.inequalities
     expanded = problem.expands[source]
     if problem.objective:
-        rows = Rows.stack([rows, replace(problem.objective.scaled(np.array([-1.0])), lower=np.array([-np.inf]))])
+        rows = Rows.stack(
+            [rows, replace(problem.objective.scaled(np.array([-1.0])), lower=np.array([-np.inf]))]
+        )
         expanded = np.append(expanded, -1)
     convex, forms = find_convexity(problem, rows)
 

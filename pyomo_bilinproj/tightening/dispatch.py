@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Ints
+from ..relaxation.budget import Budget, Work
 from ..relaxation.lp import Solver, portable, restored
 from ..relaxation.safe_bound import Program
 from .batch import Answers, Probes, run_batch
-from ..relaxation.budget import Budget, Work
 
 logger = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..geometry.propagation import product_range
 from ..numerics import Bools, Floats, Ints, interval_product, sum_by
-from ..relaxation.intervals import Box
 from ..relaxation.budget import Work
+from ..relaxation.intervals import Box
 from ..relaxation.parts import Part
 from ..relaxation.problem import Problem
 from ..relaxation.rows import Rows
@@ -72,7 +72,9 @@ class Findings:
         cuts = _worth_writing(search, reduced, write_all)
         origin = columns[np.where((cuts.kind == Kind.RLT)[:, None] & [True, False], 0, cuts.origin)]
         origin[cuts.kind == Kind.RLT, 0] = part.rows[cuts.origin[cuts.kind == Kind.RLT, 0]]
-        self.cuts.append(Cuts(replace(cuts.rows, column=columns[cuts.rows.column]), cuts.kind, origin))
+        self.cuts.append(
+            Cuts(replace(cuts.rows, column=columns[cuts.rows.column]), cuts.kind, origin)
+        )
 
 
 def _reasons(search: Search, all_terms: bool) -> list[str]:
@@ -106,7 +108,9 @@ def _reduced_costs(search: Search) -> Floats:
     columns = np.concatenate([problem.objective.column, rows.column])
     terms = np.concatenate([problem.objective.value, -y[rows.row] * rows.value])
     reduced = sum_by(columns, terms, problem.width)
-    return np.where(np.abs(reduced) > 1e-7 * sum_by(columns, np.abs(terms), problem.width), reduced, 0.0)
+    return np.where(
+        np.abs(reduced) > 1e-7 * sum_by(columns, np.abs(terms), problem.width), reduced, 0.0
+    )
 
 
 def _worth_writing(search: Search, reduced: Floats, write_all: bool) -> Cuts:
@@ -118,7 +122,9 @@ def _worth_writing(search: Search, reduced: Floats, write_all: bool) -> Cuts:
     cuts = [relaxation.binding_cuts(), _product_bounds(search, reduced, write_all)]
     wanted = np.full(len(products), write_all)
     for part in cuts:
-        wanted |= np.isin(products.w, part.rows.column[part.kind[part.rows.row] <= Kind.PRODUCT_BOUND])
+        wanted |= np.isin(
+            products.w, part.rows.column[part.kind[part.rows.row] <= Kind.PRODUCT_BOUND]
+        )
     halfplanes = relaxation.projections.halfplanes
     term, corner = np.nonzero(halfplanes[..., :2].all(axis=2) & wanted[:, None])
     lines, factors = halfplanes[term, corner], products.factors[term]
@@ -139,7 +145,9 @@ def _product_bounds(search: Search, reduced: Floats, write_all: bool) -> Cuts:
     if write_all and len(terms):
         over_polygon = np.array(product_range(relaxation.projections.edges(terms, box)))
         wanted[:, terms] |= sign * (over_polygon - implied[:, terms]) > least_gain[terms]
-    wanted &= (sign * (own - implied) > least_gain) & search.structure.projectable & ~products.is_quotient
+    wanted &= (
+        (sign * (own - implied) > least_gain) & search.structure.projectable & ~products.is_quotient
+    )
     side, term = np.nonzero(wanted)
     rows = Rows.at_least(w[term, None], sign[side], sign[side, 0] * own[side, term])
     return Cuts.of(Kind.PRODUCT_BOUND, rows, products.factors[term])
@@ -150,13 +158,18 @@ def _repeats_a_row(problem: Problem, factors: Ints, lines: Floats) -> Bools:
     rows = problem.inequalities[0]
     pairs = rows.take(np.flatnonzero(rows.length == 2))
     stated: dict[tuple[int, int], list[Floats]] = {}
-    for (x, y), (a, b), side in zip(pairs.column.reshape(-1, 2).tolist(), pairs.value.reshape(-1, 2), pairs.lower):
+    for (x, y), (a, b), side in zip(
+        pairs.column.reshape(-1, 2).tolist(), pairs.value.reshape(-1, 2), pairs.lower
+    ):
         stated.setdefault((x, y), []).append(-np.array([a, b, side]) / np.hypot(a, b))
         stated.setdefault((y, x), []).append(-np.array([b, a, side]) / np.hypot(a, b))
     unit = lines / np.hypot(lines[:, :1], lines[:, 1:2])
     return np.array(
         [
-            any((np.abs(line - other) <= 1e-6 * (1 + np.abs(other))).all() for other in stated.get((x, y), ()))
+            any(
+                (np.abs(line - other) <= 1e-6 * (1 + np.abs(other))).all()
+                for other in stated.get((x, y), ())
+            )
             for (x, y), line in zip(factors.tolist(), unit)
         ],
         dtype=bool,

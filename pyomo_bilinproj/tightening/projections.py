@@ -63,7 +63,11 @@ class Projections:
         terms, self.has_news = self.terms, False
         if not len(terms):
             return
-        edges, factors, w = self.edges(terms, box), self._products.factors[terms], self._products.w[terms]
+        edges, factors, w = (
+            self.edges(terms, box),
+            self._products.factors[terms],
+            self._products.w[terms],
+        )
         lower, upper = level_set_box(edges, *box.at(w))
         empty = edges.empty | (lower > upper).any(axis=1)
         if empty.any():

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..numerics import Floats, Ints, sum_by
+from ..relaxation.budget import Budget
 from ..relaxation.estimators import first_lines, mccormick
 from ..relaxation.intervals import Box, propagate
 from ..relaxation.lp import Outcome, Solver
@@ -14,7 +15,6 @@ from ..relaxation.problem import Infeasible, Problem
 from ..relaxation.rows import NO_FLOATS, NO_INTS, Rows
 from ..relaxation.safe_bound import Program, proves_infeasible, safe_minimum
 from ..relaxation.structure import Structure
-from ..relaxation.budget import Budget
 from .cuts import NO_CUTS, Cuts, Kind
 from .projections import Projections
 
@@ -77,8 +77,12 @@ class Relaxation:
         down, up = self.structure.pushed_down, self.structure.pushed_up
         w, both = problem.products.w, problem.products.is_quotient
         parts = [problem.rows, mccormick(problem.products, box, down[w] | both, up[w] | both)]
-        parts += [first_lines(curves, box, down[curves.w], up[curves.w]) for curves in problem.curves]
-        self.program = Program(Rows.stack([*parts, self.cuts.rows]), box.lower.copy(), box.upper.copy())
+        parts += [
+            first_lines(curves, box, down[curves.w], up[curves.w]) for curves in problem.curves
+        ]
+        self.program = Program(
+            Rows.stack([*parts, self.cuts.rows]), box.lower.copy(), box.upper.copy()
+        )
         self._loaded = not self.budget.out_of_time
         if self._loaded:
             self.solver.load(self.program, basis)
@@ -100,7 +104,9 @@ class Relaxation:
         if outcome is Outcome.OPTIMAL:
             self.point, self.multipliers = self.solver.point(), self.solver.multipliers()
             if objective:
-                self.bound = max(self.bound, safe_minimum(self.program, objective, [self.multipliers])[0])
+                self.bound = max(
+                    self.bound, safe_minimum(self.program, objective, [self.multipliers])[0]
+                )
         elif outcome is Outcome.UNBOUNDED:
             self._solve_in_trial_box()
 
@@ -127,8 +133,12 @@ class Relaxation:
         program, arguments = self.program, self.problem.arguments
         lower, upper = program.lower.copy(), program.upper.copy()
         middle = np.clip(0.0, lower, upper)[arguments]
-        lower[arguments] = np.where(np.isinf(lower[arguments]), middle - _TRIAL_BOX, lower[arguments])
-        upper[arguments] = np.where(np.isinf(upper[arguments]), middle + _TRIAL_BOX, upper[arguments])
+        lower[arguments] = np.where(
+            np.isinf(lower[arguments]), middle - _TRIAL_BOX, lower[arguments]
+        )
+        upper[arguments] = np.where(
+            np.isinf(upper[arguments]), middle + _TRIAL_BOX, upper[arguments]
+        )
         self.solver.load(Program(program.rows, lower, upper))
         if self._minimize() is Outcome.OPTIMAL:
             self.point = self.solver.point()

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 import time
-from concurrent.futures import Executor
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ..numerics import ROUNDING
+from ..relaxation.budget import Budget
 from ..relaxation.intervals import Box
 from ..relaxation.parts import Part, split
 from ..relaxation.problem import Infeasible, Problem
-from ..relaxation.budget import Budget
 from .dispatch import Dispatcher
 from .findings import Findings
 from .search import Search
@@ -87,7 +87,11 @@ class _Run:
         with closing(Dispatcher(task.workers, task.executor)) as dispatcher:
             self._start(dispatcher)
             self._log(0)
-            active = [(part, s) for part, s in self._searches if len(self._problem.products) and len(s.problem.arguments)]
+            active = [
+                (part, s)
+                for part, s in self._searches
+                if len(self._problem.products) and len(s.problem.arguments)
+            ]
             while active and findings.rounds < task.settings.rounds and not self._meets_cutoff():
                 active = [(part, search) for part, search in active if self._round(part, search)]
                 findings.rounds += 1
@@ -99,23 +103,26 @@ class _Run:
             findings.take_over(part, search, task.settings.all_terms)
         findings.bounds = (
             self._total([search.bound_initial for search in searches]),
-            self._total([s.bound_initial if s.bound_obbt is None else s.bound_obbt for s in searches]),
+            self._total(
+                [s.bound_initial if s.bound_obbt is None else s.bound_obbt for s in searches]
+            ),
             self._bound(),
         )
         return findings
 
     def _start(self, dispatcher: Dispatcher) -> None:
-        task, settings = self._task, self._task.settings
+        task = self._task
         for part in split(self._problem):
             if time.monotonic() >= self._deadline:
                 return
             budget = Budget(self._deadline)
+            share = part.problem.width / max(self._problem.width, 1)
+            settings = replace(task.settings, least_effort=share**0.5 * task.settings.least_effort)
             search = Search(part.problem, settings, budget, dispatcher, task.observer.tick)
             self._searches.append((part, search))
             with _located(part):
                 search.start()
             if task.iteration_limit is not None:
-                share = part.problem.width / max(self._problem.width, 1)
                 budget.iteration_limit = budget.work.iterations + share * task.iteration_limit
                 budget.effort_limit = math.inf
         self._all_started = True
@@ -137,7 +144,9 @@ class _Run:
 
     def _meets_cutoff(self) -> bool:
         cutoff = self._cutoff
-        return cutoff is not None and cutoff - self._bound() <= max(OPTIMALITY_GAP * abs(cutoff), ABSOLUTE_GAP)
+        return cutoff is not None and cutoff - self._bound() <= max(
+            OPTIMALITY_GAP * abs(cutoff), ABSOLUTE_GAP
+        )
 
     def _status(self, searches: list[Search]) -> str:
         if self._meets_cutoff():
@@ -167,4 +176,6 @@ def _located(part: Part) -> Iterator[None]:
     try:
         yield
     except Infeasible as error:
-        raise Infeasible(None if error.column is None else int(part.columns[error.column])) from None
+        raise Infeasible(
+            None if error.column is None else int(part.columns[error.column])
+        ) from None

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ..numerics import Bools, Floats, Ints
+from ..relaxation.budget import Budget
 from ..relaxation.problem import Problem
 from ..relaxation.rlt import RowProducts
 from ..relaxation.rows import Rows
 from ..relaxation.squares import Cliques
 from ..relaxation.structure import analyse
-from ..relaxation.budget import Budget
 from .cuts import Cuts, Kind
 from .dispatch import Dispatcher
 from .projections import Projections, is_bounded
@@ -22,7 +22,6 @@ from .settings import Settings
 from .sweep import CornerCount, Sweep, Ticker
 from .witnesses import Witnesses
 
-_SIDES = np.array([-1.0, 1.0])
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
 # The terms of a round's first pass; each further pass may take twice as many.
@@ -37,7 +36,12 @@ _LOOK_AHEAD = 10
 
 class Search:
     def __init__(
-        self, problem: Problem, settings: Settings, budget: Budget, dispatcher: Dispatcher, tick: Ticker
+        self,
+        problem: Problem,
+        settings: Settings,
+        budget: Budget,
+        dispatcher: Dispatcher,
+        tick: Ticker,
     ) -> None:
         self._settings, self._dispatcher, self._tick = settings, dispatcher, tick
         self.problem, self.structure = problem, analyse(problem)
@@ -61,14 +65,19 @@ class Search:
             for columns in self._row_products.columns, self._cliques.columns:
                 self.structure.pushed_down[columns] = self.structure.pushed_up[columns] = True
         relaxation.rebuild()
-        floors = [form.gradient_cut(np.zeros(self.problem.width), relaxation.box) for form in self.structure.convex_forms]
+        floors = [
+            form.gradient_cut(np.zeros(self.problem.width), relaxation.box)
+            for form in self.structure.convex_forms
+        ]
         relaxation.add(Cuts.of(Kind.TANGENT, Rows.stack(floors)), permanent=True)
         relaxation.solve()
         budget, settings = relaxation.budget, self._settings
         self._instalment = max(settings.least_effort, settings.effort_factor * budget.work.effort)
         budget.effort_limit = budget.work.effort + self._instalment
         separate(relaxation, 3 * settings.separation_passes)
-        budget.effort_limit = math.inf if settings.all_terms else budget.work.effort + self._instalment
+        budget.effort_limit = (
+            math.inf if settings.all_terms else budget.work.effort + self._instalment
+        )
         self.bound_initial = relaxation.bound
 
     def round(self) -> bool:
@@ -92,16 +101,22 @@ class Search:
         return bool(max(self._gain_since(before), shrinkage / 2) > self._settings.least_gain)
 
     def _gain_since(self, before: float) -> float:
-        """The share of all progress on the bound that came since it was `before`."""
+        """The bound's gain since `before`, against all progress or, if less, its own size."""
         value = self.relaxation.value
         if not math.isfinite(self._first_value):
             self._first_value = value
         if not value - before > 1e-5 * abs(value) + 1e-8:
             return 0.0
-        return (value - before) / max(value - self._first_value, value - before) if math.isfinite(before) else 1.0
+        return (
+            (value - before) / max(min(value - self._first_value, abs(value)), value - before)
+            if math.isfinite(before)
+            else 1.0
+        )
 
     def _witnesses(self) -> Witnesses:
-        return Witnesses(self.problem, np.flatnonzero(self.structure.projectable), self.relaxation.box)
+        return Witnesses(
+            self.problem, np.flatnonzero(self.structure.projectable), self.relaxation.box
+        )
 
     def _sweep(self, witnesses: Witnesses) -> Sweep:
         if self.relaxation.point is not None:
@@ -115,7 +130,7 @@ class Search:
             if not missing.any() or relaxation.budget.spent:
                 return
             side, index = np.nonzero(missing)
-            self._sweep(self._witnesses()).tighten_bounds(arguments[index], _SIDES[side])
+            self._sweep(self._witnesses()).tighten_bounds(arguments[index], 2.0 * side - 1)
             if (np.isinf(relaxation.box.at(arguments)) == missing).all():
                 return
             self._resolve()
@@ -123,7 +138,7 @@ class Search:
     def _sweep_everything(self) -> None:
         arguments, box = self.problem.arguments, self.relaxation.box
         sweep = self._sweep(self._witnesses())
-        sweep.tighten_bounds(np.repeat(arguments, 2), np.tile(_SIDES, len(arguments)))
+        sweep.tighten(arguments)
         lower, upper = box.at(self.problem.products.factors)
         order = np.lexsort((-(upper - lower).prod(axis=1), -self.structure.occurrences))
         terms = order[self.structure.projectable[order]]
@@ -143,14 +158,18 @@ class Search:
             error = product_violation(relaxation)
             side = (error < 0).astype(np.int64)
             untried = ~tightened[factors].all(axis=1) | unprojected[np.arange(len(side)), side]
-            terms, postponed = self._most_promising(np.flatnonzero(untried * error), error, witnesses, most)
+            terms, postponed = self._most_promising(
+                np.flatnonzero(untried * error), error, witnesses, most
+            )
             curves = zip(self.problem.curves, curve_violations(relaxation))
             columns = np.concatenate([factors[terms].ravel(), *(c.x[e != 0] for c, e in curves)])
             columns = np.unique(columns[~tightened[columns]])
-            if self.bound_obbt is not None and (relaxation.budget.spent or not len(terms) + len(columns)):
+            if self.bound_obbt is not None and (
+                relaxation.budget.spent or not len(terms) + len(columns)
+            ):
                 return
             tightened[columns] = True
-            sweep.tighten_bounds(np.repeat(columns, 2), np.tile(_SIDES, len(columns)))
+            sweep.tighten(columns)
             terms = terms[unprojected[terms, side[terms]]]
             unprojected[terms, side[terms]] = False
             terms = self._separable(terms, error, witnesses)
@@ -162,7 +181,9 @@ class Search:
                 self._grant_instalment()
             stalls = 0 if gain > _PASS_SHARE else stalls + (not postponed)
 
-    def _most_promising(self, terms: Ints, error: Floats, witnesses: Witnesses, most: int) -> tuple[Ints, bool]:
+    def _most_promising(
+        self, terms: Ints, error: Floats, witnesses: Witnesses, most: int
+    ) -> tuple[Ints, bool]:
         """The violated terms that the bound rests on most, and whether there are more of them."""
         weight = np.abs(error) * self.relaxation.pressure()[self.problem.products.w]
         terms = terms[np.argsort(-weight[terms], kind="stable")]
@@ -171,17 +192,21 @@ class Search:
         return terms[: np.clip(supporting, _FEWEST_TERMS, most)], supporting > most
 
     def _grant_instalment(self) -> None:
-        budget = self.relaxation.budget
         if self._instalments < self._settings.instalments:
             self._instalments += 1
-            budget.effort_limit = max(budget.effort_limit, budget.work.effort + self._instalment)
+            budget = self.relaxation.budget
+            budget.effort_limit = max(budget.effort_limit, budget.work.effort) + self._instalment
 
     def _separable(self, terms: Ints, error: Floats, witnesses: Witnesses) -> Ints:
         relaxation = self.relaxation
         assert relaxation.point is not None
-        hopeless: Bools = (self.structure.projectable & is_bounded(self.problem.products, relaxation.box))[terms]
+        hopeless: Bools = (
+            self.structure.projectable & is_bounded(self.problem.products, relaxation.box)
+        )[terms]
         tested = terms[hopeless]
-        hopeless[hopeless] = witnesses.forbid_a_cut(tested, error[tested], relaxation.point, relaxation.box)
+        hopeless[hopeless] = witnesses.forbid_a_cut(
+            tested, error[tested], relaxation.point, relaxation.box
+        )
         return terms[~hopeless]
 
     def _project(self, sweep: Sweep, terms: Ints, corners: Ints) -> None:

@@ -27,7 +27,9 @@ def violation(relaxation: Relaxation, w: Ints, true: Floats) -> Floats:
     assert relaxation.point is not None
     structure, error = relaxation.structure, true - relaxation.point[w]
     matters = np.where(error > 0, structure.pushed_down[w], structure.pushed_up[w])
-    noise = _LEAST_VIOLATION * (column_scale(*relaxation.box.at(w)) + 10 * np.abs(relaxation.point[w]))
+    noise = _LEAST_VIOLATION * (
+        column_scale(*relaxation.box.at(w)) + 10 * np.abs(relaxation.point[w])
+    )
     return np.where(matters & ~(np.abs(error) <= noise), np.nan_to_num(error, nan=1.0), 0.0)
 
 
@@ -63,7 +65,11 @@ def separate(
     for done in range(passes):
         point, box, before = relaxation.point, relaxation.box, relaxation.value
         # What the sweep found is lost without cuts, so two passes may overdraw the budget.
-        if point is None or relaxation.budget.out_of_time or (done >= 2 and relaxation.budget.spent):
+        if (
+            point is None
+            or relaxation.budget.out_of_time
+            or (done >= 2 and relaxation.budget.spent)
+        ):
             return True
         found = _tangents(relaxation, point)
         if edges is not None:
@@ -79,7 +85,11 @@ def separate(
         relaxation.add(cuts)
         relaxation.solve()
         gain, total = relaxation.value - before, relaxation.value - first
-        stalls = 0 if gain > _LEAST_GAIN * total + 1e-7 * abs(before) + 1e-9 else stalls + 1
+        stalls = (
+            0
+            if gain > _LEAST_GAIN * min(total, abs(before)) + 1e-7 * abs(before) + 1e-9
+            else stalls + 1
+        )
         if stalls >= (1 if relaxation.budget.spent else _STALLS):
             return True
     return False

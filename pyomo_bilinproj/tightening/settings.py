@@ -44,7 +44,7 @@ EFFORTS = {
         patience=2,
         least_effort=8e6,
         effort_factor=2,
-        instalments=6,
+        instalments=5,
     ),
     "aggressive": Settings(
         rounds=30,

@@ -43,6 +43,9 @@ class Sweep:
         self._dispatcher, self._tick = dispatcher, tick
         dispatcher.share(relaxation.program, relaxation.solver.basis())
 
+    def tighten(self, columns: Ints) -> None:
+        self.tighten_bounds(np.repeat(columns, 2), np.tile([-1.0, 1.0], len(columns)))
+
     def tighten_bounds(self, columns: Ints, signs: Floats) -> None:
         """Push each column up (sign 1) or down (sign -1)."""
         box, witnesses = self._relaxation.box, self._witnesses
@@ -108,7 +111,9 @@ class Sweep:
             wave, waiting = waiting[:size], waiting[size:]
             shares = np.array_split(wave, min(dispatcher.workers, -(-len(wave) // _SMALLEST_SHARE)))
             watched = self._relaxation.problem.arguments
-            for share, answers in zip(shares, dispatcher.run([probes.take(s) for s in shares], watched, budget)):
+            for share, answers in zip(
+                shares, dispatcher.run([probes.take(s) for s in shares], watched, budget)
+            ):
                 if answers is not None:
                     normal[share], side[share] = answers.normal, answers.side
                     solved[share], filtered[share] = answers.solved, answers.reached

@@ -70,7 +70,9 @@ class Witnesses:
         lower, upper = box.at(factors)
         unit = (self._octagon[self._slot[terms]] - lower[:, None]) / (upper - lower)[:, None]
         unit = np.clip(np.nan_to_num(unit), 0, 1)
-        edges = Edges(lower, upper, unit, np.roll(unit, -1, axis=1), np.zeros(len(terms), dtype=bool))
+        edges = Edges(
+            lower, upper, unit, np.roll(unit, -1, axis=1), np.zeros(len(terms), dtype=bool)
+        )
         at = point[factors]
         slopes = tangent_slopes(edges, at, sign)
         envelope = (slopes * at).sum(axis=1) + estimator_constant(edges, slopes, sign)

@@ -72,11 +72,15 @@ def test_planes_and_product_bounds_are_tight(shape, seed):
     scale = np.maximum(np.abs(shape[:2]).max(axis=1), 1e-300)
     unit, rng = points / scale, np.random.default_rng(seed)
     heights, area = unit.prod(axis=1), max(scale.prod(), 1e-300)
-    assert np.array(polygon.product_bounds()) / area == pytest.approx([min(heights), max(heights)], abs=1e-4)
+    assert np.array(polygon.product_bounds()) / area == pytest.approx(
+        [min(heights), max(heights)], abs=1e-4
+    )
     count = rng.integers(1, 4)
     at = rng.dirichlet(np.ones(count)) @ unit[rng.integers(len(unit), size=count)]
     for sign, tangent in (1, polygon.underestimator), (-1, polygon.overestimator):
-        envelope = sign * linprog(sign * heights, A_eq=[*unit.T, np.ones(len(unit))], b_eq=[*at, 1]).fun
+        envelope = (
+            sign * linprog(sign * heights, A_eq=[*unit.T, np.ones(len(unit))], b_eq=[*at, 1]).fun
+        )
         a, b, c = tangent(*(at * scale))
         assert (np.dot((a, b), at * scale) + c) / area == pytest.approx(envelope, abs=2e-4)
 
@@ -125,7 +129,9 @@ def test_a_level_set_tightens_both_factors():
 
 def test_degenerate_polygons_have_the_right_vertices():
     assert np.allclose(Polygon((0, 1), (0, 1), [(1, 1, 0)]).vertices, [(0, 0)])
-    assert np.allclose(sorted(Polygon((0, 1), (0, 1), [(1, -1, 0), (-1, 1, 0)]).vertices), [(0, 0), (1, 1)])
+    assert np.allclose(
+        sorted(Polygon((0, 1), (0, 1), [(1, -1, 0), (-1, 1, 0)]).vertices), [(0, 0), (1, 1)]
+    )
     assert np.allclose(sorted(Polygon((2, 2), (0, 1)).vertices), [(2, 0), (2, 1)])
 
 
@@ -139,7 +145,12 @@ def test_an_empty_polygon_says_so():
 
 @pytest.mark.parametrize(
     "arguments",
-    [((0, np.inf), (0, 1)), ((0, np.nan), (0, 1)), ((0, 1), (0, 1), [(1, 1)]), ((0, 1), (0, 1), [(1, np.nan, 0)])],
+    [
+        ((0, np.inf), (0, 1)),
+        ((0, np.nan), (0, 1)),
+        ((0, 1), (0, 1), [(1, 1)]),
+        ((0, 1), (0, 1), [(1, np.nan, 0)]),
+    ],
 )
 def test_bad_input_is_refused(arguments):
     with pytest.raises(ValueError, match="finite"):

@@ -14,7 +14,12 @@ def test_what_is_not_a_concrete_block(call):
         call(pyo.AbstractModel())
     m = loose_model()
     m.blocks = pyo.Block([1, 2])
-    for thing, message in (3, "got int"), (None, "NoneType"), (m.x, "ScalarVar"), (m.blocks, "'blocks'"):
+    for thing, message in (
+        (3, "got int"),
+        (None, "NoneType"),
+        (m.x, "ScalarVar"),
+        (m.blocks, "'blocks'"),
+    ):
         with pytest.raises(TypeError, match=message):
             call(thing)
 

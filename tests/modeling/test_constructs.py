@@ -2,12 +2,23 @@
 
 import pyomo.environ as pyo
 import pytest
-from pyomo import dae, gdp, mpec
+from pyomo import dae, gdp, mpec, network
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.base import constraint as pyo_constraint
 
 from examples import disjunctive
 
-from ..helpers import XF, added_rows, assert_survives, cut_corner, loose_model, optimum, snapshot, solver, transform
+from ..helpers import (
+    XF,
+    added_rows,
+    assert_survives,
+    cut_corner,
+    loose_model,
+    optimum,
+    snapshot,
+    solver,
+    transform,
+)
 
 NINE_SIXTEENTHS = pytest.approx(9 / 16, abs=1e-6)
 
@@ -58,7 +69,7 @@ def test_ranged_constant_and_trivial_constraints():
     m.cancelled = pyo.Constraint(expr=m.x - m.x == 0)
     assert transform(m).bound == NINE_SIXTEENTHS
     m.p = 2
-    with pytest.raises(InfeasibleConstraintException):
+    with pytest.raises(InfeasibleConstraintException, match="'constant' is constant"):
         transform(m)
 
 
@@ -110,7 +121,14 @@ def test_conditional_constraints_are_left_out_even_behind_a_reference():
     m.logic = pyo.LogicalConstraint(expr=m.small.indicator_var.implies(~m.large.indicator_var))
     m.pair = mpec.Complementarity(expr=mpec.complements(m.v[1] >= 0, m.v[2] >= 0))
     report = transform(m)
-    assert {item.name for item in report.left_out} == {"small", "large", "choice", "sos", "logic", "pair"}
+    assert {item.name for item in report.left_out} == {
+        "small",
+        "large",
+        "choice",
+        "sos",
+        "logic",
+        "pair",
+    }
     assert m.x.bounds == pytest.approx((0, 4))
 
 
@@ -150,11 +168,62 @@ def test_after_collocation():
     assert optimum(m) == pytest.approx(best, abs=1e-5)
 
 
+def test_an_integral_is_opaque_until_it_is_discretised():
+    m = loose_model()
+    m.t = dae.ContinuousSet(bounds=(0, 1))
+    m.u = pyo.Var(m.t, bounds=(0, 10))
+    m.area = dae.Integral(m.t, wrt=m.t, rule=lambda m, t: m.u[t])
+    m.small = pyo.Constraint(expr=m.area <= 1)
+    m.obj.set_value(m.u[0] * m.y)
+    assert len(transform(m).left_out) == 1
+    assert m.u[0].ub == 10
+
+
+def test_an_arc_that_is_not_expanded_keeps_an_incumbent_from_being_trusted():
+    m = cut_corner()
+    m.z = pyo.Var(bounds=(0, 0.1), initialize=0)
+    m.source, m.sink = network.Port(initialize={"f": m.x}), network.Port(initialize={"f": m.z})
+    m.arc = network.Arc(source=m.source, destination=m.sink)
+    m.x.value = m.y.value = 0.75
+    with pytest.raises(ValueError, match="'arc' cannot be checked"):
+        transform(m, cutoff="incumbent")
+
+
+def test_a_variable_of_another_model_keeps_its_bounds():
+    m, owner = loose_model(), loose_model()
+    m.c.set_value(owner.x + m.y <= 4)
+    m.obj.set_value(owner.x * m.y)
+    assert len(XF.create_using(m).bilinear_projection.bounds) == 1
+    assert owner.x.ub == 10
+
+
+def test_boolean_data_and_variables_as_the_ends_of_a_range():
+    m = cut_corner()
+    m.on, m.z = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0, 1.5), initialize=1.5)
+    m.on.fix(True)
+    m.c.set_value(pyo.inequality(0, m.on * m.x + m.y, m.z))
+    m.x.value = m.y.value = 0.75
+    assert transform(m, cutoff="incumbent").status == "optimal"
+
+
+def test_templated_constraints(monkeypatch):
+    monkeypatch.setattr(pyo_constraint, "TEMPLATIZE_CONSTRAINTS", True, raising=False)
+    m = loose_model()
+    m.cap = pyo.Param([1, 2], initialize={1: 1, 2: 3}, mutable=True)
+    m.v = pyo.Var([1, 2], bounds=(0, 9))
+    m.d = pyo.Constraint([1, 2], rule=lambda m, i: m.v[i] + m.v[i] * m.x <= m.cap[i])
+    transform(m)
+    assert [v.ub for v in m.v.values()] == pytest.approx([1, 3])
+
+
 def test_after_scaling():
     m = cut_corner()
     m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     m.scaling_factor[m.x], m.scaling_factor[m.c] = 100, 0.01
-    assert transform(pyo.TransformationFactory("core.scale_model").create_using(m)).bound == NINE_SIXTEENTHS
+    assert (
+        transform(pyo.TransformationFactory("core.scale_model").create_using(m)).bound
+        == NINE_SIXTEENTHS
+    )
 
 
 def test_units_stay_consistent():
@@ -166,7 +235,9 @@ def test_units_stay_consistent():
     m.y = pyo.Var(bounds=(1 * u.s, 10 * u.s), units=u.s)
     m.speed = pyo.Param(initialize=2, units=u.m / u.s, mutable=True)
     m.c = pyo.Constraint(expr=m.x + m.speed * m.y <= 8 * u.m)
-    m.obj = pyo.Objective(expr=m.x * m.y + pyo.log(m.y / u.s) * (m.x + 1 * u.m) * u.s, sense=pyo.maximize)
+    m.obj = pyo.Objective(
+        expr=m.x * m.y + pyo.log(m.y / u.s) * (m.x + 1 * u.m) * u.s, sense=pyo.maximize
+    )
     before = snapshot(m)
     token = XF.apply_to(m, terms="all")
     assert len(added_rows(m)) > 2

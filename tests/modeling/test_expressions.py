@@ -71,7 +71,9 @@ def test_what_cannot_be_relaxed_is_opaque_and_imposes_no_domain():
     m.off = pyo.Param(initialize=0, mutable=True)
     m.switched_off = pyo.Constraint(expr=m.off * pyo.sqrt(m.y) + m.x <= 3)
     report = transform(m, terms="all")
-    assert [item.reason for item in report.left_out] == ["cannot be relaxed, so it may take any value"] * 2
+    assert [item.reason for item in report.left_out] == [
+        "cannot be relaxed, so it may take any value"
+    ] * 2
     assert_survives(m, [(m.x, -3), (m.y, -3)])
 
 

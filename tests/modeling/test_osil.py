@@ -69,7 +69,11 @@ def test_operators(read, tag, operands, expected):
 
 def test_deep_nesting_and_repeated_variables(read):
     text = TEXT.replace(NONLINEAR, "<abs>" * 5000 + Y + "</abs>" * 5000)
-    m = read(text.replace('<var name="b" type="B"/>', '<var type="B" mult="4"/>').replace('bles="3"', 'bles="6"'))
+    m = read(
+        text.replace('<var name="b" type="B"/>', '<var type="B" mult="4"/>').replace(
+            'bles="3"', 'bles="6"'
+        )
+    )
     assert (len(m.x), m.c["range"]()) == (6, 0.5)
 
 

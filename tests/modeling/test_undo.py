@@ -1,10 +1,12 @@
 """Undo, repeated calls, and data that changes."""
 
+import gc
 import pickle
 
 import pyomo.environ as pyo
 import pytest
 
+from examples import disjunctive
 from pyomo_bilinproj import get_report
 from pyomo_bilinproj.modeling.writer import Writer
 
@@ -117,6 +119,41 @@ def test_calls_on_blocks_that_share_variables_leave_no_stale_bound():
     transform(m)
     assert m.x.ub == 10
     assert m.parts[1].component("bilinear_projection") is None
+
+
+def test_a_call_on_one_block_does_not_trust_stale_bounds_from_another():
+    m = with_data()
+    m.least = pyo.Param(initialize=1, mutable=True)
+    m.a, m.b = pyo.Block(), pyo.Block()
+    m.a.c = pyo.Constraint(expr=m.x + m.x * m.y <= m.total)
+    m.b.c = pyo.Constraint(expr=m.x - m.x * m.y >= m.least)
+    transform(m.a)
+    report = transform(m.b)
+    m.total = 8
+    assert report.changed_data == ["total"]
+    m.least = 5
+    transform(m.b)
+    assert m.x.bounds == pytest.approx((5, 10))
+
+
+def test_a_deleted_variable_breaks_neither_copies_nor_later_calls():
+    m = loose_model()
+    m.z = pyo.Var([1], domain=pyo.NonNegativeReals)
+    m.d = pyo.Constraint(expr=m.z[1] + m.z[1] * m.x <= 3)
+    transform(m)
+    assert m.z[1].ub == pytest.approx(3)
+    m.del_component(m.d)
+    m.del_component(m.z)
+    gc.collect()
+    assert transform(m.clone()).bound == transform(m).bound == pytest.approx(4)
+
+
+def test_undo_warns_if_big_m_values_were_taken_from_our_bounds(caplog):
+    m = disjunctive.build_model()
+    token = XF.apply_to(m)
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+    XF.apply_to(m, reverse=token)
+    assert "big-M" in caplog.text
 
 
 @pytest.mark.parametrize("earlier_call", [False, True])

@@ -20,7 +20,11 @@ def test_rules_hold_on_the_graph_and_are_tight(name, parameter):
     function, rng, p = FUNCTIONS[name], np.random.default_rng(0), np.array([parameter])
     tight = 0
     for _ in range(150):
-        ends = np.sort(rng.choice([0, 1, -1, *rng.normal(size=6) * 10 ** rng.uniform(-1, 1.5)], 2, replace=False))
+        ends = np.sort(
+            rng.choice(
+                [0, 1, -1, *rng.normal(size=6) * 10 ** rng.uniform(-1, 1.5)], 2, replace=False
+            )
+        )
         x = np.linspace(*np.clip(ends, *function.domain), 4001)
         x = x[np.isfinite(function.value(x, p)) & (ends[0] <= x) & (x <= ends[1])]
         if len(x) < 2:

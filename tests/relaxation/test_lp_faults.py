@@ -35,7 +35,11 @@ def misreporting(status, every):
             return super().getModelStatus() if next(self.calls) % every else status
 
         def getDualRay(self):
-            return highspy.HighsStatus.kOk, True, np.random.default_rng(0).normal(size=self.getNumRow())
+            return (
+                highspy.HighsStatus.kOk,
+                True,
+                np.random.default_rng(0).normal(size=self.getNumRow()),
+            )
 
     return Liar
 
@@ -56,7 +60,9 @@ FAULTS = {
     "wrong point": distorted(points=lambda v, rng: 0.5 * v + 0.1 * rng.normal(size=len(v))),
     "huge point": distorted(points=lambda v, rng: 1e200 * v),
     "slightly wrong duals": distorted(duals=lambda v, rng: v * rng.uniform(0.98, 1.02, len(v))),
-    "garbage duals": distorted(duals=lambda v, rng: rng.normal(size=len(v)) * 10.0 ** rng.integers(-3, 300)),
+    "garbage duals": distorted(
+        duals=lambda v, rng: rng.normal(size=len(v)) * 10.0 ** rng.integers(-3, 300)
+    ),
     "NaN": distorted(lambda v, rng: v * np.nan, lambda v, rng: v * np.nan),
     "no duals": distorted(duals=lambda v, rng: []),
     "always infeasible": misreporting(Status.kInfeasible, 1),

@@ -18,7 +18,9 @@ def dense(matrix, sides):
 def bound(matrix, sides, lower, upper, cost, y):
     program = Program(dense(matrix, sides), np.array(lower, float), np.array(upper, float))
     with np.errstate(all="ignore"):
-        return safe_minimum(program, dense([cost], [0]), [(np.arange(len(y)), np.array(y, float))])[0]
+        return safe_minimum(program, dense([cost], [0]), [(np.arange(len(y)), np.array(y, float))])[
+            0
+        ]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -35,11 +37,15 @@ def test_true_duals_give_the_optimum_and_others_less(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_rounding_never_lifts_the_bound_above_its_exact_value(seed):
     rng = np.random.default_rng(seed)
-    matrix, sides, y = (rng.random(shape) * 10 ** rng.uniform(-6, 9, shape) for shape in [(5, 3), 5, 5])
+    matrix, sides, y = (
+        rng.random(shape) * 10 ** rng.uniform(-6, 9, shape) for shape in [(5, 3), 5, 5]
+    )
     cost = y @ matrix
     exact = sum(Fraction(a) * Fraction(b) for a, b in zip(y, sides))
     for c, column in zip(cost, matrix.T):
-        exact -= abs(Fraction(c) - sum(Fraction(a) * Fraction(b) for a, b in zip(y, column))) * 10**9
+        exact -= (
+            abs(Fraction(c) - sum(Fraction(a) * Fraction(b) for a, b in zip(y, column))) * 10**9
+        )
     assert bound(matrix, sides, [-1e9] * 3, [1e9] * 3, cost, y) <= exact
 
 

@@ -7,7 +7,15 @@ from pyomo.common.errors import InfeasibleConstraintException
 from benchmarks.pooling import multi_period_pooling
 from examples import point_packing, pooling
 
-from ..helpers import added_rows, assert_survives, cut_corner, loose_model, snapshot, transform, unit_square
+from ..helpers import (
+    added_rows,
+    assert_survives,
+    cut_corner,
+    loose_model,
+    snapshot,
+    transform,
+    unit_square,
+)
 
 
 def test_obbt_finds_bounds_that_propagation_cannot():
@@ -111,15 +119,15 @@ def test_no_row_is_written_when_the_bound_does_not_move():
 
 def test_independent_parts_add_up():
     m = pyo.ConcreteModel()
-    m.copy = pyo.Block(range(120), rule=lambda b, i: cut_corner())
+    m.copy = pyo.Block(range(400), rule=lambda b, i: cut_corner())
     for block in m.copy.values():
         block.obj.deactivate()
     m.obj = pyo.Objective(expr=7 + sum(b.x * b.y for b in m.copy.values()), sense=pyo.maximize)
     report = transform(m, terms="all")
-    assert report.bound_initial == pytest.approx(7 + 120 * 3 / 4)
-    assert report.bound == pytest.approx(7 + 120 * 9 / 16)
+    assert report.bound_initial == pytest.approx(7 + 400 * 3 / 4)
+    assert report.bound == pytest.approx(7 + 400 * 9 / 16)
     assert_survives(m, [(v, 0.75) for v in m.component_data_objects(pyo.Var)])
-    assert len(m.bilinear_projection.product_bounds) == 120
+    assert len(m.bilinear_projection.product_bounds) == 400
 
 
 def test_limits_keep_what_is_proved():
@@ -150,7 +158,8 @@ def test_an_optimal_incumbent_is_proved_so():
 
 
 @pytest.mark.parametrize(
-    ("x", "message"), [(None, "'x' has no value"), (0.9, "'c' is violated"), (-1, "'x' is violated")]
+    ("x", "message"),
+    [(None, "'x' has no value"), (0.9, "'c' is violated"), (-1, "'x' is violated")],
 )
 def test_an_incumbent_must_be_feasible(x, message):
     m = cut_corner()
