@@ -53,7 +53,7 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
     cutoff = config.cutoff
     if cutoff is not None and not problem.objective:
         raise ValueError(
-            f"A cutoff needs exactly one active objective in '{model.name}', and one that is not left out"
+            f"A cutoff needs exactly one active objective in '{model.name}' that is not left out"
         )
     if cutoff == "incumbent":
         cutoff, violation = check_incumbent(model)

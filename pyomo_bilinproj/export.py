@@ -60,7 +60,7 @@ def _linear_model(name: str, analysis: Analysis, integrality: bool) -> pyo.Concr
         if integrality and integer:
             column.domain = pyo.Integers
 
-    def body(rows: Rows, k: int) -> Any:
+    def body(rows: Rows, k: Any) -> Any:
         return pyo.quicksum(coef * x[column] for column, coef in rows.terms(k))
 
     rows = tidy_rows(

@@ -68,7 +68,8 @@ class BilinearProjection(Transformation):
     def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
         config = parse_options(options)
         if config.reverse is not None:
-            return self._reverse(model, config.reverse)
+            self._reverse(model, config.reverse)
+            return None
         progress = Progress(config.tee)
         with transaction() as changes:
             undo_earlier_calls(model, config.mutable_params == "use", changes)

@@ -75,7 +75,8 @@ def test_a_missing_file(name, capsys):
 
 def test_the_pyomo_command_applies_the_transformation(tmp_path):
     solver("gurobi_direct")
-    rows = "m.c = pyo.Constraint(expr=m.x[0] + m.x[1] <= 1.5)\nm.o = pyo.Objective(expr=-m.x[0] * m.x[1])\n"
+    rows = "m.c = pyo.Constraint(expr=m.x[0] + m.x[1] <= 1.5)\n"
+    rows += "m.o = pyo.Objective(expr=-m.x[0] * m.x[1])\n"
     (tmp_path / "model.py").write_text("import pyomo_bilinproj\n" + HEAD + rows)
     command = [
         "solve",

@@ -58,7 +58,8 @@ class Edges:
         width = self.upper - self.lower
         resolution = 1e-9 * width + 8 * ROUNDING * self.reach
         points = self.segments()[0]
-        moved = (np.abs(points - np.roll(points, -1, axis=1)) > resolution[:, None]).any(axis=2)
+        steps = np.abs(points - np.roll(points, -1, axis=1))
+        moved = (steps > resolution[:, None]).sum(axis=2) > 0
         moved[:, 0] |= ~moved.any(axis=1)
         moved[self.empty] = False
         return [

@@ -30,7 +30,7 @@ def check_target(model: Any) -> None:
         raise TypeError(f"Expected a Pyomo ConcreteModel or Block, but got {type(model).__name__}")
     if not model.parent_component().is_constructed():
         raise ValueError(
-            f"'{model.name}' is an AbstractModel or is not constructed; call create_instance() first"
+            f"'{model.name}' is an AbstractModel or not constructed; call create_instance() first"
         )
 
 

@@ -165,7 +165,8 @@ def inherited_data(model: Any, record: Record) -> list[tuple[Any, Any]]:
 
 def undo_calls(model: Any, blocks: list[Any], changes: Transaction) -> None:
     """Undo these calls, and every later one that built on a bound or a row of theirs."""
-    chosen, tightened = [], set()
+    chosen = []
+    tightened: set[int] = set()
     for block in added_blocks(top_of(model)) if blocks else []:
         record = record_of(block)
         if any(block is b for b in blocks) or not tightened.isdisjoint(map(id, record.variables)):

@@ -32,7 +32,9 @@ class RowProducts:
         nonlinear = np.isin(rows.column, np.concatenate([products.own, squares.w]))
         linear = (rows.total(nonlinear.astype(float)) == 0) & (rows.length > 1)
         degree = np.bincount(pairs[0], minlength=width)
-        linear &= np.cumsum(rows.total(degree[rows.column] * 1.0) * linear) < 50 * _MOST_ENTRIES
+        linear &= (
+            np.cumsum(rows.total(degree[rows.column].astype(float)) * linear) < 50 * _MOST_ENTRIES
+        )
         kept = linear[rows.row]
         pattern = csr_matrix(
             (np.ones(kept.sum()), (rows.row[kept], rows.column[kept])), shape=(len(rows), width)

@@ -69,7 +69,7 @@ def analyse(problem: Problem) -> Structure:
             pushed_down[spared] = pushed_up[spared] = False
     return Structure(
         np.maximum(uses[products.own], 1),
-        binary[products.factors].any(axis=1),
+        binary[products.x] | binary[products.y],
         ~nonconvex[products.own],
         pushed_down,
         pushed_up,

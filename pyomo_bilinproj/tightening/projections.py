@@ -19,7 +19,7 @@ LARGEST_BOUND = 1e12
 
 
 def is_bounded(products: Products, box: Box) -> Bools:
-    return (np.abs(box.at(products.factors)) <= LARGEST_BOUND).all(axis=(0, 2))
+    return np.abs(box.at(products.factors)).max(axis=(0, 2)) <= LARGEST_BOUND
 
 
 def corner_depth(halfplanes: Floats, lower: Floats, upper: Floats) -> Floats:

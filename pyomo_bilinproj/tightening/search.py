@@ -173,7 +173,9 @@ class Search:
             terms = terms[unprojected[terms, side[terms]]]
             unprojected[terms, side[terms]] = False
             terms = self._separable(terms, error, witnesses)
-            self._project(sweep, np.repeat(terms, 2), (2 * side[terms, None] + [0, 1]).ravel())
+            self._project(
+                sweep, np.repeat(terms, 2), (2 * side[terms, None] + np.arange(2)).ravel()
+            )
             self._strengthen()
             most *= 2
             gain = self._gain_since(before) / self._settings.least_gain

@@ -110,8 +110,9 @@ def _tangents(relaxation: Relaxation, point: Floats) -> list[Cuts]:
 def _envelope_cuts(relaxation: Relaxation, point: Floats, terms: Ints, edges: Edges) -> Cuts:
     products = relaxation.problem.products
     sign = np.sign(product_violation(relaxation)[terms])
-    has_side = relaxation.projections.halfplanes[terms].reshape(-1, 2, 6).any(axis=2)
-    chosen = np.flatnonzero(np.where(sign > 0, *has_side.T) & (sign != 0) & ~edges.empty)
+    halfplanes = relaxation.projections.halfplanes[terms]
+    under, over = halfplanes[:, :2].any(axis=(1, 2)), halfplanes[:, 2:].any(axis=(1, 2))
+    chosen = np.flatnonzero(np.where(sign > 0, under, over) & (sign != 0) & ~edges.empty)
     if not len(chosen):
         return NO_CUTS
     terms, edges, sign = terms[chosen], edges.take(chosen), sign[chosen]

@@ -78,9 +78,8 @@ def test_deep_nesting_and_repeated_variables(read):
 
 
 def test_a_constant_row_that_is_violated_is_kept(read):
-    m = read(
-        '<osil><instanceData><constraints><con lb="1"/><con ub="1"/></constraints></instanceData></osil>'
-    )
+    rows = '<constraints><con lb="1"/><con ub="1"/></constraints>'
+    m = read(f"<osil><instanceData>{rows}</instanceData></osil>")
     assert [(c.lb, c()) for c in m.c.values()] == [(1, 0)]
 
 

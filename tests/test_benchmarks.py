@@ -1,0 +1,33 @@
+"""The benchmarks' statistics, and that their command runs and resumes."""
+
+import math
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.stats import gap_closed, shifted_geometric_mean
+
+from .helpers import ROOT, solver
+
+
+def test_the_papers_statistics():
+    assert shifted_geometric_mean([1, 7], shift=1) == pytest.approx(3)
+    assert gap_closed(10, 8, 2) == pytest.approx(0.75)
+    assert gap_closed(10, 2, 8) == pytest.approx(-0.75)
+    assert (gap_closed(10, 4, 4), gap_closed(10, 4, -math.inf)) == (0, 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")
+def test_the_three_experiments_run_and_resume(tmp_path):
+    solver("scip_direct")
+    shutil.copy(ROOT / "tests" / "modeling" / "small.osil", tmp_path)
+    (tmp_path / "known.solu").write_text("=opt= small 13.5\n")
+    command = [sys.executable, "-m", "benchmarks", tmp_path, "--out", tmp_path / "out"]
+    command += ["--solvers", "scip", "--variants", "default", "--permutations", "2"]
+    first, second = (subprocess.check_output(command, cwd=ROOT, text=True) for _ in range(2))
+    assert first == second
+    assert "| scip | default | all | 2 | 2 → 2 |" in first
+    assert "| small |" not in first
+    assert {"roots.png", "tree.png"} <= {path.name for path in (tmp_path / "out").iterdir()}
