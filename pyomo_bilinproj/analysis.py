@@ -29,7 +29,6 @@ class Analysis:
     findings: Findings
     # In the model's own sense.
     cutoff: float | None
-    all_terms: bool
 
 
 def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysis | None:
@@ -63,7 +62,7 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
         task = replace(task, cutoff=reading.sense * cutoff)
 
     try:
-        return Analysis(reading, tighten(problem, task), cutoff, task.settings.all_terms)
+        return Analysis(reading, tighten(problem, task), cutoff)
     except CutoffTooLow:
         reason = f"has no feasible point with an objective as good as the cutoff {cutoff}"
     except Infeasible as error:

@@ -56,7 +56,7 @@ def _deliver_bounds(
 def _deliver_cuts(analysis: Analysis, writer: Writer, names: Names) -> list[AddedRow]:
     cuts, constraints = Cuts.stack(analysis.findings.cuts), analysis.reading.constraints
     rows, usable = tidy_rows(cuts.rows, analysis.findings.box)
-    if not analysis.all_terms:
+    if not analysis.findings.write_all:
         usable &= _earn_their_place(analysis, rows)
     added = []
     for k in sorted(np.flatnonzero(usable).tolist(), key=lambda k: cuts.kind[k]):

@@ -47,12 +47,14 @@ def plot_term(term: TermReport) -> Figure:
         )
         axes.fill(*zip(*term.vertices), fill=False, edgecolor=_ORANGE)
         axes.set(
-            title=f"{name}: gap up to {gap.max():.3g}",
-            xlim=region.get_xlim(),
-            ylim=region.get_ylim(),
+            title=f"{name}: gap up to {gap.max():.5g}",
+            xlim=_view(term.box[0], term.box[0]),
+            ylim=_view(term.box[1], term.box[1]),
         )
         _label(axes, term)
-    figure.colorbar(image, ax=gap_axes, label="overestimate less underestimate", format="%.3g")
+    bar = figure.colorbar(image, ax=gap_axes, label="overestimate less underestimate")
+    ticks = region.yaxis.get_major_locator().tick_values(0, levels[-1])
+    bar.set_ticks([tick for tick in ticks if tick <= levels[-1]])
     return figure
 
 

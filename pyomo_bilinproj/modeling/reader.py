@@ -14,9 +14,10 @@ from pyomo.core import Constraint, Objective, minimize
 from ..relaxation.problem import Problem
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
+from .data import data_in, present_value
 from .lifting import Column, Lifter
 from .scope import in_force, not_relaxed, sides_of, top_of
-from .walker import OutOfTime, Value, Walker, data_in, present_value
+from .walker import OutOfTime, Value, Walker
 
 # Bounds that cross by less than this share differ only by rounding.
 _CROSSING_TOLERANCE = 1e-9

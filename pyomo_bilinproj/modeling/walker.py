@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 import time
 from contextlib import suppress
-from numbers import Real
 from typing import Any
 
-import numpy as np
 import pyomo.core.expr as expr
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import value
@@ -18,6 +16,7 @@ from pyomo.dae import Integral
 
 from ..relaxation.functions import FUNCTIONS
 from .affine import ONE, Affine
+from .data import data_in, present_value
 from .lifting import Lifter
 
 Value = float | Affine
@@ -210,24 +209,6 @@ class Walker(expr.StreamBasedExpressionVisitor):
             return False
         lower = node.lower
         return lower.__class__ in native_numeric_types and lower > 0
-
-
-def present_value(component: Any) -> float:
-    """The value of a mutable Param or a fixed variable."""
-    number = component(exception=False)
-    if not isinstance(number, Real | np.bool_) or math.isnan(number):
-        what = "the fixed variable" if component.is_variable_type() else "the Param"
-        state = "has no value" if number is None else f"is {number!r}"
-        raise ValueError(f"{what} '{component.name}' {state}")
-    return float(number)
-
-
-def data_in(node: Any) -> list[Any]:
-    """The mutable Params and fixed variables in an expression."""
-    if node is None or node.__class__ in native_numeric_types:
-        return []
-    fixed = [variable for variable in expr.identify_variables(node) if variable.fixed]
-    return fixed + [p for p in expr.identify_mutable_parameters(node) if p.is_parameter_type()]
 
 
 def _is_supported(node: Any) -> bool:

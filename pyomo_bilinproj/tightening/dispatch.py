@@ -45,7 +45,7 @@ class Dispatcher:
     def close(self) -> None:
         # After Ctrl-C this stops each thread at the end of its present LP.
         for solver in list(self._solvers.values()):
-            solver.budget.deadline = -math.inf
+            solver.budget = Budget(-math.inf)
         if self._threads:
             self._threads.shutdown(cancel_futures=True)
 

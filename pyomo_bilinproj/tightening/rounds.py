@@ -83,7 +83,8 @@ class _Run:
         self._deadline = task.deadline - _SECONDS_TO_COLLECT * problem.width
 
     def findings(self) -> Findings:
-        task, findings = self._task, Findings.nothing(self._problem)
+        task = self._task
+        findings = Findings.nothing(self._problem, task.settings.all_terms)
         with closing(Dispatcher(task.workers, task.executor)) as dispatcher:
             self._start(dispatcher)
             self._log(0)

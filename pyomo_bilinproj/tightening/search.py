@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..numerics import Bools, Floats, Ints
+from ..numerics import Ints
 from ..relaxation.budget import Budget
 from ..relaxation.problem import Problem
 from ..relaxation.rlt import RowProducts
@@ -14,24 +14,19 @@ from ..relaxation.rows import Rows
 from ..relaxation.squares import Cliques
 from ..relaxation.structure import analyse
 from .cuts import Cuts, Kind
+from .demand import Demand
 from .dispatch import Dispatcher
-from .projections import Projections, is_bounded
+from .projections import Projections
 from .relaxation import Relaxation
-from .separation import curve_violations, product_violation, separate
+from .separation import separate
 from .settings import Settings
 from .sweep import CornerCount, Sweep, Ticker
 from .witnesses import Witnesses
 
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
-# The terms of a round's first pass; each further pass may take twice as many.
-_FIRST_TERMS = 10
-# A degenerate LP rests on no violated term, so a few are tried in any case.
-_FEWEST_TERMS = 5
 # A pass counts as progress with this share of the gain that a round must have.
 _PASS_SHARE = 0.1
-# How many times more terms are tested against the witnesses than are then taken.
-_LOOK_AHEAD = 10
 
 
 class Search:
@@ -146,70 +141,27 @@ class Search:
         self._strengthen()
 
     def _sweep_on_demand(self) -> None:
-        """Each bound and each corner is tried at most once a round, when an optimum asks for it."""
-        relaxation, projectable = self.relaxation, self.structure.projectable
-        factors, witnesses = self.problem.products.factors, self._witnesses()
-        tightened = np.zeros(self.problem.width, dtype=bool)
-        # [term, whether it is the concave side]
-        unprojected = np.column_stack([projectable, projectable])
-        stalls, most = 0, _FIRST_TERMS
+        relaxation, witnesses = self.relaxation, self._witnesses()
+        demand, stalls = Demand(relaxation, witnesses), 0
         while stalls < self._settings.patience and relaxation.point is not None:
             before, sweep = relaxation.value, self._sweep(witnesses)
-            error = product_violation(relaxation)
-            side = (error < 0).astype(np.int64)
-            untried = ~tightened[factors].all(axis=1) | unprojected[np.arange(len(side)), side]
-            terms, postponed = self._most_promising(
-                np.flatnonzero(untried * error), error, witnesses, most
-            )
-            curves = zip(self.problem.curves, curve_violations(relaxation))
-            columns = np.concatenate([factors[terms].ravel(), *(c.x[e != 0] for c, e in curves)])
-            columns = np.unique(columns[~tightened[columns]])
-            if self.bound_obbt is not None and (
-                relaxation.budget.spent or not len(terms) + len(columns)
-            ):
+            columns = demand.columns()
+            is_idle = relaxation.budget.spent or not (len(columns) or len(demand.terms))
+            if is_idle and self.bound_obbt is not None:
                 return
-            tightened[columns] = True
             sweep.tighten(columns)
-            terms = terms[unprojected[terms, side[terms]]]
-            unprojected[terms, side[terms]] = False
-            terms = self._separable(terms, error, witnesses)
-            self._project(
-                sweep, np.repeat(terms, 2), (2 * side[terms, None] + np.arange(2)).ravel()
-            )
+            self._project(sweep, *demand.corners())
             self._strengthen()
-            most *= 2
             gain = self._gain_since(before) / self._settings.least_gain
             if gain > 1:
                 self._grant_instalment()
-            stalls = 0 if gain > _PASS_SHARE else stalls + (not postponed)
-
-    def _most_promising(
-        self, terms: Ints, error: Floats, witnesses: Witnesses, most: int
-    ) -> tuple[Ints, bool]:
-        """The violated terms that the bound rests on most, and whether there are more of them."""
-        weight = np.abs(error) * self.relaxation.pressure()[self.problem.products.w]
-        terms = terms[np.argsort(-weight[terms], kind="stable")]
-        terms = self._separable(terms[: _LOOK_AHEAD * most], error, witnesses)
-        supporting = int((weight[terms] > 0).sum())
-        return terms[: np.clip(supporting, _FEWEST_TERMS, most)], supporting > most
+            stalls = 0 if gain > _PASS_SHARE else stalls + (not demand.postponed)
 
     def _grant_instalment(self) -> None:
         if self._instalments < self._settings.instalments:
             self._instalments += 1
             budget = self.relaxation.budget
             budget.effort_limit = max(budget.effort_limit, budget.work.effort) + self._instalment
-
-    def _separable(self, terms: Ints, error: Floats, witnesses: Witnesses) -> Ints:
-        relaxation = self.relaxation
-        assert relaxation.point is not None
-        hopeless: Bools = (
-            self.structure.projectable & is_bounded(self.problem.products, relaxation.box)
-        )[terms]
-        tested = terms[hopeless]
-        hopeless[hopeless] = witnesses.forbid_a_cut(
-            tested, error[tested], relaxation.point, relaxation.box
-        )
-        return terms[~hopeless]
 
     def _project(self, sweep: Sweep, terms: Ints, corners: Ints) -> None:
         settled = sweep.project(terms, corners, self.corners)

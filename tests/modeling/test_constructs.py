@@ -84,6 +84,7 @@ def test_without_one_objective_there_is_no_bound_but_all_else(objectives):
     report = transform(m)
     assert (report.bound, report.effectiveness, len(report.left_out)) == (None, 1, objectives)
     assert m.x.lb == pytest.approx(2 - 3**0.5, abs=1e-4)
+    assert len(m.bilinear_projection.product_bounds) > 0
     with pytest.raises(ValueError, match="one active objective"):
         transform(m, cutoff=1)
 

@@ -1,0 +1,70 @@
+"""Which bounds and corners the LP optimum asks for (terms='useful')."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..numerics import Ints
+from .projections import is_bounded
+from .relaxation import Relaxation
+from .separation import curve_violations, product_violation
+from .witnesses import Witnesses
+
+# The terms of a round's first pass; each further pass may take twice as many.
+_FIRST_TERMS = 10
+# A degenerate LP rests on no violated term, so a few are tried in any case.
+_FEWEST_TERMS = 5
+# How many times more terms are tested against the witnesses than are then taken.
+_LOOK_AHEAD = 10
+
+
+class Demand:
+    """Over one round. Each bound and each corner is asked for at most once."""
+
+    def __init__(self, relaxation: Relaxation, witnesses: Witnesses) -> None:
+        self._relaxation, self._witnesses = relaxation, witnesses
+        self._tightened = np.zeros(relaxation.problem.width, dtype=bool)
+        # [term, whether it is the concave side]
+        self._unprojected = np.column_stack([relaxation.structure.projectable] * 2)
+        self._most = _FIRST_TERMS
+        self._error = np.zeros(0)
+        # The terms of the present pass, and whether the bound rests on more than these.
+        self.terms: Ints = np.zeros(0, dtype=np.int64)
+        self.postponed = False
+
+    def columns(self) -> Ints:
+        """Start a pass on the violated terms that the bound rests on most; their open factors."""
+        relaxation, problem = self._relaxation, self._relaxation.problem
+        factors = problem.products.factors
+        self._error = error = product_violation(relaxation)
+        unprojected = np.where(error < 0, self._unprojected[:, 1], self._unprojected[:, 0])
+        terms = np.flatnonzero((~self._tightened[factors].all(axis=1) | unprojected) & (error != 0))
+        weight = np.abs(error) * relaxation.pressure()[problem.products.w]
+        terms = terms[np.argsort(-weight[terms], kind="stable")]
+        terms = self._separable(terms[: _LOOK_AHEAD * self._most])
+        supporting = int((weight[terms] > 0).sum())
+        self.terms = terms[: min(max(supporting, _FEWEST_TERMS), self._most)]
+        self.postponed = supporting > self._most
+        self._most = min(2 * self._most, _FIRST_TERMS + len(factors))
+
+        curves = zip(problem.curves, curve_violations(relaxation))
+        columns = np.concatenate([factors[self.terms].ravel(), *(c.x[e != 0] for c, e in curves)])
+        columns = np.unique(columns[~self._tightened[columns]])
+        self._tightened[columns] = True
+        return columns
+
+    def corners(self) -> tuple[Ints, Ints]:
+        """(term, corner) pairs on the violated side, where OBBT's solutions leave some hope."""
+        side = (self._error < 0).astype(np.int64)
+        terms = self.terms[self._unprojected[self.terms, side[self.terms]]]
+        self._unprojected[terms, side[terms]] = False
+        terms = self._separable(terms)
+        return np.repeat(terms, 2), (2 * side[terms, None] + np.arange(2)).ravel()
+
+    def _separable(self, terms: Ints) -> Ints:
+        relaxation, box, point = self._relaxation, self._relaxation.box, self._relaxation.point
+        assert point is not None
+        testable = relaxation.structure.projectable & is_bounded(relaxation.problem.products, box)
+        hopeless, tested = testable[terms], terms[testable[terms]]
+        hopeless[hopeless] = self._witnesses.forbid_a_cut(tested, self._error[tested], point, box)
+        return terms[~hopeless]
