@@ -58,7 +58,9 @@ def measure_coramin(instance: Instance, python: str, seconds: float) -> Record:
 @np.errstate(all="ignore")
 def _relax_and_tighten(model: pyo.ConcreteModel, deadline: float) -> None:
     """The steps that Coramin has too. No option of the transformation stops there."""
-    problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.loosened(SLACK)
+    problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.loosened(
+        SLACK, zero_too=False
+    )
     relaxation = Relaxation(problem, analyse(problem), Budget(deadline))
     relaxation.rebuild()
     witnesses = Witnesses(problem, NO_INTS, relaxation.box)

@@ -57,7 +57,7 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
     if cutoff == "incumbent":
         cutoff, violation = check_incumbent(model)
         # The point itself must survive, though it is feasible only within a tolerance.
-        task = replace(task, slack=task.slack + violation)
+        task = replace(task, slack=violation)
     if cutoff is not None:
         task = replace(task, cutoff=reading.sense * cutoff)
 

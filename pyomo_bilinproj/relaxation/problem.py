@@ -105,10 +105,13 @@ class Problem:
             expands=np.append(self.expands, -1),
         )
 
-    def loosened(self, tolerance: float) -> Problem:
+    def loosened(self, tolerance: float, zero_too: bool = True) -> Problem:
         """With each constraint widened by tolerance * max(1, |side|)."""
-        share = np.where(self.is_constraint, tolerance, 0.0)
+
+        def margin(side: Floats) -> Floats:
+            widened = self.is_constraint & (zero_too | (side != 0))
+            return widened * tolerance * np.clip(np.abs(side), 1, 1e300)
+
         lower, upper = self.rows.lower, self.rows.upper
-        lower = lower - share * np.clip(np.abs(lower), 1, 1e300)
-        upper = upper + share * np.clip(np.abs(upper), 1, 1e300)
-        return replace(self, rows=replace(self.rows, lower=lower, upper=upper))
+        rows = replace(self.rows, lower=lower - margin(lower), upper=upper + margin(upper))
+        return replace(self, rows=rows)

@@ -53,7 +53,7 @@ class Findings:
             write_all=all_terms or not problem.objective,
         )
 
-    def take_over(self, part: Part, search: Search, all_terms: bool) -> None:
+    def take_over(self, part: Part, search: Search, all_terms: bool, has_cutoff: bool) -> None:
         relaxation, columns = search.relaxation, part.columns
         relaxation.projections.drop_redundant(relaxation.box)
         self.box.intersect(columns, relaxation.box.lower, relaxation.box.upper)
@@ -67,7 +67,7 @@ class Findings:
         rows = relaxation.program.rows
         self.lp_rows.append(replace(rows, column=columns[rows.column]))
 
-        self.bound_matters[columns], cuts = worth_writing(search, self.write_all)
+        self.bound_matters[columns], cuts = worth_writing(search, self.write_all, has_cutoff)
         origin = columns[np.where((cuts.kind == Kind.RLT)[:, None] & [True, False], 0, cuts.origin)]
         origin[cuts.kind == Kind.RLT, 0] = part.rows[cuts.origin[cuts.kind == Kind.RLT, 0]]
         self.cuts.append(

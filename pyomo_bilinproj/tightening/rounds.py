@@ -23,6 +23,7 @@ from .search import Search
 from .settings import Settings
 
 # Each constraint is widened by this much, so points that hold only up to rounding stay too.
+# Sides of zero are spared: they give bounds of exactly zero, and solvers need those signs.
 SLACK = 1e-9
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -48,7 +49,8 @@ class Task:
     executor: Executor | None
     # For minimising.
     cutoff: float | None = None
-    slack: float = SLACK
+    # The violation of a point that must stay feasible.
+    slack: float = 0.0
 
 
 class CutoffTooLow(Infeasible):
@@ -58,10 +60,11 @@ class CutoffTooLow(Infeasible):
 @np.errstate(all="ignore")
 def tighten(problem: Problem, task: Task) -> Findings:
     """Raises Infeasible only if no point comes within the solvers' tolerance of feasible."""
+    problem = problem.loosened(SLACK, zero_too=False).loosened(task.slack)
     try:
-        return _Run(problem.loosened(task.slack), task, task.cutoff).findings()
+        return _Run(problem, task, task.cutoff).findings()
     except Infeasible:
-        problem = problem.loosened(task.slack + FEASIBILITY_TOLERANCE)
+        problem = problem.loosened(FEASIBILITY_TOLERANCE)
     try:
         return _Run(problem, task, task.cutoff).findings()
     except Infeasible:
@@ -101,7 +104,7 @@ class _Run:
         searches = [search for _, search in self._searches]
         findings.status = self._status(searches)
         for part, search in self._searches:
-            findings.take_over(part, search, task.settings.all_terms)
+            findings.take_over(part, search, task.settings.all_terms, self._cutoff is not None)
         findings.bounds = (
             self._total([search.bound_initial for search in searches]),
             self._total(

@@ -25,6 +25,8 @@ from .witnesses import Witnesses
 
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
+# What a pass costs outside its LPs, which on a small model is most of it.
+_EFFORT_OF_A_PASS = 1e6
 # A pass counts as progress with this share of the gain that a round must have.
 _PASS_SHARE = 0.1
 
@@ -152,6 +154,7 @@ class Search:
             sweep.tighten(columns)
             self._project(sweep, *demand.corners())
             self._strengthen()
+            relaxation.budget.work.effort += _EFFORT_OF_A_PASS
             gain = self._gain_since(before) / self._settings.least_gain
             if gain > 1:
                 self._grant_instalment()

@@ -8,18 +8,40 @@ from ..geometry.propagation import product_range
 from ..numerics import Bools, Floats, Ints, interval_product, sum_by
 from ..relaxation.problem import Problem
 from ..relaxation.rows import Rows
-from .cuts import Cuts, Kind
+from .cuts import NO_CUTS, Cuts, Kind
 from .search import Search
 
 # A product bound must beat the box's by this share of the range to be news to a solver.
 _LEAST_PRODUCT_GAIN = 1e-3
+# A smaller move of the objective bound is within the gap at which solvers stop.
+_LEAST_MOVE = 1e-4
 
 
-def worth_writing(search: Search, write_all: bool) -> tuple[Bools, Cuts]:
-    """The columns whose bounds matter, and the rows."""
-    reduced = _reduced_costs(search)
-    bound_matters = write_all | _shapes_estimators(search.problem) | (reduced != 0)
-    return bound_matters, _rows(search, reduced, write_all)
+def worth_writing(search: Search, write_all: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
+    """The columns whose bounds matter, and the rows.
+
+    Whatever is written can upset a solver's presolve, so it must have moved the bound.
+    """
+    box, bound = search.relaxation.box, search.relaxation.bound
+    reduced, shapes = _reduced_costs(search), _shapes_estimators(search.problem)
+    if write_all or bound > search.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
+        return write_all | shapes | (reduced != 0), _rows(search, reduced, write_all)
+    if has_cutoff:
+        return shapes | (reduced != 0), NO_CUTS
+    if bound == -np.inf:
+        return shapes & np.isfinite(box.upper - box.lower), NO_CUTS
+    return _holds_up_the_bound(search, reduced), NO_CUTS
+
+
+def _holds_up_the_bound(search: Search, reduced: Floats) -> Bools:
+    """Columns whose bounds the multipliers use: directly, or in an estimator."""
+    relaxation, problem = search.relaxation, search.problem
+    used = relaxation.multipliers[0]
+    is_constraint = np.isin(used, np.flatnonzero(problem.is_constraint))
+    holds = reduced != 0
+    holds[relaxation.program.rows.take(used[~is_constraint]).column] = True
+    holds[problem.products.factors[holds[problem.products.w]]] = True
+    return holds
 
 
 def _shapes_estimators(problem: Problem) -> Bools:
@@ -48,9 +70,6 @@ def _reduced_costs(search: Search) -> Floats:
 def _rows(search: Search, reduced: Floats, write_all: bool) -> Cuts:
     """Every row costs the solver at every node, so by default only those under the bound go out."""
     relaxation, products = search.relaxation, search.problem.products
-    bound = relaxation.bound
-    if not write_all and not bound > search.bound_initial + 1e-4 * abs(bound) + 1e-7:
-        return Cuts.stack([])
     cuts = [relaxation.binding_cuts(), _product_bounds(search, reduced, write_all)]
     wanted = np.full(len(products), write_all)
     for part in cuts:

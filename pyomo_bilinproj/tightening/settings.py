@@ -37,14 +37,14 @@ EFFORTS = {
         instalments=2,
     ),
     "default": Settings(
-        rounds=3,
+        rounds=2,
         separation_passes=6,
         product_cuts=True,
-        least_gain=0.05,
+        least_gain=0.1,
         patience=2,
-        least_effort=8e6,
+        least_effort=6e6,
         effort_factor=2,
-        instalments=5,
+        instalments=4,
     ),
     "aggressive": Settings(
         rounds=30,
