@@ -92,6 +92,10 @@ def _through_rows(rows: Rows, box: Box) -> None:
         row = violated.argmax()
         raise Infeasible(int(column[rows.start[row]]) if rows.length[row] else None)
     bound = missing[rows.row] / value + best
+    # Where the side and all other terms are zero, the row proves a sign without any rounding.
+    nonzero = best != 0
+    is_sign = (rows.total(nonzero.astype(float)) + (rows.lower != 0))[rows.row] == nonzero
+    bound[is_sign] = 0.0
     margin = ROUNDING * rows.size / np.abs(value)
     usable = (open_ends[rows.row] == unbounded) & (margin < 1e-3)
     margin *= 2 * np.abs(bound)
