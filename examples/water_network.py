@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 import pyomo_bilinproj
 
+UNITS = ["wash", "rinse", "scrub"]
 LOAD = {"wash": 2, "rinse": 5, "scrub": 30}
 MOST_IN = {"wash": 0, "rinse": 50, "scrub": 50}
 MOST_OUT = {"wash": 100, "rinse": 100, "scrub": 800}
@@ -19,13 +20,13 @@ LOOSE = (0, 1e6)
 
 def build_model():
     m = pyo.ConcreteModel("water network")
-    m.fresh = pyo.Var(LOAD, bounds=LOOSE)
-    m.reuse = pyo.Var(list(permutations(LOAD, 2)), bounds=LOOSE)
-    m.flow = pyo.Var(LOAD, bounds=(0, 100))
-    m.outlet = pyo.Var(LOAD, bounds=LOOSE)
+    m.fresh = pyo.Var(UNITS, bounds=LOOSE)
+    m.reuse = pyo.Var(list(permutations(UNITS, 2)), bounds=LOOSE)
+    m.flow = pyo.Var(UNITS, bounds=(0, 100))
+    m.outlet = pyo.Var(UNITS, bounds=LOOSE)
     m.balances = pyo.ConstraintList()
-    for unit in LOAD:
-        others = [other for other in LOAD if other != unit]
+    for unit in UNITS:
+        others = [other for other in UNITS if other != unit]
         carried_in = sum(m.reuse[other, unit] * m.outlet[other] for other in others)
         m.balances.add(m.flow[unit] == m.fresh[unit] + sum(m.reuse[o, unit] for o in others))
         m.balances.add(m.flow[unit] >= sum(m.reuse[unit, o] for o in others))
