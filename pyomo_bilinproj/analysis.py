@@ -41,8 +41,8 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
         return None
     problem, progress.sense = reading.problem, reading.sense
     progress.say(
-        f"Lifted '{model.name}' to {problem.width} columns, {len(problem.rows)} rows "
-        f"and {len(problem.products)} bilinear terms"
+        f"Lifted '{model.name}'. Columns: {problem.width}, rows: {len(problem.rows)}, "
+        f"bilinear terms: {len(problem.products)}"
     )
     workers = config.workers or (_TASKS_ON_AN_EXECUTOR if config.executor else 1)
     task = Task(
@@ -73,9 +73,8 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
         )[:1]:
             reason = f"is infeasible: '{reading.constraints[k].name}' is constant and violated"
         if error.column is not None:
-            reason = (
-                f"is infeasible: no value is left for {names_of(reading.columns)[error.column]}"
-            )
+            name = names_of(reading.columns)[error.column]
+            reason = f"is infeasible: together its constraints leave no value for {name}"
     finally:
         progress.clear()
     raise InfeasibleConstraintException(f"Model '{model.name}' {reason}")

@@ -120,11 +120,16 @@ _declare("reverse", None, _token, "The token of an earlier call, to undo that ca
 
 
 def parse_options(options: dict[str, Any]) -> ConfigDict:
-    for name in options:
+    config = CONFIG()
+    for name, value in options.items():
         if name not in CONFIG:
             raise ValueError(f"Unknown option '{name}'. The options are: {', '.join(CONFIG)}")
-    # As everywhere in Pyomo, None passes any domain; here it asks for the default.
-    return CONFIG({name: value for name, value in options.items() if value is not None})
+        try:
+            # As everywhere in Pyomo, None passes any domain; here it asks for the default.
+            config[name] = CONFIG[name] if value is None else value
+        except ValueError as error:
+            raise ValueError(f"Bad option '{name}': {error.__context__ or error}") from None
+    return config
 
 
 def settings_of(config: ConfigDict) -> Settings:

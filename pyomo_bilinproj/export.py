@@ -36,7 +36,11 @@ def relax(model: Any, integrality: bool = False, **options: Any) -> pyo.Concrete
     if "reverse" in options:
         raise ValueError("relax() changes nothing, so it takes no 'reverse'")
     block = own_block(model)
-    config = parse_options(({} if block is None else record_of(block).options) | options)
+    earlier = {} if block is None else record_of(block).options
+    if block is not None and record_of(block).report.stale:
+        # It was a value for the old data.
+        earlier = earlier | {"cutoff": None}
+    config = parse_options(earlier | options)
     with transaction() as changes:
         undo_earlier_calls(model, config.mutable_params == "use", changes)
         analysis = analyse_model(model, config, Progress(config.tee))

@@ -57,7 +57,7 @@ def _facts(report: Report) -> list[tuple[str, str]]:
         affected = sum(bool(term.inequalities) for term in report.terms)
         share = f"effectiveness {report.effectiveness:.0%}"
         facts.append(
-            ("Terms", f"{len(report.terms)}, of which {affected} are cut to a polygon ({share})")
+            ("Terms", f"{len(report.terms)}, {affected} of them cut to a polygon ({share})")
         )
         facts.append(("Skipped", _counts(report.skipped)))
         facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
@@ -88,7 +88,7 @@ def _plural(count: int, noun: str) -> str:
 
 
 def _counts(counts: dict[str, int]) -> str:
-    return ", ".join(f"{count} {kind}" for kind, count in counts.items())
+    return ", ".join(f"{kind}: {count}" for kind, count in counts.items())
 
 
 def _first_few(items: list[str]) -> str:

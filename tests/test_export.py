@@ -34,6 +34,15 @@ def test_the_lp_value_is_the_reported_bound(build, options):
     assert all(row.body.polynomial_degree() == 1 for row in fresh.rows.values())
 
 
+def test_a_cutoff_for_old_data_is_not_taken_over():
+    m = cut_corner()
+    m.total = pyo.Param(initialize=1.5, mutable=True)
+    m.c.set_value(m.x + m.y <= m.total)
+    transform(m, cutoff=0.5)
+    m.total = 1
+    assert value_of(relax(m)) == pytest.approx(0.25, abs=1e-6)
+
+
 def test_integrality_and_the_map_to_the_variables():
     m = cut_corner()
     m.x.domain = pyo.Binary

@@ -33,7 +33,7 @@ class Polygon:
         box = np.array([x_bounds, y_bounds], dtype=float)
         if box.shape != (2, 2) or not (np.abs(box) <= _LARGEST_BOUND).all():
             raise ValueError(f"A Polygon needs finite (lower, upper) pairs: {x_bounds}, {y_bounds}")
-        rows = [tuple(map(float, row)) for row in inequalities]
+        rows = [tuple(np.ravel(row).astype(float).tolist()) for row in inequalities]
         for row in rows:
             if len(row) != 3 or not all(map(math.isfinite, row)):
                 raise ValueError(f"An inequality must be three finite numbers (a, b, c): {row}")
@@ -65,8 +65,9 @@ class Polygon:
         self, x_bounds: Interval = (-math.inf, math.inf), y_bounds: Interval = (-math.inf, math.inf)
     ) -> Polygon:
         """The part inside a smaller box, such as a branch-and-bound node's."""
+        # None, as in Pyomo, is no bound.
         box = np.array([x_bounds, y_bounds], dtype=float)
-        lower, upper = np.maximum(self._box, box)[:, 0], np.minimum(self._box, box)[:, 1]
+        lower, upper = np.fmax(self._box, box)[:, 0], np.fmin(self._box, box)[:, 1]
         return Polygon((lower[0], upper[0]), (lower[1], upper[1]), self._rows)
 
     @np.errstate(all="ignore")

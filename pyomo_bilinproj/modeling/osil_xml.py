@@ -51,7 +51,7 @@ def parse(path: str | os.PathLike[str]) -> Element:
                 parser.Parse(decoder.decode(chunk) if decoder else chunk)
             parser.Parse(b"", True)
     except (expat.ExpatError, UnicodeError, LookupError) as error:
-        raise OsilError(f"not well-formed XML: {error}") from None
+        raise OsilError(f"expected OSiL, but this is not well-formed XML: {error}") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise OsilError(f"damaged gzip data: {error}") from None
     return builder.close()
