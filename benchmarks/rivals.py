@@ -24,7 +24,6 @@ from pyomo_bilinproj.relaxation.rows import NO_INTS
 from pyomo_bilinproj.relaxation.structure import analyse
 from pyomo_bilinproj.tightening.dispatch import Dispatcher
 from pyomo_bilinproj.tightening.relaxation import Relaxation
-from pyomo_bilinproj.tightening.rounds import SLACK
 from pyomo_bilinproj.tightening.sweep import Sweep
 from pyomo_bilinproj.tightening.witnesses import Witnesses
 
@@ -58,9 +57,7 @@ def measure_coramin(instance: Instance, python: str, seconds: float) -> Record:
 @np.errstate(all="ignore")
 def _relax_and_tighten(model: pyo.ConcreteModel, deadline: float) -> None:
     """The steps that Coramin has too. No option of the transformation stops there."""
-    problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.loosened(
-        SLACK, zero_too=False
-    )
+    problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.with_slack()
     relaxation = Relaxation(problem, analyse(problem), Budget(deadline))
     relaxation.rebuild()
     witnesses = Witnesses(problem, NO_INTS, relaxation.box)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from examples import point_packing, pooling, water_network
 
-from .helpers import assert_survives, optimum, transform
+from .helpers import assert_survives, optimum, transform, unit_square
 from .random_models import expression_model, quadratic_model
 
 OPTIONS = [
@@ -84,3 +84,12 @@ def test_couenne_finds_the_same_optimum():
     transform(model)
     pyo.assert_optimal_termination(pyo.SolverFactory("asl:couenne").solve(model))
     assert pyo.value(model.profit) == pytest.approx(600, rel=1e-4)
+
+
+def test_a_point_that_only_a_tiny_row_objects_to_survives():
+    model = unit_square()
+    model.x.setub(1000)
+    model.tiny = pyo.Constraint(expr=1e-10 * model.x - 1e-10 * model.x * model.y == 0)
+    transform(model, terms="all")
+    assert_survives(model, [(model.x, 600), (model.y, 0)])
+    assert abs(model.tiny()) < 1e-7

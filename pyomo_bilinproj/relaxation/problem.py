@@ -11,6 +11,10 @@ from ..numerics import Bools, Floats, Ints
 from .functions import FUNCTIONS, Function
 from .rows import NO_INTS, Rows
 
+_ROUNDING_SLACK = 1e-9
+# Solvers' tolerances are absolute. Divided by a small coefficient, they let a variable stray far.
+_SMALL_COEFFICIENT, _SOLVER_SLACK = 1e-2, 1e-7
+
 
 class Infeasible(Exception):
     """Proved: no point satisfies the problem. `column` is where it showed, if in one."""
@@ -105,13 +109,24 @@ class Problem:
             expands=np.append(self.expands, -1),
         )
 
-    def loosened(self, tolerance: float, zero_too: bool = True) -> Problem:
+    def loosened(self, tolerance: float) -> Problem:
         """With each constraint widened by tolerance * max(1, |side|)."""
+        sides = self.rows.lower, self.rows.upper
+        return self._widened(*(tolerance * np.clip(np.abs(side), 1, 1e300) for side in sides))
 
-        def margin(side: Floats) -> Floats:
-            widened = self.is_constraint & (zero_too | (side != 0))
-            return widened * tolerance * np.clip(np.abs(side), 1, 1e300)
+    def with_slack(self) -> Problem:
+        """Widened just enough to keep the points that solvers return as feasible."""
+        rows = self.rows
+        is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)
+        least = _SOLVER_SLACK * rows.largest(is_small.astype(float))
+        # Other sides of zero are spared: they give bounds of exactly zero, which solvers need.
+        margins = (
+            np.maximum(_ROUNDING_SLACK * np.clip(np.abs(side), 1, 1e300) * (side != 0), least)
+            for side in (rows.lower, rows.upper)
+        )
+        return self._widened(*margins)
 
-        lower, upper = self.rows.lower, self.rows.upper
-        rows = replace(self.rows, lower=lower - margin(lower), upper=upper + margin(upper))
-        return replace(self, rows=rows)
+    def _widened(self, below: Floats, above: Floats) -> Problem:
+        lower = self.rows.lower - below * self.is_constraint
+        upper = self.rows.upper + above * self.is_constraint
+        return replace(self, rows=replace(self.rows, lower=lower, upper=upper))

@@ -22,9 +22,6 @@ from .findings import Findings
 from .search import Search
 from .settings import Settings
 
-# Each constraint is widened by this much, so points that hold only up to rounding stay too.
-# Sides of zero are spared: they give bounds of exactly zero, and solvers need those signs.
-SLACK = 1e-9
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6
 # The bound meets the cutoff within the relative gap that solvers use, or this absolute one.
@@ -60,7 +57,7 @@ class CutoffTooLow(Infeasible):
 @np.errstate(all="ignore")
 def tighten(problem: Problem, task: Task) -> Findings:
     """Raises Infeasible only if no point comes within the solvers' tolerance of feasible."""
-    problem = problem.loosened(SLACK, zero_too=False).loosened(task.slack)
+    problem = problem.with_slack().loosened(task.slack)
     try:
         return _Run(problem, task, task.cutoff).findings()
     except Infeasible:

@@ -145,7 +145,7 @@ def test_written_rows_are_well_scaled(scale):
     m = triangle(lambda x, y: x * y - 0.3 * x * x)
     for variable in m.x, m.y:
         variable.bounds = 0, 3 * scale
-    m.c.set_value(1e-6 * m.x + 2e-6 * m.y <= 4e-6 * scale)
+    m.c.set_value(1e-6 / scale * m.x + 2e-6 / scale * m.y <= 4e-6)
     transform(m, terms="all")
     assert added_rows(m)
     for row in added_rows(m):
