@@ -26,7 +26,7 @@ def plot_roots(lp: Sequence[Record], closed: dict[str, list[float]], path: Path)
         rootgap.plot(ranks, sorted(100 * value for value in values), label=label)
     rootgap.set(title="ROOTGAP", xlabel="instances, sorted (%)", ylabel="gap closed (%)")
     if closed:
-        rootgap.legend(fontsize=8, loc="lower right")
+        rootgap.legend(fontsize=8, loc="upper left")
     figure.savefig(path, dpi=90)
 
 

@@ -79,10 +79,13 @@ def _solve_maingo(model: pyo.ConcreteModel, seconds: float) -> Record:
     interface.config.mip_gap = RELATIVE_GAP
     interface.config.load_solution = False
     results = interface.solve(model)
+    primal, dual = results.best_feasible_objective, results.best_objective_bound
+    # The interface also says "optimal" when the time ran out with a feasible point.
+    is_optimal = results.termination_condition == AppsiCondition.optimal
     return {
-        "solved": results.termination_condition == AppsiCondition.optimal,
+        "solved": is_optimal and abs(primal - dual) <= 2 * RELATIVE_GAP * max(1.0, abs(primal)),
         "condition": results.termination_condition.name,
-        "primal": results.best_feasible_objective,
-        "dual": results.best_objective_bound,
+        "primal": primal,
+        "dual": dual,
         "nodes": None,
     }
