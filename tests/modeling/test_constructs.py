@@ -221,10 +221,9 @@ def test_after_scaling():
     m = cut_corner()
     m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     m.scaling_factor[m.x], m.scaling_factor[m.c] = 100, 0.01
-    assert (
-        transform(pyo.TransformationFactory("core.scale_model").create_using(m)).bound
-        == NINE_SIXTEENTHS
-    )
+    scaled = pyo.TransformationFactory("core.scale_model").create_using(m)
+    # The scaled row has small coefficients, so it is widened by 1e-7: 1e-5 in the old units.
+    assert transform(scaled).bound == pytest.approx(((1.5 + 1e-5) / 2) ** 2, abs=1e-6)
 
 
 def test_units_stay_consistent():
