@@ -66,15 +66,18 @@ def analyse_model(model: Any, config: ConfigDict, progress: Progress) -> Analysi
     except CutoffTooLow:
         reason = f"has no feasible point with an objective as good as the cutoff {cutoff}"
     except Infeasible as error:
-        reason = "is infeasible: its linear relaxation has no solution"
-        rows = problem.rows
-        for k in np.flatnonzero(
-            (rows.length == 0) & (np.maximum(rows.lower, -rows.upper) > FEASIBILITY_TOLERANCE)
-        )[:1]:
-            reason = f"is infeasible: '{reading.constraints[k].name}' is constant and violated"
-        if error.column is not None:
-            name = names_of(reading.columns)[error.column]
-            reason = f"is infeasible: together its constraints leave no value for {name}"
+        reason = f"is infeasible: {_cause(reading, error)}"
     finally:
         progress.clear()
     raise InfeasibleConstraintException(f"Model '{model.name}' {reason}")
+
+
+def _cause(reading: Reading, error: Infeasible) -> str:
+    if error.column is not None:
+        name = names_of(reading.columns)[error.column]
+        return f"together its constraints leave no value for {name}"
+    rows = reading.problem.rows
+    violated = (rows.length == 0) & (np.maximum(rows.lower, -rows.upper) > FEASIBILITY_TOLERANCE)
+    if violated.any():
+        return f"'{reading.constraints[violated.argmax()].name}' is constant and violated"
+    return "its linear relaxation has no solution"

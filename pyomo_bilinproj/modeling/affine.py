@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 # The key of the constant term.
@@ -54,6 +55,10 @@ class Affine:
     @property
     def columns(self) -> list[int]:
         return [key for key in self.coefs if key != ONE]
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(sum(map(abs, self.coefs.values())) + sum(self.hidden.values()))
 
     def as_multiple(self) -> tuple[int, float] | None:
         """(column, coefficient), if the form is just that and nothing cancelled in it."""

@@ -29,7 +29,7 @@ def assemble(
 ) -> tuple[Problem, list[Column]]:
     """The problem, still without bounds, and what each of its columns stands for."""
     forms = [row.form for row in constraints] + ([cost] if cost else [])
-    links = {k: form for k, form in lifter.links.items() if np.isfinite(_size(form))}
+    links = {k: form for k, form in lifter.links.items() if form.is_finite}
     kept = _in_use(lifter.columns, [*forms, *links.values()], list(links))
     # One entry more, so that ONE maps to itself.
     index = np.full(len(lifter.columns) + 1, ONE)
@@ -58,10 +58,6 @@ def assemble(
     box = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
     is_constraint = np.arange(len(rows)) < len(constraints)
     return Problem(*box, rows, is_constraint, expands, *_terms(columns), objective), columns
-
-
-def _size(form: Affine) -> float:
-    return sum(size for _, _, size in form.entries())
 
 
 def _in_use(columns: list[Column], forms: list[Affine], roots: list[int]) -> list[int]:

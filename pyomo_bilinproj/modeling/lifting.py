@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 from .affine import ONE, Affine
@@ -58,7 +57,7 @@ class Lifter:
         multiple = form.as_multiple()
         if multiple and multiple[1] == 1 and not form.hidden:
             return multiple[0]
-        if not math.isfinite(sum(size for _, _, size in form.entries())):
+        if not form.is_finite:
             return self.leaf("opaque", source)
         key = frozenset(form.entries())
         if key not in self._known:

@@ -121,7 +121,7 @@ class _Reader:
             self._lifter.expanded(lifted) if isinstance(lifted, Affine) else Affine({ONE: lifted})
         )
         self._lifter.charge(len(form.coefs))
-        if not math.isfinite(sum(map(abs, form.coefs.values())) + sum(form.hidden.values())):
+        if not form.is_finite:
             self._left_out.append((component.name, "its coefficients overflow"))
             return None
         return form
