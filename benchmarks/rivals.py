@@ -18,14 +18,15 @@ import pyscipopt
 from pyomo.repn import generate_standard_repn
 
 from pyomo_bilinproj.config import CONFIG
+from pyomo_bilinproj.lifted.budget import Budget
+from pyomo_bilinproj.lifted.rows import NO_INTS
+from pyomo_bilinproj.lifted.structure import find_structure
 from pyomo_bilinproj.modeling.reader import read
-from pyomo_bilinproj.relaxation.budget import Budget
-from pyomo_bilinproj.relaxation.rows import NO_INTS
-from pyomo_bilinproj.relaxation.structure import analyse
+from pyomo_bilinproj.tightening.corner_filter import Witnesses
 from pyomo_bilinproj.tightening.dispatch import Dispatcher
+from pyomo_bilinproj.tightening.obbt import tighten_columns
 from pyomo_bilinproj.tightening.relaxation import Relaxation
 from pyomo_bilinproj.tightening.sweep import Sweep
-from pyomo_bilinproj.tightening.witnesses import Witnesses
 
 from .instances import Instance, transform, warm_up
 from .runner import Record
@@ -58,10 +59,11 @@ def measure_coramin(instance: Instance, python: str, seconds: float) -> Record:
 def _relax_and_tighten(model: pyo.ConcreteModel, deadline: float) -> None:
     """The steps that Coramin has too. No option of the transformation stops there."""
     problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.with_slack()
-    relaxation = Relaxation(problem, analyse(problem), Budget(deadline))
+    relaxation = Relaxation(problem, find_structure(problem), Budget(deadline))
     relaxation.rebuild()
     witnesses = Witnesses(problem, NO_INTS, relaxation.box)
-    Sweep(relaxation, witnesses, Dispatcher(1, None), lambda *_: None).tighten(problem.arguments)
+    sweep = Sweep(relaxation, witnesses, Dispatcher(1, None), lambda *_: None)
+    tighten_columns(sweep, problem.arguments)
 
 
 def _description(model: pyo.ConcreteModel) -> Any:

@@ -78,6 +78,7 @@ def _solve_maingo(model: pyo.ConcreteModel, seconds: float) -> Record:
     interface.config.time_limit = seconds
     interface.config.mip_gap = RELATIVE_GAP
     interface.config.load_solution = False
+    interface.maingo_options["writeResultFile"] = 0
     results = interface.solve(model)
     primal, dual = results.best_feasible_objective, results.best_objective_bound
     # The interface also says "optimal" when the time ran out with a feasible point.

@@ -1,12 +1,15 @@
 """Spread the LPs over a Dask cluster. For a real one, give Client its scheduler's address."""
 
+import optional
 import pyomo.environ as pyo
-from dask.distributed import Client
 from point_packing import build_model
 
 import pyomo_bilinproj
 
 if __name__ == "__main__":
+    optional.require("distributed", "dask[distributed]")
+    from dask.distributed import Client
+
     model = build_model(points=8)
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

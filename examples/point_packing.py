@@ -26,8 +26,11 @@ def build_model(points=5):
 
 
 if __name__ == "__main__":
+    import optional
+
+    solver = optional.solver("gurobi_direct")
     model = build_model()
     pyo.TransformationFactory("core.bilinear_projection").apply_to(model)
     print(pyomo_bilinproj.get_report(model))
-    pyo.assert_optimal_termination(pyo.SolverFactory("gurobi_direct").solve(model))
+    pyo.assert_optimal_termination(solver.solve(model))
     print(f"Least distance: {pyo.value(model.spread) ** 0.5:.3f}")

@@ -45,8 +45,11 @@ def build_model():
 
 
 if __name__ == "__main__":
+    import optional
+
+    solver = optional.solver("scip_direct")
     model = build_model()
     pyo.TransformationFactory("core.bilinear_projection").apply_to(model)
     print(pyomo_bilinproj.get_report(model))
-    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+    pyo.assert_optimal_termination(solver.solve(model))
     print(f"Best profit: {pyo.value(model.profit):.2f}")

@@ -3,11 +3,12 @@
 Importing this package registers the transformation ``core.bilinear_projection``.
 """
 
-from .export import relax
+from . import compatibility  # noqa: F401
+from .formats.osil import read_osil
 from .geometry.polygon import Polygon
-from .modeling.osil import read_osil
-from .plot import plot_report, plot_term
+from .linear_model import relax
 from .report import Report, TermReport
+from .report.plot import plot_report, plot_term
 from .transformation import get_report
 
 __all__ = [

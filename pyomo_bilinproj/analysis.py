@@ -11,12 +11,12 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 
 from .config import settings_of
+from .lifted.problem import Infeasible
 from .modeling.expressions import names_of
 from .modeling.incumbent import check_incumbent
 from .modeling.reader import Reading, read
 from .modeling.walker import OutOfTime
-from .progress import Progress
-from .relaxation.problem import Infeasible
+from .report.progress import Progress
 from .tightening.findings import Findings
 from .tightening.rounds import FEASIBILITY_TOLERANCE, CutoffTooLow, Task, tighten
 

@@ -13,9 +13,10 @@ from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 
-from .config import CONFIG, DESCRIPTIONS, parse_options
-from .modeling.files import MODEL_FORMATS, load_model, staged, write_model
-from .plot import new_figure, plot_report
+from .config import CONFIG, HELP, parse_options
+from .formats.output import MODEL_FORMATS, staged, write_model
+from .formats.scripts import load_model
+from .report.plot import new_figure, plot_report
 from .transformation import BilinearProjection, get_report
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
@@ -70,8 +71,11 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--report", metavar="FILE.json", type=Path, help="the full report")
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
     for name in _FLAGS:
-        form: dict[str, Any] = {"action": "store_true"} if name == "tee" else {"metavar": "VALUE"}
-        parser.add_argument(f"--{name.replace('_', '-')}", help=DESCRIPTIONS[name], **form)
+        takes, default, text = HELP[name]
+        form: dict[str, Any] = {"action": "store_true"} if takes == "bool" else {"metavar": takes}
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", help=f"{text} Default: {default}.", **form
+        )
     return parser
 
 

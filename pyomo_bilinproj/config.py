@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In
 from pyomo.core import ReverseTransformationToken
 
 from .tightening.settings import EFFORTS, Settings
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class OptionHelp(NamedTuple):
+    takes: str
+    default: str
+    text: str
 
 
 def _number(
@@ -54,51 +64,55 @@ def _token(value: Any) -> ReverseTransformationToken:
 
 
 CONFIG = ConfigDict("core.bilinear_projection")
-DESCRIPTIONS: dict[str, str] = {}
+HELP: dict[str, OptionHelp] = {}
 
 
-def _declare(name: str, default: Any, domain: Any, description: str) -> None:
-    CONFIG.declare(name, ConfigValue(default=default, domain=domain, description=description))
-    DESCRIPTIONS[name] = description
+def _declare(name: str, default: Any, domain: Any, takes: str, text: str, unset: str = "") -> None:
+    """`unset` says what a default of None stands for."""
+    CONFIG.declare(name, ConfigValue(default=default, domain=domain, description=text))
+    HELP[name] = OptionHelp(takes, unset or repr(default), text)
 
 
-_declare(
-    "effort",
-    "default",
-    In(list(EFFORTS)),
-    "How much work to spend: 'fast', 'default' or 'aggressive'.",
-)
-_declare(
+def _declare_choice(name: str, default: str, choices: Sequence[str], text: str) -> None:
+    _declare(name, default, In(list(choices)), "{" + ",".join(choices) + "}", text)
+
+
+_declare_choice("effort", "default", list(EFFORTS), "How much work to spend.")
+_declare_choice(
     "terms",
     "useful",
-    In(["useful", "all"]),
+    ["useful", "all"],
     "'useful' projects the terms that the LP optimum violates. "
     "'all' projects every term and writes every inequality found.",
 )
-_declare("rounds", None, _count, "The most rounds of tightening. By default the effort decides.")
+_declare("rounds", None, _count, "N", "The most rounds of tightening.", "set by the effort")
 _declare(
     "time_limit",
     60.0,
     _seconds,
-    "Seconds for reading and tightening. What is proved by then is kept.",
+    "SECONDS",
+    "The time for reading and tightening. What is proved by then is kept.",
 )
 _declare(
     "iteration_limit",
     None,
     _count,
-    "Simplex iterations for tightening, after the first LP. By default the effort decides.",
+    "N",
+    "Simplex iterations for tightening, after the first LP.",
+    "set by the effort",
 )
 _declare(
     "cutoff",
     None,
     _cutoff,
+    "{NUMBER,incumbent}",
     "An objective value in the model's own sense: worse points may be cut off. "
     "'incumbent' takes it from the variables' values, which must be feasible.",
 )
-_declare(
+_declare_choice(
     "mutable_params",
     "use",
-    In(["use", "ignore"]),
+    ["use", "ignore"],
     "'use' takes the present values of mutable Params and fixed variables. "
     "'ignore' leaves out what depends on them, so that the result holds for any values.",
 )
@@ -106,17 +120,30 @@ _declare(
     "workers",
     None,
     _count,
-    "Threads that solve LPs (1 by default), or tasks at a time on the executor (4 by default).",
+    "N",
+    "Threads that solve LPs, or tasks at a time on the executor.",
+    "1, or 4 with an executor",
 )
-_declare("executor", None, _executor, "A concurrent.futures.Executor that solves the LPs.")
+_declare("executor", None, _executor, "concurrent.futures.Executor", "Where to solve the LPs.")
 _declare(
     "max_lifted_size",
     5_000_000,
     _count,
+    "N",
     "Refuse a model that needs more columns and coefficients than this.",
 )
-_declare("tee", False, Bool, "Print a log, with a line for each round.")
-_declare("reverse", None, _token, "The token of an earlier call, to undo that call.")
+_declare("tee", False, Bool, "bool", "Print a log, with a line for each round.")
+_declare("reverse", None, _token, "token", "What an earlier call returned, to undo that call.")
+
+
+def with_options(function: Function) -> Function:
+    """List the options in the docstring. Pyomo's own decorator shows no defaults of None."""
+    lines = [inspect.cleandoc(function.__doc__ or ""), "", "Keyword Arguments", "-" * 17]
+    for name, (takes, default, text) in HELP.items():
+        lines += [f"{name}: {takes}, default {default}"]
+        lines += textwrap.wrap(text, 76, initial_indent="    ", subsequent_indent="    ")
+    function.__doc__ = "\n".join(lines)
+    return function
 
 
 def parse_options(options: dict[str, Any]) -> ConfigDict:

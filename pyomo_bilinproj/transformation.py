@@ -10,23 +10,18 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ReverseTransformationToken, Transformation, TransformationFactory
 
 from .analysis import analyse_model
-from .config import CONFIG, parse_options
-from .delivery import deliver
+from .config import CONFIG, parse_options, with_options
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
-from .modeling.undo import (
-    inherited_data,
-    new_record,
-    own_block,
-    record_of,
-    transaction,
-    undo_calls,
-    undo_earlier_calls,
-)
-from .modeling.writer import NewBlock, Writer
-from .progress import Progress
 from .report import Report
-from .reporting import build_report
+from .report.builder import build_report
+from .report.progress import Progress
+from .writing.block import NewBlock, Writer
+from .writing.delivery import deliver
+from .writing.record import new_record, own_block, record_of
+from .writing.selection import Policy, select
+from .writing.transaction import transaction
+from .writing.undo import inherited_data, undo_calls, undo_earlier_calls
 
 
 @TransformationFactory.register(
@@ -43,11 +38,13 @@ class BilinearProjection(Transformation):
 
     CONFIG = CONFIG
 
+    @with_options
     def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
         """Transform in place, and return the token that ``reverse=`` takes to undo it."""
         check_target(model)
         return super().apply_to(model, **options)
 
+    @with_options
     def create_using(self, model: Any, **options: Any) -> Any:
         """Transform a clone, and return it."""
         check_target(model)
@@ -82,8 +79,12 @@ class BilinearProjection(Transformation):
                 record.variables = [c.source for c in reading.columns if c.kind == "variable"]
                 record.options["cutoff"] = analysis.cutoff
                 with PauseGC():
-                    written = deliver(analysis, Writer(block, reading, changes), names)
-                    report = build_report(analysis, names, *written)
+                    policy = Policy(config.terms == "all", analysis.cutoff is not None)
+                    selection = select(reading, analysis.findings, policy)
+                    written = deliver(reading, selection, Writer(block, reading, changes), names)
+                    report = build_report(
+                        reading, analysis.findings, analysis.cutoff, names, *written
+                    )
             changes.delete_retired()
             data = {id(item[0]): item for item in [*inherited_data(model, record), *report._data]}
             record.report = replace(report, seconds=progress.seconds, _data=tuple(data.values()))

@@ -22,7 +22,7 @@ def test_the_papers_statistics():
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")
 def test_the_three_experiments_run_and_resume(tmp_path):
     solver("scip_direct")
-    shutil.copy(ROOT / "tests" / "modeling" / "small.osil", tmp_path)
+    shutil.copy(ROOT / "tests" / "formats" / "small.osil", tmp_path)
     (tmp_path / "known.solu").write_text("=opt= small 13.5\n")
     command = [sys.executable, "-m", "benchmarks", tmp_path, "--out", tmp_path / "out"]
     command += ["--solvers", "scip", "--variants", "default", "--permutations", "2"]

@@ -1,12 +1,15 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from pyomo_bilinproj import Report
 from pyomo_bilinproj.cli import main
+from pyomo_bilinproj.formats.scripts import load_model
 
-from .helpers import ROOT, solver
+from .helpers import ROOT, XF, solver
 
 POOLING = str(ROOT / "examples" / "pooling.py")
 HEAD = (
@@ -19,13 +22,62 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("suffix", ["nl", "lp", "gms", "bar"])
-@pytest.mark.parametrize("source", [POOLING, str(ROOT / "tests" / "modeling" / "small.osil")])
-def test_each_input_goes_to_each_output(source, suffix, tmp_path, capsys):
-    assert main([source, "-o", f"out.{suffix}", "--terms", "all"]) == 0
-    assert "Bilinear projection: completed" in capsys.readouterr().out
-    # BARON's writer shortens names.
-    assert "_bounds" in (tmp_path / ("out.row" if suffix == "nl" else f"out.{suffix}")).read_text()
+SOURCES = [POOLING, str(ROOT / "tests" / "formats" / "small.osil")]
+
+
+def written(source, suffix):
+    """The report of a run that writes out.SUFFIX."""
+    assert main([source, "-o", f"out.{suffix}", "--terms", "all", "--report", "r.json"]) == 0
+    report = Report.from_json(Path("r.json").read_text())
+    assert report.rows
+    return report
+
+
+def solved_nl(name):
+    scip = pytest.importorskip("pyscipopt").Model()
+    scip.readProblem(name)
+    rows = scip.getNConss()
+    scip.optimize()
+    return rows, scip.getObjVal()
+
+
+def solved_lp(name):
+    gurobi = pytest.importorskip("gurobipy").read(name)
+    gurobi.optimize()
+    return gurobi.NumConstrs + gurobi.NumQConstrs, gurobi.ObjVal
+
+
+@pytest.mark.parametrize(("suffix", "solved"), [("nl", solved_nl), ("lp", solved_lp)])
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_solver_reads_the_output_with_our_rows_and_the_same_optimum(source, suffix, solved):
+    report = written(source, suffix)
+    load_model(Path(source)).write(f"plain.{suffix}")
+    rows, best = solved(f"plain.{suffix}")
+    assert solved(f"out.{suffix}") == (rows + len(report.rows), pytest.approx(best, rel=2e-4))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "rows", "upper"),
+    [("gms", r"(?m)^\w+\.\. ", r"\.up = (\S+);"), ("bar", r"(?m)^\w+:.*=", r": (\S+);")],
+)
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_text_format_has_our_rows_and_bounds(source, suffix, rows, upper):
+    report = written(source, suffix)
+    load_model(Path(source)).write(f"plain.{suffix}")
+    plain, text = (Path(f"{name}.{suffix}").read_text() for name in ("plain", "out"))
+    assert len(re.findall(rows, text)) == len(re.findall(rows, plain)) + len(report.rows)
+    new = {change.new[1] for change in report.bounds_changed if change.new[1] != change.old[1]}
+    assert new
+    assert new <= set(map(float, re.findall(upper, text)))
+
+
+def test_help_shows_each_option_with_its_choices_and_default(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    flags = " ".join(capsys.readouterr().out.split())
+    assert "--effort {fast,default,aggressive} How much work to spend. Default: 'default'." in flags
+    assert "effort: {fast,default,aggressive}, default 'default'" in XF.apply_to.__doc__
+    assert all(re.search(rf"\n{name}: .*, default ", XF.apply_to.__doc__) for name in XF.CONFIG)
 
 
 def test_flags_reach_the_report_and_the_picture(tmp_path):

@@ -1,14 +1,16 @@
 """The examples, and the code in the README and the manual, run as they stand."""
 
 import re
+import runpy
 import subprocess
 import sys
 
 import pytest
 
+from examples import point_packing
 from pyomo_bilinproj.config import CONFIG
 
-from .helpers import ROOT, solver
+from .helpers import ROOT, solver, transform
 
 EXAMPLES = {
     "pooling": ("scip_direct", "Best profit: 600.00"),
@@ -16,7 +18,6 @@ EXAMPLES = {
     "water_network": (None, "at least 90.0"),
     "prove_optimal": (None, "Status: optimal"),
     "disjunctive": ("scip_direct", "Best profit: 10.00"),
-    "dask_cluster": (None, "Bilinear projection: completed"),
 }
 
 
@@ -26,12 +27,39 @@ def run(*arguments, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples").glob("*.py")))
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, tmp_path):
     needed, expected = EXAMPLES[name]
     if needed:
         solver(needed)
     assert expected in run(ROOT / "examples" / f"{name}.py", folder=tmp_path)
+
+
+def test_the_dask_example_finds_what_one_process_finds(tmp_path):
+    pytest.importorskip("distributed")
+    text = run(ROOT / "examples" / "dask_cluster.py", folder=tmp_path)
+    here = transform(point_packing.build_model(points=8), terms="all")
+    assert float(re.search(r"(\S+) in the end", text)[1]) == pytest.approx(here.bound, rel=0.02)
+    assert int(re.search(r"(\d+) of them cut", text)[1]) >= 28
+
+
+def test_every_example_is_tested():
+    files = {path.stem for path in (ROOT / "examples").glob("*.py")}
+    assert files == {*EXAMPLES, "dask_cluster", "optional"}
+
+
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [
+        *[("pooling", "pyscipopt"), ("disjunctive", "pyscipopt")],
+        *[("point_packing", "gurobipy"), ("dask_cluster", "distributed")],
+    ],
+)
+def test_a_missing_package_is_named_in_one_line(name, module, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    with pytest.raises(SystemExit, match=rf"^This example needs {module}: pip install .*$"):
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
 
 
 @pytest.mark.parametrize(

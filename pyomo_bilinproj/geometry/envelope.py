@@ -1,4 +1,11 @@
-"""Tangents of the convex and concave envelopes of x*y over polygons (Locatelli's cases)."""
+"""Tangents of the convex and concave envelopes of x*y over polygons, after Locatelli.
+
+The graph of x*y is a saddle, so a plane under it touches it only on the polygon's boundary: at
+vertices, or inside a *curved* edge, one along which sign*x*y is strictly convex. The tangent at a
+point is the plane whose places of contact have that point in their hull. There are three cases,
+each a function below that returns slopes as [polygon, candidate, axis]. Which case applies is not
+worked out: each candidate is shifted until it is valid, and the highest at the point wins.
+"""
 
 from __future__ import annotations
 
@@ -58,33 +65,51 @@ def _unit_slopes(start: Floats, end: Floats, point: Floats, sign: Floats) -> Flo
     step = end - start
     inner = (point + _INWARD * (start.mean(axis=1) - point))[:, None]
     middle = 0.5 * (start.min(axis=1) + start.max(axis=1))[:, None]
-    # The gradients at the point and at the middle are the envelopes over a segment.
-    candidates = [point[:, None, ::-1], middle[..., ::-1]]
-
-    i, j, k = _subsets(start.shape[1], 3)
-    candidates.append(_plane(start[:, i], start[:, j], *_chord(start[:, i], start[:, k])))
-
     curved = sign[:, None] * step[..., 0] * step[..., 1] > 0
     order = np.argsort(~curved, axis=1, kind="stable")[:, : curved.sum(axis=1).max()]
     polygon = np.arange(len(point))[:, None]
     base, along = start[polygon, order], step[polygon, order]
-    for edge in range(order.shape[1]):
-        touch = _meet(inner, inner - start, base[:, [edge]], along[:, [edge]])
-        candidates.append(_plane(touch, start, touch, along[:, [edge]]))
-
-    i, j = _subsets(order.shape[1], 2)
-    ray = np.sqrt(np.abs(along[:, i] * along[:, j]))
-    ray[..., 1] *= -sign[:, None]
-    touch, other = (_meet(inner, ray, base[:, edge], along[:, edge]) for edge in (i, j))
-    candidates.append(_plane(touch, other, touch, along[:, i]))
-
-    slopes = np.concatenate(candidates, axis=1)
+    slopes = np.concatenate(
+        [
+            # The gradients at the point and at the middle are the envelopes over a segment.
+            point[:, None, ::-1],
+            middle[..., ::-1],
+            _three_vertices(start),
+            *_vertex_and_edge(inner, start, base, along),
+            _two_edges(inner, base, along, sign),
+        ],
+        axis=1,
+    )
     height = (
         _edge_minimum(start, step, slopes, sign)
         + sign[:, None] * (slopes * point[:, None]).sum(axis=2)
         - _STEEPNESS_PENALTY * np.abs(slopes - 0.5).sum(axis=2)
     )
     return slopes[polygon[:, 0], np.fmax(height, -np.inf).argmax(axis=1)]
+
+
+def _three_vertices(vertices: Floats) -> Floats:
+    """Case 1: the plane through the graph at three vertices."""
+    i, j, k = _subsets(vertices.shape[1], 3)
+    return _plane(vertices[:, i], vertices[:, j], *_chord(vertices[:, i], vertices[:, k]))
+
+
+def _vertex_and_edge(point: Floats, vertices: Floats, base: Floats, along: Floats) -> list[Floats]:
+    """Case 2: through a vertex, and tangent to a curved edge where the vertex's ray meets it."""
+    planes = []
+    for edge in range(base.shape[1]):
+        touch = _meet(point, point - vertices, base[:, [edge]], along[:, [edge]])
+        planes.append(_plane(touch, vertices, touch, along[:, [edge]]))
+    return planes
+
+
+def _two_edges(point: Floats, base: Floats, along: Floats, sign: Floats) -> Floats:
+    """Case 3: tangent to two curved edges, at the ends of a segment of slope -sqrt(m1*m2)."""
+    i, j = _subsets(base.shape[1], 2)
+    ray = np.sqrt(np.abs(along[:, i] * along[:, j]))
+    ray[..., 1] *= -sign[:, None]
+    touch, other = (_meet(point, ray, base[:, edge], along[:, edge]) for edge in (i, j))
+    return _plane(touch, other, touch, along[:, i])
 
 
 @cache

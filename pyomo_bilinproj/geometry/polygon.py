@@ -13,7 +13,7 @@ from .propagation import level_set_box, product_range
 
 Interval = tuple[float, float]
 # Beyond this, products of two coordinates and a slope could overflow.
-_LARGEST_BOUND = 1e100
+_LARGEST_COORDINATE = 1e100
 
 
 class Polygon:
@@ -31,7 +31,7 @@ class Polygon:
         inequalities: Iterable[Sequence[float]] = (),
     ) -> None:
         box = np.array([x_bounds, y_bounds], dtype=float)
-        if box.shape != (2, 2) or not (np.abs(box) <= _LARGEST_BOUND).all():
+        if box.shape != (2, 2) or not (np.abs(box) <= _LARGEST_COORDINATE).all():
             raise ValueError(f"A Polygon needs finite (lower, upper) pairs: {x_bounds}, {y_bounds}")
         rows = [tuple(np.ravel(row).astype(float).tolist()) for row in inequalities]
         for row in rows:

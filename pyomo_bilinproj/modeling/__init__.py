@@ -1,1 +1,1 @@
-"""The only code that walks Pyomo expressions: read, write, undo, export, OSiL."""
+"""From Pyomo to the lifted problem: the only code that walks expressions."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..lifted.problem import Curves, Problem, Products
+from ..lifted.rows import Rows
 from ..numerics import ROUNDING, Ints
-from ..relaxation.problem import Curves, Problem, Products
-from ..relaxation.rows import Rows
 from .affine import ONE, Affine
 from .lifting import Column, Lifter
 from .walker import OutOfTime

@@ -30,6 +30,15 @@ class TooLarge(ValueError):
 
 
 class Lifter:
+    """The columns of the lifted problem, made on demand while expressions are walked.
+
+    Every expression becomes an affine form over columns. A column is a variable, or is defined by
+    earlier ones as a sum, a product, a quotient or a function of one argument; equal definitions
+    share a column. So each point of the model extends to exactly one point of the columns, and
+    whatever holds for all of those holds for the model. An opaque column has no definition, which
+    only relaxes.
+    """
+
     def __init__(self, size_limit: int) -> None:
         self.columns: list[Column] = []
         # For a product of sums that was multiplied out: its column -> that expansion.

@@ -11,7 +11,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import Constraint, Objective, minimize
 
-from ..relaxation.problem import Problem
+from ..lifted.problem import Problem
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
 from .data import data_in, present_value

@@ -14,7 +14,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericConstant
 from pyomo.dae import Integral
 
-from ..relaxation.functions import FUNCTIONS
+from ..lifted.functions import FUNCTIONS
 from .affine import ONE, Affine
 from .data import data_in, present_value
 from .lifting import Lifter

@@ -1,1 +1,1 @@
-"""The rounds of bound tightening, projection and separation."""
+"""The paper's Algorithm 1 (`obbt`, `corner_filter`, `diagonals`), and the rounds around it."""

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..lifted.polygons import is_bounded
 from ..numerics import Ints
-from .projections import is_bounded
+from .corner_filter import Witnesses
 from .relaxation import Relaxation
-from .separation import curve_violations, product_violation
-from .witnesses import Witnesses
 
 # The terms of a round's first pass; each further pass may take twice as many.
 _FIRST_TERMS = 10
@@ -36,7 +35,8 @@ class Demand:
         """Start a pass on the violated terms that the bound rests on most; their open factors."""
         relaxation, problem = self._relaxation, self._relaxation.problem
         factors = problem.products.factors
-        self._error = error = product_violation(relaxation)
+        optimum = relaxation.optimum
+        self._error = error = optimum.product_errors
         unprojected = np.where(error < 0, self._unprojected[:, 1], self._unprojected[:, 0])
         terms = np.flatnonzero((~self._tightened[factors].all(axis=1) | unprojected) & (error != 0))
         weight = np.abs(error) * relaxation.pressure()[problem.products.w]
@@ -47,7 +47,7 @@ class Demand:
         self.postponed = supporting > self._most
         self._most = min(2 * self._most, _FIRST_TERMS + len(factors))
 
-        curves = zip(problem.curves, curve_violations(relaxation))
+        curves = zip(problem.curves, optimum.curve_errors)
         columns = np.concatenate([factors[self.terms].ravel(), *(c.x[e != 0] for c, e in curves)])
         columns = np.unique(columns[~self._tightened[columns]])
         self._tightened[columns] = True

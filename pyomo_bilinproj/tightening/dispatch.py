@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from ..lifted.budget import Budget, Work
+from ..lifted.lp import Solver, portable, restored
+from ..lifted.safe_bound import Program
 from ..numerics import Ints
-from ..relaxation.budget import Budget, Work
-from ..relaxation.lp import Solver, portable, restored
-from ..relaxation.safe_bound import Program
-from .batch import Answers, Probes, run_batch
+from .probes import Answers, Probes, run_batch
 
 logger = logging.getLogger(__name__)
 

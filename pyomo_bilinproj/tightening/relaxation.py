@@ -1,4 +1,4 @@
-"""The LP relaxation of one part as it is tightened: box, projections, cuts and the last optimum."""
+"""The LP relaxation of one part as it is tightened: box, polygons, cuts and the last optimum."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ import math
 
 import numpy as np
 
+from ..cuts.table import NO_CUTS, Cuts
+from ..lifted.budget import Budget
+from ..lifted.estimators import first_lines, mccormick
+from ..lifted.intervals import Box, propagate
+from ..lifted.lp import Outcome, Solver
+from ..lifted.optimum import Optimum
+from ..lifted.polygons import Polygons
+from ..lifted.problem import Infeasible, Problem
+from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
+from ..lifted.safe_bound import Program, proves_infeasible, safe_minimum
+from ..lifted.structure import Structure
 from ..numerics import Floats, Ints, sum_by
-from ..relaxation.budget import Budget
-from ..relaxation.estimators import first_lines, mccormick
-from ..relaxation.intervals import Box, propagate
-from ..relaxation.lp import Outcome, Solver
-from ..relaxation.problem import Infeasible, Problem
-from ..relaxation.rows import NO_FLOATS, NO_INTS, Rows
-from ..relaxation.safe_bound import Program, proves_infeasible, safe_minimum
-from ..relaxation.structure import Structure
-from .cuts import NO_CUTS, Cuts, Kind
-from .projections import Projections
 
 # An unbounded LP is solved within this box, only to find points to cut at.
 _TRIAL_BOX = 1e4
@@ -30,7 +31,7 @@ class Relaxation:
     def __init__(self, problem: Problem, structure: Structure, budget: Budget) -> None:
         self.problem, self.structure, self.budget = problem, structure, budget
         self.box = Box(problem.lower, problem.upper)
-        self.projections = Projections(problem.products)
+        self.polygons = Polygons(problem.products)
         self.cuts = NO_CUTS
         # The best certified bound so far, and the last optimum with its multipliers.
         self.bound = -math.inf
@@ -53,6 +54,11 @@ class Relaxation:
         return float(self.problem.objective.activity(self.point)[0])
 
     @property
+    def optimum(self) -> Optimum:
+        assert self.point is not None
+        return Optimum(self.problem, self.structure, self.box, self.polygons, self.point)
+
+    @property
     def is_current(self) -> bool:
         """Whether the LP still has the box's bounds."""
         program, box = self.program, self.box
@@ -61,7 +67,7 @@ class Relaxation:
     def propagate(self) -> None:
         propagate(self.problem, self.box, self.budget.deadline)
         before = self.box.copy()
-        self.projections.propagate(self.box)
+        self.polygons.propagate(self.box)
         self.box.settle(self.problem)
         if self.box.shrinkage(before).max(initial=0) > 0.01:
             propagate(self.problem, self.box, self.budget.deadline)
@@ -118,8 +124,7 @@ class Relaxation:
 
     def binding_cuts(self) -> Cuts:
         used = self.multipliers[0] - self.first_cut
-        cuts = self.cuts.take(used[used >= 0])
-        return cuts.take(np.flatnonzero(cuts.kind != Kind.TANGENT))
+        return self.cuts.take(used[used >= 0])
 
     def _minimize(self) -> Outcome:
         if not self._loaded:

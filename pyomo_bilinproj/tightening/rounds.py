@@ -12,15 +12,15 @@ from typing import Protocol
 
 import numpy as np
 
+from ..lifted.budget import Budget
+from ..lifted.intervals import Box
+from ..lifted.parts import Part, split
+from ..lifted.problem import Infeasible, Problem
 from ..numerics import ROUNDING
-from ..relaxation.budget import Budget
-from ..relaxation.intervals import Box
-from ..relaxation.parts import Part, split
-from ..relaxation.problem import Infeasible, Problem
 from .dispatch import Dispatcher
 from .findings import Findings
-from .search import Search
 from .settings import Settings
+from .tightener import Tightener
 
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -31,13 +31,15 @@ _SECONDS_TO_COLLECT = 1e-5
 
 
 class Observer(Protocol):
-    def tick(self, phase: str, done: int, total: int) -> None: ...
+    def advance(self, phase: str, done: int, total: int) -> None: ...
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None: ...
 
 
 @dataclass(frozen=True)
 class Task:
+    """Everything but the problem that a run needs: what to do, its limits, and who does it."""
+
     settings: Settings
     deadline: float
     observer: Observer
@@ -78,34 +80,36 @@ class _Run:
             # A solver's objective value may undercut the true optimum by its tolerance.
             problem = problem.with_cutoff(cutoff + FEASIBILITY_TOLERANCE * max(1.0, abs(cutoff)))
         self._problem = problem
-        self._searches: list[tuple[Part, Search]] = []
+        self._tighteners: list[tuple[Part, Tightener]] = []
         self._all_started = False
         self._deadline = task.deadline - _SECONDS_TO_COLLECT * problem.width
 
     def findings(self) -> Findings:
         task = self._task
-        findings = Findings.nothing(self._problem, task.settings.all_terms)
+        findings = Findings.nothing(self._problem)
         with closing(Dispatcher(task.workers, task.executor)) as dispatcher:
             self._start(dispatcher)
             self._log(0)
             active = [
                 (part, s)
-                for part, s in self._searches
+                for part, s in self._tighteners
                 if len(self._problem.products) and len(s.problem.arguments)
             ]
             while active and findings.rounds < task.settings.rounds and not self._meets_cutoff():
-                active = [(part, search) for part, search in active if self._round(part, search)]
+                active = [
+                    (part, tightener) for part, tightener in active if self._round(part, tightener)
+                ]
                 findings.rounds += 1
                 self._log(findings.rounds)
 
-        searches = [search for _, search in self._searches]
-        findings.status = self._status(searches)
-        for part, search in self._searches:
-            findings.take_over(part, search, task.settings.all_terms, self._cutoff is not None)
+        tighteners = [tightener for _, tightener in self._tighteners]
+        findings.status = self._status(tighteners)
+        for part, tightener in self._tighteners:
+            findings.take_over(part, tightener, task.settings.all_terms)
         findings.bounds = (
-            self._total([search.bound_initial for search in searches]),
+            self._total([tightener.bound_initial for tightener in tighteners]),
             self._total(
-                [s.bound_initial if s.bound_obbt is None else s.bound_obbt for s in searches]
+                [s.bound_initial if s.bound_obbt is None else s.bound_obbt for s in tighteners]
             ),
             self._bound(),
         )
@@ -118,20 +122,20 @@ class _Run:
                 return
             budget = Budget(self._deadline)
             share = part.problem.width / max(self._problem.width, 1)
-            settings = replace(task.settings, least_effort=share**0.5 * task.settings.least_effort)
-            search = Search(part.problem, settings, budget, dispatcher, task.observer.tick)
-            self._searches.append((part, search))
+            settings = replace(task.settings, least_ticks=share**0.5 * task.settings.least_ticks)
+            tightener = Tightener(part.problem, settings, budget, dispatcher, task.observer.advance)
+            self._tighteners.append((part, tightener))
             with _located(part):
-                search.start()
+                tightener.start()
             if task.iteration_limit is not None:
                 budget.iteration_limit = budget.work.iterations + share * task.iteration_limit
-                budget.effort_limit = math.inf
+                budget.tick_limit = math.inf
         self._all_started = True
 
-    def _round(self, part: Part, search: Search) -> bool:
-        budget = search.relaxation.budget
+    def _round(self, part: Part, tightener: Tightener) -> bool:
+        budget = tightener.relaxation.budget
         with _located(part):
-            return not budget.spent and search.round() and not budget.spent
+            return not budget.spent and tightener.round() and not budget.spent
 
     def _total(self, bounds: list[float]) -> float:
         objective = self._problem.objective
@@ -141,7 +145,7 @@ class _Run:
         return math.fsum(terms) - ROUNDING * sum(map(abs, terms))
 
     def _bound(self) -> float:
-        return self._total([search.relaxation.bound for _, search in self._searches])
+        return self._total([tightener.relaxation.bound for _, tightener in self._tighteners])
 
     def _meets_cutoff(self) -> bool:
         cutoff = self._cutoff
@@ -149,21 +153,21 @@ class _Run:
             OPTIMALITY_GAP * abs(cutoff), ABSOLUTE_GAP
         )
 
-    def _status(self, searches: list[Search]) -> str:
+    def _status(self, tighteners: list[Tightener]) -> str:
         if self._meets_cutoff():
             return "optimal"
         if not len(self._problem.products):
             return "no_bilinear_terms"
         if time.monotonic() >= self._deadline:
             return "time_limit"
-        if any(search.relaxation.budget.iterations_left <= 0 for search in searches):
+        if any(tightener.relaxation.budget.iterations_left <= 0 for tightener in tighteners):
             return "iteration_limit"
         return "completed"
 
     def _log(self, number: int) -> None:
         lps = bounds = cuts = 0
-        for part, search in self._searches:
-            relaxation = search.relaxation
+        for part, tightener in self._tighteners:
+            relaxation = tightener.relaxation
             lps += relaxation.budget.work.solves
             cuts += len(relaxation.cuts)
             declared = Box(part.problem.lower, part.problem.upper)

@@ -1,0 +1,165 @@
+"""The reformulation-linearisation technique, in the products that the model already has."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..lifted.intervals import Box
+from ..lifted.optimum import Optimum
+from ..lifted.problem import Problem
+from ..lifted.rows import Rows
+from ..lifted.structure import Structure
+from ..numerics import ROUNDING, Floats, Ints, reach
+from .family import NOTHING, Derived, Family
+
+# Bounds the memory, and the time of one separation.
+_MOST_ENTRIES = 200_000
+# With more of its products missing, McCormick's stand-ins leave a cut too weak to matter.
+_LEAST_SHARE_PRESENT = 0.2
+# With a larger bound as a factor, a cut is too badly scaled to use.
+_LARGEST_MULTIPLIER = 1e7
+# Cuts a pass for each side: this many, or one for every fourth product.
+_LEAST_CUTS = 50
+
+
+class RltCuts(Family):
+    """A linear row a'x >= b times y - l >= 0 or u - y >= 0, a column's distance to its bound.
+
+    The product of two numbers that are not negative is not negative:
+
+        sum(a_k * x_k*y) - l * a'x - b*y + b*l >= 0.
+
+    This is linear where each x_k*y has a column. A missing one is replaced by the McCormick plane
+    that is above a_k * x_k*y, which only relaxes the row.
+
+    A *pair* is a row and a column y. For pair p, `_rows[p]` is the row, `_source[p]` its index in
+    the problem, and `_multiplier[p]` is y. `_product` runs along the entries of `_rows`.
+    """
+
+    constraint_list = "rlt_cuts"
+    source = "{} times a bound of {}"
+    origin_starts_with_row = True
+    is_costly = True
+
+    def __init__(self, problem: Problem, structure: Structure) -> None:
+        super().__init__(problem, structure)
+        products, squares, width = problem.products, problem.squares, problem.width
+        usable = ~structure.only_convex
+        x, y, w = products.x[usable], products.y[usable], products.w[usable]
+        # Each term in both orders: (first factor, second factor) -> its column.
+        factors = np.concatenate([x, y, squares.x]), np.concatenate([y, x, squares.x])
+        results = np.concatenate([w, w, squares.w])
+        keys = factors[0] * width + factors[1]
+        order = np.argsort(keys)
+
+        rows, source = problem.inequalities
+        row, multiplier = _best_pairs(problem, factors)
+        self._rows = rows.take(row)
+        self._source = source[row]
+        self._multiplier = multiplier
+        wanted = self._rows.column * width + self._multiplier[self._rows.row]
+        found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+        # For each entry, the column of its product with the multiplier, or -1.
+        self._product = np.where(keys[found] == wanted, results[found], -1)
+
+    @property
+    def columns(self) -> Ints:
+        return self._product[self._product >= 0]
+
+    def separate(self, optimum: Optimum) -> Derived:
+        """The most violated pairs, first with y's lower bound (sign 1), then with its upper."""
+        rows, point, box, parts = self._rows, optimum.point, optimum.box, []
+        if not len(rows):
+            return NOTHING
+        limit = max(_LEAST_CUTS, len(self.problem.products) // 4)
+        for sign, bounds in (1.0, box.lower), (-1.0, box.upper):
+            x, y, bound = rows.column, self._multiplier[rows.row], bounds[self._multiplier]
+            weight = sign * rows.value
+            # A missing product gives way to the McCormick plane that errs on the safe side.
+            corner_x = np.array(box.at(x))
+            corner_y = np.where(weight > 0, box.at(y)[::-1], box.at(y))
+            planes = corner_y * point[x] + corner_x * point[y] - corner_x * corner_y
+            planes = np.where(
+                np.abs(corner_x) + np.abs(corner_y) < _LARGEST_MULTIPLIER, weight * planes, np.inf
+            )
+            second = planes[1] < planes[0]
+            missing = self._product < 0
+            terms = np.where(missing, planes.min(axis=0), weight * point[self._product])
+            rest = rows.lower * (point[self._multiplier] - bound) + bound * rows.activity(point)
+            scale = rows.total(rows.size * (np.abs(point[x]) + 1e-3)) * (
+                np.abs(bound) + np.abs(point[self._multiplier]) + 1e-3
+            )
+            depth = (sign * rest - rows.total(terms)) / scale
+            chosen = np.flatnonzero((depth > 1e-5) & (np.abs(bound) < _LARGEST_MULTIPLIER))
+            if not len(chosen):
+                continue
+            chosen = chosen[np.argsort(-depth[chosen], kind="stable")[:limit]]
+            corners = [np.where(second, corner[1], corner[0]) for corner in (corner_x, corner_y)]
+            cuts = self._cuts(chosen, sign, bound[chosen], *corners)
+            parts.append(Derived(cuts, self._origin(chosen)))
+        return Derived.stack(parts)
+
+    def _origin(self, pairs: Ints) -> Ints:
+        return np.column_stack([self._source[pairs], self._multiplier[pairs]])
+
+    def _cuts(
+        self, chosen: Ints, sign: float, bound: Floats, corner_x: Floats, corner_y: Floats
+    ) -> Rows:
+        """Multiply out. For each entry, the corner is where its McCormick plane touches."""
+        rows, entries = self._rows.take(chosen), self._rows.entries(chosen)
+        product, multiplier = self._product[entries], self._multiplier[chosen]
+        missing = product < 0
+        corner_x, corner_y = (np.where(missing, c[entries], 0.0) for c in (corner_x, corner_y))
+        # Every piece is a coefficient of the row times a factor, on some column.
+        columns = [np.where(missing, multiplier[rows.row], product), rows.column]
+        factors = np.concatenate([np.where(missing, corner_x, 1.0), corner_y - bound[rows.row]])
+        constant = rows.total(rows.value * corner_x * corner_y) - rows.lower * bound
+        error = rows.total(rows.size * np.abs(corner_x * corner_y)) + np.abs(rows.lower * bound)
+        return Rows.summed(
+            np.concatenate([rows.row, rows.row, np.arange(len(rows))]),
+            np.concatenate([*columns, multiplier]),
+            sign * np.concatenate([np.tile(rows.value, 2) * factors, -rows.lower]),
+            np.concatenate([np.tile(rows.size, 2) * np.abs(factors), np.abs(rows.lower)]),
+            sign * constant - ROUNDING * (1 + rows.length / 256) * error,
+        )
+
+    def permanent(self, box: Box) -> Derived:
+        """(row - side) * column = 0 for the equalities whose products all exist, as two rows."""
+        rows, problem = self._rows, self.problem
+        gap = (problem.rows.upper - problem.rows.lower)[self._source]
+        lower, upper = box.at(self._multiplier)
+        complete = rows.total((self._product < 0).astype(float)) == 0
+        bounded = np.isfinite(lower) & np.isfinite(upper)
+        chosen = np.flatnonzero(complete & bounded & (gap < 1e-5 * (1 + np.abs(rows.lower))))
+        part, multiplier = rows.take(chosen), self._multiplier[chosen]
+        # The row's slack is between 0 and gap, so slack * column is at least this.
+        least = (gap * 1.01 * np.minimum(lower, 0))[chosen]
+        least -= ROUNDING * np.abs(part.lower) * reach(lower, upper)[chosen]
+        cuts = Rows.summed(
+            np.concatenate([part.row, np.arange(len(part))]),
+            np.concatenate([self._product[rows.entries(chosen)], multiplier]),
+            np.concatenate([part.value, -part.lower]),
+            np.concatenate([part.size, np.abs(part.lower)]),
+            least,
+        )
+        return Derived(cuts, self._origin(chosen))
+
+
+def _best_pairs(problem: Problem, factors: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    """(linear inequality, column), by the share of the row's entries that have that product."""
+    rows, width = problem.inequalities[0], problem.width
+    nonlinear = np.isin(rows.column, np.concatenate([problem.products.own, problem.squares.w]))
+    linear = (rows.total(nonlinear.astype(float)) == 0) & (rows.length > 1)
+    degree = np.bincount(factors[0], minlength=width)
+    linear &= np.cumsum(rows.total(degree[rows.column].astype(float)) * linear) < 50 * _MOST_ENTRIES
+    kept = linear[rows.row]
+    pattern = csr_matrix(
+        (np.ones(kept.sum()), (rows.row[kept], rows.column[kept])), shape=(len(rows), width)
+    )
+    terms = csr_matrix((np.ones(len(factors[0])), factors), shape=(width, width))
+    present = (pattern @ terms).tocoo()
+    share = present.data / rows.length[present.row]
+    best = np.argsort(-share, kind="stable")[: (share >= _LEAST_SHARE_PRESENT).sum()]
+    best = best[np.cumsum(rows.length[present.row[best]]) <= _MOST_ENTRIES]
+    return present.row[best], present.col[best].astype(np.int64)

@@ -1,0 +1,62 @@
+"""Every family, and sets of rows from several of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..lifted.rows import Rows
+from ..numerics import Bools, Ints
+from .envelope import EnvelopeCuts
+from .family import NOTHING, Derived, Family
+from .product_bounds import ProductBounds
+from .projections import ProjectionRows
+from .rlt import RltCuts
+from .squares import SquareCuts
+from .tangents import Tangents
+
+FAMILIES: tuple[type[Family], ...] = (
+    Tangents,
+    ProjectionRows,
+    EnvelopeCuts,
+    ProductBounds,
+    RltCuts,
+    SquareCuts,
+)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """`>=` rows, each with its family's place in the table and its origin."""
+
+    rows: Rows
+    family: Ints
+    origin: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Ints) -> Cuts:
+        return Cuts(self.rows.take(chosen), self.family[chosen], self.origin[chosen])
+
+    def where(self, trait: Callable[[type[Family]], object]) -> Bools:
+        """The rows whose family has the trait."""
+        return np.array([bool(trait(family)) for family in FAMILIES])[self.family]
+
+    @staticmethod
+    def of(family: type[Family], derived: Derived) -> Cuts:
+        rows, origin = derived
+        return Cuts(rows, np.full(len(rows), FAMILIES.index(family)), origin)
+
+    @staticmethod
+    def stack(parts: Sequence[Cuts]) -> Cuts:
+        parts = [part for part in parts if len(part)] or [NO_CUTS]
+        if len(parts) == 1:
+            return parts[0]
+        labels = map(np.concatenate, zip(*((part.family, part.origin) for part in parts)))
+        return Cuts(Rows.stack([part.rows for part in parts]), *labels)
+
+
+NO_CUTS = Cuts.of(FAMILIES[0], NOTHING)

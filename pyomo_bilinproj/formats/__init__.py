@@ -1,0 +1,1 @@
+"""Files: OSiL and model scripts to read, solver formats to write."""

@@ -1,0 +1,54 @@
+"""The model that a Python script or an OSiL file defines."""
+
+from __future__ import annotations
+
+import runpy
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from .osil import read_osil
+
+_MODEL_FUNCTIONS = ("pyomo_create_model", "create_model", "build_model")
+
+
+def load_model(path: Path) -> Any:
+    """A Python file is run, so it must be trusted. Any other file is read as OSiL."""
+    if path.suffix.lower() != ".py":
+        return read_osil(path)
+    if not path.is_file():
+        raise ValueError(f"{path}: no such file")
+    # As for `python model.py`: its neighbours can be imported, and our flags are not its own.
+    saved = sys.path[:], sys.argv
+    sys.path.insert(0, str(path.resolve().parent))
+    sys.argv = [str(path)]
+    try:
+        model = _model_in(runpy.run_path(str(path)))
+    except (Exception, SystemExit) as error:
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise ValueError(f"{place}: {type(error).__name__}: {error}") from None
+    finally:
+        sys.path[:], sys.argv = saved
+    return model
+
+
+def _model_in(namespace: dict[str, Any]) -> Any:
+    models = {id(value): name for name, value in namespace.items() if isinstance(value, pyo.Model)}
+    if isinstance(namespace.get("model"), pyo.Model) and namespace["model"].is_constructed():
+        return namespace["model"]
+    names = [name for name in models.values() if namespace[name].is_constructed()]
+    names = names or list(models.values())
+    if len(names) == 1:
+        return namespace[names[0]]
+    if names:
+        raise LookupError(f"it defines several models ({', '.join(names)}); name one `model`")
+    for name in _MODEL_FUNCTIONS:
+        if callable(namespace.get(name)):
+            return namespace[name](None, None) if name.startswith("pyomo") else namespace[name]()
+    raise LookupError("it defines no Pyomo model, and no function create_model or build_model")

@@ -1,0 +1,127 @@
+"""Interval propagation through rows, products and functions, rounded outward."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, interval_product, reach
+from .problem import Infeasible, Problem
+from .rows import Rows
+
+# A bound this close to an integer is that integer, as it is to solvers.
+INTEGER_TOLERANCE = 1e-6
+# Another pass is made only if a bound moved by this share of its range.
+_WORTH_A_PASS = 0.01
+_PASSES = 10
+# Passes that turn infinite bounds finite are worth more: they walk along chains of rows.
+_PASSES_WHILE_BOUNDING = 200
+# Larger bounds are of no use to an LP, and only grow on towards overflow.
+_USELESS_BOUND = 1e30
+# A range this narrow, against its own magnitude, is as good as fixed.
+_FIXED = 1e-6
+
+
+class Box:
+    """Bounds on every column. They only ever shrink."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.lower, self.upper = lower.copy(), upper.copy()
+
+    def copy(self) -> Box:
+        return Box(self.lower, self.upper)
+
+    def at(self, columns: Ints) -> tuple[Floats, Floats]:
+        return self.lower[columns], self.upper[columns]
+
+    def is_free(self, columns: Ints) -> Bools:
+        lower, upper = self.at(columns)
+        size = np.minimum(np.minimum(np.abs(lower), np.abs(upper)), _USELESS_BOUND)
+        return upper - lower > _FIXED * size + 1e-7
+
+    def raise_lower(self, columns: Ints, values: Floats) -> None:
+        useful = values > -_USELESS_BOUND
+        np.maximum.at(self.lower, columns[useful], np.minimum(values[useful], _USELESS_BOUND))
+
+    def cut_upper(self, columns: Ints, values: Floats) -> None:
+        useful = values < _USELESS_BOUND
+        np.minimum.at(self.upper, columns[useful], np.maximum(values[useful], -_USELESS_BOUND))
+
+    def intersect(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self.raise_lower(columns, lower)
+        self.cut_upper(columns, upper)
+
+    def settle(self, problem: Problem) -> None:
+        """Round the integer columns' bounds, and raise Infeasible if any bounds cross."""
+        integer = problem.integer
+        self.lower[integer] = np.ceil(self.lower[integer] - INTEGER_TOLERANCE)
+        self.upper[integer] = np.floor(self.upper[integer] + INTEGER_TOLERANCE)
+        crossed = self.lower > self.upper
+        if crossed.any():
+            raise Infeasible(int(crossed.argmax()))
+
+    def shrinkage(self, before: Box) -> Floats:
+        """The share of each range that is gone; 1 where an infinite bound became finite."""
+        moved = np.fmax(self.lower - before.lower, 0) + np.fmax(before.upper - self.upper, 0)
+        width = before.upper - before.lower
+        scale = np.where(
+            np.isinf(width), np.fmin(np.abs(self.lower), np.abs(self.upper)) + 1, width
+        )
+        return np.minimum(np.fmax(moved / (scale + 1e-6), 0), 1)
+
+
+def propagate(problem: Problem, box: Box, deadline: float) -> None:
+    box.settle(problem)
+    for done in range(1, _PASSES_WHILE_BOUNDING):
+        before = box.copy()
+        _through_terms(problem, box)
+        _through_rows(problem.inequalities[0], box)
+        box.settle(problem)
+        moved = box.shrinkage(before).max(initial=0)
+        if moved < (_WORTH_A_PASS if done < _PASSES else 1) or time.monotonic() > deadline:
+            return
+
+
+def _through_rows(rows: Rows, box: Box) -> None:
+    column, value = rows.column, rows.value
+    best = np.where(value > 0, box.upper[column], box.lower[column])
+    if not value.all():
+        best = np.where(value == 0, reach(box.lower, box.upper)[column], best)
+    unbounded = np.isinf(best)
+    best[unbounded] = 0.0
+    rounding = ROUNDING + UNIT_ROUNDOFF * rows.length
+    error = rounding * (rows.total(rows.size * np.abs(best)) + np.abs(rows.lower))
+    missing = rows.lower - rows.total(value * best) - error
+    open_ends = rows.total(unbounded.astype(float))
+    violated = (missing > 0) & (open_ends == 0)
+    if violated.any():
+        row = violated.argmax()
+        raise Infeasible(int(column[rows.start[row]]) if rows.length[row] else None)
+    bound = missing[rows.row] / value + best
+    # Where the side and all other terms are zero, the row proves a sign without any rounding.
+    nonzero = best != 0
+    is_sign = (rows.total(nonzero.astype(float)) + (rows.lower != 0))[rows.row] == nonzero
+    bound[is_sign] = 0.0
+    margin = ROUNDING * rows.size / np.abs(value)
+    usable = (open_ends[rows.row] == unbounded) & (margin < 1e-3)
+    margin *= 2 * np.abs(bound)
+    rising, falling = usable & (value > 0), usable & (value < 0)
+    box.raise_lower(column[rising], (bound - margin)[rising])
+    box.cut_upper(column[falling], (bound + margin)[falling])
+
+
+def _through_terms(problem: Problem, box: Box) -> None:
+    for curves in problem.curves:
+        function, p = curves.function, curves.parameter
+        box.intersect(curves.w, *function.image(p, *box.at(curves.x)))
+        box.intersect(curves.x, *function.preimage(p, *box.at(curves.w), *box.at(curves.x)))
+    products = problem.products
+    box.intersect(products.w, *interval_product(*box.at(products.x), *box.at(products.y)))
+
+    (lw, uw), (ly, uy) = box.at(np.repeat(products.w, 2)), box.at(products.factors[:, ::-1].ravel())
+    # A factor that ends at zero cannot be zero itself if the product cannot.
+    nonzero = (ly > 0) | (uy < 0) | (((ly >= 0) | (uy <= 0)) & ((lw > 0) | (uw < 0)))
+    side = np.where(uy > 0, 1.0, -1.0)
+    lower, upper = interval_product(lw, uw, side / np.abs(ly), side / np.abs(uy))
+    box.intersect(products.factors.ravel()[nonzero], lower[nonzero], upper[nonzero])

@@ -1,0 +1,227 @@
+"""The warm HiGHS model. Nothing that it returns is believed without safe_bound."""
+
+from __future__ import annotations
+
+import math
+import time
+from enum import Enum, auto
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..numerics import Floats, Ints
+from .budget import Budget
+from .rows import NO_FLOATS, NO_INTS, Rows
+from .safe_bound import Program
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "parallel": "off",
+    "small_matrix_value": 1e-12,
+    # The LP comes scaled, and perturbing its few costs only adds iterations.
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
+}
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_ROW_WISE, _MINIMIZE = 2, 1
+# Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
+_SCALE_RANGE = 1e-3, 1e4
+# Scaled bounds beyond this are infinite to the simplex method.
+_SIMPLEX_INFINITY = 1e13
+# Ranges this narrow are equalities that were widened for safety, and solve faster as such.
+_EQUALITY_WIDTH = 1e-7
+# Scaled multipliers this small are noise, which on an unbounded column would void the proof.
+_NOISE_MULTIPLIER = 1e-13
+# The time of an LP is about (iterations + the first) * (matrix entries + the second).
+_ITERATIONS_OVERHEAD, _ENTRIES_OVERHEAD = 8, 1000
+# On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
+# a second plus about 20 times the seconds that its iteration limit should take.
+_HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
+
+
+class Outcome(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    FAILED = auto()
+
+
+_OUTCOMES = {
+    highspy.HighsModelStatus.kOptimal: Outcome.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Outcome.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Outcome.UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Outcome.UNBOUNDED,
+}
+
+
+def _power_of_two(values: Floats) -> Floats:
+    """Scaling by these is exact."""
+    return np.ldexp(1.0, np.frexp(values)[1] - 1)
+
+
+def column_scale(lower: Floats, upper: Floats) -> Floats:
+    extent = np.maximum(np.abs(lower), np.abs(upper))
+    extent = np.where(np.isinf(extent) | (extent == 0), 1.0, extent)
+    return _power_of_two(np.clip(extent, *_SCALE_RANGE))
+
+
+class Solver:
+    """One HiGHS model, changed in place. Callers see only unscaled numbers."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._row_scale = self._column_scale = NO_FLOATS
+        self._cost_scale = 1.0
+        self._costed = NO_INTS
+        self._solution: Any = None
+        self._entries = 0
+
+    def load(self, program: Program, basis: Any = None) -> None:
+        """Replace the LP. The basis is one from `basis()`, for an LP of the same shape."""
+        rows, width = program.rows, len(program.lower)
+        self._column_scale = column_scale(program.lower, program.upper)
+        self._row_scale, lower, upper, start, column, value = self._scaled(rows)
+        box = _infinite_if_huge(
+            program.lower / self._column_scale, program.upper / self._column_scale
+        )
+        self._costed, self._entries = NO_INTS, len(value)
+        shape = width, len(rows), len(value), _ROW_WISE, _MINIMIZE, 0.0
+        matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
+        self._call("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
+        if basis is not None and basis.valid:
+            self._call("setBasis", basis)
+
+    def add_rows(self, rows: Rows) -> int:
+        """Returns the index of the first new row."""
+        scale, lower, upper, start, column, value = self._scaled(rows)
+        self._call("addRows", len(rows), lower, upper, len(value), start, column, value)
+        self._entries += len(value)
+        self._row_scale = np.concatenate([self._row_scale, scale])
+        return len(self._row_scale) - len(rows)
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._call("deleteRows", len(rows), rows.astype(np.int32))
+        self._row_scale = np.delete(self._row_scale, rows)
+
+    def set_sides(self, row: int, lower: float, upper: float) -> None:
+        scale = self._row_scale[row]
+        self._call("changeRowBounds", row, lower * scale, upper * scale)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def minimize(self, columns: Ints, values: Floats, primal: bool, capped: bool = True) -> Outcome:
+        """`primal` suits a change of costs, and the dual simplex a change of rows.
+
+        Only the deadline stops an LP that is not `capped`.
+        """
+        costs = values * self._column_scale[columns]
+        self._cost_scale = 1.0 / (float(np.abs(costs).max(initial=0)) or 1.0)
+        self._highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed)))
+        self._costed = columns.astype(np.int32)
+        self._highs.changeColsCost(len(columns), self._costed, costs * self._cost_scale)
+        for use_primal in primal, not primal:
+            if self.budget.spent if capped else self.budget.out_of_time:
+                break
+            outcome = self._run(use_primal, capped)
+            if outcome is Outcome.OPTIMAL:
+                self._solution = self._call("getSolution")
+            if outcome is not Outcome.FAILED:
+                return outcome
+            self._highs.clearSolver()
+        return Outcome.FAILED
+
+    def _run(self, primal: bool, capped: bool) -> Outcome:
+        highs, budget = self._highs, self.budget
+        weight = self._entries + _ENTRIES_OVERHEAD
+        # A run far longer than the LP is large has stalled.
+        limit = 1000.0 + 5 * (len(self._row_scale) + len(self._column_scale))
+        if capped:
+            limit = min(limit, budget.iterations_left, budget.ticks_left / weight)
+        seconds = min(
+            budget.deadline - time.monotonic(), _HUNG_SECONDS + limit * weight * _HUNG_RATE
+        )
+        # HiGHS's clock adds up over all runs of one model.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
+        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
+        self._call("run")
+        # After an error the count is whatever was in memory.
+        status, count = highs.getInfoValue("simplex_iteration_count")
+        count = max(count, 0) if status == highspy.HighsStatus.kOk else 0
+        budget.work.solves += 1
+        budget.work.iterations += count
+        budget.work.ticks += (count + _ITERATIONS_OVERHEAD) * weight
+        return _OUTCOMES.get(highs.getModelStatus(), Outcome.FAILED)
+
+    def point(self) -> Floats:
+        return _array(self._solution.col_value, len(self._column_scale)) * self._column_scale
+
+    def multipliers(self) -> tuple[Ints, Floats]:
+        """The rows with a dual value, and those values."""
+        return self._unscaled(self._solution.row_dual, self._cost_scale)
+
+    def ray(self) -> tuple[Ints, Floats]:
+        _, found, ray = self._call("getDualRay")
+        ray = _array(ray if found else [], len(self._row_scale))
+        return self._unscaled(ray / (np.abs(ray).max(initial=0) or 1.0), 1.0)
+
+    def _unscaled(self, values: Any, cost_scale: float) -> tuple[Ints, Floats]:
+        duals = _array(values, len(self._row_scale))
+        used = np.flatnonzero(np.abs(duals) > _NOISE_MULTIPLIER)
+        return used, duals[used] * self._row_scale[used] / cost_scale
+
+    def _scaled(self, rows: Rows) -> tuple[Any, ...]:
+        value = rows.value * self._column_scale[rows.column]
+        largest = rows.largest(np.abs(value))
+        scale = 1 / _power_of_two(np.where(largest > 0, largest, 1.0))
+        middle = 0.5 * (rows.lower + rows.upper)
+        narrow = rows.upper - rows.lower < _EQUALITY_WIDTH * np.maximum(1, np.abs(middle))
+        lower, upper = (np.where(narrow, middle, side) * scale for side in (rows.lower, rows.upper))
+        indices = rows.start.astype(np.int32), rows.column.astype(np.int32)
+        return scale, *_infinite_if_huge(lower, upper), *indices, value * scale[rows.row]
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        started = time.perf_counter()
+        result = getattr(self._highs, method)(*arguments)
+        self.budget.work.seconds += time.perf_counter() - started
+        return result
+
+
+def portable(basis: Any) -> tuple[bytes, bytes] | None:
+    """A basis as data that can be pickled."""
+    if not basis.valid:
+        return None
+    return bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status))
+
+
+def restored(statuses: tuple[bytes, bytes] | None) -> Any:
+    if statuses is None:
+        return None
+    basis, names = highspy.HighsBasis(), [highspy.HighsBasisStatus(k) for k in range(5)]
+    basis.col_status, basis.row_status = ([names[k] for k in part] for part in statuses)
+    basis.valid = True
+    return basis
+
+
+def _infinite_if_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    return (
+        np.where(lower < -_SIMPLEX_INFINITY, -np.inf, np.minimum(lower, _SIMPLEX_INFINITY)),
+        np.where(upper > _SIMPLEX_INFINITY, np.inf, np.maximum(upper, -_SIMPLEX_INFINITY)),
+    )
+
+
+def _array(values: Any, length: int) -> Floats:
+    """The solver's numbers, or zeros if they make no sense."""
+    if len(values) == length:
+        array = np.fromiter(values, float, length)
+        if np.isfinite(array.sum()):
+            return array
+    return np.zeros(length)

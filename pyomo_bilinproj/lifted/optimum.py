@@ -1,0 +1,48 @@
+"""A solution of the LP, and by how much it misses each term."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics import Floats, Ints
+from .intervals import Box
+from .lp import column_scale
+from .polygons import Polygons
+from .problem import Problem
+from .structure import Structure
+
+# Violations below this share of a column's scale are LP noise.
+_LEAST_VIOLATION = 1e-7
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """An error is a term's true value less its column's, where a row profits from that; else 0."""
+
+    problem: Problem
+    structure: Structure
+    box: Box
+    polygons: Polygons
+    point: Floats
+
+    @cached_property
+    def product_errors(self) -> Floats:
+        products = self.problem.products
+        return self._errors(products.w, self.point[products.x] * self.point[products.y])
+
+    @cached_property
+    def curve_errors(self) -> list[Floats]:
+        found = []
+        for curves in self.problem.curves:
+            x = np.clip(self.point[curves.x], *self.box.at(curves.x))
+            found.append(self._errors(curves.w, curves.function.value(x, curves.parameter)))
+        return found
+
+    def _errors(self, w: Ints, true: Floats) -> Floats:
+        structure, error = self.structure, true - self.point[w]
+        matters = np.where(error > 0, structure.pushed_down[w], structure.pushed_up[w])
+        noise = _LEAST_VIOLATION * (column_scale(*self.box.at(w)) + 10 * np.abs(self.point[w]))
+        return np.where(matters & ~(np.abs(error) <= noise), np.nan_to_num(error, nan=1.0), 0.0)

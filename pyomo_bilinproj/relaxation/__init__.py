@@ -1,1 +1,0 @@
-"""The lifted problem, its estimators, the LP solver and the safe bounds."""

@@ -1,0 +1,117 @@
+"""What a run found, as plain data."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..geometry.polygon import Interval, Polygon
+
+
+class Item:
+    """Holds no Pyomo component, so a clone of the model can share it."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return self
+
+
+@dataclass(frozen=True)
+class TermReport(Item):
+    """A product x*y. The factors are names: of variables, or of lifted subexpressions."""
+
+    x: str
+    y: str
+    occurrences: int
+    declared_box: tuple[Interval, Interval]
+    box: tuple[Interval, Interval]
+    # (a, b, c) for each a*x + b*y <= c.
+    inequalities: tuple[tuple[float, float, float], ...]
+    # Counter-clockwise; none if the box is unbounded.
+    vertices: tuple[tuple[float, float], ...]
+    product_bounds: Interval
+    # Why the term was not projected, or None.
+    skipped: str | None
+
+    @property
+    def polygon(self) -> Polygon:
+        return Polygon(*self.box, self.inequalities)
+
+
+@dataclass(frozen=True)
+class BoundChange(Item):
+    variable: str
+    old: Interval
+    new: Interval
+
+
+@dataclass(frozen=True)
+class AddedRow(Item):
+    name: str
+    kind: str
+    source: str
+
+
+@dataclass(frozen=True)
+class LeftOut(Item):
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class MissingBound(Item):
+    """A variable, the side that it lacks ('lower', 'upper' or 'both'), and the terms it blocks."""
+
+    variable: str
+    side: str
+    terms: int
+
+
+@dataclass(frozen=True, repr=False)
+class ReportData:
+    """A Report without its forms as text and JSON, which are built on this."""
+
+    status: str
+    sense: str | None = None
+    cutoff: float | None = None
+    bound_initial: float | None = None
+    bound_obbt: float | None = None
+    bound: float | None = None
+    filter_rate: float = 0.0
+    rounds: int = 0
+    lp_solves: int = 0
+    lp_iterations: int = 0
+    lp_seconds: float = 0.0
+    seconds: float = 0.0
+    terms: tuple[TermReport, ...] = ()
+    bounds_changed: tuple[BoundChange, ...] = ()
+    rows: tuple[AddedRow, ...] = ()
+    needs_bounds: tuple[MissingBound, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    # Mutable Params and fixed variables with the values used. They stay with the model.
+    _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
+
+    @property
+    def effectiveness(self) -> float:
+        """The paper's Psi: the share of occurrences whose term's projection is not a box."""
+        affected = sum(term.occurrences for term in self.terms if term.inequalities)
+        return affected / max(1, sum(term.occurrences for term in self.terms))
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """How many terms were skipped for each reason."""
+        return dict(Counter(term.skipped for term in self.terms if term.skipped))
+
+    @property
+    def changed_data(self) -> list[str]:
+        """The mutable Params and fixed variables that no longer have the value that was used."""
+        return [
+            component.name
+            for component, used in self._data
+            if component(exception=False) != used or not component.is_fixed()
+        ]
+
+    @property
+    def stale(self) -> bool:
+        """Whether such data changed. If so, call the transformation again before solving."""
+        return bool(self.changed_data)

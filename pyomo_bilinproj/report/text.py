@@ -1,0 +1,102 @@
+"""A report as a few lines of text, and as tables for Jupyter."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from .data import ReportData
+
+_STATUSES = {
+    "completed": "completed",
+    "optimal": "the bound meets the cutoff, so a point with that value is proved optimal",
+    "time_limit": "stopped at the time limit",
+    "iteration_limit": "stopped at the iteration limit",
+    "no_bilinear_terms": "no bilinear terms, so nothing was changed",
+}
+_NAMES_IN_TEXT, _TERMS_IN_TABLE = 3, 25
+
+
+def as_text(report: ReportData) -> str:
+    lines = [f"  {label + ':':<17}{text}" for label, text in _facts(report)]
+    return "\n".join([_title(report), *lines])
+
+
+def as_html(report: ReportData) -> str:
+    parts = [f"<p><b>{escape(_title(report))}</b></p>", _table((), _facts(report))]
+    terms = sorted(report.terms, key=lambda term: -len(term.inequalities))[:_TERMS_IN_TABLE]
+    if terms:
+        header = "x", "y", "range of x", "range of y", "range of x*y", "inequalities"
+        cells = [
+            (t.x, t.y, *map(_range, (*t.box, t.product_bounds)), t.skipped or len(t.inequalities))
+            for t in terms
+        ]
+        parts.append(_table(header, cells))
+    if len(report.terms) > len(terms):
+        parts.append(f"<p>{len(report.terms) - len(terms)} more in report.terms</p>")
+    # The classes keep MathJax from reading a name with $ signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _title(report: ReportData) -> str:
+    return f"Bilinear projection: {_STATUSES.get(report.status, report.status)}"
+
+
+def _facts(report: ReportData) -> list[tuple[str, str]]:
+    facts = []
+    if report.sense:
+        stages = [_number(b) for b in (report.bound_initial, report.bound_obbt, report.bound)]
+        label = "Lower bound" if report.sense == "minimize" else "Upper bound"
+        facts.append((label, "{} at first, {} after OBBT, {} in the end".format(*stages)))
+    if report.cutoff is not None:
+        facts.append(("Cutoff", _number(report.cutoff)))
+    if report.terms:
+        affected = sum(bool(term.inequalities) for term in report.terms)
+        share = f"effectiveness {report.effectiveness:.0%}"
+        facts.append(
+            ("Terms", f"{len(report.terms)}, {affected} of them cut to a polygon ({share})")
+        )
+        facts.append(("Skipped", _counts(report.skipped)))
+        facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
+        facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
+    missing = [
+        f"{m.variable} ({m.side}; blocks {_plural(m.terms, 'term')})" for m in report.needs_bounds
+    ]
+    facts.append(("Needs bounds", _first_few(missing)))
+    facts.append(
+        ("Left out", _first_few([f"{item.name} ({item.reason})" for item in report.left_out]))
+    )
+    facts.append(("STALE, changed", _first_few(report.changed_data)))
+    work = [_plural(report.rounds, "round"), _plural(report.lp_solves, "LP")]
+    work += [_plural(report.lp_iterations, "iteration"), f"{report.seconds:.2f} s"]
+    return [(label, text) for label, text in [*facts, ("Work", ", ".join(work))] if text]
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.7g}"
+
+
+def _range(bounds: tuple[float, float]) -> str:
+    return "[{:.6g}, {:.6g}]".format(*bounds)
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{kind}: {count}" for kind, count in counts.items())
+
+
+def _first_few(items: list[str]) -> str:
+    rest = len(items) - _NAMES_IN_TEXT
+    return ", ".join(items[:_NAMES_IN_TEXT]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "".join(f'<{tag} style="text-align:left">{escape(str(c))}</{tag}>' for c in cells)
+
+    lines = [line("th", header), *(line("td", row) for row in rows)]
+    return "<table>" + "".join(f"<tr>{cells}</tr>" for cells in lines if cells) + "</table>"

@@ -1,0 +1,64 @@
+"""Optimisation-based bound tightening: lines 3 to 6 of the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..lifted.lp import Outcome
+from ..numerics import Bools, Floats, Ints, down, up
+from .probes import REACHED, Probes
+from .sweep import Filter, Sweep
+
+# An LP that pushes many columns at once is repeated while it settles this many bounds.
+_FILTER_YIELD = 5
+# Stands in for an infinite bound, so that distances to it stay finite.
+_FAR = 1e30
+
+
+def tighten_columns(sweep: Sweep, columns: Ints) -> None:
+    tighten_bounds(sweep, np.repeat(columns, 2), np.tile([-1.0, 1.0], len(columns)))
+
+
+def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats) -> None:
+    """Maximise sign * column over the relaxation, and make the result a bound of the box.
+
+    The relaxation holds every feasible point, so its extremes bound theirs. The number used is
+    not the LP's value but the safe bound from its multipliers.
+    """
+    box, witnesses = sweep.relaxation.box, sweep.witnesses
+    free = box.is_free(columns)
+    columns, signs = columns[free], signs[free]
+    lower, upper = box.at(columns)
+    width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
+    # A power of two, so that dividing it out of the certificate is exact.
+    direction = signs * np.ldexp(1.0, -np.frexp(width)[1])
+    target = np.clip(np.where(signs > 0, upper, lower), -_FAR, _FAR)
+    probes = Probes(columns[:, None], direction[:, None], target[:, None])
+
+    def reached(chosen: Ints) -> Bools:
+        seen = np.where(signs > 0, witnesses.most[columns], witnesses.least[columns])
+        return probes.distance(seen[:, None])[chosen] <= REACHED
+
+    _filter_aggressively(sweep, probes, reached)
+    bound = sweep.solve(probes, reached, "bounds").side / direction
+    box.cut_upper(columns[signs > 0], up(bound[signs > 0]))
+    box.raise_lower(columns[signs < 0], down(bound[signs < 0]))
+
+
+def _filter_aggressively(sweep: Sweep, probes: Probes, reached: Filter) -> None:
+    """Push all open lower bounds at once, then all upper: one LP can settle many."""
+    budget, watched = sweep.relaxation.budget, sweep.relaxation.problem.arguments
+    columns, direction = probes.columns[:, 0], probes.direction[:, 0]
+    for sign in -1, 1:
+        waiting = np.flatnonzero((direction * sign > 0) & (np.abs(probes.target[:, 0]) < _FAR))
+        waiting = waiting[~reached(waiting)]
+        while len(waiting) >= 2 * _FILTER_YIELD and not budget.spent:
+            solver = sweep.dispatcher.solver(0, budget)
+            outcome = solver.minimize(columns[waiting], -direction[waiting], primal=True)
+            if outcome is not Outcome.OPTIMAL:
+                break
+            sweep.witnesses.record(solver.point()[None, watched])
+            settled = reached(waiting)
+            waiting = waiting[~settled]
+            if settled.sum() < _FILTER_YIELD:
+                break

@@ -1,0 +1,207 @@
+"""The rounds of one part: choose bounds and corners, sweep, rebuild, separate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..cuts.family import Family
+from ..cuts.table import FAMILIES, Cuts
+from ..lifted.budget import Budget
+from ..lifted.polygons import Polygons
+from ..lifted.problem import Problem
+from ..lifted.structure import find_structure
+from ..numerics import Ints
+from .corner_filter import Witnesses
+from .demand import Demand
+from .diagonals import CornerCount, project
+from .dispatch import Dispatcher
+from .obbt import tighten_bounds, tighten_columns
+from .relaxation import Relaxation
+from .separation import separate
+from .settings import Settings
+from .sweep import Advance, Sweep
+
+# OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
+_BOUNDING_SWEEPS = 5
+# What a pass costs outside its LPs, which on a small model is most of it.
+_TICKS_OF_A_PASS = 1e6
+# A pass counts as progress with this share of the gain that a round must have.
+_PASS_SHARE = 0.1
+
+
+class Tightener:
+    """Owns one part's relaxation, and decides which LPs it is worth.
+
+    A round is Algorithm 1 followed by propagation and separation. With `all_terms` that is one
+    sweep over everything. Otherwise it is a series of passes, each over what the last optimum
+    asks for (see Demand), and paid from a budget that grows only while the bound moves.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        budget: Budget,
+        dispatcher: Dispatcher,
+        advance: Advance,
+    ) -> None:
+        self._settings, self._dispatcher, self._advance = settings, dispatcher, advance
+        self.problem, self.structure = problem, find_structure(problem)
+        self.relaxation = Relaxation(problem, self.structure, budget)
+        self.bound_initial = -math.inf
+        self.bound_obbt: float | None = None
+        self.corners = CornerCount()
+        # Terms with a corner that was wanted, and those with one that the budget left open.
+        self.examined, self.unfinished = np.zeros((2, len(problem.products)), dtype=bool)
+        self.families: list[Family] = []
+        self._basic: list[Family] = []
+        self._first_value = -math.inf
+        self._is_separated = False
+        self._instalment, self._instalments = 0.0, 1
+
+    def start(self) -> None:
+        """Solve the first LP, and size the budget by its cost."""
+        relaxation, structure = self.relaxation, self.structure
+        wants_costly = self._settings.costly_cuts and structure.projectable.any()
+        self.families = [
+            family(self.problem, structure)
+            for family in FAMILIES
+            if wants_costly or not family.is_costly
+        ]
+        self._basic = [family for family in self.families if family.is_basic]
+        for family in self.families:
+            structure.pushed_down[family.columns] = structure.pushed_up[family.columns] = True
+        relaxation.rebuild()
+        self._add_permanent_rows(self._basic)
+        relaxation.solve()
+        budget, settings = relaxation.budget, self._settings
+        self._instalment = max(settings.least_ticks, settings.first_lp_multiple * budget.work.ticks)
+        budget.tick_limit = budget.work.ticks + self._instalment
+        separate(relaxation, self._basic, 3 * settings.separation_passes)
+        budget.tick_limit = math.inf if settings.all_terms else budget.work.ticks + self._instalment
+        self.bound_initial = relaxation.bound
+
+    def round(self) -> bool:
+        """Returns whether another round is likely to pay."""
+        relaxation, box = self.relaxation, self.relaxation.box.copy()
+        if self.bound_obbt is None:
+            self._find_missing_bounds()
+            self._first_value = relaxation.value
+        before = relaxation.value
+        later = [family for family in self.families if not family.is_basic]
+        if self.bound_obbt is None and self._add_permanent_rows(later):
+            relaxation.solve()
+        if self._settings.all_terms or not math.isfinite(before):
+            self._sweep_everything()
+        else:
+            self._sweep_on_demand()
+        # Early rounds can shrink the box a lot before the bound starts to move.
+        shrinkage = relaxation.box.shrinkage(box)[self.problem.arguments].mean()
+        return bool(max(self._gain_since(before), shrinkage / 2) > self._settings.least_gain)
+
+    def _add_permanent_rows(self, families: list[Family]) -> bool:
+        box = self.relaxation.box
+        cuts = Cuts.stack([Cuts.of(type(family), family.permanent(box)) for family in families])
+        if len(cuts):
+            self.relaxation.add(cuts, permanent=True)
+        return len(cuts) > 0
+
+    def _gain_since(self, before: float) -> float:
+        """The bound's gain since `before`, against all progress or, if less, its own size."""
+        value = self.relaxation.value
+        if not math.isfinite(self._first_value):
+            self._first_value = value
+        if not value - before > 1e-5 * abs(value) + 1e-8:
+            return 0.0
+        return (
+            (value - before) / max(min(value - self._first_value, abs(value)), value - before)
+            if math.isfinite(before)
+            else 1.0
+        )
+
+    def _witnesses(self) -> Witnesses:
+        return Witnesses(
+            self.problem, np.flatnonzero(self.structure.projectable), self.relaxation.box
+        )
+
+    def _sweep(self, witnesses: Witnesses) -> Sweep:
+        return Sweep(self.relaxation, witnesses, self._dispatcher, self._advance)
+
+    def _find_missing_bounds(self) -> None:
+        relaxation, arguments = self.relaxation, self.problem.arguments
+        for _ in range(_BOUNDING_SWEEPS):
+            missing = np.isinf(relaxation.box.at(arguments))
+            if not missing.any() or relaxation.budget.spent:
+                return
+            side, index = np.nonzero(missing)
+            tighten_bounds(self._sweep(self._witnesses()), arguments[index], 2.0 * side - 1)
+            if (np.isinf(relaxation.box.at(arguments)) == missing).all():
+                return
+            self._resolve()
+
+    def _sweep_everything(self) -> None:
+        arguments, box = self.problem.arguments, self.relaxation.box
+        sweep = self._sweep(self._witnesses())
+        tighten_columns(sweep, arguments)
+        lower, upper = box.at(self.problem.products.factors)
+        order = np.lexsort((-(upper - lower).prod(axis=1), -self.structure.occurrences))
+        terms = order[self.structure.projectable[order]]
+        self._project(sweep, np.repeat(terms, 4), np.tile(np.arange(4), len(terms)))
+        self._use_findings()
+
+    def _sweep_on_demand(self) -> None:
+        relaxation, witnesses = self.relaxation, self._witnesses()
+        demand, stalls = Demand(relaxation, witnesses), 0
+        while stalls < self._settings.patience and relaxation.point is not None:
+            before, sweep = relaxation.value, self._sweep(witnesses)
+            columns = demand.columns()
+            is_idle = relaxation.budget.spent or not (len(columns) or len(demand.terms))
+            if is_idle and self.bound_obbt is not None:
+                return
+            tighten_columns(sweep, columns)
+            self._project(sweep, *demand.corners())
+            self._use_findings()
+            relaxation.budget.work.ticks += _TICKS_OF_A_PASS
+            gain = self._gain_since(before) / self._settings.least_gain
+            if gain > 1:
+                self._grant_instalment()
+            stalls = 0 if gain > _PASS_SHARE else stalls + (not demand.postponed)
+
+    def _grant_instalment(self) -> None:
+        if self._instalments < self._settings.instalments:
+            self._instalments += 1
+            budget = self.relaxation.budget
+            budget.tick_limit = max(budget.tick_limit, budget.work.ticks) + self._instalment
+
+    def _project(self, sweep: Sweep, terms: Ints, corners: Ints) -> None:
+        settled = project(sweep, terms, corners, self.corners)
+        self.examined[terms[settled]] = True
+        self.unfinished[terms[~settled]] = True
+
+    def _resolve(self) -> None:
+        self.relaxation.rebuild()
+        self.relaxation.solve()
+        separate(self.relaxation, self._basic, self._settings.separation_passes)
+
+    def _bound_without_polygons(self) -> float:
+        """The bound that OBBT alone gives, which the report shows beside the final one."""
+        relaxation, polygons = self.relaxation, self.relaxation.polygons
+        if not relaxation.is_current:
+            relaxation.polygons = Polygons(self.problem.products)
+            self._resolve()
+            relaxation.polygons = polygons
+        return relaxation.bound
+
+    def _use_findings(self) -> None:
+        """Bring a sweep's bounds and polygons into the LP: propagate, refit, and separate."""
+        relaxation = self.relaxation
+        if self.bound_obbt is None:
+            self.bound_obbt = self._bound_without_polygons()
+        if relaxation.polygons.has_news or not relaxation.is_current:
+            relaxation.rebuild()
+            relaxation.solve()
+        elif self._is_separated:
+            return
+        self._is_separated = separate(relaxation, self.families, self._settings.separation_passes)

@@ -1,0 +1,62 @@
+"""Write to the model: bounds in place, rows in one block."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import Block, ConstraintList, quicksum
+
+from ..cuts.table import FAMILIES
+from ..modeling.expressions import expressions_of
+from ..modeling.reader import Reading
+from ..modeling.scope import is_unconditional
+from .record import RECORD, BoundEdit, Record, own_block
+from .transaction import Transaction
+
+_BLOCK_NAME = "bilinear_projection"
+_LISTS = (*(family.constraint_list for family in FAMILIES if family.constraint_list), "bounds")
+
+
+class NewBlock:
+    """Filled apart from the model and attached last, so that a failure leaves no trace."""
+
+    def __init__(self, model: Any, record: Record) -> None:
+        self.model, self.record, self.block = model, record, Block(concrete=True)
+        setattr(self.block, RECORD, record)
+        for name in _LISTS:
+            self.block.add_component(name, ConstraintList())
+        earlier = own_block(model)
+        self._name = (
+            unique_component_name(model, _BLOCK_NAME) if earlier is None else earlier.local_name
+        )
+        self.path = self._name if model.parent_block() is None else f"{model.name}.{self._name}"
+
+    def attach(self, changes: Transaction) -> None:
+        changes.attach(self.model, self._name, self.block)
+
+
+class Writer:
+    def __init__(self, target: NewBlock, reading: Reading, changes: Transaction) -> None:
+        self._target, self._reading, self._changes = target, reading, changes
+        self._expressions = expressions_of(reading.columns, reading.has_units)
+        # What holds only inside a Disjunct must not go into a variable's bounds.
+        self._is_global = is_unconditional(target.model)
+
+    def bound(self, column: int, is_upper: bool, value: float) -> str | None:
+        """Returns the name of the row, if the bound had to be written as one."""
+        variable = self._reading.columns[column].source
+        if self._is_global and id(variable) not in self._reading.protected:
+            declared = self._changes.set_bound(variable, is_upper, value)
+            self._target.record.edits.append(BoundEdit(variable, is_upper, declared, value))
+            return None
+        sign = -1.0 if is_upper else 1.0
+        return self.row("bounds", [(column, sign)], sign * value)
+
+    def row(self, kind: str, terms: list[tuple[int, float]], side: float) -> str:
+        """Add sum(coefficient * column) >= side, turned so that it starts with a plus."""
+        sign = 1.0 if terms[0][1] > 0 else -1.0
+        body = quicksum(sign * coef * self._expressions[column] for column, coef in terms)
+        rows = self._target.block.component(kind)
+        rows.add(body >= side if sign > 0 else body <= 0.0 - side)
+        return f"{self._target.path}.{kind}[{len(rows)}]"

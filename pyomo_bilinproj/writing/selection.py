@@ -1,0 +1,164 @@
+"""All rules for which bounds and rows are written.
+
+Every row costs a solver time at each node, and any bound can upset its presolve. So unless all is
+asked for, what is written must hold up the objective bound.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..cuts.product_bounds import ProductBounds
+from ..cuts.projections import ProjectionRows
+from ..cuts.table import NO_CUTS, Cuts
+from ..lifted.intervals import Box
+from ..lifted.parts import Part
+from ..lifted.problem import Problem
+from ..lifted.rows import Rows
+from ..modeling.expressions import degrees_of
+from ..modeling.reader import Reading
+from ..numerics import Bools, Floats, sum_by
+from ..tightening.findings import Findings, Proof
+from .rounding import round_bounds, round_rows
+
+# A smaller move of the objective bound is within the gap at which solvers stop.
+_LEAST_MOVE = 1e-4
+# A bound is rewritten only if it gains this share of its declared range.
+_LEAST_BOUND_GAIN = 1e-4
+# A bound far beyond this and every number in the model makes solvers go wrong, not faster.
+_HARMFUL_BOUND = 1e6
+# Most solvers lift each nonlinear expression of each row anew, so such rows cost them dearly.
+# They are written only if, on average, each moves the bound by this share of its size.
+_LEAST_GAIN_OF_A_GENERAL_ROW = 0.005
+
+
+@dataclass(frozen=True)
+class Policy:
+    everything: bool
+    has_cutoff: bool
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Rounded, and ready to write. A bound that is not to be written is the declared one."""
+
+    box: Box
+    cuts: Cuts
+
+
+@np.errstate(all="ignore")
+def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
+    problem = reading.problem
+    if not len(problem.products):
+        return Selection(Box(problem.lower, problem.upper), NO_CUTS)
+    everything = policy.everything or not problem.objective
+    matters, parts = np.zeros(problem.width, dtype=bool), []
+    for proof in findings.proofs:
+        matters[proof.part.columns], own = _of_part(proof, everything, policy.has_cutoff)
+        parts.append(_in_whole(proof.part, own))
+    cuts = Cuts.stack(parts)
+    rows, usable = round_rows(cuts.rows, findings.box)
+    if not everything:
+        usable &= _earn_their_place(reading, findings, rows)
+    cuts = Cuts(rows, cuts.family, cuts.origin).take(np.flatnonzero(usable))
+    return Selection(_bounds(problem, findings.box, matters), cuts)
+
+
+def _of_part(proof: Proof, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
+    """The columns whose bounds matter, and the rows."""
+    box, bound = proof.box, proof.bound
+    reduced, shapes = _reduced_costs(proof), _shapes_estimators(proof.part.problem)
+    if everything or bound > proof.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
+        return everything | shapes | (reduced != 0), _rows(proof, reduced, everything)
+    if has_cutoff:
+        return shapes | (reduced != 0), NO_CUTS
+    if bound == -np.inf:
+        return shapes & np.isfinite(box.upper - box.lower), NO_CUTS
+    return _holds_up_the_bound(proof, reduced), NO_CUTS
+
+
+def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
+    lower, upper = round_bounds(problem, box)
+    size = np.minimum(np.abs(box.lower), np.abs(box.upper))
+    scale = np.where(np.isfinite(upper - lower), upper - lower, 1 + size)
+    declared = problem.upper - problem.lower
+    least = np.where(problem.integer, 0, _LEAST_BOUND_GAIN * np.minimum(declared, scale))
+    stated = np.abs(
+        np.concatenate([problem.lower, problem.upper, problem.rows.lower, problem.rows.upper])
+    )
+    largest = max(_HARMFUL_BOUND, 10 * stated[np.isfinite(stated)].max(initial=0))
+    raised = matters & (lower - problem.lower > least) & (np.abs(lower) <= largest)
+    cut = matters & (problem.upper - upper > least) & (np.abs(upper) <= largest)
+    return Box(np.where(raised, lower, problem.lower), np.where(cut, upper, problem.upper))
+
+
+def _holds_up_the_bound(proof: Proof, reduced: Floats) -> Bools:
+    """Columns whose bounds the multipliers use: directly, or in an estimator."""
+    problem = proof.part.problem
+    used = proof.multipliers[0]
+    is_constraint = np.isin(used, np.flatnonzero(problem.is_constraint))
+    holds = reduced != 0
+    holds[proof.rows.take(used[~is_constraint]).column] = True
+    holds[problem.products.factors[holds[problem.products.w]]] = True
+    return holds
+
+
+def _shapes_estimators(problem: Problem) -> Bools:
+    """Arguments of terms, the columns summed in them, and integers."""
+    shapes = problem.integer.copy()
+    shapes[problem.arguments] = True
+    shapes[problem.rows.column[~problem.is_constraint[problem.rows.row]]] = True
+    return shapes
+
+
+def _reduced_costs(proof: Proof) -> Floats:
+    """Positive where the objective bound rests on a column's lower bound, negative on its upper."""
+    problem = proof.part.problem
+    if not problem.objective:
+        return np.zeros(problem.width)
+    used, y = proof.multipliers
+    rows = proof.rows.take(used)
+    columns = np.concatenate([problem.objective.column, rows.column])
+    terms = np.concatenate([problem.objective.value, -y[rows.row] * rows.value])
+    reduced = sum_by(columns, terms, problem.width)
+    return np.where(
+        np.abs(reduced) > 1e-7 * sum_by(columns, np.abs(terms), problem.width), reduced, 0.0
+    )
+
+
+def _rows(proof: Proof, reduced: Floats, everything: bool) -> Cuts:
+    """The cuts and product bounds with a dual value, and the projections that they came from."""
+    problem, binding = proof.part.problem, proof.binding_cuts
+    w, product_bounds = problem.products.w, ProductBounds(problem, proof.structure)
+    sides = np.array([reduced[w] > 0, reduced[w] < 0])
+    if everything:
+        sides |= product_bounds.owed_to_polygons(proof.box, proof.polygons)
+    cuts = Cuts.stack(
+        [
+            binding.take(np.flatnonzero(binding.where(lambda family: family.constraint_list))),
+            Cuts.of(ProductBounds, product_bounds.of_sides(sides, proof.box)),
+        ]
+    )
+    from_polygon = cuts.where(lambda family: family.uses_polygon)
+    terms = everything | np.isin(w, cuts.rows.column[from_polygon[cuts.rows.row]])
+    projections = ProjectionRows(problem, proof.structure).of_terms(terms, proof.polygons)
+    return Cuts.stack([Cuts.of(ProjectionRows, projections), cuts])
+
+
+def _in_whole(part: Part, cuts: Cuts) -> Cuts:
+    is_row = cuts.where(lambda family: family.origin_starts_with_row)[:, None] & [True, False]
+    origin = np.empty_like(cuts.origin)
+    origin[is_row] = part.rows[cuts.origin[is_row]]
+    origin[~is_row] = part.columns[cuts.origin[~is_row]]
+    return Cuts(part.rows_in_whole(cuts.rows), cuts.family, origin)
+
+
+def _earn_their_place(reading: Reading, findings: Findings, rows: Rows) -> Bools:
+    degrees = degrees_of(reading.columns)
+    general = rows.largest(np.array([degrees[k] for k in rows.column.tolist()], dtype=float)) > 2
+    _, before, after = map(float, findings.bounds)
+    return ~general | (
+        after - before >= _LEAST_GAIN_OF_A_GENERAL_ROW * int(general.sum()) * abs(after)
+    )

@@ -1,0 +1,80 @@
+"""Changes to a model that can be rolled back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from pyomo.core import Reals
+
+
+class Transaction:
+    def __init__(self) -> None:
+        self._inverses: list[Callable[[], None]] = []
+        self._retired: list[Any] = []
+
+    def set_bound(self, variable: Any, is_upper: bool, bound: Any) -> Any:
+        """Returns the bound that was there."""
+        setter, old = (
+            variable.setub if is_upper else variable.setlb,
+            declared_bound(variable, is_upper),
+        )
+        self._inverses.append(partial(setter, old))
+        setter(bound)
+        return old
+
+    def attach(self, model: Any, name: str, block: Any) -> None:
+        self._inverses.append(lambda: block.parent_block() and model.del_component(block))
+        model.add_component(name, block)
+
+    def retire(self, block: Any) -> None:
+        """Switch it off now, and delete it on success: adding it back would change the order."""
+        self._retired.append(block)
+        for component in block.component_objects(active=True, descend_into=False):
+            for row in component.values():
+                if getattr(row, "active", False) and hasattr(row, "deactivate"):
+                    self._inverses.append(row.activate)
+                    row.deactivate()
+
+    def delete_retired(self) -> None:
+        while self._retired:
+            block = self._retired.pop()
+            parent = block.parent_block()
+            self._inverses.append(partial(_put_back, parent, block.local_name, block))
+            parent.del_component(block)
+
+    def roll_back(self) -> None:
+        self._retired.clear()
+        while self._inverses:
+            self._inverses.pop()()
+
+
+@contextmanager
+def transaction() -> Iterator[Transaction]:
+    """After any exception, Ctrl-C included, the model is as it was."""
+    changes = Transaction()
+    try:
+        yield changes
+        changes.delete_retired()
+    except BaseException:
+        changes.roll_back()
+        raise
+
+
+def declared_bound(variable: Any, is_upper: bool) -> Any:
+    """The variable's own bound. Pyomo shows it only merged with its domain's."""
+    domain = variable.domain
+    if domain is Reals:
+        return variable.upper if is_upper else variable.lower
+    try:
+        variable.domain = Reals
+        return variable.upper if is_upper else variable.lower
+    finally:
+        variable.domain = domain
+
+
+def _put_back(parent: Any, name: str, block: Any) -> None:
+    if block.parent_block() is None:
+        parent.add_component(name, block)
