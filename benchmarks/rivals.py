@@ -19,6 +19,7 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_bilinproj.config import CONFIG
 from pyomo_bilinproj.lifted.budget import Budget
+from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.rows import NO_INTS
 from pyomo_bilinproj.lifted.structure import find_structure
 from pyomo_bilinproj.modeling.reader import read
@@ -59,7 +60,7 @@ def measure_coramin(instance: Instance, python: str, seconds: float) -> Record:
 def _relax_and_tighten(model: pyo.ConcreteModel, deadline: float) -> None:
     """The steps that Coramin has too. No option of the transformation stops there."""
     problem = read(model, True, CONFIG.max_lifted_size, deadline).problem.with_slack()
-    relaxation = Relaxation(problem, find_structure(problem), Budget(deadline))
+    relaxation = Relaxation(problem, find_structure(problem), Budget(Deadline(deadline)))
     relaxation.rebuild()
     witnesses = Witnesses(problem, NO_INTS, relaxation.box)
     sweep = Sweep(relaxation, witnesses, Dispatcher(1, None), lambda *_: None)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import argparse
 import logging
+import re
+import signal
 import sys
-from collections.abc import Sequence
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,7 +17,7 @@ from typing import Any
 from pyomo.common.errors import InfeasibleConstraintException
 
 from .config import CONFIG, HELP, parse_options
-from .formats.output import MODEL_FORMATS, staged, write_model
+from .formats.output import MODEL_FORMATS, check_writable, staged, write_model
 from .formats.scripts import load_model
 from .report.plot import new_figure, plot_report
 from .transformation import BilinearProjection, get_report
@@ -24,17 +27,14 @@ _FLAGS = [name for name in CONFIG if name not in ("executor", "reverse")]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(_parser().parse_args(arguments))
+    flags = _parser().parse_args(
+        _with_numbers_joined(sys.argv[1:] if arguments is None else arguments)
+    )
     # Pyomo logs each error that it then raises, and the message below says it once.
+    disabled = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
-        _run(
-            options.pop("model"),
-            options.pop("output"),
-            options.pop("plot"),
-            options.pop("report"),
-            options,
-        )
+        _run(flags)
     except (ValueError, TypeError, OSError, ImportError) as error:
         return _fail(BAD_INPUT, f"error: {error}")
     except InfeasibleConstraintException as error:
@@ -42,8 +42,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail(INTERRUPTED, "interrupted; nothing was written")
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(disabled)
     return 0
+
+
+def _with_numbers_joined(arguments: Sequence[str]) -> list[str]:
+    """argparse takes -1e5 and -inf for flags, unless they follow an equals sign."""
+    joined: list[str] = []
+    for argument in arguments:
+        follows_flag = joined and re.fullmatch(r"--[\w-]+", joined[-1])
+        if follows_flag and re.match(r"-(\.?\d|inf)", argument, re.IGNORECASE):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -57,6 +69,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="MODEL",
         type=Path,
         help="a Python file that defines a Pyomo model, or an OSiL file",
+    )
+    parser.add_argument(
+        "--data",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="data for an AbstractModel, such as a .dat file; may be given several times",
     )
     parser.add_argument(
         "-o",
@@ -79,38 +99,53 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(
-    source: Path,
-    output: Path | None,
-    plot: Path | None,
-    report_file: Path | None,
-    options: dict[str, Any],
-) -> None:
+def _run(flags: argparse.Namespace) -> None:
     # Everything that can be checked is checked before the slow part.
-    parse_options(options)
+    options = {name: getattr(flags, name) for name in _FLAGS}
+    config = parse_options(options)
+    _check_files(flags)
+    model = load_model(flags.model, flags.data, config.max_lifted_size)
+    BilinearProjection().apply_to(model, **options)
+    report = get_report(model)
+    picture = flags.plot and plot_report(report)
+    with _ending_tidily(), ExitStack() as stack:
+        if flags.output:
+            write_model(model, stack.enter_context(staged(flags.output)))
+        if picture:
+            picture.savefig(stack.enter_context(staged(flags.plot)), dpi=120)
+        if flags.report:
+            stack.enter_context(staged(flags.report)).write_text(report.to_json(), encoding="utf-8")
+    if not config.tee:
+        print(report)
+
+
+def _check_files(flags: argparse.Namespace) -> None:
+    output, plot = flags.output, flags.plot
     if output and output.suffix not in MODEL_FORMATS:
         raise ValueError(f"{output}: the output must end in one of {', '.join(MODEL_FORMATS)}")
     if plot and plot.suffix[1:].lower() not in new_figure(1, 1).canvas.get_supported_filetypes():
         raise ValueError(f"{plot}: a picture must end in .png, .svg, .pdf or the like")
-    paths = [path.resolve() for path in (source, output, plot, report_file) if path]
+    outputs = [path for path in (output, plot, flags.report) if path]
+    paths = [path.resolve() for path in (flags.model, *set(flags.data), *outputs)]
     if len(set(paths)) < len(paths):
         raise ValueError("the model and each output need a file of their own")
+    for path in outputs:
+        check_writable(path)
 
-    with ExitStack() as stack:
-        output, plot, report_file = (
-            p and stack.enter_context(staged(p)) for p in (output, plot, report_file)
-        )
-        model = load_model(source)
-        BilinearProjection().apply_to(model, **options)
-        report = get_report(model)
-        if output:
-            write_model(model, output)
-        if plot:
-            plot_report(report).savefig(plot, dpi=120)
-        if report_file:
-            report_file.write_text(report.to_json(), encoding="utf-8")
-    if not options["tee"]:
-        print(report)
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """While temporary folders exist, a signal to end is handled like Ctrl-C, which removes them."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, signal.default_int_handler)
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _fail(code: int, message: str) -> int:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In
 from pyomo.core import ReverseTransformationToken
 
+from .modeling.lifting import DEFAULT_SIZE_LIMIT
 from .tightening.settings import EFFORTS, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -41,7 +42,7 @@ def _number(
 
 _count = _number("a positive integer", lambda value: value >= 1 and value.is_integer(), int)
 _seconds = _number("a number of seconds", lambda value: value >= 0)
-_objective_value = _number("a finite number or 'incumbent'", math.isfinite)
+_objective_value = _number("a number or 'incumbent'", lambda value: not math.isnan(value))
 
 
 def _cutoff(value: Any) -> float | str:
@@ -85,6 +86,12 @@ _declare_choice(
     "'useful' projects the terms that the LP optimum violates. "
     "'all' projects every term and writes every inequality found.",
 )
+_declare_choice(
+    "rows",
+    "all",
+    ["all", "linear"],
+    "'linear' adds no nonlinear row, for solvers that take a nonconvex objective only.",
+)
 _declare("rounds", None, _count, "N", "The most rounds of tightening.", "set by the effort")
 _declare(
     "time_limit",
@@ -127,7 +134,7 @@ _declare(
 _declare("executor", None, _executor, "concurrent.futures.Executor", "Where to solve the LPs.")
 _declare(
     "max_lifted_size",
-    5_000_000,
+    DEFAULT_SIZE_LIMIT,
     _count,
     "N",
     "Refuse a model that needs more columns and coefficients than this.",

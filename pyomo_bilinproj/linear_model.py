@@ -36,19 +36,19 @@ def relax(model: Any, integrality: bool = False, **options: Any) -> pyo.Concrete
     """
     check_target(model)
     if "reverse" in options:
-        raise ValueError("relax() changes nothing, so it takes no 'reverse'")
+        raise ValueError("relax() changes nothing, so it takes no 'reverse'; pass that to apply_to")
     block = own_block(model)
     earlier = {} if block is None else record_of(block).options
     if block is not None and record_of(block).report.stale:
         # It was a value for the old data.
         earlier = earlier | {"cutoff": None}
     config = parse_options(earlier | options)
-    with transaction() as changes:
+    with transaction() as changes, Progress(config.tee) as progress:
         undo_earlier_calls(model, config.mutable_params == "use", changes)
-        analysis = analyse_model(model, config, Progress(config.tee))
+        analysis = analyse_model(model, config, progress, for_writing=False)
         changes.roll_back()
     if analysis is None:
-        raise TimeoutError(f"The time_limit passed before '{model.name}' was read")
+        raise TimeoutError(f"The time_limit passed before '{model.name}' was read; raise it")
     return _linear_model(f"relaxation of {model.name}", analysis, integrality)
 
 

@@ -9,7 +9,7 @@ from pyomo.common.config import ConfigDict
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ReverseTransformationToken, Transformation, TransformationFactory
 
-from .analysis import analyse_model
+from .analysis import Analysis, analyse_model
 from .config import CONFIG, parse_options, with_options
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
@@ -18,9 +18,9 @@ from .report.builder import build_report
 from .report.progress import Progress
 from .writing.block import NewBlock, Writer
 from .writing.delivery import deliver
-from .writing.record import new_record, own_block, record_of
-from .writing.selection import Policy, select
-from .writing.transaction import transaction
+from .writing.record import LEDGER, new_record, own_block, record_of
+from .writing.selection import Policy, Selection, select
+from .writing.transaction import Transaction, transaction
 from .writing.undo import inherited_data, undo_calls, undo_earlier_calls
 
 
@@ -67,25 +67,14 @@ class BilinearProjection(Transformation):
         if config.reverse is not None:
             self._reverse(model, config.reverse)
             return None
-        progress = Progress(config.tee)
-        with transaction() as changes:
+        with Progress(config.tee) as progress, transaction() as changes:
             undo_earlier_calls(model, config.mutable_params == "use", changes)
             analysis = analyse_model(model, config, progress)
-            record = new_record(model, _replayable(config))
-            block = NewBlock(model, record)
-            report = Report("time_limit")
-            if analysis is not None:
-                reading, names = analysis.reading, names_of(analysis.reading.columns)
-                record.variables = [c.source for c in reading.columns if c.kind == "variable"]
-                record.options["cutoff"] = analysis.cutoff
-                with PauseGC():
-                    policy = Policy(config.terms == "all", analysis.cutoff is not None)
-                    selection = select(reading, analysis.findings, policy)
-                    written = deliver(reading, selection, Writer(block, reading, changes), names)
-                    report = build_report(
-                        reading, analysis.findings, analysis.cutoff, names, *written
-                    )
+            block = NewBlock(model, new_record(model, _replayable(config)))
+            progress.advance("writing", 0, 1)
+            report = _write(analysis, config, block, changes) if analysis else Report("time_limit")
             changes.delete_retired()
+            record = block.record
             data = {id(item[0]): item for item in [*inherited_data(model, record), *report._data]}
             record.report = replace(report, seconds=progress.seconds, _data=tuple(data.values()))
             block.attach(changes)
@@ -93,16 +82,42 @@ class BilinearProjection(Transformation):
             return ReverseTransformationToken(type(self), model, [model], {"key": record.key})
 
     def _reverse(self, model: Any, token: ReverseTransformationToken) -> None:
-        block = own_block(model)
         if token.transformation is not type(self):
-            raise ValueError(f"The token is from another transformation: {token.transformation}")
-        if block is None or record_of(block).key != token.reverse_dict["key"]:
+            raise ValueError(f"The token is from {token.transformation}; pass it to that one")
+        block = own_block(model)
+        records = [*getattr(model, LEDGER, ()), *([] if block is None else [record_of(block)])]
+        record = next((r for r in records if r.key == token.reverse_dict["key"]), None)
+        if record is None:
             raise ValueError(
                 f"The token does not belong to '{model.name}' as it is now: it is from another "
-                "model, or its call was already undone or replaced by a later call"
+                "model, or its call was already undone or replaced; pass the latest call's token"
             )
         with transaction() as changes:
-            undo_calls(model, [block], changes)
+            undo_calls(model, lambda call: call.record is record, changes)
+
+
+def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Transaction) -> Report:
+    reading, findings, names = (
+        analysis.reading,
+        analysis.findings,
+        names_of(analysis.reading.columns),
+    )
+    block.record.variables = [c.source for c in reading.columns if c.kind == "variable"]
+    block.record.options["cutoff"] = analysis.cutoff
+    policy = Policy(config.terms == "all", analysis.cutoff is not None, config.rows == "linear")
+    with PauseGC():
+        selection = Selection.nothing(reading.problem)
+        if len(reading.problem.products):
+            selection = select(*(analysis.writable or (reading, findings)), policy)
+        changed, rows = deliver(reading, selection, Writer(block, reading, changes), names)
+        return replace(
+            build_report(reading, findings, names),
+            cutoff=analysis.cutoff,
+            incumbent=analysis.incumbent,
+            bounds_changed=tuple(changed),
+            bounds_withheld=selection.bounds_withheld,
+            rows=tuple(rows),
+        )
 
 
 def _replayable(config: ConfigDict) -> dict[str, Any]:

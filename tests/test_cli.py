@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -129,7 +130,7 @@ def test_the_pyomo_command_applies_the_transformation(tmp_path):
     solver("gurobi_direct")
     rows = "m.c = pyo.Constraint(expr=m.x[0] + m.x[1] <= 1.5)\n"
     rows += "m.o = pyo.Objective(expr=-m.x[0] * m.x[1])\n"
-    (tmp_path / "model.py").write_text("import pyomo_bilinproj\n" + HEAD + rows)
+    (tmp_path / "model.py").write_text(HEAD + rows)
     command = [
         "solve",
         "--solver=gurobi_direct",
@@ -144,3 +145,58 @@ def test_the_pyomo_command_applies_the_transformation(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "bilinear_projection" in done.stdout
+
+
+@pytest.mark.parametrize("text", ["-1e5", "-.5", "-inf"])
+def test_a_negative_cutoff_in_any_form(text):
+    assert main([POOLING, "--cutoff", text, "--report", "r.json"]) == 0
+    assert Report.from_json(Path("r.json").read_text()).cutoff == (
+        None if "inf" in text else float(text)
+    )
+
+
+@pytest.mark.parametrize(
+    "names", [["H+", "H-"], ["\u03b1", "\u03b2"], ["a b", "a_b"], ["n" * 300, "n" * 301]]
+)
+def test_names_that_a_format_cannot_tell_apart(names):
+    source = HEAD.replace("[0, 1]", ascii(names)) + "x, y = m.x.values()\n"
+    source += "m.c = pyo.Constraint(expr=x + y <= 1.5)\nm.o = pyo.Objective(expr=-x * y)\n"
+    Path("model.py").write_text(source)
+    assert [main(["model.py", "-o", f"out.{suffix}"]) for suffix in ("gms", "bar", "lp")] == [0] * 3
+    assert solved_lp("out.lp")[1] == pytest.approx(-9 / 16, abs=1e-4)
+
+
+def test_an_abstract_model_with_its_data(capsys):
+    Path("model.py").write_text(
+        "import pyomo.environ as pyo\n"
+        "m = pyo.AbstractModel()\n"
+        "m.total, m.x, m.y = pyo.Param(), pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(0, 9))\n"
+        "m.c = pyo.Constraint(rule=lambda m: m.x + m.y <= m.total)\n"
+        "m.o = pyo.Objective(rule=lambda m: -m.x * m.y)\n"
+    )
+    Path("six.dat").write_text("param total := 6;")
+    assert main(["model.py", "--data", "six.dat"]) == 0
+    assert "-9 in the end" in capsys.readouterr().out
+    assert main(["model.py"]) == 2
+    assert "--data FILE" in capsys.readouterr().err
+
+
+def test_a_writers_error_is_short_and_names_a_remedy(capsys):
+    objective = "m.o = pyo.Objective(expr=sum(pyo.exp(k * m.x[0]) for k in range(200)))"
+    Path("model.py").write_text(HEAD + objective)
+    assert main(["model.py", "-o", "out.lp"]) == 2
+    error = capsys.readouterr().err
+    assert len(error) < 300
+    assert "write an .nl file" in error
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize(
+    "killer", ["kill(9)", "m.write = lambda *_, **__: kill(15)"], ids=["loading", "writing"]
+)
+def test_a_killed_command_leaves_nothing(killer, tmp_path):
+    kill = "import os\ndef kill(number): os.kill(os.getpid(), number)\n"
+    Path("model.py").write_text(HEAD + kill + killer)
+    command = [sys.executable, "-B", "-m", "pyomo_bilinproj", "model.py", "-o", "out.nl"]
+    assert subprocess.run(command, capture_output=True).returncode in (-9, 130)
+    assert [path.name for path in tmp_path.iterdir()] == ["model.py"]

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial
 from itertools import pairwise
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import pyomo.environ as pyo
 
-from .osil_xml import OsilError, children, integer, number, parse, runs, vector
+from ..modeling.lifting import DEFAULT_SIZE_LIMIT
+from .osil_nonsmooth import extreme, repeats, signpower
+from .osil_xml import OsilError, check_size, children, integer, number, parse, runs, vector
 
 _DOMAINS = {"C": pyo.Reals, "B": pyo.Binary, "I": pyo.Integers}
 _SENSES = {"min": pyo.minimize, "max": pyo.maximize}
@@ -24,6 +26,10 @@ _SECTIONS = (
     "quadraticCoefficients",
     "nonlinearExpressions",
 )
+_NODES_FOR_A_COEFFICIENT = 4
+# Any other attribute or value would change what a leaf means.
+_LEAF_ATTRIBUTES = {"number": ("value", "id"), "variable": ("idx", "coef")}
+_HARMLESS = {("type", "real"), ("valueType", "value")}
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 # Operator -> (number of operands, or None for any number; how to build it).
 _OPERATORS: dict[str, tuple[int | None, Callable[..., Any]]] = {
@@ -44,35 +50,39 @@ _OPERATORS: dict[str, tuple[int | None, Callable[..., Any]]] = {
     "times": (2, lambda a, b: a * b),
     "divide": (2, lambda a, b: a / b),
     "power": (2, lambda a, b: a**b),
-    "signpower": (2, lambda a, b: a * abs(a) ** (b - 1)),
-    "sum": (None, lambda *terms: sum(terms)),
-    "product": (None, lambda *factors: math.prod(factors)),
-    # Through abs, because no Pyomo writer takes min or max.
-    "min": (None, lambda *terms: reduce(lambda a, b: (a + b - abs(a - b)) / 2, terms)),
-    "max": (None, lambda *terms: reduce(lambda a, b: (a + b + abs(a - b)) / 2, terms)),
+    "signpower": (2, signpower),
+    "sum": (None, lambda *terms: sum(terms, 0.0)),
+    "product": (None, lambda *factors: math.prod(factors, start=1.0)),
+    "min": (None, partial(extreme, -1.0)),
+    "max": (None, partial(extreme, 1.0)),
 }
 
 
-def read_osil(path: str | os.PathLike[str]) -> pyo.ConcreteModel:
+def read_osil(
+    path: str | os.PathLike[str], max_lifted_size: int = DEFAULT_SIZE_LIMIT
+) -> pyo.ConcreteModel:
     """Read an OSiL file, plain or gzipped.
 
     The model has variables ``x``, constraints ``c`` and, if the file has one, the objective
     ``obj``. They are indexed by the file's names, or by position where names are missing or
-    repeated. A malformed file or an unsupported feature raises a ValueError that names it.
+    repeated. A malformed file or an unsupported feature raises a ValueError that names it,
+    and so does a file too large for the transformation's option `max_lifted_size`.
     """
     try:
-        return _build(parse(path))
+        return _build(parse(path, max_lifted_size), max_lifted_size)
     except OsilError as error:
         raise OsilError(f"{os.fspath(path)}: {error}") from None
 
 
-def _build(root: Element) -> pyo.ConcreteModel:
+def _build(root: Element, size_limit: int) -> pyo.ConcreteModel:
     data = root.find("instanceData")
     if data is None:
         raise OsilError("no <instanceData>, so this is not an OSiL file")
     tags = [section.tag for section in children(data, _SECTIONS)]
     if len(set(tags)) < len(tags):
         raise OsilError(f"<{max(tags, key=tags.count)}> appears more than once")
+
+    check_size(_size(data), size_limit)
 
     def listed(section: str, tag: str, declared: str) -> list[Element]:
         parent = data.find(section)
@@ -100,9 +110,17 @@ def _build(root: Element) -> pyo.ConcreteModel:
         x, y = _variable(term, "idxOne", variables), _variable(term, "idxTwo", variables)
         row = integer(number(term, "idx"), rows, "idx of <qTerm>")
         summands[row].append(number(term, "coef", 1) * x * y)
+    nodes = 0
     for tree in listed("nonlinearExpressions", "nl", "numberOfNonlinearExpressions"):
         row = integer(number(tree, "idx"), rows, "idx of <nl>")
-        summands[row].append(_expression(tree, variables))
+        expression, size = _expression(tree, variables)
+        summands[row].append(expression)
+        nodes += size
+        check_size(
+            nodes // _NODES_FOR_A_COEFFICIENT,
+            size_limit,
+            " once min, max and signpower repeat their operands",
+        )
 
     _add_constraints(model, constraints, [sum(terms) for terms in summands])
     for objective in objectives:
@@ -112,6 +130,16 @@ def _build(root: Element) -> pyo.ConcreteModel:
         weight = number(objective, "weight", 1)
         model.obj = pyo.Objective(expr=weight * sum(summands[-1]), sense=_SENSES[sense])
     return model
+
+
+def _size(data: Element) -> float:
+    """The length of the longest list, with its runs written out."""
+    lists = {"variables": "var", "constraints": "con", "objectives": "obj", "*/value": "el"}
+    lists |= {"quadraticCoefficients": "qTerm", "nonlinearExpressions": "nl"}
+    return max(
+        sum(mult for parent in data.findall(path) for _, mult in runs(parent, tag))
+        for path, tag in lists.items()
+    )
 
 
 def _keys(elements: Sequence[Element]) -> Sequence[str | int]:
@@ -186,7 +214,8 @@ def _entries(matrix: Element, rows: int, columns: int) -> list[tuple[int, int, f
     ]
 
 
-def _expression(tree: Element, variables: Sequence[Any]) -> Any:
+def _expression(tree: Element, variables: Sequence[Any]) -> tuple[Any, int]:
+    """The expression, and the number of its nodes with repeats counted."""
     if len(tree) != 1:
         raise OsilError(f"<nl> needs one expression, and has {len(tree)}")
     # Breadth-first order, read backwards, meets operands first without recursion.
@@ -194,11 +223,34 @@ def _expression(tree: Element, variables: Sequence[Any]) -> Any:
     for node in nodes:
         if node.tag not in _OPERATORS and node.tag not in ("number", "variable"):
             raise OsilError(f"the operator <{node.tag}> is not supported")
+        for name, value in node.items():
+            if (
+                name not in _LEAF_ATTRIBUTES.get(node.tag, [name])
+                and (name, value) not in _HARMLESS
+            ):
+                raise OsilError(f'{name}="{value}" in <{node.tag}> is not supported')
+        if node.tag in ("min", "max"):
+            _flatten(node)
         nodes.extend(node)
     built: dict[Element, Any] = {}
+    size: dict[Element, int] = {}
     for node in reversed(nodes):
-        built[node] = _operation(node, [built.pop(operand) for operand in node], variables)
-    return built[tree[0]]
+        operands = [built.pop(operand) for operand in node]
+        built[node] = _operation(node, operands, variables)
+        size[node] = 1 + repeats(node.tag, operands) * sum(size.pop(operand) for operand in node)
+    return built[tree[0]], size[tree[0]]
+
+
+def _flatten(node: Element) -> None:
+    """max(a, max(b, c)) is max(a, b, c), which can be folded evenly."""
+    operands, stack = [], list(reversed(node))
+    while stack:
+        operand = stack.pop()
+        if operand.tag == node.tag and len(operand):
+            stack.extend(reversed(operand))
+        else:
+            operands.append(operand)
+    node[:] = operands
 
 
 def _operation(node: Element, operands: list[Any], variables: Sequence[Any]) -> Any:
@@ -211,6 +263,8 @@ def _operation(node: Element, operands: list[Any], variables: Sequence[Any]) -> 
         return number(node, "coef", 1) * _variable(node, "idx", variables)
     try:
         result = _OPERATORS[node.tag][1](*operands)
+    except OsilError:
+        raise
     except (ArithmeticError, ValueError, TypeError) as error:
         raise OsilError(f"<{node.tag}> cannot be evaluated: {error}") from None
     if isinstance(result, complex):

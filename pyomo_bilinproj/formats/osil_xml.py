@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import itertools
 import math
 import os
 import zlib
@@ -14,6 +15,7 @@ from xml.parsers import expat
 # Pyomo needs about a kilobyte an entry, so no larger model could be built.
 MAX_COUNT = 20_000_000
 MAX_BYTES = 2**30
+_ELEMENTS_FOR_A_COEFFICIENT = 8
 _CHUNK_BYTES = 2**20
 _GZIP_MAGIC = b"\x1f\x8b"
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -32,7 +34,15 @@ class OsilError(ValueError):
     """The file is not OSiL, or uses a part of it that has no counterpart here."""
 
 
-def parse(path: str | os.PathLike[str]) -> Element:
+def check_size(size: float, limit: int, when: str = "") -> None:
+    if size > limit:
+        raise OsilError(
+            f"the model has more than {limit:,} rows, columns or coefficients{when}; "
+            "raise max_lifted_size to go on"
+        )
+
+
+def parse(path: str | os.PathLike[str], size_limit: int) -> Element:
     """The root element, with namespaces dropped from the tags."""
     with open(path, "rb") as file:
         zipped = file.read(2) == _GZIP_MAGIC
@@ -43,7 +53,7 @@ def parse(path: str | os.PathLike[str]) -> Element:
             # A mark outranks the declaration, which editors leave as it was when they re-encode.
             marked = next((name for mark, name in _BYTE_ORDER_MARKS if chunk.startswith(mark)), "")
             decoder = codecs.getincrementaldecoder(marked)() if marked else None
-            parser = _parser(builder)
+            parser = _parser(builder, size_limit)
             parser.Parse(decoder.decode(chunk).lstrip() if decoder else chunk.lstrip())
             while chunk := file.read(_CHUNK_BYTES):
                 if file.tell() > MAX_BYTES:
@@ -57,13 +67,19 @@ def parse(path: str | os.PathLike[str]) -> Element:
     return builder.close()
 
 
-def _parser(builder: TreeBuilder) -> expat.XMLParserType:
+def _parser(builder: TreeBuilder, size_limit: int) -> expat.XMLParserType:
+    elements = itertools.count()
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        check_size(next(elements) // _ELEMENTS_FOR_A_COEFFICIENT, size_limit)
+        builder.start(tag.rpartition(":")[2], attributes)
+
     def refuse_entity(name: str, *_: object) -> None:
         raise OsilError(f"XML entities are not expanded, and the file uses '{name}'")
 
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    parser.StartElementHandler = lambda tag, attrs: builder.start(tag.rpartition(":")[2], attrs)
+    parser.StartElementHandler = start
     parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
     parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity

@@ -3,20 +3,40 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
+import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pyomo.common.errors import PyomoException
+from pyomo.core import Constraint, Objective, Var
+from pyomo.gdp import Disjunct
+
 MODEL_FORMATS = (".nl", ".lp", ".gms", ".bar")
+_LONGEST_MESSAGE = 160
+# GAMS takes 63 characters, and its writer adds a suffix.
+_LONGEST_LABEL = 48
+
+
+def briefly(error: BaseException) -> str:
+    """One short line: Pyomo's messages can hold a whole expression."""
+    return textwrap.shorten(str(error), _LONGEST_MESSAGE, placeholder=" ...")
+
+
+def check_writable(target: Path) -> None:
+    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise ValueError(
+            f"cannot write {target}; name a file in a folder that exists and is writable"
+        )
 
 
 @contextmanager
 def staged(target: Path) -> Iterator[Path]:
     """A path to write to. What is written in its folder moves beside `target` on success."""
-    if not target.parent.is_dir() or target.is_dir():
-        raise ValueError(f"cannot write {target}: it is a folder, or its folder does not exist")
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".bilinproj-") as folder:
         yield Path(folder, target.name)
         for written in Path(folder).iterdir():
@@ -25,7 +45,43 @@ def staged(target: Path) -> Iterator[Path]:
 
 def write_model(model: Any, path: Path) -> None:
     """With the model's own names; for .nl those go into .row and .col files beside it."""
+    options: dict[str, Any] = {"symbolic_solver_labels": True}
+    if path.suffix != ".nl" and not _has_plain_names(model):
+        options = {"labeler": _DistinctLabeler()}
     try:
-        model.write(str(path), io_options={"symbolic_solver_labels": True})
-    except (ValueError, RuntimeError, TypeError, KeyError) as error:
-        raise ValueError(f"cannot write this model as {path.suffix}: {error}") from None
+        model.write(str(path), io_options=options)
+    except (ValueError, RuntimeError, TypeError, KeyError, PyomoException) as error:
+        raise ValueError(
+            f"cannot write this model as {path.suffix} ({briefly(error)}); {_remedy(model, path)}"
+        ) from None
+
+
+def _remedy(model: Any, path: Path) -> str:
+    if next(model.component_data_objects(Disjunct, active=True), None) is not None:
+        return "apply gdp.bigm or gdp.hull in the model file"
+    if path.suffix == ".nl":
+        return "reformulate that part, or leave out -o"
+    return "write an .nl file, which takes the most"
+
+
+def _has_plain_names(model: Any) -> bool:
+    """Whether Pyomo's own labels would be distinct, short and ASCII."""
+    names = [c.name for c in model.component_data_objects((Var, Constraint, Objective))]
+    labels = {re.sub(r"\W", "_", name.replace("'", "")) for name in names}
+    return len(labels) == len(names) and all(n.isascii() and len(n) < 200 for n in names)
+
+
+class _DistinctLabeler:
+    """Letters, digits and underscores, with a number added where names would be the same."""
+
+    def __init__(self) -> None:
+        self._taken: Counter[str] = Counter()
+
+    def __call__(self, component: Any) -> str:
+        stem = re.sub(r"\W", "_", component.name, flags=re.ASCII)[:_LONGEST_LABEL]
+        label = stem = stem if stem[0].isalpha() else f"n{stem}"
+        while self._taken[label.lower()]:
+            self._taken[stem.lower()] += 1
+            label = f"{stem}_{self._taken[stem.lower()]}"
+        self._taken[label.lower()] += 1
+        return label

@@ -5,20 +5,50 @@ from __future__ import annotations
 import runpy
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 
+from ..modeling.lifting import DEFAULT_SIZE_LIMIT
 from .osil import read_osil
+from .output import briefly
 
 _MODEL_FUNCTIONS = ("pyomo_create_model", "create_model", "build_model")
 
 
-def load_model(path: Path) -> Any:
+def load_model(path: Path, data: Sequence[Path] = (), size_limit: int = DEFAULT_SIZE_LIMIT) -> Any:
     """A Python file is run, so it must be trusted. Any other file is read as OSiL."""
-    if path.suffix.lower() != ".py":
-        return read_osil(path)
+    is_script = path.suffix.lower() == ".py"
+    model = _run(path) if is_script else read_osil(path, size_limit)
+    if isinstance(model, pyo.Model) and not model.is_constructed():
+        return _instance(model, path, data)
+    if data:
+        raise ValueError(f"{path} holds its own data; --data is for an AbstractModel, so drop it")
+    return model
+
+
+def _instance(model: Any, path: Path, data: Sequence[Path]) -> Any:
+    remedy = "check the data" if data else "pass its data with --data FILE"
+    try:
+        portal = pyo.DataPortal(model=model)
+        for file in data:
+            if not file.is_file():
+                raise FileNotFoundError(f"{file}: no such file")
+            portal.load(filename=str(file))
+        instance = model.create_instance(portal)
+        if not data and next(instance.component_data_objects(pyo.Var), None) is None:
+            raise ValueError("it has no variables")
+    # Rules are the user's code, and Pyomo's parsers raise all kinds.
+    except Exception as error:
+        raise ValueError(
+            f"{path}: cannot build the AbstractModel ({briefly(error)}); {remedy}"
+        ) from None
+    return instance
+
+
+def _run(path: Path) -> Any:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     # As for `python model.py`: its neighbours can be imported, and our flags are not its own.
@@ -32,7 +62,7 @@ def load_model(path: Path) -> Any:
             f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
         ]
         place = f"{path}, line {lines[-1]}" if lines else path
-        raise ValueError(f"{place}: {type(error).__name__}: {error}") from None
+        raise ValueError(f"{place}: {type(error).__name__}: {briefly(error)}") from None
     finally:
         sys.path[:], sys.argv = saved
     return model
@@ -51,4 +81,6 @@ def _model_in(namespace: dict[str, Any]) -> Any:
     for name in _MODEL_FUNCTIONS:
         if callable(namespace.get(name)):
             return namespace[name](None, None) if name.startswith("pyomo") else namespace[name]()
-    raise LookupError("it defines no Pyomo model, and no function create_model or build_model")
+    raise LookupError(
+        "it defines no Pyomo model, and no function create_model or build_model; add one"
+    )

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, field
+
+from .deadline import Deadline
 
 
 @dataclass
@@ -24,12 +25,12 @@ class Work:
 
 @dataclass
 class Budget:
-    """`deadline` is on the clock of time.monotonic."""
-
-    deadline: float
+    deadline: Deadline
     iteration_limit: float = math.inf
     tick_limit: float = math.inf
     work: Work = field(default_factory=Work)
+    # The ticks that one LP for the objective bound may take, though the budget is spent.
+    overdraft: float = math.inf
 
     @property
     def iterations_left(self) -> float:
@@ -41,7 +42,7 @@ class Budget:
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return self.deadline.passed
 
     @property
     def spent(self) -> bool:

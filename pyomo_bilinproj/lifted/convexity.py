@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, reach
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, magnitude, reach
 from .intervals import Box
 from .problem import Problem
 from .rows import Rows
+from .safe_bound import NOISE
 
-# Solvers accept a matrix as convex if it is this close, on a unit diagonal.
+# A form this close to convex, on a unit diagonal, gains nothing from projections.
 _NEARLY_CONVEX = 1e-9
 # A larger dense eigenvalue problem would take a noticeable part of a second.
 _LARGEST_MATRIX = 1000
@@ -31,6 +32,8 @@ class ConvexForm:
     terms: Ints
     weights: Floats
     defect: float
+    # Whether the defect is more than rounding. If so, x'Qx may fall without limit on free columns.
+    is_indefinite: bool
 
     def is_violated(self, point: Floats) -> bool:
         true = point[self.x] @ self.matrix @ point[self.x]
@@ -41,7 +44,7 @@ class ConvexForm:
         p = point[self.x]
         gradient = 2 * self.matrix @ p
         size = 2 * np.abs(self.matrix) @ np.abs(p) * (1 + len(p) / 64)
-        distance = reach(*box.at(self.x)) + np.abs(p)
+        distance = (magnitude if self.is_indefinite else reach)(*box.at(self.x)) + np.abs(p)
         error = ROUNDING * size @ np.abs(p) + self.defect * self.matrix.diagonal() @ distance**2
         column = np.concatenate([self.terms, self.x])
         return Rows.summed(
@@ -88,7 +91,14 @@ def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm
         if convex[row]:
             defect = max(0.0, len(columns) * (ROUNDING + len(columns) * UNIT_ROUNDOFF) - least)
             forms.append(
-                ConvexForm(columns, matrix, rows.column[entries], -rows.value[entries], defect)
+                ConvexForm(
+                    columns,
+                    matrix,
+                    rows.column[entries],
+                    -rows.value[entries],
+                    defect,
+                    least < -NOISE,
+                )
             )
 
     # The rotated cone: a sum of squares is at most y*z, with y and z not negative.

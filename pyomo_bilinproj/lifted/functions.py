@@ -12,12 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import ROUNDING, Floats, down, times, up
+from ..numerics import ROUNDING, Bools, Floats, down, times, up
 
 # Beyond this a float is too coarse to place a turning point of sin, cos or tan.
 _LARGEST_ANGLE = 1e6
 # Inverses such as w**(1/p) magnify the rounding of their input by up to |log w|.
 _INVERSE_ERROR = 1e-12
+# Covers the rounding of a period times up to `_LARGEST_ANGLE`, and of arccos near 1.
+_ANGLE_ERROR = 1e-7
 
 Map = Callable[[Floats, Floats], Floats]
 
@@ -71,6 +73,13 @@ class Function:
         floor = 0.0 if self.even else -self.extent
         return np.maximum(least, floor), np.minimum(most, self.extent)
 
+    def is_defined(self, p: Floats, lower: Floats, upper: Floats) -> Bools:
+        """Whether f has a value at every float in [lower, upper]."""
+        # Poles lie at zero or at an end of the domain. Overflow elsewhere is no gap in the domain.
+        poles = np.array([np.full_like(lower, x) for x in (0.0, *self.domain) if math.isfinite(x)])
+        at_pole = (lower <= poles) & (poles <= upper) & ~np.isfinite(self.value(poles, p))
+        return (lower >= self.domain[0]) & (upper <= self.domain[1]) & ~at_pole.any(axis=0)
+
     def preimage(
         self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
     ) -> tuple[Floats, Floats]:
@@ -84,6 +93,31 @@ class Function:
         if self.even:
             return np.where(lower > -near, near, -far), np.where(upper < near, -near, far)
         return near, far
+
+
+@dataclass(frozen=True)
+class _Periodic(Function):
+    """`angles(w)` are the solutions of f(x) = w in one period."""
+
+    angles: Callable[[Floats], Sequence[Floats]] = lambda w: ()
+    period: float = 2 * math.pi
+
+    def preimage(
+        self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """An end whose value is out of range moves in to the nearest crossing of either level."""
+        margin = _ANGLE_ERROR * (1 + np.abs([least, most]))
+        least, most = least - margin[0], most + margin[1]
+        angles = [a for level in (least, most) for a in self.angles(level)]
+        crossings = np.array(
+            _repeats(angles, self.period, lower - _ANGLE_ERROR, upper + _ANGLE_ERROR)
+        )
+        first, last = np.split(crossings, 2)
+        values = self.value(np.array([lower, upper]), p)
+        outside = ((values < least) | (values > most)) & ~_too_far(p, lower, upper)
+        near = np.where(outside[0], np.fmin.reduce(first) - _ANGLE_ERROR, np.nan)
+        far = np.where(outside[1], np.fmax.reduce(last) + _ANGLE_ERROR, np.nan)
+        return np.fmax(near, lower), np.fmin(far, upper)
 
 
 class _Square(Function):
@@ -145,8 +179,13 @@ def _wave(value: np.ufunc, derivative: Callable[[Floats], Floats], shift: float)
         angles = [angle + shift for angle in _both_signs(np.arccos(np.clip(s, -1, 1)))]
         return _repeats(angles, 2 * math.pi, lower, upper)
 
-    return Function(
-        lambda x, p: value(x), lambda x, p: derivative(x), turning, irregular=_too_far, extent=1.0
+    return _Periodic(
+        lambda x, p: value(x),
+        lambda x, p: derivative(x),
+        turning,
+        irregular=_too_far,
+        extent=1.0,
+        angles=lambda w: [angle + shift + math.pi / 2 for angle in _both_signs(np.arccos(w))],
     )
 
 
@@ -168,6 +207,17 @@ def _plain(
         lambda s, *_: _both_signs(turning(s)),
         **shape,  # type: ignore[arg-type]
     )
+
+
+def _inverse(inverse: np.ufunc, least: float, most: float) -> Map:
+    """For a function with a bounded range. At or past its ends nothing is known of x."""
+
+    def apply(w: Floats, p: Floats) -> Floats:
+        x = inverse(np.clip(w, least, most))
+        ends = inverse(np.array([least, most]))
+        return np.where(np.isin(x, ends), np.copysign(np.inf, x), x)
+
+    return apply
 
 
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
@@ -220,19 +270,34 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "sin": _wave(np.sin, np.cos, 0.0),
     "cos": _wave(np.cos, lambda x: -np.sin(x), -math.pi / 2),
-    "tan": Function(
+    "tan": _Periodic(
         lambda x, p: np.tan(x),
         lambda x, p: np.cos(x) ** -2,
         lambda s, p, lo, up: _repeats(_both_signs(np.arctan(np.sqrt(s - 1))), math.pi, lo, up),
         irregular=_tan_irregular,
+        angles=lambda w: [np.arctan(w)],
+        period=math.pi,
     ),
     "asin": _plain(
-        np.arcsin, lambda x: (1 - x * x) ** -0.5, lambda s: np.sqrt(1 - s**-2), domain=_UNIT
+        np.arcsin,
+        lambda x: (1 - x * x) ** -0.5,
+        lambda s: np.sqrt(1 - s**-2),
+        domain=_UNIT,
+        inverse=_inverse(np.sin, -math.pi / 2, math.pi / 2),
     ),
     "acos": _plain(
-        np.arccos, lambda x: -((1 - x * x) ** -0.5), lambda s: np.sqrt(1 - s**-2), domain=_UNIT
+        np.arccos,
+        lambda x: -((1 - x * x) ** -0.5),
+        lambda s: np.sqrt(1 - s**-2),
+        domain=_UNIT,
+        inverse=_inverse(np.cos, 0.0, math.pi),
     ),
-    "atan": _plain(np.arctan, lambda x: 1 / (1 + x * x), lambda s: np.sqrt(1 / s - 1)),
+    "atan": _plain(
+        np.arctan,
+        lambda x: 1 / (1 + x * x),
+        lambda s: np.sqrt(1 / s - 1),
+        inverse=_inverse(np.tan, -math.pi / 2, math.pi / 2),
+    ),
     "sinh": _plain(
         np.sinh,
         np.cosh,
@@ -248,15 +313,30 @@ FUNCTIONS: dict[str, Function] = {
         inverse=lambda w, p: np.arccosh(np.maximum(w, 1.0)),
         even=True,
     ),
-    "tanh": _plain(np.tanh, lambda x: np.cosh(x) ** -2, lambda s: np.arccosh(s**-0.5)),
-    "asinh": _plain(np.arcsinh, lambda x: (1 + x * x) ** -0.5, lambda s: np.sqrt(s**-2 - 1)),
+    "tanh": _plain(
+        np.tanh,
+        lambda x: np.cosh(x) ** -2,
+        lambda s: np.arccosh(s**-0.5),
+        inverse=_inverse(np.arctanh, -1.0, 1.0),
+    ),
+    "asinh": _plain(
+        np.arcsinh,
+        lambda x: (1 + x * x) ** -0.5,
+        lambda s: np.sqrt(s**-2 - 1),
+        inverse=lambda w, p: np.sinh(w),
+    ),
     "acosh": _plain(
         np.arccosh,
         lambda x: (x * x - 1) ** -0.5,
         lambda s: np.sqrt(1 + s**-2),
         domain=(1.0, math.inf),
+        inverse=lambda w, p: np.cosh(np.maximum(w, 0.0)),
     ),
     "atanh": _plain(
-        np.arctanh, lambda x: 1 / (1 - x * x), lambda s: np.sqrt(1 - 1 / s), domain=_UNIT
+        np.arctanh,
+        lambda x: 1 / (1 - x * x),
+        lambda s: np.sqrt(1 - 1 / s),
+        domain=_UNIT,
+        inverse=lambda w, p: np.tanh(w),
     ),
 }

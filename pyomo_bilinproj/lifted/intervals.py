@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, interval_product, reach
+from .deadline import Deadline
 from .problem import Infeasible, Problem
 from .rows import Rows
 
@@ -17,6 +16,10 @@ _WORTH_A_PASS = 0.01
 _PASSES = 10
 # Passes that turn infinite bounds finite are worth more: they walk along chains of rows.
 _PASSES_WHILE_BOUNDING = 200
+# A thorough run ends when no range loses this share. Past its first passes, it also ends when
+# it has visited `_MOST_WORK` entries, about a second's worth, with an overhead for each pass.
+_AT_REST, _THOROUGH_PASSES = 1e-5, 50
+_MOST_WORK, _ENTRIES_OVERHEAD = 5_000_000, 1500
 # Larger bounds are of no use to an LP, and only grow on towards overflow.
 _USELESS_BOUND = 1e30
 # A range this narrow, against its own magnitude, is as good as fixed.
@@ -71,16 +74,48 @@ class Box:
         return np.minimum(np.fmax(moved / (scale + 1e-6), 0), 1)
 
 
-def propagate(problem: Problem, box: Box, deadline: float) -> None:
+def propagate(problem: Problem, box: Box, deadline: Deadline) -> None:
+    """A few passes, while they pay."""
     box.settle(problem)
     for done in range(1, _PASSES_WHILE_BOUNDING):
-        before = box.copy()
-        _through_terms(problem, box)
-        _through_rows(problem.inequalities[0], box)
-        box.settle(problem)
-        moved = box.shrinkage(before).max(initial=0)
-        if moved < (_WORTH_A_PASS if done < _PASSES else 1) or time.monotonic() > deadline:
+        moved = _one_pass(problem, box)
+        if moved < (_WORTH_A_PASS if done < _PASSES else 1) or deadline.passed:
             return
+
+
+def propagate_thoroughly(problem: Problem, box: Box, deadline: Deadline) -> None:
+    """Until nothing moves, on the rows both as the user wrote them and multiplied out.
+
+    Neither form implies the other's intervals. A pass moves a bound along one row only, so a
+    chain of rows needs as many passes as it is long.
+    """
+    written, shared = problem.as_written or (None, None)
+    twin = written and Box(written.lower, written.upper)
+    cost = len(problem.rows.value) + problem.width + _ENTRIES_OVERHEAD
+    box.settle(problem)
+    for _ in range(
+        min(_THOROUGH_PASSES + len(problem.rows), _THOROUGH_PASSES + _MOST_WORK // cost)
+    ):
+        moved = _one_pass(problem, box)
+        if written and twin and shared is not None:
+            twin.intersect(shared[1], *box.at(shared[0]))
+            try:
+                moved = max(moved, _one_pass(written, twin))
+            except Infeasible:
+                raise Infeasible from None
+            box.intersect(shared[0], *twin.at(shared[1]))
+            box.settle(problem)
+        if moved < _AT_REST or deadline.passed:
+            return
+
+
+def _one_pass(problem: Problem, box: Box) -> float:
+    """Returns the largest share of a range that it removed."""
+    before = box.copy()
+    _through_terms(problem, box)
+    _through_rows(problem.inequalities[0], box)
+    box.settle(problem)
+    return float(box.shrinkage(before).max(initial=0))
 
 
 def _through_rows(rows: Rows, box: Box) -> None:

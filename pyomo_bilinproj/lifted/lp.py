@@ -20,10 +20,13 @@ _OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
     "parallel": "off",
+    "threads": 1,
     "small_matrix_value": 1e-12,
     # The LP comes scaled, and perturbing its few costs only adds iterations.
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
+    # Devex. Steepest edge would compute exact weights for each basis that is passed in.
+    "simplex_dual_edge_weight_strategy": 1,
     # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
 }
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
@@ -120,17 +123,21 @@ class Solver:
     def minimize(self, columns: Ints, values: Floats, primal: bool, capped: bool = True) -> Outcome:
         """`primal` suits a change of costs, and the dual simplex a change of rows.
 
-        Only the deadline stops an LP that is not `capped`.
+        An LP that is not `capped` may use the budget's overdraft.
         """
         costs = values * self._column_scale[columns]
         self._cost_scale = 1.0 / (float(np.abs(costs).max(initial=0)) or 1.0)
         self._highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed)))
         self._costed = columns.astype(np.int32)
         self._highs.changeColsCost(len(columns), self._costed, costs * self._cost_scale)
+        budget = self.budget
+        last_tick = budget.work.ticks + max(budget.ticks_left, 0 if capped else budget.overdraft)
         for use_primal in primal, not primal:
-            if self.budget.spent if capped else self.budget.out_of_time:
+            ticks = last_tick - budget.work.ticks
+            iterations = budget.iterations_left if capped else math.inf
+            if min(ticks, iterations) <= 0 or budget.out_of_time:
                 break
-            outcome = self._run(use_primal, capped)
+            outcome = self._run(use_primal, ticks, iterations)
             if outcome is Outcome.OPTIMAL:
                 self._solution = self._call("getSolution")
             if outcome is not Outcome.FAILED:
@@ -138,18 +145,15 @@ class Solver:
             self._highs.clearSolver()
         return Outcome.FAILED
 
-    def _run(self, primal: bool, capped: bool) -> Outcome:
+    def _run(self, primal: bool, ticks: float, iterations: float) -> Outcome:
         highs, budget = self._highs, self.budget
         weight = self._entries + _ENTRIES_OVERHEAD
         # A run far longer than the LP is large has stalled.
         limit = 1000.0 + 5 * (len(self._row_scale) + len(self._column_scale))
-        if capped:
-            limit = min(limit, budget.iterations_left, budget.ticks_left / weight)
-        seconds = min(
-            budget.deadline - time.monotonic(), _HUNG_SECONDS + limit * weight * _HUNG_RATE
-        )
+        limit = min(limit, iterations, ticks / weight)
+        seconds = min(budget.deadline.seconds_left, _HUNG_SECONDS + limit * weight * _HUNG_RATE)
         # HiGHS's clock adds up over all runs of one model.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         self._call("run")

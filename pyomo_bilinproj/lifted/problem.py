@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -77,6 +78,9 @@ class Problem:
     products: Products
     curves: tuple[Curves, ...]
     objective: Rows | None
+    # The same constraints with no product multiplied out, for intervals. With it come the columns
+    # that both have: their indices here, and their indices there.
+    as_written: tuple[Problem, Ints] | None = None
 
     @property
     def width(self) -> int:
@@ -111,22 +115,31 @@ class Problem:
 
     def loosened(self, tolerance: float) -> Problem:
         """With each constraint widened by tolerance * max(1, |side|)."""
-        sides = self.rows.lower, self.rows.upper
-        return self._widened(*(tolerance * np.clip(np.abs(side), 1, 1e300) for side in sides))
+        return self._widened(lambda rows, side: tolerance * np.clip(np.abs(side), 1, 1e300))
+
+    def widened_by(self, amounts: Floats) -> Problem:
+        """With each of the first rows widened by its own amount."""
+        return self._widened(lambda rows, side: np.pad(amounts, (0, len(rows) - len(amounts))))
 
     def with_slack(self) -> Problem:
         """Widened just enough to keep the points that solvers return as feasible."""
-        rows = self.rows
-        is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)
-        least = _SOLVER_SLACK * rows.largest(is_small.astype(float))
-        # Other sides of zero are spared: they give bounds of exactly zero, which solvers need.
-        margins = (
-            np.maximum(_ROUNDING_SLACK * np.clip(np.abs(side), 1, 1e300) * (side != 0), least)
-            for side in (rows.lower, rows.upper)
-        )
-        return self._widened(*margins)
 
-    def _widened(self, below: Floats, above: Floats) -> Problem:
-        lower = self.rows.lower - below * self.is_constraint
-        upper = self.rows.upper + above * self.is_constraint
-        return replace(self, rows=replace(self.rows, lower=lower, upper=upper))
+        def margin(rows: Rows, side: Floats) -> Floats:
+            is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)
+            least = _SOLVER_SLACK * rows.largest(is_small.astype(float))
+            # Other sides of zero are spared: they give bounds of exactly zero, which solvers need.
+            return np.maximum(
+                _ROUNDING_SLACK * np.clip(np.abs(side), 1, 1e300) * (side != 0), least
+            )
+
+        return self._widened(margin)
+
+    def _widened(self, margin: Callable[[Rows, Floats], Floats]) -> Problem:
+        rows, twin = self.rows, self.as_written
+        lower = rows.lower - margin(rows, rows.lower) * self.is_constraint
+        upper = rows.upper + margin(rows, rows.upper) * self.is_constraint
+        return replace(
+            self,
+            rows=replace(rows, lower=lower, upper=upper),
+            as_written=twin and (twin[0]._widened(margin), twin[1]),
+        )

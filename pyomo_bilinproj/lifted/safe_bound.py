@@ -19,6 +19,9 @@ from .rows import Rows
 # On a column without the bound that it needs, a d this small against the terms that cancelled
 # in it is taken as rounding and charged at `reach`. A larger one proves nothing.
 NOISE = 1e-12
+# A d up to this share can be the solver's tolerance, and is worth a least-squares step.
+_SMALL_DEFECT = 1e-5
+_LARGEST_SYSTEM = 100_000
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,39 @@ def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Fl
     return np.where(np.isfinite(bound), bound, -np.inf)
 
 
+def refined_minimum(
+    program: Program, costs: Rows, multipliers: list[tuple[Ints, Floats]]
+) -> Floats:
+    """The same, with a second try where the solver's tolerance left a d on an unbounded column."""
+    bounds = safe_minimum(program, costs, multipliers)
+    failed = np.flatnonzero(np.isinf(bounds))
+    if len(failed):
+        better = [_refined(program, costs.take(np.array([k])), *multipliers[k]) for k in failed]
+        bounds[failed] = safe_minimum(program, costs.take(failed), better)
+    return bounds
+
+
+def _refined(program: Program, cost: Rows, used: Ints, y: Floats) -> tuple[Ints, Floats]:
+    """The nearest multipliers, in relative terms, that make each such small d vanish."""
+    valid = np.isfinite(y * np.where(y > 0, program.rows.lower[used], program.rows.upper[used]))
+    used, y, width = used[valid], y[valid], len(program.lower)
+    rows = program.rows.take(used)
+    columns = np.concatenate([cost.column, rows.column])
+    terms = np.concatenate([cost.value, -y[rows.row] * rows.value])
+    d, size = sum_by(columns, terms, width), sum_by(columns, np.abs(terms), width)
+    open_ended = np.isinf(program.upper - program.lower) & (size > 0)
+    chosen = np.flatnonzero(open_ended & (np.abs(d) <= _SMALL_DEFECT * size.max(initial=0)))
+    if not 0 < len(chosen) * len(used) <= _LARGEST_SYSTEM or not np.isfinite(size.sum()):
+        return used, y
+    entries = np.isin(rows.column, chosen)
+    matrix = np.zeros((len(chosen), len(used)))
+    places = np.searchsorted(chosen, rows.column[entries]), rows.row[entries]
+    matrix[places] = (y[rows.row] * rows.value / size[rows.column])[entries]
+    factor = 1 + np.linalg.lstsq(matrix, d[chosen] / size[chosen], rcond=None)[0]
+    return used, np.where(factor > _SMALL_DEFECT, y * factor, 0.0)
+
+
 def proves_infeasible(program: Program, ray: tuple[Ints, Floats]) -> bool:
     """Whether a Farkas ray, in either orientation, bounds the zero objective above zero."""
     nothing = Rows.at_least(np.zeros((2, 0), dtype=np.int64), np.zeros((2, 0)), np.zeros(2))
-    return bool(safe_minimum(program, nothing, [ray, (ray[0], -ray[1])]).max() > 0)
+    return bool(refined_minimum(program, nothing, [ray, (ray[0], -ray[1])]).max() > 0)

@@ -14,7 +14,7 @@ from ..lifted.problem import Curves, Problem, Products
 from ..lifted.rows import Rows
 from ..numerics import ROUNDING, Ints
 from .affine import ONE, Affine
-from .lifting import Column, Lifter
+from .lifting import Column, Lifter, with_operands
 from .walker import OutOfTime
 
 
@@ -22,15 +22,35 @@ class LiftedRow(NamedTuple):
     form: Affine
     lower: float
     upper: float
+    # The same form before its products of sums were multiplied out.
+    as_written: Affine | None = None
 
 
 def assemble(
     lifter: Lifter, constraints: list[LiftedRow], cost: Affine | None, deadline: float
 ) -> tuple[Problem, list[Column]]:
     """The problem, still without bounds, and what each of its columns stands for."""
-    forms = [row.form for row in constraints] + ([cost] if cost else [])
     links = {k: form for k, form in lifter.links.items() if form.is_finite}
-    kept = _in_use(lifter.columns, [*forms, *links.values()], list(links))
+    problem, columns, kept = _assemble(lifter, constraints, links, cost, deadline)
+    if any(row.as_written is not row.form for row in constraints):
+        rows = [row._replace(form=row.as_written or row.form) for row in constraints]
+        written, _, also_kept = _assemble(lifter, rows, {}, None, deadline)
+        shared = np.array(np.intersect1d(kept, also_kept, return_indices=True)[1:])
+        problem = replace(problem, as_written=(written, shared))
+    return problem, columns
+
+
+def _assemble(
+    lifter: Lifter,
+    constraints: list[LiftedRow],
+    links: dict[int, Affine],
+    cost: Affine | None,
+    deadline: float,
+) -> tuple[Problem, list[Column], list[int]]:
+    forms = [row.form for row in constraints] + ([cost] if cost else [])
+    # A column that no row reaches must not impose its function's domain.
+    reached = set(links).union(*(form.coefs for form in [*forms, *links.values()])) - {ONE}
+    kept = with_operands(lifter.columns, reached)
     # One entry more, so that ONE maps to itself.
     index = np.full(len(lifter.columns) + 1, ONE)
     index[kept] = np.arange(len(kept))
@@ -57,16 +77,7 @@ def assemble(
     width = len(columns)
     box = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
     is_constraint = np.arange(len(rows)) < len(constraints)
-    return Problem(*box, rows, is_constraint, expands, *_terms(columns), objective), columns
-
-
-def _in_use(columns: list[Column], forms: list[Affine], roots: list[int]) -> list[int]:
-    """A column that no row reaches must not impose its function's domain."""
-    used = set(roots).union(*(form.coefs for form in forms)) - {ONE}
-    for index in reversed(range(len(columns))):
-        if index in used:
-            used.update(columns[index].operands)
-    return sorted(used)
+    return Problem(*box, rows, is_constraint, expands, *_terms(columns), objective), columns, kept
 
 
 def _definition(column: int, form: Affine) -> LiftedRow:
@@ -85,7 +96,7 @@ def _pack(rows: list[LiftedRow], index: Ints) -> Rows:
     for form, end in zip(forms, np.cumsum(length).tolist()):
         if form.hidden:
             size[end - len(form.coefs) : end] += [form.hidden.get(key, 0.0) for key in form.coefs]
-    lower, upper = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2).T
+    lower, upper = np.array([row[1:3] for row in rows], dtype=float).reshape(-1, 2).T
     loose, constant = Rows(length, column, value, size, lower, upper), column == ONE
     shift, error = loose.total(value * constant), ROUNDING * loose.total(size * constant)
     value[np.abs(value) <= ROUNDING / 16 * size] = 0.0

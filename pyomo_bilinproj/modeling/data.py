@@ -7,8 +7,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyomo.core.expr as expr
 from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.indexed_component import IndexedComponent
 
 
 def present_value(component: Any) -> float:
@@ -17,13 +17,40 @@ def present_value(component: Any) -> float:
     if not isinstance(number, Real | np.bool_) or math.isnan(number):
         what = "the fixed variable" if component.is_variable_type() else "the Param"
         state = "has no value" if number is None else f"is {number!r}"
-        raise ValueError(f"{what} '{component.name}' {state}")
+        raise ValueError(f"{what} '{component.name}' {state}; give it a number")
     return float(number)
+
+
+def leaves_of(root: Any) -> list[Any]:
+    """The variables and Params in an expression. Of an indexed one, as in v[i], all members.
+
+    Pyomo's identify_variables shares one visitor in the process, which an exception leaves broken.
+    """
+    leaves, seen, stack = [], set(), [root]
+    while stack:
+        node = stack.pop()
+        if id(node) in seen or not hasattr(node, "is_expression_type"):
+            continue
+        seen.add(id(node))
+        if node.is_expression_type():
+            stack.extend(reversed(node.args))
+        elif isinstance(node, IndexedComponent) and node.is_indexed():
+            stack.extend(node.values())
+        else:
+            leaves.append(node)
+    return leaves
+
+
+def variables_in(node: Any) -> list[Any]:
+    return [leaf for leaf in leaves_of(node) if leaf.is_variable_type()]
 
 
 def data_in(node: Any) -> list[Any]:
     """The mutable Params and fixed variables in an expression."""
     if node is None or node.__class__ in native_numeric_types:
         return []
-    fixed = [variable for variable in expr.identify_variables(node) if variable.fixed]
-    return fixed + [p for p in expr.identify_mutable_parameters(node) if p.is_parameter_type()]
+    return [
+        leaf
+        for leaf in leaves_of(node)
+        if (leaf.fixed if leaf.is_variable_type() else leaf.is_parameter_type())
+    ]

@@ -1,70 +1,90 @@
-"""Check that the variables' present values are feasible, so that they can give the cutoff."""
+"""Take the variables' present values as a feasible point, however a solver left them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Constraint, Objective, value
-from pyomo.core.expr import identify_variables
+import numpy as np
 
-from .scope import in_force, not_relaxed, sides_of
+from ..numerics import Floats
+from .feasibility import Checker
+from .lifting import with_operands
+from .reader import Reading
 
-# The default of SCIP and Gurobi, relative to max(1, |side|).
-TOLERANCE = 1e-6
-_PREFIX = "cutoff='incumbent' needs a feasible point, but"
+# Ipopt's default, the loosest among common solvers.
+TOLERANCE = 1e-4
+# A step into the box that gives x*log(x) a value at x = 0.
+_NUDGE = 1e-12
 
 
-def check_incumbent(model: Any) -> tuple[float, float]:
-    """The objective value, and the largest relative violation."""
-    for name, reason in not_relaxed(model):
-        raise ValueError(f"{_PREFIX} '{name}' cannot be checked ({reason}); pass a number instead")
-    (objective,) = in_force(model, Objective)
-    constraints = list(in_force(model, Constraint))
-    parts = [
-        objective.expr,
-        *(part for c in constraints for sides in sides_of(c) for part in sides),
+class NoIncumbent(ValueError):
+    """The present values are not a feasible point. The text says why."""
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    # By the id of each variable.
+    point: dict[int, float]
+    # For minimising, and no better than any reading of the point.
+    value: float
+    # For each constraint's row, how far it must widen to hold the point.
+    excess: Floats
+
+
+def present_incumbent(reading: Reading, checker: Checker) -> Incumbent:
+    """The values as they are, or moved onto their bounds and integers, must be feasible.
+
+    The moved point lies in the box, so it is the one that the relaxation is widened to hold.
+    Solvers leave a variable that has no effect without a value, or with an old one.
+    """
+    if checker.uncheckable:
+        raise NoIncumbent(checker.uncheckable)
+    effective = _effective_variables(reading)
+    given = {}
+    for variable in checker.variables:
+        if id(variable) not in effective:
+            given[id(variable)] = _inside(variable, variable.value or 0.0, 0.0)
+        elif variable.value is None:
+            raise NoIncumbent(f"'{variable.name}' has no value")
+        else:
+            given[id(variable)] = float(variable.value)
+    as_given = checker.check(given, TOLERANCE)
+    for nudge in 0.0, _NUDGE:
+        point = {id(v): _inside(v, given[id(v)], nudge) for v in checker.variables}
+        moved = as_given if point == given else checker.check(point, TOLERANCE)
+        if math.isfinite(moved.objective + sum(moved.excess.values())):
+            break
+    else:
+        raise NoIncumbent(as_given.fault or moved.fault)
+    is_near = all(abs(point[k] - x) <= TOLERANCE * max(1, abs(x)) for k, x in given.items())
+    if as_given.fault and (moved.fault or not is_near):
+        raise NoIncumbent(as_given.fault)
+    excess = [
+        [verdict.excess.get(id(c), 0.0) for c in reading.constraints]
+        for verdict in (as_given, moved)
     ]
-    variables = {id(v): v for part in parts if part is not None for v in identify_variables(part)}
-    worst = 0.0
-    for component, violation in _violations(list(variables.values()), constraints):
-        if not violation <= TOLERANCE:
-            raise ValueError(f"{_PREFIX} '{component.name}' is violated by {violation:.3g}")
-        worst = max(worst, violation)
-    return _value(objective, objective.expr), worst
+    value = np.fmax(reading.sense * as_given.objective, reading.sense * moved.objective)
+    return Incumbent(point, float(value), np.fmax(*np.array(excess)))
 
 
-def _violations(variables: list[Any], constraints: list[Any]) -> Iterator[tuple[Any, float]]:
-    for variable in variables:
-        if variable.value is None:
-            raise ValueError(f"{_PREFIX} '{variable.name}' has no value")
-        number = _value(variable, variable)
-        if not variable.fixed:
-            yield variable, _excess(variable.lb, number, variable.ub)
-            if variable.is_integer():
-                yield variable, abs(number - round(number))
-            elif not variable.is_continuous() and number not in variable.domain:
-                yield variable, math.inf
-    for constraint in constraints:
-        for sides in sides_of(constraint):
-            yield (
-                constraint,
-                _excess(*(None if s is None else _value(constraint, s, True) for s in sides)),
-            )
+def _inside(variable: Any, number: float, nudge: float) -> float:
+    lower = -math.inf if variable.lb is None else variable.lb
+    upper = math.inf if variable.ub is None else variable.ub
+    if variable.is_integer() and math.isfinite(number):
+        return float(np.clip(round(number), np.ceil(lower), np.floor(upper)))
+    nudge *= upper > lower
+    return float(min(max(number, lower + nudge), upper - nudge))
 
 
-def _value(component: Any, expression: Any, may_be_infinite: bool = False) -> float:
-    try:
-        number = float(value(expression, exception=False))
-    except (ArithmeticError, ValueError, TypeError):
-        number = math.nan
-    if math.isnan(number) or (math.isinf(number) and not may_be_infinite):
-        raise ValueError(f"{_PREFIX} '{component.name}' cannot be evaluated there")
-    return number
-
-
-def _excess(lower: Any, number: Any, upper: Any) -> float:
-    below = 0.0 if lower is None or number >= lower else (lower - number) / max(1, abs(lower))
-    above = 0.0 if upper is None or number <= upper else (number - upper) / max(1, abs(upper))
-    return max(below, above)
+def _effective_variables(reading: Reading) -> set[int]:
+    """Ids of those with room to move that a constraint or the objective depends on."""
+    problem, rows, columns = reading.problem, reading.problem.rows, reading.columns
+    roots = rows.column[(rows.value != 0) & problem.is_constraint[rows.row]].tolist()
+    roots += [k for k, _ in problem.objective.terms(0)] if problem.objective else []
+    return {
+        id(columns[k].source)
+        for k in with_operands(columns, roots)
+        if columns[k].kind == "variable" and problem.lower[k] < problem.upper[k]
+    }

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .affine import ONE, Affine
 
+DEFAULT_SIZE_LIMIT = 5_000_000
 # A form deeper than this gets a column, which bounds both its rounding and the cost of copying it.
 _DEEPEST_FORM = 40
 # Products of sums are multiplied out up to this many terms; x * (a sum) up to the second.
@@ -23,6 +25,15 @@ class Column(NamedTuple):
     # The user's own object, for a variable, an opaque column or a sum.
     source: Any = None
     form: Affine | None = None
+
+
+def with_operands(columns: list[Column], roots: Iterable[int]) -> list[int]:
+    """These columns and all that they are made of, in order."""
+    used = set(roots)
+    for index in reversed(range(len(columns))):
+        if index in used:
+            used.update(columns[index].operands)
+    return sorted(used)
 
 
 class TooLarge(ValueError):

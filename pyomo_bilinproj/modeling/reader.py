@@ -15,9 +15,18 @@ from ..lifted.problem import Problem
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
 from .data import data_in, present_value
+from .domains import Switches
 from .lifting import Column, Lifter
-from .scope import in_force, not_relaxed, sides_of, top_of
-from .walker import OutOfTime, Value, Walker
+from .scope import (
+    COMPLEMENTARITY,
+    in_force,
+    is_complementarity,
+    not_relaxed,
+    sides_of,
+    top_of,
+    with_meaningful_bounds,
+)
+from .walker import OutOfTime, Walker
 
 # Bounds that cross by less than this share differ only by rounding.
 _CROSSING_TOLERANCE = 1e-9
@@ -54,6 +63,7 @@ class _Reader:
         self._use_present_values, self._deadline = use_present_values, deadline
         self._lifter = Lifter(size_limit)
         self._walker = Walker(self._lifter, use_present_values, deadline)
+        self._switches = Switches(self._lifter.columns)
         self._left_out: list[tuple[str, str]] = []
         self._protected: set[int] = set()
 
@@ -70,11 +80,12 @@ class _Reader:
             self._left_out += [(o.name, "one of several active objectives") for o in objectives]
         elif objectives:
             sense = 1 if objectives[0].sense == minimize else -1
-            form = self._named("objective", objectives[0], lambda o: self._form(o, o.expr))
-            cost = form and form.scaled(sense)
+            forms = self._named("objective", objectives[0], lambda o: self._forms(o, o.expr))
+            cost = forms and forms[0].scaled(sense)
 
         problem, columns = assemble(self._lifter, rows, cost, self._deadline)
         top = top_of(model)
+        self._protected |= with_meaningful_bounds(top)
         for index, column in enumerate(columns):
             if column.kind == "variable":
                 # What holds in this model need not hold in the one that owns the variable.
@@ -82,7 +93,8 @@ class _Reader:
                     self._protected.add(id(column.source))
                 bounds = self._named("variable", column.source, self._variable_bounds)
                 problem.lower[index], problem.upper[index] = bounds
-                problem.integer[index] = column.source.is_integer()
+                # A variable may be fixed outside its domain.
+                problem.integer[index] = column.source.is_integer() and not column.source.fixed
         data = list(self._walker.data.values())
         has_units = self._walker.has_units or any(
             column.source.get_units() is not None for column in columns if column.kind == "variable"
@@ -96,35 +108,43 @@ class _Reader:
         try:
             return reader(component)
         except CrossedBounds as error:
-            raise CrossedBounds(f"The bounds of {kind} '{component.name}' cross: {error}") from None
+            raise CrossedBounds(
+                f"The bounds of {kind} '{component.name}' cross: {error}; correct them"
+            ) from None
         except ValueError as error:
             raise ValueError(f"Cannot read {kind} '{component.name}': {error}") from None
 
     def _constraint(self, constraint: Any) -> list[LiftedRow]:
+        if is_complementarity(constraint):
+            self._left_out.append((constraint.name, COMPLEMENTARITY))
+            return []
         rows = []
         for lower, body, upper in sides_of(constraint):
             if not self._use_present_values and (data_in(lower) or data_in(upper)):
                 self._left_out.append((constraint.name, _MUTABLE))
                 continue
             bounds = _checked(self._bound(lower, -math.inf), self._bound(upper, math.inf))
-            if bounds != (-math.inf, math.inf) and (form := self._form(constraint, body)):
-                rows.append(LiftedRow(form, *bounds))
+            if bounds != (-math.inf, math.inf) and (forms := self._forms(constraint, body)):
+                rows.append(LiftedRow(forms[0], *bounds, as_written=forms[1]))
         return rows
 
-    def _form(self, component: Any, expression: Any) -> Affine | None:
+    def _forms(self, component: Any, expression: Any) -> tuple[Affine, Affine] | None:
+        """Multiplied out, and as written. None if it is left out."""
         uses = self._walker.parameter_uses
-        lifted: Value = self._walker.lift(expression)
+        lifted = self._walker.lift(expression)
         if not self._use_present_values and self._walker.parameter_uses > uses:
             self._left_out.append((component.name, _MUTABLE))
             return None
-        form = (
-            self._lifter.expanded(lifted) if isinstance(lifted, Affine) else Affine({ONE: lifted})
-        )
+        written = lifted if isinstance(lifted, Affine) else Affine({ONE: lifted})
+        if not self._use_present_values and self._switches.act_in(written):
+            self._left_out.append((component.name, "a fixed zero could switch off its domain"))
+            return None
+        form = self._lifter.expanded(written)
         self._lifter.charge(len(form.coefs))
         if not form.is_finite:
             self._left_out.append((component.name, "its coefficients overflow"))
             return None
-        return form
+        return form, written
 
     def _bound(self, bound: Any, default: float) -> float:
         if bound is None or bound.__class__ in native_numeric_types:
@@ -147,7 +167,7 @@ class _Reader:
 
 def _checked(lower: float, upper: float) -> tuple[float, float]:
     if not (lower < math.inf and upper > -math.inf):
-        raise ValueError(f"its bounds are {lower} and {upper}")
+        raise ValueError(f"its bounds are {lower} and {upper}; use None for no bound")
     if lower - upper > _CROSSING_TOLERANCE * max(1.0, abs(lower), abs(upper)):
         raise CrossedBounds(f"{lower} > {upper}")
     return min(lower, upper), max(lower, upper)

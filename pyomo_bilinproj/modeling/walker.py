@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import pyomo.core.expr as expr
@@ -17,14 +19,23 @@ from pyomo.dae import Integral
 from ..lifted.functions import FUNCTIONS
 from .affine import ONE, Affine
 from .data import data_in, present_value
-from .lifting import Lifter
+from .lifting import Lifter, TooLarge
 
-Value = float | Affine
 _NODES_BETWEEN_CLOCK_READINGS = 2048
 
 
 class OutOfTime(Exception):
     """The deadline passed while the model was being read."""
+
+
+@dataclass(frozen=True)
+class Undefined:
+    """A part without a value, such as log(0). Writers drop it if it is multiplied by zero."""
+
+    reason: str
+
+
+Value = float | Affine | Undefined
 
 
 class Walker(expr.StreamBasedExpressionVisitor):
@@ -44,9 +55,12 @@ class Walker(expr.StreamBasedExpressionVisitor):
         self._uses_on_entry: list[int] = []
         self._nodes = 0
 
-    def lift(self, node: Any) -> Value:
+    def lift(self, node: Any) -> float | Affine:
         descend, result = self.beforeChild(None, node, 0)
-        return self.walk_expression(node) if descend else result
+        result = self.walk_expression(node) if descend else result
+        if isinstance(result, Undefined):
+            raise ValueError(result.reason)
+        return result
 
     def beforeChild(self, parent: Any, node: Any, index: int) -> tuple[bool, Any]:
         if node.__class__ in native_numeric_types:
@@ -55,7 +69,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         if not self._nodes % _NODES_BETWEEN_CLOCK_READINGS and time.monotonic() > self._deadline:
             raise OutOfTime
         if not node.is_expression_type():
-            return False, self._leaf(node)
+            return False, _or_undefined(self._leaf, node)
         if (term := self._plain_term(node)) is not None:
             return False, Affine({term[0]: term[1]})
         if node.__class__ in _SUMS and id(node) not in self._results:
@@ -67,15 +81,19 @@ class Walker(expr.StreamBasedExpressionVisitor):
             self.parameter_uses += has_parameters
             return False, result
         if not _is_supported(node):
-            return False, self._opaque(node)
+            return False, _or_undefined(self._opaque, node)
         self._uses_on_entry.append(self.parameter_uses)
         return True, None
 
     def exitNode(self, node: Any, values: list[Value]) -> Value:
         if node.is_named_expression_type():
             result = values[0]
+        elif undefined := [operand for operand in values if isinstance(operand, Undefined)]:
+            result = (
+                0.0 if isinstance(node, expr.ProductExpression) and 0 in values else undefined[0]
+            )
         elif not any(isinstance(operand, Affine) for operand in values):
-            result = _evaluate(node.create_node_with_local_data(tuple(values)))
+            result = _or_undefined(_evaluate, node.create_node_with_local_data(tuple(values)))
         else:
             result = self._operation(node, values)
             if isinstance(result, Affine):
@@ -132,7 +150,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         self.has_units |= node.parent_component().get_units() is not None
         number = present_value(node)
         if math.isinf(number):
-            raise ValueError(f"'{node.name}' is {number}")
+            raise ValueError(f"'{node.name}' is {number}; make it finite")
         self.data[id(node)] = node, number
         return number
 
@@ -171,7 +189,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         if isinstance(node, expr.DivisionExpression):
             if not isinstance(right, Affine):
                 if right == 0:
-                    raise ValueError("it divides by zero")
+                    return Undefined("it divides by zero; deactivate it or change the data")
                 return left.scaled(1 / right)
             if isinstance(left, Affine):
                 return lifter.quotient(left, right, node.args)
@@ -216,7 +234,7 @@ def _is_supported(node: Any) -> bool:
         return node.getname() == "sqrt" or node.getname() in FUNCTIONS
     if node.is_named_expression_type():
         if node.expr is None:
-            raise ValueError(f"the Expression '{node.name}' is empty")
+            raise ValueError(f"the Expression '{node.name}' is empty; set its value")
         # Until it is discretised, an Integral holds a stand-in that will be replaced.
         return getattr(node, "ctype", None) is not Integral
     return isinstance(node, _ARITHMETIC) and not isinstance(node, expr.TemplateSumExpression)
@@ -232,9 +250,18 @@ _ARITHMETIC = (
 )
 
 
+def _or_undefined(reader: Callable[[Any], Value], node: Any) -> Value:
+    try:
+        return reader(node)
+    except TooLarge:
+        raise
+    except ValueError as error:
+        return Undefined(str(error))
+
+
 def _finite(number: Any) -> float:
     if isinstance(number, complex) or not math.isfinite(number):
-        raise ValueError(f"it has the coefficient {number}")
+        raise ValueError(f"it has the coefficient {number}; make it finite")
     return float(number)
 
 
@@ -242,4 +269,6 @@ def _evaluate(node: Any) -> float:
     try:
         return _finite(node() if callable(node) else node)
     except (ArithmeticError, ValueError, TypeError) as error:
-        raise ValueError(f"its constant part {node} cannot be evaluated ({error})") from None
+        raise ValueError(
+            f"its constant part {node} is undefined ({error}); change the data"
+        ) from None

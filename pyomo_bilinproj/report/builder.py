@@ -14,7 +14,7 @@ from ..modeling.expressions import Names
 from ..modeling.reader import Reading
 from ..tightening.findings import Findings
 from . import Report
-from .data import AddedRow, BoundChange, LeftOut, MissingBound, TermReport
+from .data import LeftOut, MissingBound, TermReport
 
 # Bounds the memory of the geometry, which is quadratic in a polygon's sides.
 _TERMS_PER_CHUNK = 5000
@@ -22,14 +22,8 @@ _TERMS_PER_CHUNK = 5000
 _MOST_CAUSES = 100
 
 
-def build_report(
-    reading: Reading,
-    findings: Findings,
-    cutoff: float | None,
-    names: Names,
-    changes: list[BoundChange],
-    rows: list[AddedRow],
-) -> Report:
+def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
+    """All but what was written, and the cutoff."""
     initial, obbt, final = (
         float(reading.sense * b) if math.isfinite(b) else None for b in findings.bounds
     )
@@ -41,7 +35,6 @@ def build_report(
         sense=("minimize" if reading.sense > 0 else "maximize")
         if reading.problem.objective
         else None,
-        cutoff=cutoff,
         bound_initial=initial,
         bound_obbt=obbt,
         bound=final,
@@ -51,10 +44,8 @@ def build_report(
         lp_iterations=findings.work.iterations,
         lp_seconds=findings.work.seconds,
         terms=tuple(_terms(reading, findings, names)),
-        bounds_changed=tuple(changes),
-        rows=tuple(rows),
         needs_bounds=tuple(_missing_bounds(reading, findings, names)),
-        left_out=tuple(left_out),
+        left_out=tuple(dict.fromkeys(left_out)),
         _data=tuple(reading.data),
     )
 
@@ -117,4 +108,6 @@ def _missing_bounds(reading: Reading, findings: Findings, names: Names) -> list[
             names[k], "upper" if not no_lower[k] else "both" if no_upper[k] else "lower", count
         )
         for k, count in blocked.most_common()
+        # No bound that the user could declare would help there.
+        if columns[k].kind != "opaque"
     ]

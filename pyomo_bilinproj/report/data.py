@@ -88,6 +88,8 @@ class ReportData:
     rows: tuple[AddedRow, ...] = ()
     needs_bounds: tuple[MissingBound, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
+    incumbent: float | None = field(default=None, kw_only=True)
+    bounds_withheld: int = field(default=0, kw_only=True)
     # Mutable Params and fixed variables with the values used. They stay with the model.
     _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
 

@@ -22,6 +22,7 @@ _GREY, _BLUE, _ORANGE = "#777777", "#0072b2", "#e69f00"
 _SAMPLES_PER_AXIS = 45
 _GRID_COLUMNS = 3
 _LONGEST_LABEL = 32
+_MOST_TICKS = 4
 # A loose declared box is shown only this many widths past the tightened one.
 _VIEW_BEYOND_BOX = 0.5
 
@@ -127,6 +128,9 @@ def _draw_region(axes: Any, term: TermReport) -> None:
 
 
 def _label(axes: Any, term: TermReport) -> None:
+    # Few ticks with a shared offset and exponent: on a narrow range each would need many digits.
+    axes.locator_params(axis="x", nbins=_MOST_TICKS - 1)
+    axes.ticklabel_format(scilimits=(-2, 4), useOffset=True)
     for setter, name in (axes.set_xlabel, term.x), (axes.set_ylabel, term.y):
         text = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."
         setter(text, parse_math=False, usetex=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import sys
+import threading
 import time
 
 logger = logging.getLogger("pyomo_bilinproj.progress")
@@ -12,17 +13,32 @@ logger = logging.getLogger("pyomo_bilinproj.progress")
 _HEADER = f"{'Round':>5} {'LPs':>8} {'Bounds':>7} {'Cuts':>7} {'Objective bound':>17} {'Time':>8}"
 _BAR_WIDTH = 30
 # Short phases get no bar, and long ones are not redrawn faster than anyone reads.
-_SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.1
+_SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.2
 
 
 class Progress:
+    """A context. On a terminal a thread redraws the bar, so that it moves during a long LP too."""
+
     def __init__(self, tee: bool) -> None:
         self.started = time.monotonic()
         self.sense = 1
         self._tee = tee
-        self._has_bar = tee and sys.stdout.isatty()
-        self._next_draw = self.started + _SECONDS_BEFORE_BAR
+        self._state = "", 0, 1
         self._drawn = 0
+        self._screen, self._ended = threading.Lock(), threading.Event()
+        has_bar = tee and sys.stdout.isatty()
+        self._drawer = threading.Thread(target=self._keep_drawing, daemon=True) if has_bar else None
+
+    def __enter__(self) -> Progress:
+        if self._drawer:
+            self._drawer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ended.set()
+        if self._drawer:
+            self._drawer.join()
+        self._clear()
 
     @property
     def seconds(self) -> float:
@@ -31,8 +47,9 @@ class Progress:
     def say(self, text: str) -> None:
         logger.debug("%s", text)
         if self._tee:
-            self.clear()
-            print(text, flush=True)
+            with self._screen:
+                self._clear()
+                print(text, flush=True)
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
         if number == 0:
@@ -41,14 +58,20 @@ class Progress:
         self.say(f"{number:5} {lps:8} {bounds:7} {cuts:7} {shown:>17} {self.seconds:7.2f}s")
 
     def advance(self, phase: str, done: int, total: int) -> None:
-        if self._has_bar and time.monotonic() >= self._next_draw:
-            self._next_draw = time.monotonic() + _SECONDS_BETWEEN_DRAWS
-            bar = "#" * (_BAR_WIDTH * done // total)
-            line = f"{phase:>9} [{bar:<{_BAR_WIDTH}}] {done}/{total}".ljust(self._drawn)
-            print(f"\r{line}", end="", flush=True)
-            self._drawn = len(line)
+        self._state = phase, done, total
 
-    def clear(self) -> None:
+    def _keep_drawing(self) -> None:
+        pause = _SECONDS_BEFORE_BAR
+        while not self._ended.wait(pause):
+            pause, (phase, done, total) = _SECONDS_BETWEEN_DRAWS, self._state
+            bar = "#" * (_BAR_WIDTH * done // total)
+            count = f"{done}/{total} " * (total > 1)
+            line = f"{phase:>9} [{bar:<{_BAR_WIDTH}}] {count}{self.seconds:.1f}s"
+            with self._screen:
+                print("\r" + line.ljust(self._drawn), end="", flush=True)
+                self._drawn = max(self._drawn, len(line))
+
+    def _clear(self) -> None:
         if self._drawn:
             print("\r" + " " * self._drawn + "\r", end="", flush=True)
             self._drawn = 0

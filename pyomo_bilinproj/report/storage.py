@@ -11,7 +11,7 @@ from ..geometry.polygon import Interval
 from .data import AddedRow, BoundChange, Item, LeftOut, MissingBound, ReportData, TermReport
 
 FORMAT = "pyomo-bilinproj-report"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Kind = TypeVar("Kind", bound=ReportData)
 
 
@@ -28,11 +28,14 @@ def from_json(kind: type[Kind], text: str | bytes) -> Kind:
         raise ValueError(f"A report must be JSON text: {error}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"This JSON is not a report: its 'format' is not '{FORMAT}'")
-    if content.get("version") != FORMAT_VERSION:
+    if content.get("version") not in (1, FORMAT_VERSION):
         raise ValueError(
             f"The report has format version {content.get('version')!r}, "
-            f"and this release of pyomo-bilinproj reads version {FORMAT_VERSION}"
+            f"and this release of pyomo-bilinproj reads up to {FORMAT_VERSION}; upgrade it"
         )
+    if content["version"] == 1:
+        # What version 2 added is keyword-only, and has a default that means "not recorded".
+        content = {f.name: f.default for f in fields(ReportData) if f.kw_only} | content
     try:
         return kind(**vars(_restored(ReportData, content)))
     except (KeyError, TypeError, ValueError) as error:

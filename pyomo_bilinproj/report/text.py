@@ -6,16 +6,18 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from .advice import next_step
 from .data import ReportData
 
 _STATUSES = {
     "completed": "completed",
-    "optimal": "the bound meets the cutoff, so a point with that value is proved optimal",
+    "optimal": "the bound meets the incumbent, which is proved optimal",
     "time_limit": "stopped at the time limit",
     "iteration_limit": "stopped at the iteration limit",
     "no_bilinear_terms": "no bilinear terms, so nothing was changed",
 }
 _NAMES_IN_TEXT, _TERMS_IN_TABLE = 3, 25
+_LONGEST_NAME = 40
 
 
 def as_text(report: ReportData) -> str:
@@ -40,7 +42,12 @@ def as_html(report: ReportData) -> str:
 
 
 def _title(report: ReportData) -> str:
-    return f"Bilinear projection: {_STATUSES.get(report.status, report.status)}"
+    text = _STATUSES.get(report.status, report.status)
+    if report.status == "optimal" and report.incumbent is None:
+        text = "the bound meets the cutoff, but no point with that value was checked"
+    elif report.status == "no_bilinear_terms" and report.left_out:
+        text = "no product in the part that was read, so nothing was changed"
+    return f"Bilinear projection: {text}"
 
 
 def _facts(report: ReportData) -> list[tuple[str, str]]:
@@ -50,7 +57,8 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
         label = "Lower bound" if report.sense == "minimize" else "Upper bound"
         facts.append((label, "{} at first, {} after OBBT, {} in the end".format(*stages)))
     if report.cutoff is not None:
-        facts.append(("Cutoff", _number(report.cutoff)))
+        origin = "no point was checked" if report.incumbent is None else "a checked point"
+        facts.append(("Cutoff", f"{_number(report.cutoff)} ({origin})"))
     if report.terms:
         affected = sum(bool(term.inequalities) for term in report.terms)
         share = f"effectiveness {report.effectiveness:.0%}"
@@ -58,23 +66,34 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
             ("Terms", f"{len(report.terms)}, {affected} of them cut to a polygon ({share})")
         )
         facts.append(("Skipped", _counts(report.skipped)))
-        facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
+        withheld = f"; {report.bounds_withheld} more proved, which only terms='all' writes"
+        changed = _plural(len(report.bounds_changed), "variable")
+        facts.append(("Tightened", changed + withheld * bool(report.bounds_withheld)))
         facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
     missing = [
-        f"{m.variable} ({m.side}; blocks {_plural(m.terms, 'term')})" for m in report.needs_bounds
+        f"{_short(m.variable)} ({m.side}; blocks {_plural(m.terms, 'term')})"
+        for m in report.needs_bounds
     ]
     facts.append(("Needs bounds", _first_few(missing)))
     facts.append(
-        ("Left out", _first_few([f"{item.name} ({item.reason})" for item in report.left_out]))
+        (
+            "Left out",
+            _first_few([f"{_short(item.name)} ({item.reason})" for item in report.left_out]),
+        )
     )
     facts.append(("STALE, changed", _first_few(report.changed_data)))
     work = [_plural(report.rounds, "round"), _plural(report.lp_solves, "LP")]
     work += [_plural(report.lp_iterations, "iteration"), f"{report.seconds:.2f} s"]
-    return [(label, text) for label, text in [*facts, ("Work", ", ".join(work))] if text]
+    facts += [("Work", ", ".join(work)), ("Next", next_step(report))]
+    return [(label, text) for label, text in facts if text]
 
 
 def _number(value: float | None) -> str:
     return "none" if value is None else f"{value:.7g}"
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
 
 
 def _range(bounds: tuple[float, float]) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..lifted.polygons import is_bounded
-from ..numerics import Ints
+from ..numerics import Bools, Ints
 from .corner_filter import Witnesses
 from .relaxation import Relaxation
 
@@ -20,8 +20,9 @@ _LOOK_AHEAD = 10
 class Demand:
     """Over one round. Each bound and each corner is asked for at most once."""
 
-    def __init__(self, relaxation: Relaxation, witnesses: Witnesses) -> None:
-        self._relaxation, self._witnesses = relaxation, witnesses
+    def __init__(self, relaxation: Relaxation, witnesses: Witnesses, hopeless: Bools) -> None:
+        """`hopeless` is kept up to date with the terms that the witnesses rule out."""
+        self._relaxation, self._witnesses, self._hopeless = relaxation, witnesses, hopeless
         self._tightened = np.zeros(relaxation.problem.width, dtype=bool)
         # [term, whether it is the concave side]
         self._unprojected = np.column_stack([relaxation.structure.projectable] * 2)
@@ -67,4 +68,5 @@ class Demand:
         testable = relaxation.structure.projectable & is_bounded(relaxation.problem.products, box)
         hopeless, tested = testable[terms], terms[testable[terms]]
         hopeless[hopeless] = self._witnesses.forbid_a_cut(tested, self._error[tested], point, box)
+        self._hopeless[terms] = hopeless
         return terms[~hopeless]

@@ -6,7 +6,6 @@ import logging
 import math
 import pickle
 import threading
-import time
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
@@ -15,7 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from ..lifted.aside import run_aside
 from ..lifted.budget import Budget, Work
+from ..lifted.deadline import Deadline
 from ..lifted.lp import Solver, portable, restored
 from ..lifted.safe_bound import Program
 from ..numerics import Ints
@@ -25,6 +26,8 @@ logger = logging.getLogger(__name__)
 
 # The time that a remote worker gets, past the deadline, to hand in what it has.
 _GRACE_SECONDS = 0.4
+# Waiting in slices notices a deadline that Ctrl-C has stopped.
+_POLL_SECONDS = 0.1
 # In a worker's process: the last relaxation that it was sent.
 _received: dict[str, bytes] = {}
 _receiving = threading.Lock()
@@ -45,7 +48,7 @@ class Dispatcher:
     def close(self) -> None:
         # After Ctrl-C this stops each thread at the end of its present LP.
         for solver in list(self._solvers.values()):
-            solver.budget = Budget(-math.inf)
+            solver.budget = Budget(Deadline(-math.inf))
         if self._threads:
             self._threads.shutdown(cancel_futures=True)
 
@@ -93,9 +96,8 @@ class Dispatcher:
         waiting = list(range(len(batches)))
         # A worker that has not seen this relaxation says so, and gets it on the second try.
         for payload in [self._payload] if is_new else [b"", self._payload]:
-            seconds = budget.deadline - time.monotonic()
-            tasks = [(self._key, payload, batches[k], share, seconds) for k in waiting]
-            asked, waiting = zip(waiting, self._gather(tasks, seconds)), []
+            tasks = [(self._key, payload, batches[k], share) for k in waiting]
+            asked, waiting = zip(waiting, self._gather(tasks, budget.deadline)), []
             for k, result in asked:
                 if result == _UNKNOWN_RELAXATION:
                     waiting.append(k)
@@ -104,7 +106,7 @@ class Dispatcher:
                     budget.work.add(result[1])
         return answers
 
-    def _gather(self, tasks: list[tuple[Any, ...]], seconds: float) -> list[Any]:
+    def _gather(self, tasks: list[tuple[Any, ...]], deadline: Deadline) -> list[Any]:
         futures: list[Future[Any]] = []
         try:
             for task in tasks if self.executor else ():
@@ -113,7 +115,9 @@ class Dispatcher:
             logger.warning("The executor takes no more tasks (%r); going on without it", error)
             self.executor = None
         try:
-            done = wait(futures, min(max(seconds, 0) + _GRACE_SECONDS, threading.TIMEOUT_MAX)).done
+            while not deadline.passed and wait(futures, _POLL_SECONDS).not_done:
+                pass
+            done = wait(futures, _GRACE_SECONDS).done
         finally:
             for future in futures:
                 future.cancel()
@@ -131,10 +135,9 @@ _UNKNOWN_RELAXATION = "unknown relaxation"
 
 
 def _run_remote_batch(
-    key: str, payload: bytes, probes: Probes, share: Budget, seconds: float
+    key: str, payload: bytes, probes: Probes, share: Budget
 ) -> tuple[Answers, Work] | str:
-    # Clocks differ between machines, so the deadline travels as a duration.
-    budget = replace(share, deadline=time.monotonic() + seconds, work=Work())
+    budget = replace(share, work=Work())
     with _receiving:
         if payload:
             _received.clear()
@@ -143,7 +146,10 @@ def _run_remote_batch(
     if not payload:
         return _UNKNOWN_RELAXATION
     program, basis, watched = pickle.loads(payload)
-    solver = Solver(budget)
-    with np.errstate(all="ignore"):
+
+    def solve() -> tuple[Answers, Work]:
+        solver = Solver(budget)
         solver.load(program, restored(basis))
         return run_batch(solver, program, probes, watched), budget.work
+
+    return run_aside(solve, budget.deadline)

@@ -93,12 +93,17 @@ class Findings:
 
 def _reasons(tightener: Tightener, all_terms: bool) -> list[str]:
     structure, relaxation = tightener.structure, tightener.relaxation
-    stopped = relaxation.budget.spent and (all_terms or tightener.bound_obbt is None)
+    wanted = np.ones(len(tightener.examined), dtype=bool)
+    if relaxation.point is not None and not all_terms:
+        wanted = (relaxation.optimum.product_errors != 0) & ~tightener.hopeless
+    # While the optimum still moves, any term may be the next that it asks for.
+    is_cut_short = relaxation.budget.spent or tightener.is_paying
     cases = {
         "binary": structure.has_binary,
         "convex": structure.only_convex,
         "unbounded": ~is_bounded(tightener.problem.products, relaxation.box),
         "": tightener.examined,
-        "limit": tightener.unfinished | stopped,
+        "limit": tightener.unfinished | (is_cut_short and bool(wanted.any())),
+        "stalled": wanted,
     }
     return np.select(list(cases.values()), list(cases), "not needed").tolist()

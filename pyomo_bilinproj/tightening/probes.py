@@ -8,7 +8,7 @@ import numpy as np
 
 from ..lifted.lp import Outcome, Solver
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program, safe_minimum
+from ..lifted.safe_bound import Program, refined_minimum
 from ..numerics import Bools, Floats, Ints
 
 # A point within this share of the box from a target leaves nothing worth proving there.
@@ -101,7 +101,7 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
 
     side = np.full(count, np.inf)
     costs = Rows.at_least(probes.columns[proved], -normal[proved], np.zeros(len(proved)))
-    side[proved] = -safe_minimum(program, costs, proofs)
+    side[proved] = -refined_minimum(program, costs, proofs)
     side[~np.isfinite(normal).all(axis=1)] = np.inf
     seen = np.reshape(points, (len(points), len(watched)))
     return Answers(normal, side, solved, ~solved & (nearest <= REACHED), seen)

@@ -15,7 +15,7 @@ from ..lifted.optimum import Optimum
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
-from ..lifted.safe_bound import Program, proves_infeasible, safe_minimum
+from ..lifted.safe_bound import Program, proves_infeasible, refined_minimum
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints, sum_by
 
@@ -111,7 +111,7 @@ class Relaxation:
             self.point, self.multipliers = self.solver.point(), self.solver.multipliers()
             if objective:
                 self.bound = max(
-                    self.bound, safe_minimum(self.program, objective, [self.multipliers])[0]
+                    self.bound, refined_minimum(self.program, objective, [self.multipliers])[0]
                 )
         elif outcome is Outcome.UNBOUNDED:
             self._solve_in_trial_box()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
@@ -13,7 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from ..lifted.budget import Budget
-from ..lifted.intervals import Box
+from ..lifted.deadline import Deadline
+from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
 from ..numerics import ROUNDING
@@ -41,15 +41,13 @@ class Task:
     """Everything but the problem that a run needs: what to do, its limits, and who does it."""
 
     settings: Settings
-    deadline: float
+    deadline: Deadline
     observer: Observer
     iteration_limit: float | None
     workers: int
     executor: Executor | None
     # For minimising.
     cutoff: float | None = None
-    # The violation of a point that must stay feasible.
-    slack: float = 0.0
 
 
 class CutoffTooLow(Infeasible):
@@ -59,7 +57,7 @@ class CutoffTooLow(Infeasible):
 @np.errstate(all="ignore")
 def tighten(problem: Problem, task: Task) -> Findings:
     """Raises Infeasible only if no point comes within the solvers' tolerance of feasible."""
-    problem = problem.with_slack().loosened(task.slack)
+    problem = problem.with_slack()
     try:
         return _Run(problem, task, task.cutoff).findings()
     except Infeasible:
@@ -82,13 +80,16 @@ class _Run:
         self._problem = problem
         self._tighteners: list[tuple[Part, Tightener]] = []
         self._all_started = False
-        self._deadline = task.deadline - _SECONDS_TO_COLLECT * problem.width
+        self._deadline = task.deadline.within(
+            task.deadline.seconds_left - _SECONDS_TO_COLLECT * problem.width
+        )
 
     def findings(self) -> Findings:
         task = self._task
         findings = Findings.nothing(self._problem)
         with closing(Dispatcher(task.workers, task.executor)) as dispatcher:
-            self._start(dispatcher)
+            propagate_thoroughly(self._problem, findings.box, self._deadline)
+            self._start(dispatcher, findings.box)
             self._log(0)
             active = [
                 (part, s)
@@ -115,18 +116,19 @@ class _Run:
         )
         return findings
 
-    def _start(self, dispatcher: Dispatcher) -> None:
+    def _start(self, dispatcher: Dispatcher, box: Box) -> None:
         task = self._task
         for part in split(self._problem):
-            if time.monotonic() >= self._deadline:
+            if self._deadline.passed:
                 return
             budget = Budget(self._deadline)
             share = part.problem.width / max(self._problem.width, 1)
             settings = replace(task.settings, least_ticks=share**0.5 * task.settings.least_ticks)
             tightener = Tightener(part.problem, settings, budget, dispatcher, task.observer.advance)
             self._tighteners.append((part, tightener))
+            task.observer.advance("first LP", 0, 1)
             with _located(part):
-                tightener.start()
+                tightener.start(Box(*box.at(part.columns)))
             if task.iteration_limit is not None:
                 budget.iteration_limit = budget.work.iterations + share * task.iteration_limit
                 budget.tick_limit = math.inf
@@ -135,7 +137,9 @@ class _Run:
     def _round(self, part: Part, tightener: Tightener) -> bool:
         budget = tightener.relaxation.budget
         with _located(part):
-            return not budget.spent and tightener.round() and not budget.spent
+            if not budget.spent:
+                tightener.round()
+        return tightener.is_paying and not budget.spent
 
     def _total(self, bounds: list[float]) -> float:
         objective = self._problem.objective
@@ -158,7 +162,7 @@ class _Run:
             return "optimal"
         if not len(self._problem.products):
             return "no_bilinear_terms"
-        if time.monotonic() >= self._deadline:
+        if self._deadline.passed:
             return "time_limit"
         if any(tightener.relaxation.budget.iterations_left <= 0 for tightener in tighteners):
             return "iteration_limit"

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..cuts.family import Family
 from ..cuts.table import Cuts
-from ..numerics import Floats
 from .relaxation import Relaxation
 
 # The loop ends after this many passes in a row that each gain under the share below.
 _STALLS, _LEAST_GAIN = 2, 0.01
+_PLATEAU_PASSES, _LEAST_VIOLATION_LEFT = 15, 0.01
 
 
 def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) -> bool:
@@ -23,9 +23,7 @@ def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) ->
         # What the sweep found is lost without cuts, so two passes may overdraw the budget.
         if point is None or budget.out_of_time or (done >= 2 and budget.spent):
             return True
-        optimum = relaxation.optimum
-        found = [Cuts.of(type(family), family.separate(optimum)) for family in families]
-        cuts = _violated(Cuts.stack(found), point)
+        cuts = violated_cuts(relaxation, families)
         if not len(cuts):
             return True
         relaxation.add(cuts)
@@ -41,7 +39,32 @@ def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) ->
     return False
 
 
-def _violated(cuts: Cuts, point: Floats) -> Cuts:
-    rows = cuts.rows
+def separate_through_plateau(relaxation: Relaxation, families: Sequence[Family]) -> bool:
+    """For a bound that is flat because many optima tie, as in power flow. Returns if it moved.
+
+    The bound rises only once the last of them is cut off, so until then the measure of progress
+    is the cuts' violation: when little of it is left, they have nothing more to give.
+    """
+    flat, first = relaxation.value, None
+    for _ in range(_PLATEAU_PASSES):
+        if relaxation.point is None or relaxation.budget.spent:
+            return False
+        cuts = violated_cuts(relaxation, families)
+        rows = cuts.rows
+        excess = ((rows.lower - rows.activity(relaxation.point)) / rows.largest(rows.size)).sum()
+        first = first or excess
+        if not excess > _LEAST_VIOLATION_LEFT * first:
+            return False
+        relaxation.add(cuts)
+        relaxation.solve()
+        if relaxation.value > flat + 1e-4 * abs(flat) + 1e-6:
+            return True
+    return False
+
+
+def violated_cuts(relaxation: Relaxation, families: Sequence[Family]) -> Cuts:
+    optimum = relaxation.optimum
+    cuts = Cuts.stack([Cuts.of(type(family), family.separate(optimum)) for family in families])
+    rows, point = cuts.rows, optimum.point
     size = rows.total(np.abs(rows.value * point[rows.column])) + np.abs(rows.lower)
     return cuts.take(np.flatnonzero(rows.lower - rows.activity(point) > 1e-6 * size + 1e-9))

@@ -17,11 +17,14 @@ class Settings:
     # Passes of a round, with terms='useful', that may leave the bound where it is.
     patience: int
     # Ticks are granted in instalments: one at the start, and one for each pass that gains.
-    # An instalment is `least_ticks`, or `first_lp_multiple` times the first LP's if that is more.
-    # 1e8 is about a second.
+    # An instalment is `least_ticks`, or `first_lp_multiple` times the first LP's if that is more,
+    # up to `most_ticks`. 1e8 is about a second.
     least_ticks: float
+    most_ticks: float
     first_lp_multiple: float
     instalments: int
+    # Further instalments for one try at a bound that is flat or has stalled.
+    second_wind: int
     all_terms: bool = False
 
 
@@ -35,6 +38,8 @@ EFFORTS = {
         least_ticks=3e6,
         first_lp_multiple=1,
         instalments=2,
+        most_ticks=3e7,
+        second_wind=0,
     ),
     "default": Settings(
         rounds=2,
@@ -45,6 +50,8 @@ EFFORTS = {
         least_ticks=6e6,
         first_lp_multiple=2,
         instalments=4,
+        most_ticks=1e8,
+        second_wind=4,
     ),
     "aggressive": Settings(
         rounds=30,
@@ -55,5 +62,7 @@ EFFORTS = {
         least_ticks=2e8,
         first_lp_multiple=20,
         instalments=30,
+        most_ticks=1e11,
+        second_wind=4,
     ),
 }

@@ -9,6 +9,7 @@ import numpy as np
 from ..cuts.family import Family
 from ..cuts.table import FAMILIES, Cuts
 from ..lifted.budget import Budget
+from ..lifted.intervals import Box
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.structure import find_structure
@@ -19,7 +20,7 @@ from .diagonals import CornerCount, project
 from .dispatch import Dispatcher
 from .obbt import tighten_bounds, tighten_columns
 from .relaxation import Relaxation
-from .separation import separate
+from .separation import separate, separate_through_plateau
 from .settings import Settings
 from .sweep import Advance, Sweep
 
@@ -27,6 +28,8 @@ from .sweep import Advance, Sweep
 _BOUNDING_SWEEPS = 5
 # What a pass costs outside its LPs, which on a small model is most of it.
 _TICKS_OF_A_PASS = 1e6
+# One LP after new cuts may take this many times the first LP, or an instalment.
+_OVERDRAFT = 2
 # A pass counts as progress with this share of the gain that a round must have.
 _PASS_SHARE = 0.1
 
@@ -55,13 +58,16 @@ class Tightener:
         self.corners = CornerCount()
         # Terms with a corner that was wanted, and those with one that the budget left open.
         self.examined, self.unfinished = np.zeros((2, len(problem.products)), dtype=bool)
+        # Terms whose last violation no projection could have cut.
+        self.hopeless = np.zeros(len(problem.products), dtype=bool)
+        self.is_paying = True
         self.families: list[Family] = []
         self._basic: list[Family] = []
         self._first_value = -math.inf
-        self._is_separated = False
+        self._is_separated = self._had_second_wind = self._is_stalled = False
         self._instalment, self._instalments = 0.0, 1
 
-    def start(self) -> None:
+    def start(self, box: Box) -> None:
         """Solve the first LP, and size the budget by its cost."""
         relaxation, structure = self.relaxation, self.structure
         wants_costly = self._settings.costly_cuts and structure.projectable.any()
@@ -73,18 +79,21 @@ class Tightener:
         self._basic = [family for family in self.families if family.is_basic]
         for family in self.families:
             structure.pushed_down[family.columns] = structure.pushed_up[family.columns] = True
+        relaxation.box = box
         relaxation.rebuild()
         self._add_permanent_rows(self._basic)
         relaxation.solve()
         budget, settings = relaxation.budget, self._settings
-        self._instalment = max(settings.least_ticks, settings.first_lp_multiple * budget.work.ticks)
+        wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
+        self._instalment = max(settings.least_ticks, wanted)
         budget.tick_limit = budget.work.ticks + self._instalment
+        budget.overdraft = _OVERDRAFT * max(budget.work.ticks, self._instalment)
         separate(relaxation, self._basic, 3 * settings.separation_passes)
         budget.tick_limit = math.inf if settings.all_terms else budget.work.ticks + self._instalment
         self.bound_initial = relaxation.bound
 
-    def round(self) -> bool:
-        """Returns whether another round is likely to pay."""
+    def round(self) -> None:
+        """Sets `is_paying`: whether another round is likely to."""
         relaxation, box = self.relaxation, self.relaxation.box.copy()
         if self.bound_obbt is None:
             self._find_missing_bounds()
@@ -97,9 +106,14 @@ class Tightener:
             self._sweep_everything()
         else:
             self._sweep_on_demand()
+        if self._settings.second_wind and not self._had_second_wind:
+            self._had_second_wind = True
+            self._second_wind(before)
         # Early rounds can shrink the box a lot before the bound starts to move.
         shrinkage = relaxation.box.shrinkage(box)[self.problem.arguments].mean()
-        return bool(max(self._gain_since(before), shrinkage / 2) > self._settings.least_gain)
+        self.is_paying = bool(
+            max(self._gain_since(before), shrinkage / 2) > self._settings.least_gain
+        )
 
     def _add_permanent_rows(self, families: list[Family]) -> bool:
         box = self.relaxation.box
@@ -153,7 +167,7 @@ class Tightener:
 
     def _sweep_on_demand(self) -> None:
         relaxation, witnesses = self.relaxation, self._witnesses()
-        demand, stalls = Demand(relaxation, witnesses), 0
+        demand, stalls = Demand(relaxation, witnesses, self.hopeless), 0
         while stalls < self._settings.patience and relaxation.point is not None:
             before, sweep = relaxation.value, self._sweep(witnesses)
             columns = demand.columns()
@@ -167,7 +181,34 @@ class Tightener:
             gain = self._gain_since(before) / self._settings.least_gain
             if gain > 1:
                 self._grant_instalment()
+            self._is_stalled = gain <= _PASS_SHARE
             stalls = 0 if gain > _PASS_SHARE else stalls + (not demand.postponed)
+
+    def _second_wind(self, start: float) -> None:
+        """The optimum of a degenerate LP points at the wrong terms. So try, once, without it."""
+        relaxation, settings, work = self.relaxation, self._settings, self.relaxation.budget.work
+        if not math.isfinite(relaxation.value) or not self.structure.projectable.any():
+            return
+        allowance, limit = settings.second_wind * self._instalment, relaxation.budget.tick_limit
+        if not self._gain_since(start):
+            self._grant(min(allowance, settings.most_ticks))
+            if separate_through_plateau(relaxation, self.families):
+                self._grant(min(2 * allowance, settings.most_ticks))
+                separate(relaxation, self.families, 4 * settings.separation_passes)
+                return
+        estimate = len(self.problem.arguments) * work.ticks / max(work.solves, 1)
+        if self._is_stalled and estimate <= settings.second_wind * settings.least_ticks:
+            self._grant(settings.second_wind * settings.least_ticks)
+            before = relaxation.value
+            tighten_columns(self._sweep(self._witnesses()), self.problem.arguments)
+            self._use_findings()
+            if self._gain_since(before) > settings.least_gain:
+                limit = max(limit, work.ticks + self._instalment)
+        relaxation.budget.tick_limit = limit
+
+    def _grant(self, ticks: float) -> None:
+        budget = self.relaxation.budget
+        budget.tick_limit = max(budget.tick_limit, budget.work.ticks + ticks)
 
     def _grant_instalment(self) -> None:
         if self._instalments < self._settings.instalments:
@@ -197,6 +238,7 @@ class Tightener:
     def _use_findings(self) -> None:
         """Bring a sweep's bounds and polygons into the LP: propagate, refit, and separate."""
         relaxation = self.relaxation
+        self._advance("cuts", 0, 1)
         if self.bound_obbt is None:
             self.bound_obbt = self._bound_without_polygons()
         if relaxation.polygons.has_news or not relaxation.is_current:

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 from pyomo.core import Block
 from pyomo.gdp import Disjunct
 
-from ..modeling.scope import top_of
+from ..modeling.scope import blocks_in, top_of
 
 RECORD = "_bilinear_projection_record"
+# The target, and each block that owns a tightened variable, lists the record too. So the declared
+# bounds are known for as long as the variable exists, whatever else the user deletes.
+LEDGER = "_bilinear_projection_ledger"
 
 
 class BoundEdit(NamedTuple):
@@ -46,9 +49,15 @@ class Record:
         }
 
 
+class Call(NamedTuple):
+    record: Record
+    # None if the user deleted it.
+    block: Any
+
+
 def new_record(model: Any, options: dict[str, Any]) -> Record:
     top = top_of(model)
-    number = 1 + max((record_of(block).number for block in added_blocks(top)), default=0)
+    number = 1 + max((call.record.number for call in calls_in(top)), default=0)
     return Record(number, [], options, disjuncts=active_disjuncts(top))
 
 
@@ -62,10 +71,15 @@ def own_block(model: Any) -> Any:
     return next((b for b in blocks if hasattr(b, RECORD) and b.parent_block() is model), None)
 
 
-def added_blocks(model: Any) -> list[Any]:
-    """The blocks of all calls on the model or any part of it, oldest first."""
-    blocks = model.component_data_objects(Block, descend_into=(Block, Disjunct))
-    return sorted((b for b in blocks if hasattr(b, RECORD)), key=lambda b: record_of(b).number)
+def calls_in(top: Any) -> list[Call]:
+    """All calls that have left something in the model, oldest first."""
+    calls: dict[int, Call] = {}
+    for block in blocks_in(top):
+        for record in getattr(block, LEDGER, ()):
+            calls.setdefault(id(record), Call(record, None))
+        if hasattr(block, RECORD):
+            calls[id(record_of(block))] = Call(record_of(block), block)
+    return sorted(calls.values(), key=lambda call: call.record.number)
 
 
 def exists(component: Any) -> bool:

@@ -16,11 +16,11 @@ from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.intervals import Box
 from ..lifted.parts import Part
 from ..lifted.problem import Problem
-from ..lifted.rows import Rows
 from ..modeling.expressions import degrees_of
 from ..modeling.reader import Reading
-from ..numerics import Bools, Floats, sum_by
+from ..numerics import Bools, Floats, magnitude, sum_by
 from ..tightening.findings import Findings, Proof
+from .convex_models import may_pass_as_convex
 from .rounding import round_bounds, round_rows
 
 # A smaller move of the objective bound is within the gap at which solvers stop.
@@ -38,6 +38,7 @@ _LEAST_GAIN_OF_A_GENERAL_ROW = 0.005
 class Policy:
     everything: bool
     has_cutoff: bool
+    only_linear: bool
 
 
 @dataclass(frozen=True)
@@ -46,24 +47,36 @@ class Selection:
 
     box: Box
     cuts: Cuts
+    # The variables that `everything` would give a tighter bound.
+    bounds_withheld: int = 0
+
+    @staticmethod
+    def nothing(problem: Problem) -> Selection:
+        return Selection(Box(problem.lower, problem.upper), NO_CUTS)
 
 
 @np.errstate(all="ignore")
 def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     problem = reading.problem
-    if not len(problem.products):
-        return Selection(Box(problem.lower, problem.upper), NO_CUTS)
     everything = policy.everything or not problem.objective
-    matters, parts = np.zeros(problem.width, dtype=bool), []
+    matters, parts = np.full(problem.width, everything), []
     for proof in findings.proofs:
         matters[proof.part.columns], own = _of_part(proof, everything, policy.has_cutoff)
         parts.append(_in_whole(proof.part, own))
     cuts = Cuts.stack(parts)
     rows, usable = round_rows(cuts.rows, findings.box)
+    degrees = degrees_of(reading.columns)
+    degree = rows.largest(np.array([degrees[k] for k in rows.column.tolist()]) * (rows.value != 0))
+    if policy.only_linear:
+        usable &= degree <= 1
     if not everything:
-        usable &= _earn_their_place(reading, findings, rows)
+        usable &= _earn_their_place(findings, degree > 2)
+    if usable.any() and may_pass_as_convex(reading, findings.box):
+        usable[:] = False
     cuts = Cuts(rows, cuts.family, cuts.origin).take(np.flatnonzero(usable))
-    return Selection(_bounds(problem, findings.box, matters), cuts)
+    box, fullest = (_bounds(problem, findings.box, m) for m in (matters, np.ones_like(matters)))
+    withheld = np.flatnonzero((box.lower != fullest.lower) | (box.upper != fullest.upper))
+    return Selection(box, cuts, sum(reading.columns[k].kind == "variable" for k in withheld))
 
 
 def _of_part(proof: Proof, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
@@ -82,13 +95,13 @@ def _of_part(proof: Proof, everything: bool, has_cutoff: bool) -> tuple[Bools, C
 def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
     lower, upper = round_bounds(problem, box)
     size = np.minimum(np.abs(box.lower), np.abs(box.upper))
-    scale = np.where(np.isfinite(upper - lower), upper - lower, 1 + size)
-    declared = problem.upper - problem.lower
-    least = np.where(problem.integer, 0, _LEAST_BOUND_GAIN * np.minimum(declared, scale))
     stated = np.abs(
         np.concatenate([problem.lower, problem.upper, problem.rows.lower, problem.rows.upper])
     )
     largest = max(_HARMFUL_BOUND, 10 * stated[np.isfinite(stated)].max(initial=0))
+    scale = np.where(magnitude(lower, upper) <= largest, upper - lower, 1 + size)
+    declared = problem.upper - problem.lower
+    least = np.where(problem.integer, 0, _LEAST_BOUND_GAIN * np.minimum(declared, scale))
     raised = matters & (lower - problem.lower > least) & (np.abs(lower) <= largest)
     cut = matters & (problem.upper - upper > least) & (np.abs(upper) <= largest)
     return Box(np.where(raised, lower, problem.lower), np.where(cut, upper, problem.upper))
@@ -155,9 +168,7 @@ def _in_whole(part: Part, cuts: Cuts) -> Cuts:
     return Cuts(part.rows_in_whole(cuts.rows), cuts.family, origin)
 
 
-def _earn_their_place(reading: Reading, findings: Findings, rows: Rows) -> Bools:
-    degrees = degrees_of(reading.columns)
-    general = rows.largest(np.array([degrees[k] for k in rows.column.tolist()], dtype=float)) > 2
+def _earn_their_place(findings: Findings, general: Bools) -> Bools:
     _, before, after = map(float, findings.bounds)
     return ~general | (
         after - before >= _LEAST_GAIN_OF_A_GENERAL_ROW * int(general.sum()) * abs(after)

@@ -9,6 +9,8 @@ from typing import Any
 
 from pyomo.core import Reals
 
+from .record import LEDGER
+
 
 class Transaction:
     def __init__(self) -> None:
@@ -28,6 +30,10 @@ class Transaction:
     def attach(self, model: Any, name: str, block: Any) -> None:
         self._inverses.append(lambda: block.parent_block() and model.del_component(block))
         model.add_component(name, block)
+
+    def set_ledger(self, block: Any, records: list[Any]) -> None:
+        self._inverses.append(partial(_set_ledger, block, getattr(block, LEDGER, [])))
+        _set_ledger(block, records)
 
     def retire(self, block: Any) -> None:
         """Switch it off now, and delete it on success: adding it back would change the order."""
@@ -73,6 +79,13 @@ def declared_bound(variable: Any, is_upper: bool) -> Any:
         return variable.upper if is_upper else variable.lower
     finally:
         variable.domain = domain
+
+
+def _set_ledger(block: Any, records: list[Any]) -> None:
+    if records:
+        setattr(block, LEDGER, records)
+    elif hasattr(block, LEDGER):
+        delattr(block, LEDGER)
 
 
 def _put_back(parent: Any, name: str, block: Any) -> None:

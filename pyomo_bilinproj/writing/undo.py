@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
-from ..modeling.scope import top_of
-from .record import Record, active_disjuncts, added_blocks, exists, record_of
+from ..modeling.scope import blocks_in, is_unconditional, top_of
+from .record import LEDGER, Call, Record, active_disjuncts, calls_in, exists
 from .transaction import Transaction, declared_bound
 
 logger = logging.getLogger(__name__)
@@ -14,48 +15,58 @@ logger = logging.getLogger(__name__)
 
 def undo_earlier_calls(model: Any, uses_data: bool, changes: Transaction) -> None:
     """Undo the calls within the model, and those elsewhere whose bounds it must not build on."""
-    blocks = added_blocks(model)
-    for block in added_blocks(top_of(model)) if model.parent_block() is not None else []:
-        report = record_of(block).report
-        if report.stale or (report._data and not uses_data):
-            blocks.append(block)
-    undo_calls(model, blocks, changes)
+    within = set(map(id, blocks_in(model)))
+
+    def must_go(call: Call) -> bool:
+        if call.block is None or id(call.block) in within:
+            return True
+        record = call.record
+        is_switched_off = record.edits and not is_unconditional(call.block.parent_block())
+        return bool(
+            is_switched_off or record.report.stale or (record.report._data and not uses_data)
+        )
+
+    undo_calls(model, must_go, changes)
 
 
 def inherited_data(model: Any, record: Record) -> list[tuple[Any, Any]]:
     """The data behind the bounds that calls on other blocks gave to the record's variables."""
     used = set(map(id, record.variables))
-    others = [record_of(block) for block in added_blocks(top_of(model))]
+    others = [call.record for call in calls_in(top_of(model))]
     sources = [other for other in others if any(id(e.variable) in used for e in other.edits)]
     return [item for other in sources for item in other.report._data]
 
 
-def undo_calls(model: Any, blocks: list[Any], changes: Transaction) -> None:
-    """Undo these calls, and every later one that built on a bound or a row of theirs."""
-    chosen = []
+def undo_calls(model: Any, is_chosen: Callable[[Call], bool], changes: Transaction) -> None:
+    """Undo the chosen calls, and every later one that built on a bound or a row of theirs."""
+    top, chosen = top_of(model), []
     tightened: set[int] = set()
-    for block in added_blocks(top_of(model)) if blocks else []:
-        record = record_of(block)
-        if any(block is b for b in blocks) or not tightened.isdisjoint(map(id, record.variables)):
-            chosen.append(block)
-            tightened.update(id(edit.variable) for edit in record.edits)
-    for block in reversed(chosen):
-        _undo(block, changes)
+    for call in calls_in(top):
+        if is_chosen(call) or not tightened.isdisjoint(map(id, call.record.variables)):
+            chosen.append(call)
+            tightened.update(id(edit.variable) for edit in call.record.edits)
+    for call in reversed(chosen):
+        _undo(call, top, changes)
+    undone = {id(call.record) for call in chosen}
+    for block in blocks_in(top) if chosen else ():
+        if hasattr(block, LEDGER):
+            changes.set_ledger(block, [r for r in getattr(block, LEDGER) if id(r) not in undone])
 
 
-def _undo(block: Any, changes: Transaction) -> None:
+def _undo(call: Call, top: Any, changes: Transaction) -> None:
     """A bound that is no longer the one we wrote is the user's, and stays."""
-    _warn_if_reformulated(block)
-    for variable, is_upper, declared, written in record_of(block).edits:
+    _warn_if_reformulated(call.record, top)
+    for variable, is_upper, declared, written in call.record.edits:
         present = declared_bound(variable, is_upper) if exists(variable) else None
         if present.__class__ is float and present == written:
             changes.set_bound(variable, is_upper, declared)
-    changes.retire(block)
+    if call.block is not None:
+        changes.retire(call.block)
 
 
-def _warn_if_reformulated(block: Any) -> None:
-    before = record_of(block).disjuncts
-    if before and not set(before) <= set(active_disjuncts(top_of(block))):
+def _warn_if_reformulated(record: Record, top: Any) -> None:
+    before = record.disjuncts
+    if before and not set(before) <= set(active_disjuncts(top)):
         logger.warning(
             "Disjunctions were reformulated after core.bilinear_projection. What they took from "
             "its bounds and rows, such as big-M values, stays when it is undone; "

@@ -13,6 +13,7 @@ from pyomo_bilinproj.cuts.rlt import RltCuts
 from pyomo_bilinproj.cuts.squares import SquareCuts
 from pyomo_bilinproj.cuts.table import FAMILIES
 from pyomo_bilinproj.cuts.tangents import Tangents
+from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box, propagate
 from pyomo_bilinproj.lifted.optimum import Optimum
 from pyomo_bilinproj.lifted.polygons import Polygons
@@ -38,7 +39,7 @@ class Lifted:
         self.structure = find_structure(self.problem)
         self.box = Box(self.problem.lower, self.problem.upper)
         self.polygons = Polygons(self.problem.products)
-        propagate(self.problem, self.box, math.inf)
+        propagate(self.problem, self.box, Deadline())
 
     def family(self, kind):
         return kind(self.problem, self.structure)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import sizeof_expression
 
 from pyomo_bilinproj import read_osil
 
@@ -110,3 +111,49 @@ def test_what_cannot_be_read_is_named(read, old, new, message):
 def test_damaged_gzip(read):
     with pytest.raises(ValueError, match="gzip"):
         read(gzip.compress(TEXT.encode())[:-30])
+
+
+def constant(value):
+    return f'<number value="{value}"/>'
+
+
+@pytest.mark.parametrize(
+    ("tree", "values"),
+    [
+        (f"<signpower>{X}{constant(0.5)}</signpower>", {0: 0, 4: 2, -9: -3}),
+        (f"<signpower>{X}{constant(-1)}</signpower>", {4: 0.25, -2: -0.5}),
+        (f"<signpower>{X}<abs>{Y}</abs></signpower>", {0: 0, -2: -8}),
+        (f"<min>{X}{constant(1e20)}</min>", {3: 3}),
+        (f"<min>{constant(1e18)}{X}</min>", {3: 3}),
+        (f"<max>{constant(-1e18)}{X}{Y}{constant(-2)}</max>", {3: 3, -5: -2}),
+        (f"<max>{constant(1)}<sum/></max>", {0: 1}),
+    ],
+)
+def test_nonsmooth_operators_have_their_exact_values(read, tree, values):
+    m = read(TEXT.replace(NONLINEAR, tree))
+    for x, expected in values.items():
+        m.x["x"].set_value(x, skip_validation=True)
+        assert m.c["range"]() == expected - 2.5
+
+
+def test_a_long_or_nested_max_stays_small_or_is_refused(read):
+    chain = f"<max>{X}" * 40 + Y + "</max>" * 40
+    assert sizeof_expression(read(TEXT.replace(NONLINEAR, chain)).c["range"].body) < 20_000
+    with pytest.raises(ValueError, match="repeat their operands"):
+        read(TEXT.replace(NONLINEAR, f"<max>{X}<min>{Y}" * 20 + X + "</min></max>" * 20))
+
+
+@pytest.mark.parametrize("leaf", ['<variable idx="0" valueType="ub"/>', '<number type="random"/>'])
+def test_an_attribute_that_changes_a_leaf_is_refused(read, leaf):
+    with pytest.raises(ValueError, match="is not supported"):
+        read(TEXT.replace(NONLINEAR, leaf))
+
+
+def test_the_size_limit_holds_before_anything_is_built(tmp_path):
+    path = tmp_path / "many.osil"
+    rows = '<constraints><con mult="19000000"/></constraints>'
+    path.write_text(f"<osil><instanceData>{rows}</instanceData></osil>")
+    with pytest.raises(ValueError, match="raise max_lifted_size"):
+        read_osil(path)
+    with pytest.raises(ValueError, match="more than 2 "):
+        read_osil(SMALL, max_lifted_size=2)

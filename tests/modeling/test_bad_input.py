@@ -3,6 +3,7 @@
 import math
 
 import pyomo.environ as pyo
+import pyomo.kernel
 import pytest
 
 from ..helpers import XF, added_rows, loose_model, snapshot, transform
@@ -86,3 +87,8 @@ def test_no_bilinear_term_is_a_quiet_success(empty, capfd, caplog):
     assert "no bilinear terms" in str(report)
     assert (m.x.ub, added_rows(target)) == (10, [])
     assert (*capfd.readouterr(), caplog.text) == ("", "", "")
+
+
+def test_a_kernel_model_is_named_as_such():
+    with pytest.raises(TypeError, match=r"pyomo\.kernel"):
+        XF.apply_to(pyomo.kernel.block())

@@ -76,7 +76,7 @@ def test_ranged_constant_and_trivial_constraints():
 @pytest.mark.parametrize("objectives", [0, 2])
 def test_without_one_objective_there_is_no_bound_but_all_else(objectives):
     m = loose_model()
-    m.d = pyo.Constraint(expr=m.x * m.y >= 1)
+    m.d = pyo.Constraint(expr=(1, m.x * m.y, 50))
     if objectives:
         m.second = pyo.Objective(expr=m.x)
     else:

@@ -1,5 +1,6 @@
 import io
 import sys
+from itertools import pairwise
 
 import pyomo.environ as pyo
 import pytest
@@ -50,3 +51,20 @@ def test_without_matplotlib_the_hint_is_one_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ImportError, match=r"^[^\n]*pip install matplotlib[^\n]*$"):
         plot_report(transform(cut_corner()))
+
+
+@pytest.mark.parametrize(
+    "ends", [(123456.7, 123456.9), (1e-5, 3e-5), (-250000, 750000), (0.12341, 0.12349)]
+)
+def test_tick_labels_do_not_collide(ends):
+    m = cut_corner()
+    m.c.deactivate()
+    m.x.bounds = ends
+    report = transform(m)
+    for figure in plot_term(report.terms[0]), plot_report(report):
+        figure.draw_without_rendering()
+        for axes in figure.axes:
+            low, high = axes.get_xlim()
+            shown = [t for t in axes.get_xticklabels() if low <= t.get_position()[0] <= high]
+            boxes = [label.get_window_extent() for label in shown]
+            assert all(a.x1 < b.x0 for a, b in pairwise(boxes))

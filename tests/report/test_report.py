@@ -2,15 +2,17 @@
 
 import logging
 import sys
+import time
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
-from examples import point_packing, pooling
-from pyomo_bilinproj import Report
+from examples import pooling
+from pyomo_bilinproj import Report, get_report
 from pyomo_bilinproj.report import progress
 
-from ..helpers import added_rows, cut_corner, transform
+from ..helpers import added_rows, cut_corner, loose_model, transform, unit_square
 
 
 def full_report():
@@ -83,8 +85,47 @@ def test_silent_unless_tee(capfd, caplog):
     assert "\r" not in output
 
 
-def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
+def test_the_progress_bar_moves_while_nothing_reports(capsys, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    monkeypatch.setattr(progress, "_SECONDS_BEFORE_BAR", 0)
-    transform(point_packing.build_model(), tee=True)
-    assert "\r   bounds [" in capsys.readouterr().out
+    frames = ""
+    with progress.Progress(tee=True) as bar:
+        bar.advance("bounds", 1, 3)
+        for _ in range(300):
+            time.sleep(0.05)
+            frames += capsys.readouterr().out
+            if frames.count("\r") >= 3:
+                break
+    assert len(set(frames.split("\r")[1:4])) == 3
+    assert "   bounds [##########  " in frames
+
+
+def test_the_summary_names_what_to_do_next():
+    def advice(model, **options):
+        return str(transform(model, **options)).splitlines()[-1].split(":", 1)[1].strip()
+
+    m = unit_square()
+    m.mode = Disjunction(expr=[[m.x * m.y >= 0.5], [m.x == 0]])
+    assert advice(m).startswith("apply gdp.bigm")
+    assert "no bilinear terms" not in str(get_report(m))
+    assert advice(full_report()[0]) == "bound free"
+    assert advice(cut_corner(), time_limit=0) == "raise time_limit"
+
+
+def test_a_numeric_cutoff_does_not_pass_for_a_point():
+    report = transform(cut_corner(), cutoff=9 / 16)
+    assert (report.status, report.incumbent) == ("optimal", None)
+    assert "no point with that value was checked" in str(report)
+
+
+def test_bounds_that_were_not_written_are_counted():
+    m = loose_model()
+    m.d = pyo.Constraint(expr=m.x * m.y <= 50)
+    m.obj.set_value(m.x + m.y)
+    assert "0 variables; 2 more proved" in str(transform(m))
+
+
+def test_what_cannot_be_relaxed_is_listed_once_and_needs_no_bound():
+    m = unit_square()
+    m.c = pyo.Constraint(range(3), rule=lambda m, k: m.x * pyo.floor(m.y) <= k)
+    report = transform(m)
+    assert (len(report.left_out), report.needs_bounds) == (1, ())

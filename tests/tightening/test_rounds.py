@@ -198,3 +198,30 @@ def test_a_single_point_stays_feasible_up_to_the_solvers_tolerance(excess):
     transform(m, effort="aggressive")
     assert_survives(m, [(m.x, 0.3), (m.y, 0.3)])
     assert m.x.ub - m.x.lb < 0.01
+
+
+def test_a_bound_that_starts_flat_is_not_given_up():
+    """Each line of a ring loses (e_i - e_j)^2, which is not negative; McCormick says it can be."""
+    m, count = pyo.ConcreteModel(), 12
+    m.e = pyo.Var(range(count), bounds=(-1, 1))
+    m.square = pyo.Var(range(count), bounds=(0.9, 1))
+    m.flow = pyo.Var(range(count), bounds=(-2, 2))
+    m.supply = pyo.Var(bounds=(0, 100))
+    m.rows = pyo.ConstraintList()
+    for i in range(count):
+        m.rows.add(m.square[i] == m.e[i] ** 2)
+        m.rows.add(m.flow[i] == m.e[i] * m.e[(i + 1) % count])
+    m.rows.add(m.supply == 1 + 10 * sum(m.square[i] - m.flow[i] for i in range(count)))
+    m.obj = pyo.Objective(expr=m.supply)
+    report = transform(m)
+    assert report.bound_obbt < 1e-6
+    assert 0.9 < report.bound <= 1
+
+
+def test_terms_that_a_limit_left_open_say_so():
+    report = transform(multi_period_pooling(400), effort="fast")
+    assert "not needed" not in report.skipped
+    assert "raise the effort" in str(report)
+    solved = cut_corner()
+    solved.obj.sense = pyo.minimize
+    assert transform(solved).skipped == {"not needed": 1}

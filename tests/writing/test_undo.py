@@ -5,6 +5,8 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunct
+from pyomo.mpec import Complementarity
 
 from examples import disjunctive
 from pyomo_bilinproj import get_report
@@ -171,3 +173,50 @@ def test_an_interrupt_while_writing_is_rolled_back(earlier_call, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         transform(m)
     assert snapshot(m) == before
+
+
+@pytest.mark.parametrize(
+    "copy", [lambda m: m, lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))]
+)
+@pytest.mark.parametrize("how", ["our block", "their block", "switched off"])
+def test_bounds_do_not_outlive_the_rows_behind_them(how, copy):
+    m = loose_model()
+    m.a, m.b = pyo.Block(), pyo.Block()
+    m.a.c = pyo.Constraint(expr=m.x + m.x * m.y <= 1)
+    m.b.c = pyo.Constraint(expr=m.x + m.x * m.y <= 7)
+    transform(m.a)
+    assert m.x.ub == pytest.approx(1)
+    if how == "our block":
+        m.a.del_component(m.a.bilinear_projection)
+    elif how == "their block":
+        m.del_component(m.a)
+    else:
+        m.a.deactivate()
+    gc.collect()
+    m = copy(m)
+    transform(m.b)
+    assert m.x.ub == pytest.approx(7)
+
+
+def test_a_token_works_after_its_block_was_deleted_and_leaves_no_trace():
+    m = loose_model()
+    token = XF.apply_to(m)
+    m.del_component(m.bilinear_projection)
+    XF.apply_to(m, reverse=token)
+    assert snapshot(m) == snapshot(loose_model())
+    assert not [name for name in vars(m) if "bilinear" in name]
+
+
+@pytest.mark.parametrize("kind", [pyo.Block, Disjunct, Complementarity])
+@pytest.mark.parametrize("nested", [False, True])
+def test_undo_works_on_every_kind_of_target(kind, nested):
+    m = loose_model()
+    m.outer = kind([1])
+    target = m.outer[1]
+    if nested:
+        target.inner = pyo.Block()
+        target = target.inner
+    target.row = pyo.Constraint(expr=m.x + m.x * m.y <= 1)
+    XF.apply_to(target)
+    XF.apply_to(target, reverse=XF.apply_to(target))
+    assert (m.x.ub, list(target.component_map())[-1]) == (10, "row")

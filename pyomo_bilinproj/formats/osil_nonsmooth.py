@@ -1,0 +1,49 @@
+"""OSiL's signpower, min and max, through abs, because no Pyomo writer takes them as they are.
+
+That repeats operands, and each repeat is paid again by whatever walks the expression.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .osil_xml import OsilError
+
+# OSiL's writers and solvers take this for infinity.
+_INFINITE = 1e20
+
+
+def signpower(base: Any, exponent: Any) -> Any:
+    """sign(base) * |base| ** exponent, which is 0 at 0 for any positive exponent."""
+    is_number = isinstance(exponent, float)
+    if is_number and exponent == 0:
+        raise OsilError("<signpower> with the exponent 0 is a jump, which is not supported")
+    if is_number and not 0 < exponent < 1:
+        return base * abs(base) ** (exponent - 1)
+    return ((abs(base) + base) / 2) ** exponent - ((abs(base) - base) / 2) ** exponent
+
+
+def extreme(sign: float, *operands: Any) -> Any:
+    """The greatest operand for sign 1, the least for -1; its size is quadratic in their number."""
+    numbers = [sign * operand for operand in operands if isinstance(operand, float)]
+    level = [operand for operand in operands if not isinstance(operand, float)]
+    if not level:
+        return sign * max(numbers)
+    while len(level) > 1:
+        pairs = zip(level[::2], level[1::2])
+        level = [(a + b + sign * abs(a - b)) / 2 for a, b in pairs] + level[len(level) // 2 * 2 :]
+    if not numbers or max(numbers) <= -_INFINITE:
+        return level[0]
+    # In this form a large constant that is not the extreme cancels exactly.
+    beyond = max(numbers) - sign * level[0]
+    return level[0] + sign * (beyond + abs(beyond)) / 2
+
+
+def repeats(tag: str, operands: list[Any]) -> int:
+    """At most how often the result holds each operand."""
+    varying = sum(not isinstance(operand, float) for operand in operands)
+    if tag == "signpower":
+        return 4
+    if tag in ("min", "max") and varying:
+        return 2 ** (varying - 1).bit_length() * (3 if varying < len(operands) else 1)
+    return 1

@@ -1,0 +1,92 @@
+"""Functions whose domain must not restrict the variables, though they occur in the model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..lifted.deadline import Deadline
+from ..lifted.functions import FUNCTIONS
+from ..lifted.intervals import Box, propagate
+from ..lifted.problem import Infeasible, Problem, Products
+from ..numerics import Bools
+from .affine import Affine
+from .lifting import Column, with_operands
+
+
+def is_partial(column: Column) -> bool:
+    """Whether it has no value for some values of its operands."""
+    function = FUNCTIONS.get(column.kind)
+    if function is None:
+        return column.kind == "quotient"
+    return function.domain != (-math.inf, math.inf) or column.parameter < 0
+
+
+class Switches:
+    """Finds z * sqrt(x) or z / x with z fixed: at z = 0, writers drop the term and its domain."""
+
+    def __init__(self, columns: list[Column]) -> None:
+        self._columns = columns
+        # For each column so far: whether it holds a fixed variable, a partial function, a switch.
+        self._fixed: list[bool] = []
+        self._partial: list[bool] = []
+        self._switch: list[bool] = []
+
+    def act_in(self, form: Affine) -> bool:
+        for column in self._columns[len(self._switch) :]:
+            fixed, partial, switch = (
+                any(flags[k] for k in column.operands)
+                for flags in (self._fixed, self._partial, self._switch)
+            )
+            partial |= is_partial(column)
+            self._fixed.append(fixed or (column.kind == "variable" and column.source.fixed))
+            self._partial.append(partial)
+            self._switch.append(switch or (fixed and partial and column.kind in _SWITCHING))
+        return any(self._switch[k] for k in form.columns)
+
+
+_SWITCHING = ("product", "quotient")
+
+
+@np.errstate(all="ignore")
+def without_objective_domain(
+    problem: Problem, columns: list[Column], deadline: Deadline
+) -> Problem | None:
+    """The problem less the objective's terms that may have no value at some feasible point.
+
+    Their columns stay, but are free. None if there is no such term.
+    """
+    doubtful = np.array([is_partial(column) for column in columns], dtype=bool)
+    in_constraints = problem.rows.column[problem.is_constraint[problem.rows.row]]
+    doubtful[with_operands(columns, in_constraints.tolist())] = False
+    while doubtful.any():
+        loose = doubtful.copy()
+        for k in range(int(doubtful.argmax()), problem.width):
+            loose[k] |= any(loose[operand] for operand in columns[k].operands)
+        detached, box = _without(problem, loose), Box(problem.lower, problem.upper)
+        try:
+            propagate(detached, box, deadline)
+        except Infeasible:
+            return detached
+        cleared = doubtful & _is_defined(problem, box)
+        if not cleared.any():
+            return detached
+        doubtful &= ~cleared
+    return None
+
+
+def _without(problem: Problem, loose: Bools) -> Problem:
+    products, kept = problem.products, ~loose[problem.products.own]
+    curves = (c.take(np.flatnonzero(~loose[c.w])) for c in problem.curves)
+    parts = products.x[kept], products.y[kept], products.w[kept], products.is_quotient[kept]
+    return replace(problem, products=Products(*parts), curves=tuple(c for c in curves if len(c.w)))
+
+
+def _is_defined(problem: Problem, box: Box) -> Bools:
+    defined, products = np.zeros(problem.width, dtype=bool), problem.products
+    defined[products.own] = (box.lower[products.y] > 0) | (box.upper[products.y] < 0)
+    for curves in problem.curves:
+        defined[curves.w] = curves.function.is_defined(curves.parameter, *box.at(curves.x))
+    return defined

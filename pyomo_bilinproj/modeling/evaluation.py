@@ -1,0 +1,105 @@
+"""The user's own expressions at a point that need not be in the variables."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.core.expr as expr
+from pyomo.common.numeric_types import native_types
+from pyomo.core import value
+
+# By the id of each variable. One that is missing has its present value.
+Point = Mapping[int, float]
+_BINARY = {
+    expr.ProductExpression: operator.mul,
+    expr.MonomialTermExpression: operator.mul,
+    expr.DivisionExpression: operator.truediv,
+    expr.PowExpression: operator.pow,
+}
+
+
+class _Zero(float):
+    """A zero that is data. Writers drop what it multiplies, so that need not have a value."""
+
+
+_ZERO = _Zero()
+
+
+class Evaluator(expr.StreamBasedExpressionVisitor):
+    """NaN stands for no value. A shared node is evaluated once."""
+
+    def __init__(self, point: Point) -> None:
+        super().__init__()
+        self._point = point
+        self._results: dict[int, tuple[Any, Any]] = {}
+
+    def __call__(self, node: Any) -> float:
+        descend, result = self.beforeChild(None, node, 0)
+        result = self.walk_expression(node) if descend else result
+        return math.nan if result is None or isinstance(result, complex | str) else float(result)
+
+    def size(self, node: Any) -> float:
+        """The sum of its summands' magnitudes, against which solvers measure a violation."""
+        parts = node.args if isinstance(node, expr.SumExpression) else [node]
+        return sum(abs(self(part)) for part in parts)
+
+    def beforeChild(self, parent: Any, node: Any, index: int) -> tuple[bool, Any]:
+        if node.__class__ in native_types or not hasattr(node, "is_expression_type"):
+            return False, _as_data(node)
+        if id(node) in self._point:
+            return False, self._point[id(node)]
+        if node.is_expression_type():
+            known = self._results.get(id(node))
+            return known is None, known and known[1]
+        if node.is_indexed():
+            return False, node
+        number = value(node, exception=False)
+        if number is None:
+            return False, math.nan
+        return False, number if node.is_variable_type() and not node.fixed else _as_data(number)
+
+    def exitNode(self, node: Any, values: list[Any]) -> Any:
+        try:
+            result = self._apply(node, values)
+        except (ArithmeticError, ValueError, TypeError, LookupError, OSError):
+            result = math.nan
+        result = math.nan if result is None or isinstance(result, complex) else result
+        if result == 0 and result is not _ZERO and _is_data(node):
+            result = _ZERO
+        self._results[id(node)] = node, result
+        return result
+
+    def _apply(self, node: Any, values: list[Any]) -> Any:
+        operation = _BINARY.get(node.__class__)
+        if operation is operator.mul and any(v is _ZERO for v in values):
+            return _ZERO
+        if operation is operator.truediv and values[0] is _ZERO:
+            return _ZERO
+        if operation:
+            return operation(*values)
+        if isinstance(node, expr.SumExpression):
+            return _ZERO if all(v is _ZERO for v in values) else sum(values)
+        if node.is_named_expression_type():
+            return values[0]
+        if isinstance(node, expr.GetItemExpression):
+            index = tuple(round(v) if isinstance(v, float) else v for v in values[1:])
+            return self(values[0][index])
+        plain = tuple(0.0 if v is _ZERO else v for v in values)
+        return node.create_node_with_local_data(plain)(exception=False)
+
+
+def _is_data(node: Any) -> bool:
+    """Looks at direct operands only, so that a deep expression is not walked again and again."""
+    return all(
+        arg.__class__ in native_types
+        or not arg.is_potentially_variable()
+        or (arg.is_variable_type() and getattr(arg, "fixed", False))
+        for arg in node.args
+    )
+
+
+def _as_data(number: Any) -> Any:
+    return _ZERO if number == 0 else number

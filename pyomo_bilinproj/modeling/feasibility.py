@@ -1,0 +1,149 @@
+"""Check a point on the user's own components, those that are not relaxed too."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, value
+from pyomo.core.expr import InequalityExpression
+from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity
+
+from .data import variables_in
+from .evaluation import Evaluator, Point
+from .scope import condition_of, in_force, is_complementarity, not_relaxed, sides_of
+
+_CHECKABLE = (Disjunct, Disjunction, SOSConstraint, LogicalConstraint, Complementarity)
+# A violation also passes at this share of the tolerance times the size of the row's terms.
+_SHARE_OF_SIZE = 1e-2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    objective: float
+    # Why the point is not feasible, or None.
+    fault: str | None
+    # By id, how far each constraint is violated.
+    excess: dict[int, float]
+
+
+class Checker:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._objectives = list(in_force(model, Objective))
+
+    @cached_property
+    def uncheckable(self) -> str | None:
+        """A component whose meaning cannot be evaluated, with the reason."""
+        for name, reason in not_relaxed(self._model, but=_CHECKABLE):
+            return f"'{name}' cannot be checked ({reason})"
+        return None
+
+    @cached_property
+    def variables(self) -> list[Any]:
+        """Those that are not fixed, in the objective or in any constraint that may be in force."""
+        blocks, parts = [self._model], [objective.expr for objective in self._objectives]
+        for block in blocks:
+            for disjunct in in_force(block, Disjunct):
+                blocks.append(disjunct)
+                parts.append(disjunct.binary_indicator_var)
+            parts += [
+                p for c in in_force(block, Constraint) for sides in sides_of(c) for p in sides
+            ]
+            parts += [v for sos in in_force(block, SOSConstraint) for v in sos.get_variables()]
+            parts += [p for c in in_force(block, Complementarity) for p in condition_of(c)]
+        found = {id(v): v for part in parts for v in variables_in(part) if not v.fixed}
+        return list(found.values())
+
+    def check(self, point: Point, tolerance: float) -> Verdict:
+        """The tolerance is relative to max(1, |side|)."""
+        at = Evaluator(point)
+        excess: dict[int, float] = {}
+        objective = at(self._objectives[0].expr) if len(self._objectives) == 1 else 0.0
+        faults = [] if math.isfinite(objective) else [_fault(self._objectives[0], math.nan)]
+        for variable in self.variables:
+            violation = _off_domain(variable, at(variable))
+            if not violation <= tolerance:
+                faults.append(_fault(variable, violation))
+        for component, absolute, scale in self._violations(self._model, at):
+            if absolute:
+                excess[id(component)] = max(absolute, excess.get(id(component), 0.0))
+            if not absolute <= tolerance * scale:
+                faults.append(_fault(component, absolute))
+        return Verdict(objective, faults[0] if faults else None, excess)
+
+    def _violations(self, block: Any, at: Evaluator) -> Iterator[tuple[Any, float, float]]:
+        """(component, violation, the scale of its tolerance)."""
+        for constraint in in_force(block, Constraint):
+            if is_complementarity(constraint):
+                yield constraint, _off_condition(constraint.parent_block(), at), 1.0
+                continue
+            for lower, body, upper in sides_of(constraint):
+                absolute, scale = _outside(
+                    *(p if p is None else at(p) for p in (lower, body, upper))
+                )
+                yield constraint, absolute, max(scale, absolute and _SHARE_OF_SIZE * at.size(body))
+        for sos in in_force(block, SOSConstraint):
+            yield sos, _off_sos(sos, at), 1.0
+        for condition in in_force(block, Complementarity):
+            yield condition, _off_condition(condition, at), 1.0
+        for logical in in_force(block, LogicalConstraint):
+            truth = value(logical.expr, exception=False)
+            yield logical, math.nan if truth is None else float(not truth), 1.0
+        for disjunction in in_force(block, Disjunction):
+            chosen = sum(at(d.binary_indicator_var) for d in disjunction.disjuncts)
+            yield disjunction, _outside(1, chosen, 1 if disjunction.xor else None)[0], 1.0
+        for disjunct in in_force(block, Disjunct):
+            if at(disjunct.binary_indicator_var) > 0.5:
+                yield from self._violations(disjunct, at)
+
+
+def _fault(component: Any, violation: float) -> str:
+    state = (
+        "cannot be evaluated there" if math.isnan(violation) else f"is violated by {violation:.3g}"
+    )
+    return f"'{component.name}' {state}"
+
+
+def _outside(lower: Any, number: Any, upper: Any) -> tuple[float, float]:
+    """The distance from the range, and max(1, |the side that is passed|)."""
+    if lower in (None, -math.inf) and upper in (None, math.inf):
+        return 0.0, 1.0
+    if not math.isfinite(number):
+        return math.nan, 1.0
+    if lower is not None and not number >= lower:
+        return lower - number, max(1.0, abs(lower))
+    if upper is not None and not number <= upper:
+        return number - upper, max(1.0, abs(upper))
+    return 0.0, 1.0
+
+
+def _off_domain(variable: Any, number: float) -> float:
+    if not math.isfinite(number):
+        return math.nan
+    absolute, scale = _outside(variable.lb, number, variable.ub)
+    if variable.is_integer():
+        return max(absolute / scale, abs(number - round(number)))
+    return absolute / scale if variable.is_continuous() or number in variable.domain else math.inf
+
+
+def _off_sos(sos: Any, at: Evaluator) -> float:
+    """The largest member outside the best run of `level` neighbours."""
+    sizes = [abs(at(v)) for v, _ in sorted(sos.get_items(), key=lambda item: item[1])]
+    if len(sizes) <= sos.level:
+        return 0.0
+    runs = range(len(sizes) - sos.level + 1)
+    first = max(runs, key=lambda k: sum(sizes[k : k + sos.level]))
+    return max(sizes[:first] + sizes[first + sos.level :])
+
+
+def _off_condition(condition: Any, at: Evaluator) -> float:
+    """For two inequalities: both hold, and one is tight. Other forms give NaN."""
+    parts = condition_of(condition)
+    if len(parts) != 2 or not all(isinstance(part, InequalityExpression) for part in parts):
+        return math.nan
+    return abs(min(at(part.arg(1)) - at(part.arg(0)) for part in parts))

@@ -1,0 +1,117 @@
+"""Whether a solver for convex quadratic models might take this one.
+
+Such a solver would refuse our rows. The test errs towards yes, which costs only those rows; it
+proves nothing, unlike lifted.convexity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import coo_matrix, csr_matrix, identity
+from scipy.sparse.csgraph import connected_components
+
+from ..lifted.intervals import Box
+from ..lifted.rows import Rows
+from ..modeling.affine import ONE
+from ..modeling.expressions import degrees_of
+from ..modeling.reader import Reading
+from ..numerics import Floats, sum_by
+
+# Gurobi and CPLEX pass a negative eigenvalue up to about 1e-6 of max(1, the largest entry).
+_TOLERANCE = 5e-6
+# A larger block is judged by its 2 by 2 minors, as a dense eigenvalue problem would take too long.
+_LARGEST_BLOCK = 1000
+
+
+def may_pass_as_convex(reading: Reading, box: Box) -> bool:
+    """The objective is convex, and each row is convex or one half of a second-order cone.
+
+    As in a solver's presolve, fixed variables are constants, and products with a binary are linear.
+    """
+    problem, degrees = reading.problem, degrees_of(reading.columns)
+    if any(degrees[k] > 2 for k in reversed(range(problem.width))):
+        return False
+    forms = _QuadraticForms(reading, box)
+    rows, source = problem.inequalities
+    rows = rows.take(np.flatnonzero(problem.is_constraint[source]))
+    costs = forms.of(problem.objective, 1.0) if problem.objective else ()
+    return all(_negative_directions(matrix[:-1, :-1]) == [] for matrix, _ in costs) and all(
+        _negative_directions(matrix[:-1, :-1]) == [] or _is_half_a_cone(matrix, ends)
+        for matrix, ends in forms.of(rows, -1.0)
+    )
+
+
+class _QuadraticForms:
+    """A row as (x, 1)'M(x, 1) in the user's variables x."""
+
+    def __init__(self, reading: Reading, box: Box) -> None:
+        problem, one = reading.problem, reading.problem.width
+        self._factors = np.column_stack([np.arange(one), np.full(one, one)])
+        self._factors[problem.products.w] = problem.products.factors
+        self._factors[problem.squares.w] = problem.squares.x[:, None]
+        binary = np.append(problem.integer & (box.upper - box.lower <= 1), False)
+        linearised = binary[self._factors].any(axis=1)
+        self._factors[linearised] = np.column_stack([np.arange(one), np.full(one, one)])[linearised]
+        self._ends = np.append([box.lower, box.upper], [[1.0], [1.0]], axis=1)
+        # Row k is column k as an affine function of the variables.
+        self._affine = identity(one + 1, format="lil")
+        fixed = ~box.is_free(np.arange(one))
+        for k, column in enumerate(reading.columns):
+            if column.form:
+                self._affine[k, k] = 0.0
+                self._affine[k, one] = column.form.coefs.get(ONE, 0.0)
+                for operand, old in zip(column.operands, column.form.columns):
+                    self._affine[k, operand] = column.form.coefs[old]
+            elif fixed[k]:
+                self._affine[k, k], self._affine[k, one] = 0.0, box.lower[k]
+        self._affine = self._affine.tocsr()
+        # Once more, for fixed variables and sums within sums.
+        self._affine = self._affine @ self._affine
+
+    def of(self, rows: Rows, sign: float) -> Iterator[tuple[csr_matrix, Floats]]:
+        """M for sign * (row - its lower side), and the bounds of (x, 1); not for linear rows."""
+        one = self._affine.shape[0] - 1
+        quadratic = (self._factors[rows.column, 1] != one) & (rows.value != 0)
+        for k in np.unique(rows.row[quadratic]):
+            entries = slice(rows.start[k], rows.start[k] + rows.length[k])
+            pairs = np.vstack([self._factors[rows.column[entries]], [one, one]])
+            left, right = (self._affine[side] for side in pairs.T)
+            used = np.unique(np.concatenate([left.indices, right.indices]))
+            weights = sign * np.append(rows.value[entries], -rows.lower[k])
+            half = left[:, used].T @ right[:, used].multiply(0.5 * weights[:, None])
+            yield csr_matrix(half + half.T), self._ends[:, used]
+
+
+def _negative_directions(matrix: csr_matrix) -> list[Floats] | None:
+    """Eigenvectors with clearly negative eigenvalues; None if there are more than one."""
+    matrix.eliminate_zeros()
+    count, label = connected_components(matrix, directed=False)
+    diagonal, sizes = matrix.diagonal(), np.bincount(label, minlength=count)
+    found: list[Floats] = []
+    for block in np.unique(label[(sizes[label] > 1) | (diagonal < -_TOLERANCE)]):
+        members = np.flatnonzero(label == block)
+        part = coo_matrix(matrix[members][:, members])
+        tolerance = _TOLERANCE * max(1.0, np.abs(part.data).max())
+        if len(members) > _LARGEST_BLOCK:
+            roots = np.sqrt(np.maximum(diagonal[members], 0))
+            if (np.abs(part.data) > roots[part.row] * roots[part.col] + tolerance).any():
+                return None
+            continue
+        values, vectors = np.linalg.eigh(part.toarray())
+        for vector in vectors.T[values < -tolerance]:
+            found.append(sum_by(members, vector, len(label)))
+        if len(found) > 1:
+            return None
+    return found
+
+
+def _is_half_a_cone(matrix: csr_matrix, ends: Floats) -> bool:
+    """With one negative direction v the set is a double cone, whose halves v'(x, 1) = 0 parts."""
+    directions = _negative_directions(matrix)
+    if not directions:
+        return False
+    v = np.where(np.abs(directions[0]) > _TOLERANCE, directions[0], 0.0)
+    terms = np.where(v == 0, 0.0, v * ends)
+    return bool(terms.min(axis=0).sum() >= -_TOLERANCE or terms.max(axis=0).sum() <= _TOLERANCE)
