@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import figures, rivals, roots, speed, tree
+from . import branching, figures, rivals, roots, speed, tree
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
+BRANCHING = ("search", "branching", "tree-workers", "memory")
 SPEED = ("terms", "share", "workers", "size", "scip-obbt", "coramin")
 
 
@@ -20,7 +21,13 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add = parser.add_argument
     add("folder", type=Path, help="holds NAME.osil files, and a .solu file unless --solu is given")
-    add("--run", nargs="+", choices=PAPER + SPEED, default=PAPER, help="default: the paper's three")
+    add(
+        "--run",
+        nargs="+",
+        choices=PAPER + BRANCHING + SPEED,
+        default=PAPER,
+        help="default: the paper's three",
+    )
     add("--solu", type=Path, help="reference values, in MINLPLib's format")
     add("--only", nargs="+", metavar="NAME", help="these instances")
     add("--every", type=int, default=1, metavar="K", help="every K-th instance by name")
@@ -31,6 +38,7 @@ def parse_arguments() -> argparse.Namespace:
         choices=tree.VARIANTS,
         default=["bounds", "inequalities", "default"],
     )
+    add("--local-solvers", nargs="*", default=[], help="to compare in the search, such as pounce")
     add("--permutations", type=int, default=1, help="orders of the rows; the first is the file's")
     add("--time-limit", type=float, default=20.0, help="seconds for each run")
     add("--processes", type=int, default=1, help="runs at a time")
@@ -45,8 +53,8 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
     def run(jobs: Iterable[Job], processes: int = options.processes) -> list[Record]:
         return run_jobs(jobs, options.out / "records.jsonl", processes)
 
-    def each(measure: Callable[..., Record], *arguments: object) -> list[Job]:
-        key = {"experiment": name, "limit": seconds}
+    def each(measure: Callable[..., Record], *arguments: object, **labels: object) -> list[Job]:
+        key = {"experiment": name, "limit": seconds} | labels
         return [
             Job(key | {"name": i.name}, partial(measure, i, *arguments, seconds), 4 * seconds + 30)
             for i in instances
@@ -74,6 +82,19 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             )
             figures.plot_tree(records, options.out / "tree.png")
             return tree.report(records, instances)
+        case "search":
+            solvers = {"successive LPs": None} | {s: s for s in options.local_solvers}
+            return branching.search_report(
+                {k: run(each(branching.measure_search, s, solver=k)) for k, s in solvers.items()}
+            )
+        case "branching":
+            flags = run(each(branching.measure_affected))
+            affected = [i for i, record in zip(instances, flags) if record.get("affected")]
+            return branching.tree_report(run(branching.tree_jobs(affected, seconds)))
+        case "tree-workers":
+            return speed.workers_report(run(each(branching.measure_workers), processes=1))
+        case "memory":
+            return branching.memory_report(run(each(branching.measure_memory)))
         case "terms":
             return speed.terms_report(run(each(speed.measure_terms)))
         case "share":

@@ -102,7 +102,7 @@ def workers_report(records: Sequence[Record]) -> str:
     ]
     overall = shifted_geometric_mean((r["one"] / r["two"] for r in runs), 0)
     header = "instance", "1 worker (s)", "2 workers (s)", "times faster"
-    return table("Threads", header, [*rows, ("geometric mean", "", "", f"{overall:.2f}")])
+    return table("Workers", header, [*rows, ("geometric mean", "", "", f"{overall:.2f}")])
 
 
 def measure_size(terms: int, linked: bool, seconds: float) -> Record:

@@ -1,31 +1,46 @@
-"""Read a model and tighten it under the user's options. Nothing is written here."""
+"""Read a model, and run the stages on it under the user's options. Nothing is written here."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from pyomo.common.config import ConfigDict
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Objective
 
 from .config import settings_of
-from .lifted.aside import run_aside
+from .lifted.aside import run_until_interrupted
+from .lifted.budget import Budget
 from .lifted.deadline import Deadline
-from .lifted.problem import Infeasible
+from .lifted.intervals import Box
+from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible
 from .modeling.domains import without_objective_domain
 from .modeling.expressions import names_of
 from .modeling.feasibility import Checker
 from .modeling.incumbent import NoIncumbent, present_incumbent
+from .modeling.local_solver import LocalSolver
+from .modeling.points import ModelJudge
 from .modeling.reader import Reading, read
+from .modeling.scope import in_force
 from .modeling.walker import OutOfTime
+from .numerics import Floats
+from .primal.search import Search
+from .primal.successive_lps import SuccessiveLps
 from .report.progress import Progress
+from .stages import CutoffTooLow, run
 from .tightening.findings import Findings
-from .tightening.rounds import FEASIBILITY_TOLERANCE, CutoffTooLow, Task, tighten
+from .tightening.task import Task
 
 _TASKS_ON_AN_EXECUTOR = 4
+# An incumbent that is further from feasible than this may be better than the optimum.
+_NEGLIGIBLE_EXCESS = 1e-7
+# Kept for a second run, if the first may not be written.
+_SHARE_OF_THE_SECOND_RUN = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,6 +50,11 @@ class Analysis:
     # In the model's own sense: the cutoff, and the value of a point that was checked.
     cutoff: float | None = None
     incumbent: float | None = None
+    # That point in the lifted columns; and, if the search found it, for the variables.
+    point: Floats | None = None
+    values: list[tuple[Any, float]] = field(default_factory=list)
+    # Why the search has no point.
+    search_failure: str | None = None
     # What may be written, if that is less: findings that do not use the objective's domain.
     writable: tuple[Reading, Findings] | None = None
 
@@ -50,9 +70,8 @@ def analyse_model(
     progress.advance("reading", 0, 1)
     try:
         with PauseGC():
-            reading = read(
-                model, config.mutable_params == "use", config.max_lifted_size, deadline.at
-            )
+            uses_data = config.mutable_params == "use"
+            reading = read(model, uses_data, config.max_lifted_size, deadline.at)
     except OutOfTime:
         return None
     problem, progress.sense = reading.problem, reading.sense
@@ -61,31 +80,38 @@ def analyse_model(
         f"bilinear terms: {len(problem.products)}"
     )
     workers = config.workers or (_TASKS_ON_AN_EXECUTOR if config.executor else 1)
-    task = Task(
-        settings_of(config), deadline, progress, config.iteration_limit, workers, config.executor
+    limits = (
+        config.iteration_limit,
+        workers,
+        config.executor,
+        config.nodes,
+        config.rel_gap,
+        config.patience,
     )
-
-    cutoff, incumbent = _cutoff(model, reading, config.cutoff), None
-    if cutoff == "incumbent":
-        try:
-            point = present_incumbent(reading, Checker(model))
-        except NoIncumbent as error:
-            raise ValueError(
-                f"cutoff='incumbent' needs a feasible point, but {error}; "
-                "solve the model first, or pass a number"
-            ) from None
-        cutoff = incumbent = reading.sense * point.value
-        problem = problem.widened_by(point.excess)
-    if cutoff is not None:
-        task = replace(task, cutoff=reading.sense * cutoff)
+    task = Task(settings_of(config), deadline, progress, *limits)
+    cutoff = _cutoff(model, reading, config)
 
     def work() -> Analysis:
-        if cutoff is None and for_writing:
-            return _for_any_objective(reading, task)
-        return Analysis(reading, tighten(problem, task), cutoff, incumbent)
+        if cutoff == "incumbent":
+            return _with_incumbent(model, reading, task)
+        if cutoff == "search":
+            analysis = _with_search(model, reading, task, config.local_solver)
+            return _for_any_objective(analysis, task) if for_writing else analysis
+        if cutoff is not None:
+            return Analysis(
+                reading, run(problem, replace(task, cutoff=reading.sense * cutoff)), cutoff
+            )
+        return (
+            _without_cutoff(reading, task) if for_writing else Analysis(reading, run(problem, task))
+        )
 
     try:
-        return run_aside(work, deadline)
+        analysis, is_interrupted = run_until_interrupted(work, deadline)
+        if is_interrupted and config.on_interrupt == "raise":
+            raise KeyboardInterrupt
+        if is_interrupted and analysis.findings.status != "optimal":
+            analysis.findings.status = "interrupted"
+        return analysis
     except CutoffTooLow:
         reason = f"has no feasible point as good as the cutoff {cutoff}; loosen or drop the cutoff"
     except Infeasible as error:
@@ -93,9 +119,11 @@ def analyse_model(
     raise InfeasibleConstraintException(f"Model '{model.name}' {reason}")
 
 
-def _cutoff(model: Any, reading: Reading, cutoff: Any) -> Any:
+def _cutoff(model: Any, reading: Reading, config: ConfigDict) -> Any:
     """None for the infinity that every point is better than."""
-    has_objective = bool(reading.problem.objective)
+    cutoff, has_objective = config.cutoff, bool(reading.problem.objective)
+    if cutoff == "search" and next(in_force(model, Objective), None) is None:
+        return cutoff
     if cutoff in (math.inf, -math.inf):
         if has_objective and reading.sense * cutoff < 0:
             raise ValueError(
@@ -110,20 +138,83 @@ def _cutoff(model: Any, reading: Reading, cutoff: Any) -> Any:
     return cutoff
 
 
-def _for_any_objective(reading: Reading, task: Task) -> Analysis:
-    """If the objective's domain could cut points off, it serves the objective bound alone."""
-    detached = without_objective_domain(reading.problem, reading.columns, task.deadline)
-    if detached is None or not len(reading.problem.products):
-        return Analysis(reading, tighten(reading.problem, task))
-    half = replace(task, deadline=task.deadline.within(task.deadline.seconds_left / 2))
-    writable = replace(reading, problem=detached), tighten(detached, half)
+def _without_cutoff(reading: Reading, task: Task) -> Analysis:
+    detached = _detached(reading, task)
+    if detached is None:
+        return Analysis(reading, run(reading.problem, task))
+    seconds = (1 - _SHARE_OF_THE_SECOND_RUN) * task.deadline.seconds_left
     try:
-        findings = tighten(reading.problem, task)
+        findings = run(reading.problem, replace(task, deadline=task.deadline.within(seconds)))
     except Infeasible:
         # The constraints may still have points, at which only this objective has no value.
-        return Analysis(*writable)
-    findings.work.add(writable[1].work)
-    return Analysis(reading, findings, writable=writable)
+        return Analysis(detached, run(detached.problem, replace(task, nodes=1)))
+    return _for_any_objective(Analysis(reading, findings), task, detached)
+
+
+def _detached(reading: Reading, task: Task) -> Reading | None:
+    """The reading without the objective's domain, if that could cut points off."""
+    problem = reading.problem
+    detached = len(problem.products) and without_objective_domain(
+        problem, reading.columns, task.deadline
+    )
+    return replace(reading, problem=detached) if detached else None
+
+
+def _for_any_objective(analysis: Analysis, task: Task, detached: Reading | None = None) -> Analysis:
+    """Without a cutoff, the objective's domain serves only its bound: a second run is written."""
+    if analysis.cutoff is not None or not (
+        detached := detached or _detached(analysis.reading, task)
+    ):
+        return analysis
+    second = run(detached.problem, replace(task, nodes=1))
+    analysis.findings.work.add(second.work)
+    return replace(analysis, writable=(detached, second))
+
+
+def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
+    checker, problem = Checker(model), reading.problem
+    try:
+        incumbent = present_incumbent(reading, checker)
+    except NoIncumbent as error:
+        raise ValueError(
+            f"cutoff='incumbent' needs a feasible point, but {error}; "
+            "solve the model first, or pass cutoff='search' or a number"
+        ) from None
+    judge, cutoff = ModelJudge(reading, checker), incumbent.value
+    point = judge.lifted(incumbent.point)
+    task.observer.incumbent(incumbent.value)
+    if incumbent.excess.max(initial=0) > _NEGLIGIBLE_EXCESS:
+        # The cutoff must also admit a point nearby that is feasible to all digits.
+        local = SuccessiveLps(problem, Budget(task.deadline))
+        repaired = local.solve(np.nan_to_num(point), Box(problem.lower, problem.upper), 1e-3, 1e3)
+        cutoff = cutoff if repaired is None else max(cutoff, problem.value(repaired))
+    findings = run(problem.widened_by(incumbent.excess), replace(task, cutoff=cutoff))
+    return Analysis(
+        reading, findings, reading.sense * cutoff, reading.sense * incumbent.value, point
+    )
+
+
+def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) -> Analysis:
+    checker = Checker(model, for_new_points=True)
+    if checker.uncheckable:
+        return Analysis(reading, run(reading.problem, task), search_failure=checker.uncheckable)
+    judge, given = ModelJudge(reading, checker), None
+    if local_solver is not None:
+        judge.local_solver = LocalSolver(local_solver, model, judge, task.deadline)
+    with suppress(NoIncumbent):
+        given = judge.accept(judge.lifted(present_incumbent(reading, checker).point))
+    if given:
+        task.observer.incumbent(given.value)
+    search = Search(reading.problem, judge, task, given)
+    findings = run(reading.problem, task, search)
+    if search.best is None:
+        refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
+        return Analysis(reading, findings, search_failure=f"no feasible point was found{refusal}")
+    value = reading.sense * search.best.value
+    cutoff = value if reading.problem.objective else None
+    return Analysis(
+        reading, findings, cutoff, value, search.best.columns, judge.assignments(search.best)
+    )
 
 
 def _cause(reading: Reading, error: Infeasible) -> str:
@@ -134,4 +225,4 @@ def _cause(reading: Reading, error: Infeasible) -> str:
     violated = (rows.length == 0) & (np.maximum(rows.lower, -rows.upper) > FEASIBILITY_TOLERANCE)
     if violated.any():
         return f"'{reading.constraints[violated.argmax()].name}' is constant and violated"
-    return "its linear relaxation has no solution"
+    return "its linear relaxation has no solution, at the root or in any leaf"

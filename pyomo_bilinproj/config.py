@@ -42,11 +42,26 @@ def _number(
 
 _count = _number("a positive integer", lambda value: value >= 1 and value.is_integer(), int)
 _seconds = _number("a number of seconds", lambda value: value >= 0)
-_objective_value = _number("a number or 'incumbent'", lambda value: not math.isnan(value))
+_share = _number("a number from 0 to 1", lambda value: 0 <= value <= 1)
+_objective_value = _number("a number, 'incumbent' or 'search'", lambda value: not math.isnan(value))
+
+
+def _node_count(value: Any) -> float:
+    return math.inf if value in (math.inf, "inf") else _count(value)
+
+
+def _solver(value: Any) -> Any:
+    if not isinstance(value, str) and not hasattr(value, "solve"):
+        raise ValueError(f"expected a Pyomo solver or its name, but got {value!r}")
+    return value
 
 
 def _cutoff(value: Any) -> float | str:
-    return value if isinstance(value, str) and value == "incumbent" else _objective_value(value)
+    return (
+        value
+        if isinstance(value, str) and value in ("incumbent", "search")
+        else _objective_value(value)
+    )
 
 
 def _executor(value: Any) -> Executor:
@@ -82,9 +97,9 @@ _declare_choice("effort", "default", list(EFFORTS), "How much work to spend.")
 _declare_choice(
     "terms",
     "useful",
-    ["useful", "all"],
+    ["useful", "all", "none"],
     "'useful' projects the terms that the LP optimum violates. "
-    "'all' projects every term and writes every inequality found.",
+    "'all' projects every term and writes every inequality found. 'none' projects nothing.",
 )
 _declare_choice(
     "rows",
@@ -101,6 +116,13 @@ _declare(
     "The time for reading and tightening. What is proved by then is kept.",
 )
 _declare(
+    "patience",
+    math.inf,
+    _seconds,
+    "SECONDS",
+    "Stop branching once the gap has hardly fallen for this long; also the most for one search.",
+)
+_declare(
     "iteration_limit",
     None,
     _count,
@@ -112,10 +134,21 @@ _declare(
     "cutoff",
     None,
     _cutoff,
-    "{NUMBER,incumbent}",
+    "{NUMBER,incumbent,search}",
     "An objective value in the model's own sense: worse points may be cut off. "
-    "'incumbent' takes it from the variables' values, which must be feasible.",
+    "'incumbent' takes it from the variables' values, which must be feasible. "
+    "'search' looks for a good point, and leaves it in the variables.",
 )
+_declare(
+    "local_solver",
+    None,
+    _solver,
+    "SOLVER",
+    "A Pyomo NLP solver for cutoff='search', by name or as an object.",
+    "successive LPs",
+)
+_declare("nodes", 1, _node_count, "N", "Branch for up to this many nodes; inf for no limit.")
+_declare("rel_gap", 1e-4, _share, "GAP", "The relative gap at which the bound meets the cutoff.")
 _declare_choice(
     "mutable_params",
     "use",
@@ -138,6 +171,12 @@ _declare(
     _count,
     "N",
     "Refuse a model that needs more columns and coefficients than this.",
+)
+_declare_choice(
+    "on_interrupt",
+    "raise",
+    ["raise", "stop"],
+    "What Ctrl-C does: 'raise' leaves the model as it was, 'stop' acts like the time limit.",
 )
 _declare("tee", False, Bool, "bool", "Print a log, with a line for each round.")
 _declare("reverse", None, _token, "token", "What an earlier call returned, to undo that call.")
@@ -163,11 +202,20 @@ def parse_options(options: dict[str, Any]) -> ConfigDict:
             config[name] = CONFIG[name] if value is None else value
         except ValueError as error:
             raise ValueError(f"Bad option '{name}': {error.__context__ or error}") from None
+    if config.local_solver is not None and config.cutoff != "search":
+        raise ValueError("local_solver is for the search; pass cutoff='search' too")
+    if config.cutoff == "search" and config.mutable_params == "ignore":
+        raise ValueError(
+            "A point holds only for today's data; drop cutoff='search' or mutable_params='ignore'"
+        )
     return config
 
 
 def settings_of(config: ConfigDict) -> Settings:
     settings = EFFORTS[config.effort]
     return replace(
-        settings, rounds=config.rounds or settings.rounds, all_terms=config.terms == "all"
+        settings,
+        rounds=config.rounds or settings.rounds,
+        all_terms=config.terms == "all",
+        projections=config.terms != "none",
     )

@@ -76,7 +76,12 @@ class BilinearProjection(Transformation):
             changes.delete_retired()
             record = block.record
             data = {id(item[0]): item for item in [*inherited_data(model, record), *report._data]}
-            record.report = replace(report, seconds=progress.seconds, _data=tuple(data.values()))
+            record.report = replace(
+                report,
+                seconds=progress.seconds,
+                history=progress.history(report.bound),
+                _data=tuple(data.values()),
+            )
             block.attach(changes)
             progress.say(str(record.report))
             return ReverseTransformationToken(type(self), model, [model], {"key": record.key})
@@ -104,16 +109,21 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
     )
     block.record.variables = [c.source for c in reading.columns if c.kind == "variable"]
     block.record.options["cutoff"] = analysis.cutoff
-    policy = Policy(config.terms == "all", analysis.cutoff is not None, config.rows == "linear")
+    policy = Policy(
+        config.terms == "all", analysis.cutoff is not None, config.rows == "linear", analysis.point
+    )
     with PauseGC():
         selection = Selection.nothing(reading.problem)
         if len(reading.problem.products):
             selection = select(*(analysis.writable or (reading, findings)), policy)
+        for variable, value in analysis.values:
+            changes.set_value(variable, value)
         changed, rows = deliver(reading, selection, Writer(block, reading, changes), names)
         return replace(
             build_report(reading, findings, names),
             cutoff=analysis.cutoff,
             incumbent=analysis.incumbent,
+            search_failure=analysis.search_failure,
             bounds_changed=tuple(changed),
             bounds_withheld=selection.bounds_withheld,
             rows=tuple(rows),
@@ -121,7 +131,11 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
 
 
 def _replayable(config: ConfigDict) -> dict[str, Any]:
-    return {name: config[name] for name in config if name not in ("executor", "reverse", "tee")}
+    return {
+        name: config[name]
+        for name in config
+        if name not in ("executor", "local_solver", "reverse", "tee")
+    }
 
 
 def get_report(model: Any) -> Report:

@@ -106,3 +106,28 @@ def quadratic_model(seed, size=4, samples=12):
         expr=body(2 * size) + xs[0] * xs[1], sense=rng.choice([pyo.minimize, pyo.maximize])
     )
     return m, points
+
+
+def mixed_model(seed):
+    """A small feasible model: quadratic, with some integers, equalities and functions."""
+    rng = random.Random(-seed - 1)
+    m, points = quadratic_model(seed, size=rng.randint(2, 5), samples=rng.choice([1, 4]))
+    for x, value in points[0]:
+        x.value = value
+    xs = list(m.x.values())
+    if rng.random() < 0.5:
+        m.n = pyo.Var(range(2), domain=pyo.Integers, bounds=(0, rng.choice([1, 4])), initialize=1)
+        row = m.n[0] * xs[0] + rng.uniform(-2, 2) * m.n[1] * xs[1] + m.n[0] * m.n[1]
+        m.c.add(row <= pyo.value(row) + rng.random())
+        m.obj.expr += sum(rng.uniform(-3, 3) * n * rng.choice(xs) for n in m.n.values())
+    if rng.random() < 0.4:
+        row = xs[0] * xs[1] + rng.uniform(-2, 2) * xs[-1]
+        m.c.add(row == pyo.value(row))
+    if rng.random() < 0.4:
+        a, b = rng.sample(xs, 2)
+        m.obj.expr += rng.choice(
+            [pyo.exp(a / 3) * b, pyo.log(a + 4) * b, b / (a + 4), pyo.sqrt(a + 4)]
+        )
+    for variable in m.component_data_objects(pyo.Var):
+        variable.value = None
+    return m

@@ -28,8 +28,9 @@ class EnvelopeCuts(Family):
         wanted = np.where(sign > 0, under, over) & (sign != 0)
         if not wanted.any():
             return NOTHING
+        terms, sign = terms[wanted], sign[wanted]
         edges = polygons.edges(terms, optimum.box)
-        chosen = np.flatnonzero(wanted & ~edges.empty)
+        chosen = np.flatnonzero(~edges.empty)
         terms, edges, sign = terms[chosen], edges.take(chosen), sign[chosen]
         slopes = tangent_slopes(edges, optimum.point[products.factors[terms]], sign)
         rows = plane_rows(products, terms, slopes, estimator_constant(edges, slopes, sign), sign)

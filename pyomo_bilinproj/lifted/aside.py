@@ -20,18 +20,30 @@ _POLL_SECONDS = 0.2
 
 
 def run_aside(work: Callable[[], Result], deadline: Deadline) -> Result:
-    """On Ctrl-C the deadline is stopped, and the interrupt goes on once the work has ended."""
+    result, is_interrupted = run_until_interrupted(work, deadline)
+    if is_interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
+def run_until_interrupted(work: Callable[[], Result], deadline: Deadline) -> tuple[Result, bool]:
+    """Ctrl-C stops the deadline, so that the work ends as at a time limit; and is told of."""
 
     def quietly() -> Result:
         with np.errstate(all="ignore"):
             return work()
 
+    is_interrupted = False
     with ThreadPoolExecutor(1, "bilinproj") as thread:
         try:
             future = thread.submit(quietly)
             while not future.done():
-                wait([future], _POLL_SECONDS)
+                try:
+                    wait([future], _POLL_SECONDS)
+                except KeyboardInterrupt:
+                    deadline.stop()
+                    is_interrupted = True
         except BaseException:
             deadline.stop()
             raise
-    return future.result()
+    return future.result(), is_interrupted

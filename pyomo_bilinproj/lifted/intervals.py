@@ -13,7 +13,7 @@ from .rows import Rows
 INTEGER_TOLERANCE = 1e-6
 # Another pass is made only if a bound moved by this share of its range.
 _WORTH_A_PASS = 0.01
-_PASSES = 10
+PASSES = 10
 # Passes that turn infinite bounds finite are worth more: they walk along chains of rows.
 _PASSES_WHILE_BOUNDING = 200
 # A thorough run ends when no range loses this share. Past its first passes, it also ends when
@@ -74,12 +74,12 @@ class Box:
         return np.minimum(np.fmax(moved / (scale + 1e-6), 0), 1)
 
 
-def propagate(problem: Problem, box: Box, deadline: Deadline) -> None:
+def propagate(problem: Problem, box: Box, deadline: Deadline, passes: int = PASSES) -> None:
     """A few passes, while they pay."""
     box.settle(problem)
     for done in range(1, _PASSES_WHILE_BOUNDING):
         moved = _one_pass(problem, box)
-        if moved < (_WORTH_A_PASS if done < _PASSES else 1) or deadline.passed:
+        if moved < (_WORTH_A_PASS if done < passes else 1) or deadline.passed:
             return
 
 
@@ -113,12 +113,13 @@ def _one_pass(problem: Problem, box: Box) -> float:
     """Returns the largest share of a range that it removed."""
     before = box.copy()
     _through_terms(problem, box)
-    _through_rows(problem.inequalities[0], box)
+    through_rows(problem.inequalities[0], box)
     box.settle(problem)
     return float(box.shrinkage(before).max(initial=0))
 
 
-def _through_rows(rows: Rows, box: Box) -> None:
+def through_rows(rows: Rows, box: Box) -> None:
+    """In a `>=` row, each term is at least the side less the most that the others can be."""
     column, value = rows.column, rows.value
     best = np.where(value > 0, box.upper[column], box.lower[column])
     if not value.all():

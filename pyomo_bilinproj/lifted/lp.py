@@ -29,6 +29,7 @@ _OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1,
     # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
 }
+_PRECISE_TOLERANCE = 1e-9
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _ROW_WISE, _MINIMIZE = 2, 1
 # Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
@@ -41,6 +42,11 @@ _EQUALITY_WIDTH = 1e-7
 _NOISE_MULTIPLIER = 1e-13
 # The time of an LP is about (iterations + the first) * (matrix entries + the second).
 _ITERATIONS_OVERHEAD, _ENTRIES_OVERHEAD = 8, 1000
+# Building and loading an LP takes as long as this many iterations.
+_TICKS_TO_LOAD = 30
+# A MILP's cuts and heuristics take about as long as this many iterations, and each node as these.
+_MILP_ROOT, _MILP_NODE = 2000, 30
+_MILP_NODES, _MILP_GAP = 100, 1e-3
 # On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
 # a second plus about 20 times the seconds that its iteration limit should take.
 _HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
@@ -72,24 +78,48 @@ def column_scale(lower: Floats, upper: Floats) -> Floats:
     return _power_of_two(np.clip(extent, *_SCALE_RANGE))
 
 
+class Basis:
+    """HiGHS's own basis, one byte for each row and column, in a form that can be pickled."""
+
+    def __init__(self, statuses: Any) -> None:
+        self.statuses = statuses
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        basis = self.statuses
+        parts = (basis.col_status, basis.row_status) if basis.valid else ([], [])
+        return _restored_basis, tuple(bytes(map(int, part)) for part in parts)
+
+
+def _restored_basis(columns: bytes, rows: bytes) -> Basis:
+    basis, names = highspy.HighsBasis(), [highspy.HighsBasisStatus(k) for k in range(5)]
+    basis.col_status, basis.row_status = ([names[k] for k in part] for part in (columns, rows))
+    basis.valid, basis.alien = bool(columns), False
+    return Basis(basis)
+
+
 class Solver:
     """One HiGHS model, changed in place. Callers see only unscaled numbers."""
 
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: Budget, precise: bool = False) -> None:
+        """`precise` is for LPs whose solution must be feasible to more digits than usual."""
         self.budget = budget
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        if precise:
+            self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISE_TOLERANCE)
         self._row_scale = self._column_scale = NO_FLOATS
         self._cost_scale = 1.0
         self._costed = NO_INTS
         self._solution: Any = None
         self._entries = 0
 
-    def load(self, program: Program, basis: Any = None) -> None:
+    def load(
+        self, program: Program, basis: Basis | None = None, scale: Floats | None = None
+    ) -> None:
         """Replace the LP. The basis is one from `basis()`, for an LP of the same shape."""
         rows, width = program.rows, len(program.lower)
-        self._column_scale = column_scale(program.lower, program.upper)
+        self._column_scale = column_scale(program.lower, program.upper) if scale is None else scale
         self._row_scale, lower, upper, start, column, value = self._scaled(rows)
         box = _infinite_if_huge(
             program.lower / self._column_scale, program.upper / self._column_scale
@@ -98,8 +128,9 @@ class Solver:
         shape = width, len(rows), len(value), _ROW_WISE, _MINIMIZE, 0.0
         matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
         self._call("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
-        if basis is not None and basis.valid:
-            self._call("setBasis", basis)
+        self.budget.work.ticks += _TICKS_TO_LOAD * (len(value) + _ENTRIES_OVERHEAD)
+        if basis is not None and basis.statuses.valid:
+            self._call("setBasis", basis.statuses)
 
     def add_rows(self, rows: Rows) -> int:
         """Returns the index of the first new row."""
@@ -117,19 +148,20 @@ class Solver:
         scale = self._row_scale[row]
         self._call("changeRowBounds", row, lower * scale, upper * scale)
 
-    def basis(self) -> Any:
-        return self._highs.getBasis()
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        scale = self._column_scale[columns]
+        box = _infinite_if_huge(lower / scale, upper / scale)
+        self._call("changeColsBounds", len(columns), columns.astype(np.int32), *box)
+
+    def basis(self) -> Basis:
+        return Basis(self._highs.getBasis())
 
     def minimize(self, columns: Ints, values: Floats, primal: bool, capped: bool = True) -> Outcome:
         """`primal` suits a change of costs, and the dual simplex a change of rows.
 
         An LP that is not `capped` may use the budget's overdraft.
         """
-        costs = values * self._column_scale[columns]
-        self._cost_scale = 1.0 / (float(np.abs(costs).max(initial=0)) or 1.0)
-        self._highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed)))
-        self._costed = columns.astype(np.int32)
-        self._highs.changeColsCost(len(columns), self._costed, costs * self._cost_scale)
+        self._set_costs(columns, values)
         budget = self.budget
         last_tick = budget.work.ticks + max(budget.ticks_left, 0 if capped else budget.overdraft)
         for use_primal in primal, not primal:
@@ -144,6 +176,46 @@ class Solver:
                 return outcome
             self._highs.clearSolver()
         return Outcome.FAILED
+
+    def minimize_with_integers(self, columns: Ints, values: Floats, integer: Ints) -> Floats | None:
+        """A good point of the MILP, or None. Integer columns must have been loaded with scale 1."""
+        highs, work = self._highs, self.budget.work
+        self._set_costs(columns, values)
+        kinds = np.full(len(integer), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
+        highs.changeColsIntegrality(len(integer), integer.astype(np.int32), kinds)
+        weight = self._entries + _ENTRIES_OVERHEAD
+        patience = _HUNG_SECONDS + (_MILP_ROOT + _MILP_NODE * _MILP_NODES) * weight * _HUNG_RATE / 4
+        options = {
+            "presolve": "on",
+            "solver": "choose",
+            "simplex_strategy": _DUAL_SIMPLEX,
+            "simplex_iteration_limit": highspy.kHighsIInf,
+            "mip_max_nodes": _MILP_NODES,
+            "mip_rel_gap": _MILP_GAP,
+            "time_limit": min(self.budget.deadline.seconds_left, patience),
+            # Sub-MILPs take most of the time on a small model. Older releases lack these options.
+            "mip_heuristic_run_rins": False,
+            "mip_heuristic_run_rens": False,
+            "mip_heuristic_run_root_reduced_cost": False,
+            "mip_allow_restart": False,
+        }
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        self._call("run")
+        info = highs.getInfo()
+        work.solves += 1
+        work.ticks += (_MILP_ROOT + 2 * max(info.simplex_iteration_count, 0)) * weight
+        if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            return None
+        self._solution = self._call("getSolution")
+        return self.point()
+
+    def _set_costs(self, columns: Ints, values: Floats) -> None:
+        costs = values * self._column_scale[columns]
+        self._cost_scale = 1.0 / (float(np.abs(costs).max(initial=0)) or 1.0)
+        self._highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed)))
+        self._costed = columns.astype(np.int32)
+        self._highs.changeColsCost(len(columns), self._costed, costs * self._cost_scale)
 
     def _run(self, primal: bool, ticks: float, iterations: float) -> Outcome:
         highs, budget = self._highs, self.budget
@@ -197,22 +269,6 @@ class Solver:
         result = getattr(self._highs, method)(*arguments)
         self.budget.work.seconds += time.perf_counter() - started
         return result
-
-
-def portable(basis: Any) -> tuple[bytes, bytes] | None:
-    """A basis as data that can be pickled."""
-    if not basis.valid:
-        return None
-    return bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status))
-
-
-def restored(statuses: tuple[bytes, bytes] | None) -> Any:
-    if statuses is None:
-        return None
-    basis, names = highspy.HighsBasis(), [highspy.HighsBasisStatus(k) for k in range(5)]
-    basis.col_status, basis.row_status = ([names[k] for k in part] for part in statuses)
-    basis.valid = True
-    return basis
 
 
 def _infinite_if_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

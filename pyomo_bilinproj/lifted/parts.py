@@ -30,10 +30,13 @@ class Part:
         return replace(rows, column=self.columns[rows.column])
 
 
-def split(problem: Problem) -> Iterator[Part]:
-    """The parts' objectives add up to the whole's, but for its constant term."""
+def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
+    """The parts' objectives add up to the whole's, but for its constant term.
+
+    With `whole` there is one part, which numbers everything as the problem does.
+    """
     rows, products, objective = problem.rows, problem.products, problem.objective
-    label = _labels(problem)
+    label = np.zeros(problem.width, dtype=np.int64) if whole else _labels(problem)
     count = label.max(initial=0) + 1
 
     def grouped(labels: Ints) -> list[Ints]:

@@ -63,6 +63,8 @@ class Polygons:
 
     def drop_redundant(self, box: Box) -> None:
         terms = self.terms
+        if not len(terms):
+            return
         lower, upper = (side[:, None] for side in box.at(self._products.factors[terms]))
         term, corner = np.nonzero(corner_depth(self.halfplanes[terms], lower, upper) < LEAST_DEPTH)
         self.halfplanes[terms[term], corner] = 0.0

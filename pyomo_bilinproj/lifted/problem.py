@@ -10,8 +10,10 @@ import numpy as np
 
 from ..numerics import Bools, Floats, Ints
 from .functions import FUNCTIONS, Function
-from .rows import NO_INTS, Rows
+from .rows import NO_FLOATS, NO_INTS, Rows
 
+# Infeasibility is reported only if it is proved with constraints widened by this much.
+FEASIBILITY_TOLERANCE = 1e-6
 _ROUNDING_SLACK = 1e-9
 # Solvers' tolerances are absolute. Divided by a small coefficient, they let a variable stray far.
 _SMALL_COEFFICIENT, _SOLVER_SLACK = 1e-2, 1e-7
@@ -102,9 +104,24 @@ class Problem:
     def inequalities(self) -> tuple[Rows, Ints]:
         return self.rows.one_sided()
 
+    @property
+    def costs(self) -> tuple[Ints, Floats]:
+        objective = self.objective
+        return (objective.column, objective.value) if objective else (NO_INTS, NO_FLOATS)
+
+    def value(self, point: Floats) -> float:
+        return (
+            float((self.objective.activity(point) + self.objective.lower)[0])
+            if self.objective
+            else 0.0
+        )
+
     def with_cutoff(self, cutoff: float) -> Problem:
+        """With a last row that keeps the objective at most a little above the cutoff."""
         assert self.objective is not None
         objective = self.objective
+        # A solver's objective value may undercut the true optimum by its tolerance.
+        cutoff += FEASIBILITY_TOLERANCE * max(1.0, abs(cutoff))
         row = replace(objective, lower=np.array([-np.inf]), upper=cutoff - objective.lower)
         return replace(
             self,

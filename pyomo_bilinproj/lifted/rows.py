@@ -66,6 +66,15 @@ class Rows:
         source = np.concatenate([below, above])
         return self.take(source).scaled(np.repeat([1.0, -1.0], [len(below), len(above)])), source
 
+    def combined(self, used: Ints, y: Floats) -> Rows:
+        """The one `>=` row sum(y * row). A row whose sign asks for a missing side is left out."""
+        sides = y * np.where(y > 0, self.lower[used], self.upper[used])
+        valid = np.isfinite(sides)
+        rows, sides = self.take(used[valid]).scaled(y[valid]), sides[valid]
+        lower = sides.sum() - ROUNDING * (1 + len(sides) / 256) * np.abs(sides).sum()
+        entries = rows.column, rows.value, 2 * rows.size
+        return Rows.summed(np.zeros_like(rows.column), *entries, np.array([lower]))
+
     def largest(self, per_entry: Floats) -> Floats:
         result = np.zeros(len(self))
         np.maximum.at(result, self.row, per_entry)

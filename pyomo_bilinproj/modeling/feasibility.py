@@ -17,9 +17,9 @@ from .data import variables_in
 from .evaluation import Evaluator, Point
 from .scope import condition_of, in_force, is_complementarity, not_relaxed, sides_of
 
-_CHECKABLE = (Disjunct, Disjunction, SOSConstraint, LogicalConstraint, Complementarity)
+_CHECKABLE = (Disjunct, Disjunction, SOSConstraint, Complementarity)
 # A violation also passes at this share of the tolerance times the size of the row's terms.
-_SHARE_OF_SIZE = 1e-2
+_SHARE_OF_SIZE, _LARGEST_SCALE = 1e-2, 10.0
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,17 @@ class Verdict:
 
 
 class Checker:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, for_new_points: bool = False) -> None:
+        """A new point gives no values to Boolean variables, and gets less leeway on large rows."""
         self._model = model
+        self._checkable = _CHECKABLE + (LogicalConstraint,) * (not for_new_points)
+        self._largest_scale = _LARGEST_SCALE if for_new_points else math.inf
         self._objectives = list(in_force(model, Objective))
 
     @cached_property
     def uncheckable(self) -> str | None:
         """A component whose meaning cannot be evaluated, with the reason."""
-        for name, reason in not_relaxed(self._model, but=_CHECKABLE):
+        for name, reason in not_relaxed(self._model, but=self._checkable):
             return f"'{name}' cannot be checked ({reason})"
         return None
 
@@ -86,7 +89,8 @@ class Checker:
                 absolute, scale = _outside(
                     *(p if p is None else at(p) for p in (lower, body, upper))
                 )
-                yield constraint, absolute, max(scale, absolute and _SHARE_OF_SIZE * at.size(body))
+                size = absolute and min(_SHARE_OF_SIZE * at.size(body), self._largest_scale)
+                yield constraint, absolute, max(scale, size)
         for sos in in_force(block, SOSConstraint):
             yield sos, _off_sos(sos, at), 1.0
         for condition in in_force(block, Complementarity):

@@ -45,14 +45,14 @@ def present_incumbent(reading: Reading, checker: Checker) -> Incumbent:
     given = {}
     for variable in checker.variables:
         if id(variable) not in effective:
-            given[id(variable)] = _inside(variable, variable.value or 0.0, 0.0)
+            given[id(variable)] = inside(variable, variable.value or 0.0)
         elif variable.value is None:
             raise NoIncumbent(f"'{variable.name}' has no value")
         else:
             given[id(variable)] = float(variable.value)
     as_given = checker.check(given, TOLERANCE)
     for nudge in 0.0, _NUDGE:
-        point = {id(v): _inside(v, given[id(v)], nudge) for v in checker.variables}
+        point = {id(v): inside(v, given[id(v)], nudge) for v in checker.variables}
         moved = as_given if point == given else checker.check(point, TOLERANCE)
         if math.isfinite(moved.objective + sum(moved.excess.values())):
             break
@@ -69,7 +69,7 @@ def present_incumbent(reading: Reading, checker: Checker) -> Incumbent:
     return Incumbent(point, float(value), np.fmax(*np.array(excess)))
 
 
-def _inside(variable: Any, number: float, nudge: float) -> float:
+def inside(variable: Any, number: float, nudge: float = 0.0) -> float:
     lower = -math.inf if variable.lb is None else variable.lb
     upper = math.inf if variable.ub is None else variable.ub
     if variable.is_integer() and math.isfinite(number):

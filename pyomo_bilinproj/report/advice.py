@@ -27,6 +27,8 @@ def next_step(report: ReportData) -> str:
         steps.append(f"bound {report.needs_bounds[0].variable[:40]}")
     if report.status in ("time_limit", "iteration_limit"):
         steps.append(f"raise {report.status}")
+    elif report.status == "node_limit":
+        steps.append("solve, or raise nodes")
     elif "limit" in report.skipped:
         steps.append("solve, or raise the effort or rounds for a better bound")
     elif "stalled" in report.skipped:

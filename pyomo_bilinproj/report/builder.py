@@ -40,6 +40,7 @@ def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
         bound=final,
         filter_rate=findings.corners_filtered / max(1, findings.corners_wanted),
         rounds=findings.rounds,
+        nodes=findings.nodes,
         lp_solves=findings.work.solves,
         lp_iterations=findings.work.iterations,
         lp_seconds=findings.work.seconds,

@@ -9,6 +9,13 @@ from typing import Any
 from ..geometry.polygon import Interval, Polygon
 
 
+def relative_gap(bound: float | None, incumbent: float | None) -> float | None:
+    """Near an incumbent of zero the gap is absolute, in hundredths: 1e-6 gives 1e-4."""
+    if bound is None or incumbent is None:
+        return None
+    return abs(incumbent - bound) / max(abs(incumbent), 0.01)
+
+
 class Item:
     """Holds no Pyomo component, so a clone of the model can share it."""
 
@@ -89,9 +96,18 @@ class ReportData:
     needs_bounds: tuple[MissingBound, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     incumbent: float | None = field(default=None, kw_only=True)
+    search_failure: str | None = field(default=None, kw_only=True)
+    nodes: int = field(default=1, kw_only=True)
+    # (seconds, bound, incumbent), whenever one of the two changed.
+    history: tuple[tuple[float, float | None, float | None], ...] = field(default=(), kw_only=True)
     bounds_withheld: int = field(default=0, kw_only=True)
     # Mutable Params and fixed variables with the values used. They stay with the model.
     _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
+
+    @property
+    def gap(self) -> float | None:
+        """|incumbent - bound| / |incumbent|; None without both."""
+        return relative_gap(self.bound, self.incumbent)
 
     @property
     def effectiveness(self) -> float:

@@ -61,7 +61,10 @@ def plot_term(term: TermReport) -> Figure:
 
 
 def plot_report(report: Report, terms: int = 6) -> Figure:
-    """The terms whose polygon cuts most off their box, and the objective bound at each stage."""
+    """The terms whose polygon cuts most off their box, and the objective bound.
+
+    With an incumbent or a tree, bound and incumbent are drawn over time; otherwise by stage.
+    """
     shown = sorted((term for term in report.terms if term.vertices), key=_share_left)[
         : max(terms, 0)
     ]
@@ -76,7 +79,10 @@ def plot_report(report: Report, terms: int = 6) -> Figure:
         figure.legend(
             *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
         )
-    _draw_stages(figure.add_subplot(grid[rows, :]), report)
+    if report.nodes > 1 or report.incumbent is not None:
+        _draw_history(figure.add_subplot(grid[rows, :]), report)
+    else:
+        _draw_stages(figure.add_subplot(grid[rows, :]), report)
     return figure
 
 
@@ -166,6 +172,18 @@ def _gap(term: TermReport, points: Floats, inequalities: Any) -> Floats:
         slopes = tangent_slopes(edges, points, sign)
         heights.append((slopes * points).sum(axis=1) + estimator_constant(edges, slopes, sign))
     return heights[0] - heights[1]
+
+
+def _draw_history(axes: Any, report: Report) -> None:
+    for column, label, colour in (1, "bound", _BLUE), (2, "incumbent", _ORANGE):
+        known = [(entry[0], entry[column]) for entry in report.history if entry[column] is not None]
+        if known:
+            axes.step(*zip(*known), ".-", where="post", color=colour, label=label, markersize=3)
+    gap = "" if report.gap is None else f", gap {report.gap:.2%}"
+    axes.set_title(f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}{gap}", fontsize=10)
+    axes.set(xlabel="seconds", ylabel="objective", xlim=(0, None))
+    if axes.lines:
+        axes.legend(frameon=False)
 
 
 def _draw_stages(axes: Any, report: Report) -> None:

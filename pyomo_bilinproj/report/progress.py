@@ -8,9 +8,13 @@ import sys
 import threading
 import time
 
+from .data import relative_gap
+
 logger = logging.getLogger("pyomo_bilinproj.progress")
 
-_HEADER = f"{'Round':>5} {'LPs':>8} {'Bounds':>7} {'Cuts':>7} {'Objective bound':>17} {'Time':>8}"
+_ROUNDS = f"{'Round':>5} {'LPs':>8} {'Bounds':>7} {'Cuts':>7}"
+_TREE = f"{'Nodes':>14} {'Open':>15}"
+_SECONDS_BETWEEN_LINES = 1.0
 _BAR_WIDTH = 30
 # Short phases get no bar, and long ones are not redrawn faster than anyone reads.
 _SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.2
@@ -24,6 +28,9 @@ class Progress:
         self.sense = 1
         self._tee = tee
         self._state = "", 0, 1
+        self._header, self._next_line = "", 0.0
+        self._bound, self._incumbent = -math.inf, math.inf
+        self._history: list[tuple[float, float | None, float | None]] = []
         self._drawn = 0
         self._screen, self._ended = threading.Lock(), threading.Event()
         has_bar = tee and sys.stdout.isatty()
@@ -52,10 +59,52 @@ class Progress:
                 print(text, flush=True)
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
-        if number == 0:
-            self.say(_HEADER)
-        shown = f"{self.sense * bound:.8g}" if math.isfinite(bound) else "-"
-        self.say(f"{number:5} {lps:8} {bounds:7} {cuts:7} {shown:>17} {self.seconds:7.2f}s")
+        self._note(bound, self._incumbent)
+        self._line(_ROUNDS, f"{number:5} {lps:8} {bounds:7} {cuts:7}")
+
+    def incumbent(self, value: float) -> None:
+        self._note(self._bound, value)
+        self._line(self._header or _ROUNDS, "    *")
+
+    def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None:
+        self._note(bound, self._incumbent)
+        self.advance(f"node {nodes}", 0, 1)
+        if is_last or self.seconds >= self._next_line:
+            self._next_line = self.seconds + max(_SECONDS_BETWEEN_LINES, self.seconds / 10)
+            self._line(_TREE, f"{nodes:14} {open_nodes:15}")
+
+    def history(self, bound: float | None) -> tuple[tuple[float, float | None, float | None], ...]:
+        """Ends on the final bound, which is in the model's own sense."""
+        return (*self._history, (self.seconds, bound, self._shown(self._incumbent)))
+
+    def _note(self, bound: float, incumbent: float) -> None:
+        bound, history = max(bound, self._bound), self._history
+        if (bound, incumbent) == (self._bound, self._incumbent):
+            return
+        # Entries come no closer than a fiftieth of their time, so that a long tree leaves few.
+        if (
+            incumbent == self._incumbent
+            and len(history) > 1
+            and self.seconds < 1.02 * history[-2][0]
+        ):
+            history.pop()
+        self._bound, self._incumbent = bound, incumbent
+        history.append((self.seconds, self._shown(bound), self._shown(incumbent)))
+
+    def _shown(self, value: float) -> float | None:
+        return float(self.sense * value) if math.isfinite(value) else None
+
+    def _line(self, header: str, start: str) -> None:
+        if header != self._header:
+            self._header = header
+            self.say(f"{header} {'Objective bound':>17} {'Incumbent':>15} {'Gap':>8} {'Time':>8}")
+        values = self._shown(self._bound), self._shown(self._incumbent)
+        bound, incumbent = ("-" if value is None else f"{value:.8g}" for value in values)
+        gap = relative_gap(*values)
+        share = "-" if gap is None else f"{gap:.2%}" if gap < 10 else ">1000%"
+        self.say(
+            f"{start:{len(header)}} {bound:>17} {incumbent:>15} {share:>8} {self.seconds:7.2f}s"
+        )
 
     def advance(self, phase: str, done: int, total: int) -> None:
         self._state = phase, done, total

@@ -18,7 +18,8 @@ Kind = TypeVar("Kind", bound=ReportData)
 def to_json(report: ReportData) -> str:
     content = {f.name: _plain(getattr(report, f.name)) for f in fields(report) if f.compare}
     header = {"format": FORMAT, "version": FORMAT_VERSION}
-    return json.dumps(header | content | {"effectiveness": report.effectiveness}, allow_nan=False)
+    derived = {"effectiveness": report.effectiveness, "gap": report.gap}
+    return json.dumps(header | content | derived, allow_nan=False)
 
 
 def from_json(kind: type[Kind], text: str | bytes) -> Kind:
@@ -71,6 +72,7 @@ def _records(kind: type) -> Any:
 
 _READERS: dict[type, dict[str, Any]] = {
     ReportData: {
+        "history": _each(tuple),
         "terms": _records(TermReport),
         "bounds_changed": _records(BoundChange),
         "rows": _records(AddedRow),

@@ -13,6 +13,9 @@ _STATUSES = {
     "completed": "completed",
     "optimal": "the bound meets the incumbent, which is proved optimal",
     "time_limit": "stopped at the time limit",
+    "stalled": "stopped branching, as the gap had stalled",
+    "interrupted": "interrupted",
+    "node_limit": "stopped at the node limit",
     "iteration_limit": "stopped at the iteration limit",
     "no_bilinear_terms": "no bilinear terms, so nothing was changed",
 }
@@ -56,9 +59,15 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
         stages = [_number(b) for b in (report.bound_initial, report.bound_obbt, report.bound)]
         label = "Lower bound" if report.sense == "minimize" else "Upper bound"
         facts.append((label, "{} at first, {} after OBBT, {} in the end".format(*stages)))
-    if report.cutoff is not None:
-        origin = "no point was checked" if report.incumbent is None else "a checked point"
-        facts.append(("Cutoff", f"{_number(report.cutoff)} ({origin})"))
+    if report.incumbent is not None:
+        gap = "" if report.gap is None else f", gap {report.gap:.2%}"
+        facts.append(
+            ("Incumbent", _number(report.incumbent) + gap if report.sense else "a feasible point")
+        )
+    elif report.cutoff is not None:
+        facts.append(("Cutoff", f"{_number(report.cutoff)} (no point was checked)"))
+    elif report.search_failure:
+        facts.append(("No cutoff", report.search_failure))
     if report.terms:
         affected = sum(bool(term.inequalities) for term in report.terms)
         share = f"effectiveness {report.effectiveness:.0%}"
@@ -83,6 +92,7 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
     )
     facts.append(("STALE, changed", _first_few(report.changed_data)))
     work = [_plural(report.rounds, "round"), _plural(report.lp_solves, "LP")]
+    work[1:1] = [_plural(report.nodes, "node")] * (report.nodes > 1)
     work += [_plural(report.lp_iterations, "iteration"), f"{report.seconds:.2f} s"]
     facts += [("Work", ", ".join(work)), ("Next", next_step(report))]
     return [(label, text) for label, text in facts if text]

@@ -17,7 +17,7 @@ import numpy as np
 from ..lifted.aside import run_aside
 from ..lifted.budget import Budget, Work
 from ..lifted.deadline import Deadline
-from ..lifted.lp import Solver, portable, restored
+from ..lifted.lp import Solver
 from ..lifted.safe_bound import Program
 from ..numerics import Ints
 from .probes import Answers, Probes, run_batch
@@ -91,7 +91,7 @@ class Dispatcher:
         is_new = not self._key
         if is_new:
             self._key = uuid.uuid4().hex
-            self._payload = pickle.dumps((self._program, portable(self._basis), watched))
+            self._payload = pickle.dumps((self._program, self._basis, watched))
         answers: list[Answers | None] = [None] * len(batches)
         waiting = list(range(len(batches)))
         # A worker that has not seen this relaxation says so, and gets it on the second try.
@@ -149,7 +149,7 @@ def _run_remote_batch(
 
     def solve() -> tuple[Answers, Work]:
         solver = Solver(budget)
-        solver.load(program, restored(basis))
+        solver.load(program, basis)
         return run_batch(solver, program, probes, watched), budget.work
 
     return run_aside(solve, budget.deadline)

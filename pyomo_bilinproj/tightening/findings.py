@@ -15,6 +15,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints
+from .settings import Settings
 from .tightener import Tightener
 
 
@@ -45,6 +46,7 @@ class Findings:
     status: str = "completed"
     bounds: tuple[float, float, float] = (-np.inf, -np.inf, -np.inf)
     rounds: int = 0
+    nodes: int = 1
     corners_wanted: int = 0
     corners_filtered: int = 0
     work: Work = field(default_factory=Work)
@@ -65,17 +67,16 @@ class Findings:
             ["limit"] * count,
         )
 
-    def take_over(self, part: Part, tightener: Tightener, all_terms: bool) -> None:
+    def take_over(self, part: Part, tightener: Tightener, settings: Settings) -> None:
         relaxation, columns = tightener.relaxation, part.columns
         relaxation.polygons.drop_redundant(relaxation.box)
         self.box.intersect(columns, relaxation.box.lower, relaxation.box.upper)
         self.halfplanes[part.products] = relaxation.polygons.halfplanes
         self.occurrences[part.products] = tightener.structure.occurrences
-        for term, reason in zip(part.products.tolist(), _reasons(tightener, all_terms)):
+        for term, reason in zip(part.products.tolist(), _reasons(tightener, settings)):
             self.skipped[term] = reason
         self.corners_wanted += tightener.corners.wanted
         self.corners_filtered += tightener.corners.filtered
-        self.work.add(relaxation.budget.work)
         self.proofs.append(
             Proof(
                 part,
@@ -91,10 +92,10 @@ class Findings:
         )
 
 
-def _reasons(tightener: Tightener, all_terms: bool) -> list[str]:
+def _reasons(tightener: Tightener, settings: Settings) -> list[str]:
     structure, relaxation = tightener.structure, tightener.relaxation
     wanted = np.ones(len(tightener.examined), dtype=bool)
-    if relaxation.point is not None and not all_terms:
+    if relaxation.point is not None and not settings.all_terms:
         wanted = (relaxation.optimum.product_errors != 0) & ~tightener.hopeless
     # While the optimum still moves, any term may be the next that it asks for.
     is_cut_short = relaxation.budget.spent or tightener.is_paying
@@ -102,6 +103,7 @@ def _reasons(tightener: Tightener, all_terms: bool) -> list[str]:
         "binary": structure.has_binary,
         "convex": structure.only_convex,
         "unbounded": ~is_bounded(tightener.problem.products, relaxation.box),
+        "off": np.full(len(wanted), not settings.projections),
         "": tightener.examined,
         "limit": tightener.unfinished | (is_cut_short and bool(wanted.any())),
         "stalled": wanted,

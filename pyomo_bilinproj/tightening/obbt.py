@@ -15,11 +15,11 @@ _FILTER_YIELD = 5
 _FAR = 1e30
 
 
-def tighten_columns(sweep: Sweep, columns: Ints) -> None:
-    tighten_bounds(sweep, np.repeat(columns, 2), np.tile([-1.0, 1.0], len(columns)))
+def tighten_columns(sweep: Sweep, columns: Ints, filter_first: bool = True) -> None:
+    tighten_bounds(sweep, np.repeat(columns, 2), np.tile([-1.0, 1.0], len(columns)), filter_first)
 
 
-def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats) -> None:
+def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats, filter_first: bool = True) -> None:
     """Maximise sign * column over the relaxation, and make the result a bound of the box.
 
     The relaxation holds every feasible point, so its extremes bound theirs. The number used is
@@ -39,7 +39,8 @@ def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats) -> None:
         seen = np.where(signs > 0, witnesses.most[columns], witnesses.least[columns])
         return probes.distance(seen[:, None])[chosen] <= REACHED
 
-    _filter_aggressively(sweep, probes, reached)
+    if filter_first:
+        _filter_aggressively(sweep, probes, reached)
     bound = sweep.solve(probes, reached, "bounds").side / direction
     box.cut_upper(columns[signs > 0], up(bound[signs > 0]))
     box.raise_lower(columns[signs < 0], down(bound[signs < 0]))

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.budget import Budget
 from ..lifted.estimators import first_lines, mccormick
-from ..lifted.intervals import Box, propagate
-from ..lifted.lp import Outcome, Solver
+from ..lifted.intervals import PASSES, Box, propagate
+from ..lifted.lp import Basis, Outcome, Solver
 from ..lifted.optimum import Optimum
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible, Problem
-from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
+from ..lifted.rows import NO_FLOATS, NO_INTS, NO_ROWS, Rows
 from ..lifted.safe_bound import Program, proves_infeasible, refined_minimum
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints, sum_by
@@ -26,12 +27,14 @@ _OLDEST_CUT = 2
 
 
 class Relaxation:
-    """The LP's rows are the problem's, then a fixed number of estimators, then the cuts."""
+    """The LP's rows are the problem's, a fixed number of estimators, inherited rows, and cuts."""
 
     def __init__(self, problem: Problem, structure: Structure, budget: Budget) -> None:
         self.problem, self.structure, self.budget = problem, structure, budget
         self.box = Box(problem.lower, problem.upper)
         self.polygons = Polygons(problem.products)
+        # Rows that come from an earlier relaxation and always stay.
+        self.inherited = NO_ROWS
         self.cuts = NO_CUTS
         # The best certified bound so far, and the last optimum with its multipliers.
         self.bound = -math.inf
@@ -64,13 +67,16 @@ class Relaxation:
         program, box = self.program, self.box
         return bool((program.lower == box.lower).all() and (program.upper == box.upper).all())
 
-    def propagate(self) -> None:
-        propagate(self.problem, self.box, self.budget.deadline)
+    def propagate(self, passes: int = PASSES) -> None:
+        propagate(self.problem, self.box, self.budget.deadline, passes)
+        if not self.polygons.halfplanes.any():
+            self.polygons.has_news = False
+            return
         before = self.box.copy()
         self.polygons.propagate(self.box)
         self.box.settle(self.problem)
         if self.box.shrinkage(before).max(initial=0) > 0.01:
-            propagate(self.problem, self.box, self.budget.deadline)
+            propagate(self.problem, self.box, self.budget.deadline, passes)
 
     def rebuild(self) -> None:
         """Propagate, and fit the estimators to the new box."""
@@ -79,6 +85,26 @@ class Relaxation:
             self._drop_idle_cuts()
             basis = self.solver.basis()
         self.propagate()
+        self._load(basis)
+
+    def restart(
+        self, box: Box, polygons: Polygons, cuts: Cuts, basis: Basis | None, passes: int
+    ) -> None:
+        """Become another node's relaxation. Its cuts and basis are from `save`."""
+        self.box, self.polygons, self.cuts = box, polygons, cuts
+        self._age = np.zeros(len(cuts))
+        self.bound, self.point, self.multipliers = -math.inf, None, (NO_INTS, NO_FLOATS)
+        self.propagate(passes)
+        self._load(basis)
+
+    def save(self) -> tuple[Cuts, Basis | None]:
+        """The cuts that are tight, and the basis that goes with them."""
+        if not self._loaded:
+            return self.cuts, None
+        self._drop_idle_cuts(1)
+        return self.cuts, self.solver.basis()
+
+    def _load(self, basis: Basis | None) -> None:
         problem, box = self.problem, self.box
         down, up = self.structure.pushed_down, self.structure.pushed_up
         w, both = problem.products.w, problem.products.is_quotient
@@ -87,7 +113,7 @@ class Relaxation:
             first_lines(curves, box, down[curves.w], up[curves.w]) for curves in problem.curves
         ]
         self.program = Program(
-            Rows.stack([*parts, self.cuts.rows]), box.lower.copy(), box.upper.copy()
+            Rows.stack([*parts, self.inherited, self.cuts.rows]), box.lower.copy(), box.upper.copy()
         )
         self._loaded = not self.budget.out_of_time
         if self._loaded:
@@ -122,6 +148,14 @@ class Relaxation:
         rows = self.program.rows.take(used)
         return sum_by(rows.column, np.abs(y[rows.row] * rows.value), self.problem.width)
 
+    @property
+    def permanent_cuts(self) -> Cuts:
+        return self.cuts.take(np.flatnonzero(np.isinf(self._age)))
+
+    @property
+    def passing_cuts(self) -> Cuts:
+        return self.cuts.take(np.flatnonzero(np.isfinite(self._age)))
+
     def binding_cuts(self) -> Cuts:
         used = self.multipliers[0] - self.first_cut
         return self.cuts.take(used[used >= 0])
@@ -129,10 +163,8 @@ class Relaxation:
     def _minimize(self) -> Outcome:
         if not self._loaded:
             return Outcome.FAILED
-        objective = self.problem.objective
-        costs = (objective.column, objective.value) if objective else (NO_INTS, NO_FLOATS)
         # The budget is for tightening; without this LP all of it would be lost to the bound.
-        return self.solver.minimize(*costs, primal=False, capped=False)
+        return self.solver.minimize(*self.problem.costs, primal=False, capped=False)
 
     def _solve_in_trial_box(self) -> None:
         program, arguments = self.program, self.problem.arguments
@@ -149,18 +181,20 @@ class Relaxation:
             self.point = self.solver.point()
         self.solver.load(program, self.solver.basis())
 
-    def _drop_idle_cuts(self) -> None:
+    def _drop_idle_cuts(self, oldest: int = _OLDEST_CUT) -> None:
         if self.point is None or not len(self.cuts):
             return
         rows = self.cuts.rows
         slack = rows.activity(self.point) - rows.lower
         idle = slack > 1e-6 * rows.total(np.abs(rows.value * self.point[rows.column])) + 1e-7
         self._age = np.where(idle, self._age + 1, np.minimum(self._age, 0))
-        old = self._age >= _OLDEST_CUT
+        old = self._age >= oldest
         used, y = self.multipliers
         old[used[used >= self.first_cut] - self.first_cut] = False
         if old.any():
             dropped = self.first_cut + np.flatnonzero(old)
             self.solver.delete_rows(dropped)
             self.multipliers = used - np.searchsorted(dropped, used), y
+            kept = np.delete(np.arange(len(self.program.rows)), dropped)
+            self.program = replace(self.program, rows=self.program.rows.take(kept))
             self.cuts, self._age = self.cuts.take(np.flatnonzero(~old)), self._age[~old]

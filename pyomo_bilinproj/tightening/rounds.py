@@ -1,182 +1,136 @@
-"""Tighten a whole problem: round after round over its parts, within the limits."""
+"""Tighten a whole problem without branching: round after round over its parts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from typing import Protocol
+from contextlib import contextmanager
+from dataclasses import replace
 
-import numpy as np
-
-from ..lifted.budget import Budget
-from ..lifted.deadline import Deadline
+from ..lifted.budget import Budget, Work
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
 from ..numerics import ROUNDING
 from .dispatch import Dispatcher
 from .findings import Findings
-from .settings import Settings
+from .task import Task
 from .tightener import Tightener
 
-# Infeasibility is reported only if it is proved with constraints widened by this much.
-FEASIBILITY_TOLERANCE = 1e-6
-# The bound meets the cutoff within the relative gap that solvers use, or this absolute one.
-OPTIMALITY_GAP, ABSOLUTE_GAP = 1e-4, 1e-6
 # Collecting a part's findings takes about this long for each of its columns.
 _SECONDS_TO_COLLECT = 1e-5
 
 
-class Observer(Protocol):
-    def advance(self, phase: str, done: int, total: int) -> None: ...
+class Root:
+    """The relaxation of the whole problem under one cutoff. Any step may raise Infeasible."""
 
-    def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None: ...
-
-
-@dataclass(frozen=True)
-class Task:
-    """Everything but the problem that a run needs: what to do, its limits, and who does it."""
-
-    settings: Settings
-    deadline: Deadline
-    observer: Observer
-    iteration_limit: float | None
-    workers: int
-    executor: Executor | None
-    # For minimising.
-    cutoff: float | None = None
-
-
-class CutoffTooLow(Infeasible):
-    """Proved with the cutoff, and not without it."""
-
-
-@np.errstate(all="ignore")
-def tighten(problem: Problem, task: Task) -> Findings:
-    """Raises Infeasible only if no point comes within the solvers' tolerance of feasible."""
-    problem = problem.with_slack()
-    try:
-        return _Run(problem, task, task.cutoff).findings()
-    except Infeasible:
-        problem = problem.loosened(FEASIBILITY_TOLERANCE)
-    try:
-        return _Run(problem, task, task.cutoff).findings()
-    except Infeasible:
-        if task.cutoff is None:
-            raise
-    _Run(problem, task, None).findings()
-    raise CutoffTooLow
-
-
-class _Run:
-    def __init__(self, problem: Problem, task: Task, cutoff: float | None) -> None:
-        self._task, self._cutoff = task, cutoff
-        if cutoff is not None:
-            # A solver's objective value may undercut the true optimum by its tolerance.
-            problem = problem.with_cutoff(cutoff + FEASIBILITY_TOLERANCE * max(1.0, abs(cutoff)))
-        self._problem = problem
-        self._tighteners: list[tuple[Part, Tightener]] = []
+    def __init__(self, problem: Problem, task: Task, dispatcher: Dispatcher) -> None:
+        self.problem = problem if task.cutoff is None else problem.with_cutoff(task.cutoff)
+        self._task, self._dispatcher = task, dispatcher
+        self.tighteners: list[tuple[Part, Tightener]] = []
+        self.box = Box(problem.lower, problem.upper)
+        self.rounds = 0
         self._all_started = False
-        self._deadline = task.deadline.within(
-            task.deadline.seconds_left - _SECONDS_TO_COLLECT * problem.width
-        )
+        seconds = task.deadline.seconds_left - _SECONDS_TO_COLLECT * problem.width
+        self.deadline = task.deadline.within(seconds)
 
-    def findings(self) -> Findings:
+    @property
+    def whole(self) -> Tightener | None:
+        """The only part of a root that was started whole; None if the time ran out before."""
+        return self.tighteners[0][1] if self.tighteners else None
+
+    def start(self, whole: bool = False, after: Tightener | None = None) -> None:
+        """Solve the first LPs. `after` is a whole root with a worse cutoff, to go on from."""
         task = self._task
-        findings = Findings.nothing(self._problem)
-        with closing(Dispatcher(task.workers, task.executor)) as dispatcher:
-            propagate_thoroughly(self._problem, findings.box, self._deadline)
-            self._start(dispatcher, findings.box)
-            self._log(0)
-            active = [
-                (part, s)
-                for part, s in self._tighteners
-                if len(self._problem.products) and len(s.problem.arguments)
-            ]
-            while active and findings.rounds < task.settings.rounds and not self._meets_cutoff():
-                active = [
-                    (part, tightener) for part, tightener in active if self._round(part, tightener)
-                ]
-                findings.rounds += 1
-                self._log(findings.rounds)
-
-        tighteners = [tightener for _, tightener in self._tighteners]
-        findings.status = self._status(tighteners)
-        for part, tightener in self._tighteners:
-            findings.take_over(part, tightener, task.settings.all_terms)
-        findings.bounds = (
-            self._total([tightener.bound_initial for tightener in tighteners]),
-            self._total(
-                [s.bound_initial if s.bound_obbt is None else s.bound_obbt for s in tighteners]
-            ),
-            self._bound(),
-        )
-        return findings
-
-    def _start(self, dispatcher: Dispatcher, box: Box) -> None:
-        task = self._task
-        for part in split(self._problem):
-            if self._deadline.passed:
+        task.observer.advance("first LP", 0, 1)
+        if after is None:
+            propagate_thoroughly(self.problem, self.box, self.deadline)
+        else:
+            self.box = after.relaxation.box.copy()
+        for part in split(self.problem, whole):
+            if self.deadline.passed and after is None:
                 return
-            budget = Budget(self._deadline)
-            share = part.problem.width / max(self._problem.width, 1)
+            budget = Budget(self.deadline)
+            share = part.problem.width / max(self.problem.width, 1)
             settings = replace(task.settings, least_ticks=share**0.5 * task.settings.least_ticks)
-            tightener = Tightener(part.problem, settings, budget, dispatcher, task.observer.advance)
-            self._tighteners.append((part, tightener))
-            task.observer.advance("first LP", 0, 1)
+            tightener = Tightener(
+                part.problem, settings, budget, self._dispatcher, task.observer.advance
+            )
+            self.tighteners.append((part, tightener))
             with _located(part):
-                tightener.start(Box(*box.at(part.columns)))
+                tightener.start(Box(*self.box.at(part.columns)), after)
             if task.iteration_limit is not None:
                 budget.iteration_limit = budget.work.iterations + share * task.iteration_limit
                 budget.tick_limit = math.inf
         self._all_started = True
+        if after is None:
+            self._log()
 
-    def _round(self, part: Part, tightener: Tightener) -> bool:
-        budget = tightener.relaxation.budget
-        with _located(part):
-            if not budget.spent:
-                tightener.round()
-        return tightener.is_paying and not budget.spent
+    def tighten(self) -> None:
+        task = self._task
+        has_use = len(self.problem.products) or task.nodes > 1
+        active = [(p, t) for p, t in self.tighteners if has_use and len(t.problem.arguments)]
+        target = task.target(task.cutoff)
+        for _ in range(task.settings.rounds):
+            if not active or self.bound >= target:
+                return
+            active = [(part, tightener) for part, tightener in active if _round(part, tightener)]
+            self.rounds += 1
+            self._log()
+
+    @property
+    def bound(self) -> float:
+        return self._total([tightener.relaxation.bound for _, tightener in self.tighteners])
+
+    @property
+    def work(self) -> Work:
+        work = Work()
+        for _, tightener in self.tighteners:
+            work.add(tightener.relaxation.budget.work)
+        return work
+
+    def findings(self) -> Findings:
+        findings, tighteners = Findings.nothing(self.problem), [t for _, t in self.tighteners]
+        findings.box, findings.rounds, findings.work = self.box.copy(), self.rounds, self.work
+        for part, tightener in self.tighteners:
+            findings.take_over(part, tightener, self._task.settings)
+        findings.bounds = (
+            self._total([t.bound_initial for t in tighteners]),
+            self._total(
+                [t.bound_initial if t.bound_obbt is None else t.bound_obbt for t in tighteners]
+            ),
+            self.bound,
+        )
+        if self.deadline.passed:
+            findings.status = "time_limit"
+        elif any(t.relaxation.budget.iterations_left <= 0 for t in tighteners):
+            findings.status = "iteration_limit"
+        return findings
 
     def _total(self, bounds: list[float]) -> float:
-        objective = self._problem.objective
+        objective = self.problem.objective
         if not objective or not self._all_started:
             return -math.inf
         terms = [*bounds, float(objective.lower[0])]
         return math.fsum(terms) - ROUNDING * sum(map(abs, terms))
 
-    def _bound(self) -> float:
-        return self._total([tightener.relaxation.bound for _, tightener in self._tighteners])
-
-    def _meets_cutoff(self) -> bool:
-        cutoff = self._cutoff
-        return cutoff is not None and cutoff - self._bound() <= max(
-            OPTIMALITY_GAP * abs(cutoff), ABSOLUTE_GAP
-        )
-
-    def _status(self, tighteners: list[Tightener]) -> str:
-        if self._meets_cutoff():
-            return "optimal"
-        if not len(self._problem.products):
-            return "no_bilinear_terms"
-        if self._deadline.passed:
-            return "time_limit"
-        if any(tightener.relaxation.budget.iterations_left <= 0 for tightener in tighteners):
-            return "iteration_limit"
-        return "completed"
-
-    def _log(self, number: int) -> None:
-        lps = bounds = cuts = 0
-        for part, tightener in self._tighteners:
+    def _log(self) -> None:
+        bounds = cuts = 0
+        for part, tightener in self.tighteners:
             relaxation = tightener.relaxation
-            lps += relaxation.budget.work.solves
             cuts += len(relaxation.cuts)
             declared = Box(part.problem.lower, part.problem.upper)
             bounds += int((relaxation.box.shrinkage(declared)[part.problem.arguments] > 1e-3).sum())
-        self._task.observer.round(number, lps, bounds, cuts, self._bound())
+        self._task.observer.round(self.rounds, self.work.solves, bounds, cuts, self.bound)
+
+
+def _round(part: Part, tightener: Tightener) -> bool:
+    """Returns whether the part is worth another."""
+    budget = tightener.relaxation.budget
+    if not budget.spent:
+        with _located(part):
+            tightener.round()
+    return tightener.is_paying and not budget.spent
 
 
 @contextmanager

@@ -26,6 +26,7 @@ class Settings:
     # Further instalments for one try at a bound that is flat or has stalled.
     second_wind: int
     all_terms: bool = False
+    projections: bool = True
 
 
 EFFORTS = {

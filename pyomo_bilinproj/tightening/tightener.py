@@ -67,7 +67,7 @@ class Tightener:
         self._is_separated = self._had_second_wind = self._is_stalled = False
         self._instalment, self._instalments = 0.0, 1
 
-    def start(self, box: Box) -> None:
+    def start(self, box: Box, after: Tightener | None = None) -> None:
         """Solve the first LP, and size the budget by its cost."""
         relaxation, structure = self.relaxation, self.structure
         wants_costly = self._settings.costly_cuts and structure.projectable.any()
@@ -80,6 +80,12 @@ class Tightener:
         for family in self.families:
             structure.pushed_down[family.columns] = structure.pushed_up[family.columns] = True
         relaxation.box = box
+        if after is not None:
+            relaxation.polygons, relaxation.bound = (
+                after.relaxation.polygons,
+                after.relaxation.bound,
+            )
+            self.examined, self.corners = after.examined, after.corners
         relaxation.rebuild()
         self._add_permanent_rows(self._basic)
         relaxation.solve()
@@ -90,7 +96,7 @@ class Tightener:
         budget.overdraft = _OVERDRAFT * max(budget.work.ticks, self._instalment)
         separate(relaxation, self._basic, 3 * settings.separation_passes)
         budget.tick_limit = math.inf if settings.all_terms else budget.work.ticks + self._instalment
-        self.bound_initial = relaxation.bound
+        self.bound_initial = relaxation.bound if after is None else after.bound_initial
 
     def round(self) -> None:
         """Sets `is_paying`: whether another round is likely to."""
@@ -217,9 +223,20 @@ class Tightener:
             budget.tick_limit = max(budget.tick_limit, budget.work.ticks) + self._instalment
 
     def _project(self, sweep: Sweep, terms: Ints, corners: Ints) -> None:
+        if not self._settings.projections:
+            return
         settled = project(sweep, terms, corners, self.corners)
         self.examined[terms[settled]] = True
         self.unfinished[terms[~settled]] = True
+
+    def adopt(self, box: Box, polygons: Polygons) -> None:
+        """Take what a tree proved for the whole problem, and derive the cuts that go with it."""
+        relaxation = self.relaxation
+        relaxation.box, relaxation.polygons = box, polygons
+        self._grant(self._instalment)
+        relaxation.rebuild()
+        relaxation.solve()
+        separate(relaxation, self.families, self._settings.separation_passes)
 
     def _resolve(self) -> None:
         self.relaxation.rebuild()

@@ -6,7 +6,7 @@ asked for, what is written must hold up the objective bound.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Policy:
     everything: bool
     has_cutoff: bool
     only_linear: bool
+    # The incumbent. It is feasible only within a tolerance, yet what is written must hold it.
+    point: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,11 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
         matters[proof.part.columns], own = _of_part(proof, everything, policy.has_cutoff)
         parts.append(_in_whole(proof.part, own))
     cuts = Cuts.stack(parts)
-    rows, usable = round_rows(cuts.rows, findings.box)
+    proved, rows = findings.box, cuts.rows
+    if policy.point is not None:
+        proved = Box(np.fmin(proved.lower, policy.point), np.fmax(proved.upper, policy.point))
+        rows = replace(rows, lower=np.fmin(rows.lower, rows.activity(policy.point)))
+    rows, usable = round_rows(rows, proved)
     degrees = degrees_of(reading.columns)
     degree = rows.largest(np.array([degrees[k] for k in rows.column.tolist()]) * (rows.value != 0))
     if policy.only_linear:
@@ -74,7 +80,7 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     if usable.any() and may_pass_as_convex(reading, findings.box):
         usable[:] = False
     cuts = Cuts(rows, cuts.family, cuts.origin).take(np.flatnonzero(usable))
-    box, fullest = (_bounds(problem, findings.box, m) for m in (matters, np.ones_like(matters)))
+    box, fullest = (_bounds(problem, proved, m) for m in (matters, np.ones_like(matters)))
     withheld = np.flatnonzero((box.lower != fullest.lower) | (box.upper != fullest.upper))
     return Selection(box, cuts, sum(reading.columns[k].kind == "variable" for k in withheld))
 

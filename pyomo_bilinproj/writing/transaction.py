@@ -27,6 +27,10 @@ class Transaction:
         setter(bound)
         return old
 
+    def set_value(self, variable: Any, value: float) -> None:
+        self._inverses.append(partial(variable.set_value, variable.value, skip_validation=True))
+        variable.set_value(value, skip_validation=True)
+
     def attach(self, model: Any, name: str, block: Any) -> None:
         self._inverses.append(lambda: block.parent_block() and model.del_component(block))
         model.add_component(name, block)

@@ -29,7 +29,7 @@ class Inline(Executor):
 
     def submit(self, function, *arguments):
         future = Future()
-        self.payloads.append(len(arguments[1]))
+        self.payloads.append(len(arguments[1]) if isinstance(arguments[1], bytes) else 0)
         if self.loses(len(self.payloads)):
             future.set_exception(ConnectionError("worker lost"))
         else:

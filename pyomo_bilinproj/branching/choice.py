@@ -1,0 +1,144 @@
+"""Where to branch. A poor choice costs nodes, never correctness."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..lifted.intervals import INTEGER_TOLERANCE, Box
+from ..numerics import Bools, Floats, Ints, sum_by
+from ..tightening.relaxation import Relaxation
+from .nodes import Split
+
+# The point of branching is this far from the LP's value towards the middle of the range.
+_TOWARDS_THE_MIDDLE = 0.6
+# A term on which no multiplier leans gets this share of the mean weight.
+_IDLE_WEIGHT = 0.02
+# A fractional integer's score counts this many times: its branches end, where a factor's do not.
+_INTEGER_PREFERENCE = 10.0
+_CANDIDATES = 8
+# In a score, the lesser gain of the two children counts as at least this share of the greater.
+_LEAST_BALANCE = 0.05
+# Diagonal LPs go on while one try in this many pays.
+_TRIES_FOR_A_SUCCESS = 3
+
+
+@dataclass
+class History:
+    """Pseudocosts: for [down or up, column], the bound gained and what had been promised."""
+
+    gained: Floats
+    promised: Floats
+    count: Floats
+    # How often diagonal LPs were tried at a node, and how often they paid.
+    diagonals: Floats
+
+    @staticmethod
+    def empty(width: int) -> History:
+        gained, promised, count = np.zeros((3, 2, width))
+        return History(gained, promised, count, np.zeros(2))
+
+    def __add__(self, other: History) -> History:
+        return History(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
+
+    @property
+    def diagonals_pay(self) -> bool:
+        """They also get a new try for every hundred branchings."""
+        tries, successes = self.diagonals
+        return bool(tries < _TRIES_FOR_A_SUCCESS * (successes + 1) + self.count.sum() / 100)
+
+    def record(self, split: Split, gain: float) -> None:
+        if math.isfinite(gain):
+            place = int(split.is_up), split.column
+            self.gained[place] += max(gain, 0.0)
+            self.promised[place] += split.promise
+            self.count[place] += 1
+
+    def expected(self, columns: Ints, promise: Floats, integer: Bools) -> Floats:
+        """The gain on each side. A column without a record is like the mean of its kind."""
+        rates = np.ones((2, len(columns)))
+        for kind in False, True:
+            total = self.promised[:, integer == kind].sum()
+            rates[:, integer[columns] == kind] = (
+                self.gained[:, integer == kind].sum() / total if total else 1.0
+            )
+        known = self.promised[:, columns] > 0
+        own = self.gained[:, columns] / self.promised[:, columns]
+        weight = self.count[:, columns] / (self.count[:, columns] + 0.5)
+        return promise * np.where(known, weight * own + (1 - weight) * rates, rates)
+
+
+def blame(relaxation: Relaxation) -> Floats:
+    """For each column, the objective that the errors of its terms are worth by the multipliers."""
+    problem, optimum = relaxation.problem, relaxation.optimum
+    products = problem.products
+    w = np.concatenate([products.w, *(curves.w for curves in problem.curves)])
+    errors = np.abs(np.concatenate([optimum.product_errors, *optimum.curve_errors]))
+    lower, upper = relaxation.box.at(w)
+    share = errors / np.minimum(upper - lower + 1e-9, errors + np.abs(optimum.point[w]) + 1e3)
+    weights = np.minimum(errors, 1e12) * relaxation.pressure()[w]
+    if errors.any():
+        weights += (_IDLE_WEIGHT * weights.sum() or 1e-9) * share / share.sum()
+    columns = np.concatenate([products.x, products.y, *(curves.x for curves in problem.curves)])
+    return sum_by(columns, np.concatenate([weights[: len(products)], weights]), problem.width)
+
+
+def score(down: Floats, up: Floats) -> Floats:
+    """The product rule: a branching is good if both children gain."""
+    most = np.maximum(down, up)
+    return np.maximum(np.minimum(down, up), _LEAST_BALANCE * most) * most
+
+
+def candidates(relaxation: Relaxation, root: Box, history: History) -> list[tuple[Split, Split]]:
+    """Pairs of children, the most promising first. None if the LP's optimum is feasible."""
+    problem, box, point = relaxation.problem, relaxation.box, relaxation.point
+    columns = np.union1d(problem.arguments, np.flatnonzero(problem.integer))
+    is_open_integer = problem.integer[columns] & (box.lower[columns] < box.upper[columns])
+    columns = columns[box.is_free(columns) | is_open_integer]
+    lower, upper = box.at(columns)
+    left, fractional = _share_left(box, root)[columns], np.zeros(len(columns), dtype=bool)
+    if point is None:
+        # Without an optimum, halve what is widest.
+        values, promise = np.clip(0.0, lower, upper), np.array([left + np.isinf(upper - lower)] * 2)
+    else:
+        values = np.clip(point[columns], lower, upper)
+        below = values - np.floor(values)
+        fractional = problem.integer[columns] & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
+        promise = np.where(fractional, [below, 1 - below], blame(relaxation)[columns] * left**0.5)
+    # Where no branching has gained anything yet, the promises alone decide.
+    expected = history.expected(columns, promise, problem.integer) + 1e-9 * promise
+    scores = score(expected[0], expected[1]) * np.where(fractional, _INTEGER_PREFERENCE, 1)
+    scores = np.where(promise[0] > 0, np.fmax(scores, 1e-300), 0)
+    found = []
+    for k in np.argsort(-scores, kind="stable")[: min(_CANDIDATES, np.count_nonzero(scores))]:
+        column = int(columns[k])
+        ends = _ends(values[k], lower[k], upper[k], bool(problem.integer[column]))
+        down, up = (
+            Split(column, bool(side), ends[side], relaxation.value, promise[side, k])
+            for side in (0, 1)
+        )
+        found.append((down, up))
+    return found
+
+
+def _share_left(box: Box, root: Box) -> Floats:
+    """Of each range at the root; or, if that is infinite, of the column's magnitude."""
+    width, whole = box.upper - box.lower, root.upper - root.lower
+    size = 1 + np.minimum(np.abs(box.lower), np.abs(box.upper))
+    return np.fmin(width / np.where(np.isinf(whole), size, whole), 1)
+
+
+def _ends(value: float, lower: float, upper: float, is_integer: bool) -> tuple[float, float]:
+    """The upper end of the lower child, and the lower end of the upper one."""
+    if is_integer and abs(value - round(value)) > INTEGER_TOLERANCE:
+        return math.floor(value), math.floor(value) + 1
+    # A very wide range is split on the scale of the value, not of its far end.
+    reach = 100 * (1 + abs(value)) if upper - lower > 1e4 * (1 + abs(value)) else math.inf
+    middle = (max(lower, value - reach) + min(upper, value + reach)) / 2
+    at = value + _TOWARDS_THE_MIDDLE * (middle - value)
+    if is_integer:
+        at = min(math.floor(at), upper - 1)
+    at = min(max(at, lower), upper)
+    return at, at + is_integer

@@ -1,0 +1,277 @@
+"""The work at a node: the paper's use of the projections in a tree, and OBBT with the cutoff."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..lifted.aside import run_aside
+from ..lifted.budget import Budget, Work
+from ..lifted.intervals import Box, through_rows
+from ..lifted.polygons import Polygons
+from ..lifted.problem import Infeasible
+from ..lifted.rows import NO_INTS
+from ..numerics import ROUNDING, Floats, Ints
+from ..tightening.corner_filter import Witnesses
+from ..tightening.diagonals import CornerCount, project
+from ..tightening.dispatch import Dispatcher
+from ..tightening.obbt import tighten_columns
+from ..tightening.relaxation import Relaxation
+from ..tightening.separation import separate
+from ..tightening.sweep import Sweep
+from .choice import History, blame, candidates, score
+from .nodes import Node, Region, Trunk
+
+# Propagation, separation and the choice of a branch, in the ticks of an LP.
+_TICKS_OF_A_NODE = 3e5
+# A node is tightened again, up to this often, while that closes this share of its gap.
+_ROUNDS, _WORTH_A_ROUND = 3, 0.3
+# As in the paper, cuts are separated at most twice at a time.
+_SEPARATION_PASSES = 2
+# Passes of interval propagation on entering a node, and when only trying one out.
+_PASSES, _TRIAL_PASSES = 4, 2
+# OBBT starts with this many columns, and doubles while it removes this share of their ranges.
+_FIRST_BATCH, _WORTH_A_BATCH = 3, 0.1
+# Estimators are fitted anew once a range has lost this share.
+_WORTH_A_REBUILD = 0.05
+# Diagonal LPs go to this many terms. They paid if their cuts close this share of the gap.
+_DIAGONAL_TERMS, _WORTH_DIAGONALS = 4, 0.15
+# A column is tried out until it has this many records; and this many columns at a node.
+_RELIABLE, _MOST_TRIALS = 4, 3
+
+
+@dataclass(frozen=True)
+class Job:
+    """Explore below these nodes, best first, until the ticks or the nodes are used."""
+
+    nodes: list[Node]
+    cutoff: float
+    # A node with this bound is within the gap, and is not explored.
+    target: float
+    history: History
+    ticks: float
+    most_nodes: float
+
+
+@dataclass
+class Result:
+    """`open` and `closed` together hold each point of the job's nodes that meets the cutoff."""
+
+    history: History
+    open: list[Node] = field(default_factory=list)
+    # Leaves that are not empty, but that branching cannot or need not improve.
+    closed: list[Node] = field(default_factory=list)
+    # LP optima: those that satisfy every term, and the last other one.
+    exact: list[Floats] = field(default_factory=list)
+    sample: Floats | None = None
+    nodes: int = 0
+    work: Work = field(default_factory=Work)
+
+
+def explore_remotely(trunk: Trunk, job: Job, budget: Budget) -> Result:
+    return run_aside(lambda: Explorer(trunk, budget).explore(job), budget.deadline)
+
+
+class Explorer:
+    """One warm relaxation that becomes each node in turn.
+
+    A node is dropped only if Infeasible is raised, which takes crossed intervals, an empty
+    polygon or a certified Farkas ray; or if its safe bound is above the cutoff.
+    """
+
+    def __init__(self, trunk: Trunk, budget: Budget) -> None:
+        self._trunk, self._budget = trunk, budget
+        self._relaxation = Relaxation(trunk.problem, trunk.structure, budget)
+        self._relaxation.inherited = trunk.permanent_rows
+        self._dispatcher = Dispatcher(1, None)
+        objective = trunk.problem.objective
+        self._constant = float(objective.lower[0]) if objective else 0.0
+        self._cutoff: float | None = None
+
+    def explore(self, job: Job) -> Result:
+        self._job, self._result = job, Result(History.empty(self._trunk.problem.width))
+        budget, result = self._budget, self._result
+        budget.work = result.work
+        if job.cutoff != self._cutoff and self._trunk.problem.objective:
+            self._cutoff, self._relaxation.problem = (
+                job.cutoff,
+                self._trunk.problem.with_cutoff(job.cutoff),
+            )
+        result.open = sorted(job.nodes)
+        while result.open and result.nodes < job.most_nodes and not budget.out_of_time:
+            if result.work.ticks >= job.ticks or result.exact:
+                break
+            node = heapq.heappop(result.open)
+            if node.bound >= job.target:
+                result.closed.append(node)
+                continue
+            result.nodes += 1
+            result.work.ticks += _TICKS_OF_A_NODE
+            try:
+                children = self._process(node)
+            except Infeasible:
+                continue
+            for child in children:
+                heapq.heappush(result.open, child)
+        return result
+
+    @property
+    def _history(self) -> History:
+        return self._job.history + self._result.history
+
+    def _bound(self, node: Node) -> float:
+        bound = self._relaxation.bound
+        return max(
+            node.bound, bound + self._constant - ROUNDING * (abs(bound) + abs(self._constant))
+        )
+
+    def _gap(self) -> float:
+        return self._job.target - self._constant - self._relaxation.value
+
+    def _process(self, node: Node) -> list[Node]:
+        relaxation, trunk, result = self._relaxation, self._trunk, self._result
+        self._enter(node)
+        for _ in range(_ROUNDS):
+            if relaxation.point is None or self._bound(node) >= self._job.target:
+                break
+            before, gap = relaxation.value, self._gap()
+            self._tighten()
+            if not relaxation.value - before > _WORTH_A_ROUND * gap:
+                break
+        bound, point = self._bound(node), relaxation.point
+        splits = []
+        if bound < self._job.target:
+            splits = candidates(relaxation, trunk.box, self._history)
+        if not splits:
+            if point is not None and bound < self._job.target:
+                result.exact.append(point)
+            result.closed.append(
+                Node(bound, node.height, Region.of(trunk, relaxation.box, relaxation.polygons))
+            )
+            return []
+        result.sample = point
+        region = Region.of(trunk, relaxation.box, relaxation.polygons, *relaxation.save())
+        pairs = [[Node(bound, node.height - 1, region, split) for split in pair] for pair in splits]
+        return self._best_pair(pairs) if point is not None else pairs[0]
+
+    def _enter(self, node: Node, briefly: bool = False) -> float:
+        """Solve the node's first LP, and learn what its branching gained.
+
+        Its polygons are the inherited ones, cut to its box. Propagation over them gives the facet
+        reductions and Theorems 2 and 3.
+        """
+        relaxation, region, split = self._relaxation, node.region, node.split
+        gain = math.nan
+        try:
+            box = node.box(self._trunk)
+            polygons = (
+                Polygons(relaxation.problem.products) if briefly else node.polygons(self._trunk)
+            )
+            polygons.drop_redundant(box)
+            relaxation.restart(
+                box, polygons, region.cuts, region.basis, _TRIAL_PASSES if briefly else _PASSES
+            )
+            relaxation.solve()
+            gain = relaxation.value - split.parent_value if split else gain
+        except Infeasible:
+            gain = self._job.cutoff - self._constant - split.parent_value if split else gain
+            raise
+        finally:
+            if split and split.promise:
+                self._result.history.record(split, gain)
+        return gain
+
+    def _best_pair(self, pairs: list[list[Node]]) -> list[Node]:
+        """Reliability branching: try the columns with too short a record by solving their LPs."""
+        counts = self._history.count.min(axis=0)
+        tried = [p for p in pairs if p[0].split and counts[p[0].split.column] < _RELIABLE]
+        tried = tried[:_MOST_TRIALS]
+        if not tried or len(pairs) == 1:
+            return pairs[0]
+        if tried[0] is not pairs[0]:
+            tried.insert(0, pairs[0])
+        best, best_score = pairs[0], -math.inf
+        for pair in tried:
+            children, gains = [], []
+            for child in pair:
+                assert child.split
+                try:
+                    gains.append(self._enter(child, briefly=True))
+                except Infeasible:
+                    continue
+                children.append(
+                    replace(
+                        child, bound=self._bound(child), split=replace(child.split, promise=0.0)
+                    )
+                )
+            if len(children) < 2:
+                return children
+            own_score = float(score(*np.fmax(gains, 0)))
+            if own_score > best_score:
+                best, best_score = children, own_score
+        return best
+
+    def _tighten(self) -> None:
+        """Cuts, bounds from reduced costs, OBBT and perhaps diagonal LPs, and cuts again."""
+        relaxation, families = self._relaxation, self._trunk.families
+        problem, box = relaxation.problem, relaxation.box
+        separate(relaxation, families, 1)
+        if relaxation.point is None or self._gap() <= 0:
+            return
+        if problem.objective and math.isfinite(self._job.cutoff):
+            # The multipliers and the cutoff add up to one row, whose entries are the reduced costs.
+            used, y = relaxation.multipliers
+            cutoff_row = len(problem.rows) - 1
+            through_rows(
+                relaxation.program.rows.combined(np.append(used, cutoff_row), np.append(y, -1.0)),
+                box,
+            )
+            box.settle(problem)
+        has_projected = self._sweep()
+        fitted = Box(relaxation.program.lower, relaxation.program.upper)
+        moved = box.shrinkage(fitted)[problem.arguments].max(initial=0)
+        if moved > _WORTH_A_REBUILD or relaxation.polygons.has_news:
+            relaxation.rebuild()
+            relaxation.solve()
+        before, gap = relaxation.value, self._gap()
+        # If the LP then proves the node empty, the diagonals have paid as well.
+        self._result.history.diagonals += has_projected
+        separate(relaxation, families, _SEPARATION_PASSES)
+        if has_projected:
+            is_used = relaxation.binding_cuts().where(lambda family: family.uses_polygon).any()
+            scale = min(gap, abs(before))
+            self._result.history.diagonals[1] -= not (
+                is_used and relaxation.value - before > _WORTH_DIAGONALS * scale
+            )
+
+    def _sweep(self) -> bool:
+        """OBBT in ever larger batches, by blame. Returns whether diagonal LPs followed."""
+        relaxation, trunk = self._relaxation, self._trunk
+        problem, box = relaxation.problem, relaxation.box
+        weights, errors = blame(relaxation), relaxation.optimum.product_errors
+        waiting, terms = _greatest(weights, len(weights)), NO_INTS
+        if not len(waiting):
+            return False
+        if trunk.projections and self._history.diagonals_pay:
+            worth = np.abs(errors) * relaxation.pressure()[problem.products.w]
+            terms = _greatest(worth * trunk.structure.projectable, _DIAGONAL_TERMS)
+        sweep = Sweep(relaxation, Witnesses(problem, terms, box), self._dispatcher, lambda *_: None)
+        size = _FIRST_BATCH
+        while len(waiting):
+            before, batch, waiting = box.copy(), waiting[:size], waiting[size:]
+            tighten_columns(sweep, batch, filter_first=False)
+            if box.shrinkage(before)[batch].mean() < _WORTH_A_BATCH:
+                break
+            size *= 2
+        if len(terms):
+            corners = (2 * (errors[terms, None] < 0) + np.arange(2)).ravel()
+            project(sweep, np.repeat(terms, 2), corners, CornerCount())
+        return len(terms) > 0
+
+
+def _greatest(weights: Floats, count: int) -> Ints:
+    """The places of the greatest weights that are not zero, in order."""
+    return np.argsort(-weights, kind="stable")[: min(count, np.count_nonzero(weights))]

@@ -1,0 +1,67 @@
+"""The smallest box and polygons around all leaves, which hold for the whole problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry.edges import find_edges
+from ..lifted.intervals import Box
+from ..lifted.polygons import CORNERS, Polygons, is_bounded
+from ..numerics import ROUNDING, Floats, magnitude
+from .nodes import Node, Trunk
+
+# Clipping a leaf's polygons costs a tenth of a node, so with more leaves each counts as its box.
+_MOST_CLIPPED = 200
+
+
+def hull(trunk: Trunk, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
+    """Each feasible point lies in some leaf, so a*x + b*y is at most its maximum over them all.
+
+    For each corner two normals (a, b) are tried: the root's, and that of the hull's diagonal.
+    This can beat any single LP's projection, because the union of the leaves is not convex.
+    """
+    products = trunk.problem.products
+    box = leaves[0].box(trunk)
+    for leaf in leaves:
+        own = leaf.box(trunk)
+        box.lower, box.upper = np.minimum(box.lower, own.lower), np.maximum(box.upper, own.upper)
+    polygons = Polygons(products)
+    polygons.halfplanes[:] = trunk.halfplanes
+    usable = (
+        trunk.structure.projectable
+        & is_bounded(products, box)
+        & box.is_free(products.factors).all(axis=1)
+    )
+    terms = np.flatnonzero(usable & trunk.projections)
+    if not len(terms):
+        return box, polygons
+
+    factors = products.factors[terms]
+    lower, upper = box.at(factors)
+    # [term, normal, axis]
+    normals = np.concatenate(
+        [trunk.halfplanes[terms, :, :2], CORNERS / (upper - lower)[:, None]], axis=1
+    )
+    sides = np.full(normals.shape[:2], -np.inf)
+    is_clipped = len(leaves) <= _MOST_CLIPPED
+    for leaf in leaves:
+        halfplanes = leaf.polygons(trunk).halfplanes[terms] if is_clipped else None
+        np.maximum(sides, _support(normals, *leaf.box(trunk).at(factors), halfplanes), out=sides)
+    sides += 4 * ROUNDING * (np.abs(normals) * magnitude(lower, upper)[:, None]).sum(axis=2)
+    for k in range(normals.shape[1]):
+        halfplanes = np.column_stack([normals[:, k], sides[:, k]])
+        polygons.add(terms, np.full(len(terms), k % len(CORNERS)), halfplanes, box)
+    return box, polygons
+
+
+def _support(normals: Floats, lower: Floats, upper: Floats, halfplanes: Floats | None) -> Floats:
+    """The greatest normal . (x, y) over each term's box, cut by its half-planes if given."""
+    sides = np.maximum(normals * lower[:, None], normals * upper[:, None]).sum(axis=2)
+    if halfplanes is not None and len(cut := np.flatnonzero(halfplanes.any(axis=(1, 2)))):
+        edges = find_edges(lower[cut], upper[cut], halfplanes[cut])
+        vertices = np.concatenate(edges.segments(), axis=1)
+        reach = (normals[cut] @ vertices.transpose(0, 2, 1)).max(axis=2)
+        sides[cut] = np.where(edges.empty[:, None], sides[cut], np.fmin(reach, sides[cut]))
+    return sides

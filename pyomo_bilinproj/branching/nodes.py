@@ -1,0 +1,89 @@
+"""Nodes of the tree, stored as their difference from the root."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..cuts.family import Family
+from ..cuts.table import NO_CUTS, Cuts
+from ..lifted.intervals import Box
+from ..lifted.lp import Basis
+from ..lifted.polygons import Polygons
+from ..lifted.problem import Problem
+from ..lifted.rows import Rows
+from ..lifted.structure import Structure
+from ..numerics import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Trunk:
+    """What all nodes share: the root as it was when branching began. It can be pickled."""
+
+    # Without the cutoff's row.
+    problem: Problem
+    structure: Structure
+    families: list[Family]
+    permanent_rows: Rows
+    box: Box
+    halfplanes: Floats
+    projections: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Region:
+    """A box and polygons, and the LP to start from. Two children share their parent's."""
+
+    columns: Ints
+    ends: Floats
+    terms: Ints
+    halfplanes: Floats
+    cuts: Cuts = NO_CUTS
+    basis: Basis | None = None
+
+    @staticmethod
+    def of(
+        trunk: Trunk, box: Box, polygons: Polygons, cuts: Cuts = NO_CUTS, basis: Basis | None = None
+    ) -> Region:
+        columns = np.flatnonzero((box.lower != trunk.box.lower) | (box.upper != trunk.box.upper))
+        is_new = (polygons.halfplanes != trunk.halfplanes) & (polygons.halfplanes != 0)
+        terms = np.flatnonzero(is_new.any(axis=(1, 2)))
+        ends = np.array(box.at(columns))
+        return Region(columns, ends, terms, polygons.halfplanes[terms], cuts, basis)
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """One side of a branching: the column is at least `end` if `is_up`, else at most."""
+
+    column: int
+    is_up: bool
+    end: float
+    # The parent's LP value, and what the rule expected of this branch, to learn from.
+    parent_value: float
+    promise: float
+
+
+@dataclass(frozen=True, order=True, slots=True)
+class Node:
+    """`bound` is certified for every feasible point of the node that meets the cutoff."""
+
+    bound: float
+    # Negative, so that among equal bounds the deepest node comes first.
+    height: int
+    region: Region = field(compare=False)
+    split: Split | None = field(default=None, compare=False)
+
+    def box(self, trunk: Trunk) -> Box:
+        box, region, split = trunk.box.copy(), self.region, self.split
+        box.lower[region.columns], box.upper[region.columns] = region.ends
+        if split:
+            (box.lower if split.is_up else box.upper)[split.column] = split.end
+        return box
+
+    def polygons(self, trunk: Trunk) -> Polygons:
+        polygons = Polygons(trunk.problem.products)
+        polygons.halfplanes[:] = trunk.halfplanes
+        polygons.halfplanes[self.region.terms] = self.region.halfplanes
+        return polygons

@@ -1,0 +1,196 @@
+"""Best-first branch and bound: hand out open nodes, and keep account of every leaf."""
+
+from __future__ import annotations
+
+import heapq
+import logging
+import math
+from collections import deque
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+
+from ..lifted.budget import Budget, Work
+from ..lifted.deadline import Deadline
+from ..lifted.problem import FEASIBILITY_TOLERANCE
+from ..primal.search import Search
+from ..tightening.task import Task
+from .choice import History
+from .explorer import Explorer, Job, Result, explore_remotely
+from .nodes import Node, Trunk
+from .pace import Pace
+
+logger = logging.getLogger(__name__)
+
+# The ticks of a job. A remote one must outweigh its transport; 1e8 is about a second.
+_LOCAL_JOB, _REMOTE_JOB = 5e6, 2e7
+# The most nodes that a remote job starts from.
+_NODES_OF_A_JOB = 8
+_POLL_SECONDS, _GRACE_SECONDS = 0.1, 0.3
+# After this many lost jobs in a row, the rest of the tree is explored here.
+_MOST_LOSSES = 3
+# The search's share of all ticks: without a point, after progress, and at the least.
+_SHARE_WITHOUT_POINT, _FIRST_SHARE, _LEAST_SHARE = 0.5, 0.25, 0.05
+_FADING_TICKS = 3e7
+
+
+class Tree:
+    """At all times each feasible point that meets the cutoff is in an open, lent or closed node.
+
+    A job's nodes stay on record until its result arrives, so a lost job loses only time. Results
+    are taken in the order of their jobs, which makes the tree the same on every run.
+    """
+
+    def __init__(self, trunk: Trunk, root: Node, task: Task, search: Search | None) -> None:
+        self._trunk, self._task, self._search = trunk, task, search
+        self._open, self._closed = [root], list[Node]()
+        self._closed_bound = math.inf
+        self._lent: deque[tuple[Job, Future[Result]]] = deque()
+        self._history = History.empty(trunk.problem.width)
+        self._losses = self._looks = 0
+        self._search_ticks = search.budget.work.ticks if search else 0.0
+        self.nodes, self.work = 0, Work()
+
+    @property
+    def cutoff(self) -> float:
+        given = math.inf if self._task.cutoff is None else self._task.cutoff
+        return (
+            min(given, self._search.value)
+            if self._search and self._trunk.problem.objective
+            else given
+        )
+
+    @property
+    def leaves(self) -> list[Node]:
+        lent = [node for job, _ in self._lent for node in job.nodes]
+        limit = self.cutoff + FEASIBILITY_TOLERANCE * max(1.0, abs(self.cutoff))
+        return [node for node in self._open + lent + self._closed if node.bound <= limit]
+
+    @property
+    def bound(self) -> float:
+        return min(self._closed_bound, self.cutoff, self._open_bound)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether more nodes could still tell something."""
+        if self._search and self._search.best and not self._trunk.problem.objective:
+            return False
+        # Without a search, nothing will come of a leaf whose LP optimum is feasible.
+        least = self._target if self._search else min(self._target, self._closed_bound)
+        return self._open_bound < least
+
+    @property
+    def _open_bound(self) -> float:
+        firsts = self._open[:1] + [job.nodes[0] for job, _ in self._lent]
+        return min((node.bound for node in firsts), default=math.inf)
+
+    @property
+    def _target(self) -> float:
+        return self._task.target(self.cutoff if math.isfinite(self.cutoff) else None)
+
+    def grow(self, deadline: Deadline, pace: Pace) -> None:
+        task, deadline = self._task, deadline.within(math.inf)
+        explorer = Explorer(self._trunk, Budget(deadline))
+        with ExitStack() as stack:
+            executor = task.executor
+            if executor is None and task.workers > 1:
+                executor = stack.enter_context(ThreadPoolExecutor(task.workers))
+            stack.callback(self._recall, deadline)
+            while self.is_open and not deadline.passed and (self._lent or self.nodes < task.nodes):
+                if executor is not None and self._losses < _MOST_LOSSES:
+                    self._lend(executor, deadline)
+                if self._lent:
+                    self._collect(deadline)
+                else:
+                    self._merge(
+                        explorer.explore(self._job(self._take(_NODES_OF_A_JOB), _LOCAL_JOB))
+                    )
+                task.observer.tree(self.nodes, len(self._open), self.bound, False)
+                if pace.has_stalled(self.bound, self.cutoff):
+                    break
+        task.observer.tree(self.nodes, len(self._open), self.bound, True)
+
+    def _take(self, count: int) -> list[Node]:
+        return [heapq.heappop(self._open) for _ in range(min(count, len(self._open)))]
+
+    def _job(self, nodes: list[Node], ticks: float, sharers: int = 1) -> Job:
+        most = math.ceil(min(self._nodes_left, 1e9) / sharers)
+        return Job(nodes, self.cutoff, self._target, self._history, ticks, most)
+
+    @property
+    def _nodes_left(self) -> float:
+        return self._task.nodes - self.nodes - sum(job.most_nodes for job, _ in self._lent)
+
+    def _lend(self, executor: Executor, deadline: Deadline) -> None:
+        """Keep each worker busy. The first nodes are explored here, until there are enough."""
+        workers = self._task.workers
+        if not self._lent and len(self._open) < workers:
+            return
+        while len(self._lent) < workers and self._nodes_left > 0:
+            if not self._open or self._open[0].bound >= self._target:
+                return
+            # Every other worker's share of the best nodes stays for it.
+            best = self._take(_NODES_OF_A_JOB * workers)
+            for k, node in enumerate(best):
+                if k % workers:
+                    heapq.heappush(self._open, node)
+            job = self._job(best[::workers], _REMOTE_JOB, workers - len(self._lent))
+            future: Future[Result] = Future()
+            try:
+                future = executor.submit(explore_remotely, self._trunk, job, Budget(deadline))
+            except Exception as error:
+                future.set_exception(error)
+            self._lent.append((job, future))
+
+    def _collect(self, deadline: Deadline) -> None:
+        job, future = self._lent[0]
+        while not deadline.passed and not wait([future], _POLL_SECONDS).done:
+            pass
+        if not future.done():
+            return
+        self._lent.popleft()
+        if not future.cancelled() and future.exception() is None:
+            self._losses = 0
+            self._merge(future.result())
+            return
+        cause = "cancelled" if future.cancelled() else repr(future.exception())
+        logger.warning("A part of the tree was lost (%s); its nodes are open again", cause)
+        self._losses += 1
+        for node in job.nodes:
+            heapq.heappush(self._open, node)
+
+    def _recall(self, deadline: Deadline) -> None:
+        """Take what arrives in a moment. The nodes of other jobs stay leaves."""
+        deadline.stop()
+        futures = [future for _, future in self._lent if not future.cancel()]
+        wait(futures, _GRACE_SECONDS)
+        for job, future in list(self._lent):
+            if future in futures and future.done() and future.exception() is None:
+                self._lent.remove((job, future))
+                self._merge(future.result())
+
+    def _merge(self, result: Result) -> None:
+        for node in result.open:
+            heapq.heappush(self._open, node)
+        self._closed += result.closed
+        self._closed_bound = min([self._closed_bound, *(node.bound for node in result.closed)])
+        self._history += result.history
+        self.nodes += result.nodes
+        self.work.add(result.work)
+        if self._search:
+            self._look_for_points(self._search, result)
+
+    def _look_for_points(self, search: Search, result: Result) -> None:
+        for point in result.exact:
+            search.offer(point)
+            search.from_node(point)
+        spent = search.budget.work.ticks
+        # The share fades as the last progress recedes.
+        fresh = (search.last_progress + _FADING_TICKS) / (spent + _FADING_TICKS)
+        share = max(_FIRST_SHARE * fresh, _LEAST_SHARE) if search.best else _SHARE_WITHOUT_POINT
+        self._search_ticks += share / (1 - share) * result.work.ticks
+        if result.sample is not None and spent < self._search_ticks:
+            self._looks += 1
+            if self._looks % 2:
+                search.from_node(result.sample)
+            else:
+                search.try_once()

@@ -1,0 +1,94 @@
+"""Points of the relaxation with whole integers, from which a local solver can start."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..lifted.budget import Budget
+from ..lifted.intervals import INTEGER_TOLERANCE
+from ..lifted.lp import Basis, Outcome, Solver, column_scale
+from ..lifted.problem import Problem
+from ..lifted.safe_bound import Program
+from ..numerics import Floats, Ints
+
+# An unbounded column is confined to this, so that every objective has an optimum.
+_STAND_IN_BOUND = 1e5
+# A dive fixes one integer at a time if there are few, and this share of them if there are many.
+_DIVE_STEPS = 25
+
+
+class Starts:
+    """The relaxation holds the cutoff, so its points lie where a better solution may be."""
+
+    def __init__(self, problem: Problem, budget: Budget, random: np.random.Generator) -> None:
+        self._problem, self._budget, self._random = problem, budget, random
+        self._solver = Solver(budget)
+        self._integer = np.flatnonzero(problem.integer)
+        self._program = Program(problem.rows, problem.lower, problem.upper)
+
+    def use(self, program: Program, basis: Basis | None) -> None:
+        middle = np.clip(0.0, program.lower, program.upper)
+        lower = np.where(np.isinf(program.lower), middle - _STAND_IN_BOUND, program.lower)
+        upper = np.where(np.isinf(program.upper), middle + _STAND_IN_BOUND, program.upper)
+        self._program = Program(program.rows, lower, upper)
+        self._scale = np.where(
+            self._problem.integer, 1.0, column_scale(program.lower, program.upper)
+        )
+        self._solver.load(self._program, basis, self._scale)
+
+    def costs(self, noise: float) -> tuple[Ints, Floats]:
+        """The objective plus a random push on each argument and integer, of that relative size."""
+        problem, program = self._problem, self._program
+        costs = np.zeros(problem.width)
+        costs[problem.costs[0]] = problem.costs[1]
+        width = np.maximum(np.minimum(program.upper - program.lower, 2 * self._scale), 1e-6)
+        pushed = np.union1d(problem.arguments, self._integer)
+        size = np.linalg.norm(costs * width) or 1.0
+        costs[pushed] += (
+            noise
+            * size
+            * self._random.normal(size=len(pushed))
+            / width[pushed]
+            / max(len(pushed), 1) ** 0.5
+        )
+        return np.arange(problem.width), costs
+
+    def by_milp(self, costs: tuple[Ints, Floats], near: Floats | None = None) -> Floats | None:
+        """With `near`, a random half of the integers keep their values in that point."""
+        program, solver = self._program, Solver(self._budget)
+        solver.load(program, None, self._scale)
+        if near is not None:
+            kept = self._integer[self._random.random(len(self._integer)) < 0.5]
+            solver.set_bounds(kept, near[kept].round(), near[kept].round())
+        return solver.minimize_with_integers(*costs, self._integer)
+
+    def by_diving(self, costs: tuple[Ints, Floats], guide: Floats | None = None) -> Floats | None:
+        """Fix integers one by one, at first those that are whole in `guide`, and solve again."""
+        integer, program, solver = self._integer, self._program, self._solver
+        if guide is not None:
+            whole = integer[np.abs(guide[integer] - guide[integer].round()) <= INTEGER_TOLERANCE]
+            solver.set_bounds(whole, guide[whole].round(), guide[whole].round())
+        point = self.optimum(costs)
+        # Each step fixes an integer, unless the LP's answer ignores its bounds.
+        for _ in integer:
+            if point is None:
+                break
+            values = point[integer]
+            distance = np.abs(values - values.round())
+            fractional = np.flatnonzero(distance > INTEGER_TOLERANCE)
+            if not len(fractional):
+                break
+            # Rounding up first: an indicator that is on leaves more choices than one that is off.
+            rest = np.ceil(values[fractional]) - values[fractional]
+            order = np.argsort(rest + 0.2 * self._random.random(len(rest)))
+            chosen = fractional[order[: 1 + len(fractional) // _DIVE_STEPS]]
+            for rounded in np.ceil(values[chosen]), np.floor(values[chosen]):
+                solver.set_bounds(integer[chosen], rounded, rounded)
+                if (point := self.optimum(costs)) is not None:
+                    break
+        solver.set_bounds(integer, program.lower[integer], program.upper[integer])
+        return point
+
+    def optimum(self, costs: tuple[Ints, Floats]) -> Floats | None:
+        outcome = self._solver.minimize(*costs, primal=False)
+        return self._solver.point() if outcome is Outcome.OPTIMAL else None

@@ -1,0 +1,168 @@
+"""The tree against SCIP and against sampled points, also when HiGHS lies or a worker is lost."""
+
+import math
+import os
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import highspy
+import pyomo.environ as pyo
+import pytest
+from pyomo.common.errors import InfeasibleConstraintException
+
+from examples import point_packing
+from pyomo_bilinproj import Report, plot_report
+
+from ..helpers import assert_survives, cut_corner, optimum, snapshot, transform, unit_square
+from ..lifted.test_lp_faults import FAULTS
+from ..random_models import expression_model, mixed_model, quadratic_model
+from ..tightening.test_dispatch import Inline
+
+SOLVE = {"cutoff": "search", "nodes": math.inf}
+MODELS = int(os.environ.get("BILINPROJ_RANDOM_TREES", 40))
+SEEDS_PER_TEST = 10
+
+
+def values_of(model):
+    return [(v, v.value) for v in model.component_data_objects(pyo.Var)]
+
+
+@pytest.mark.parametrize("first", range(0, MODELS, SEEDS_PER_TEST))
+def test_the_optimum_is_scips_and_no_lp_fault_cuts_it_off(first, monkeypatch):
+    for seed in range(first, first + SEEDS_PER_TEST):
+        print("seed", seed)
+        best, model = optimum(mixed_model(seed)), mixed_model(seed)
+        report, margin = transform(model, **SOLVE), 1e-5 * max(1, abs(best))
+        assert report.status == "optimal"
+        assert report.incumbent == model.obj() == pytest.approx(best, rel=1e-4, abs=margin)
+        assert model.obj.sense * (report.bound - best) <= margin
+        point = [value for _, value in values_of(model)]
+        assert_survives(model, values_of(model))
+
+        faulty = mixed_model(seed)
+        with monkeypatch.context() as patch:
+            patch.setattr(highspy, "Highs", list(FAULTS.values())[seed % len(FAULTS)])
+            report = transform(faulty, cutoff="search", nodes=6, effort="fast")
+        assert report.bound is None or model.obj.sense * (report.bound - best) <= margin
+        assert report.incumbent is None or model.obj.sense * (best - report.incumbent) <= margin
+        for variable, value in zip(faulty.component_data_objects(pyo.Var), point):
+            assert value is None or variable.lb - 1e-4 <= value <= variable.ub + 1e-4
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_without_a_cutoff_every_feasible_point_survives_the_hull(seed):
+    model, points = quadratic_model(seed, size=3, samples=30)
+    report = transform(model, nodes=25, terms="all")
+    assert report.incumbent is None
+    for point in points:
+        assert_survives(model, point)
+        assert model.obj.sense * (model.obj() - report.bound) >= 0
+
+
+@pytest.mark.parametrize("first", range(0, 100, 25))
+def test_the_point_of_a_random_expression_model_survives_a_tree(first):
+    for seed in range(first, first + 25):
+        print("seed", seed)
+        model, point = expression_model(seed)
+        report = transform(model, nodes=8, cutoff=[None, model.obj(), "incumbent"][seed % 3])
+        assert_survives(model, point)
+        assert report.bound is None or model.obj.sense * (model.obj() - report.bound) >= 0
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_faulty_lp_closes_no_node(fault, monkeypatch):
+    monkeypatch.setattr(highspy, "Highs", FAULTS[fault])
+    model, points = quadratic_model(1, samples=30)
+    report = transform(model, nodes=12, terms="all")
+    for point in points:
+        assert_survives(model, point)
+        assert report.bound is None or model.obj.sense * (model.obj() - report.bound) >= 0
+
+
+def test_the_hull_of_the_leaves_beats_the_root():
+    """n is 0 or 1, and either way x + y <= 1; the relaxation at n = 1/2 allows x = y = 1."""
+    reports = []
+    for nodes in 1, 10:
+        m = unit_square()
+        m.n = pyo.Var(domain=pyo.Binary)
+        m.off = pyo.Constraint(expr=m.x + m.y <= 1 + 2 * m.n)
+        m.on = pyo.Constraint(expr=m.x + m.y <= 3 - 2 * m.n)
+        m.obj = pyo.Objective(expr=m.x * m.y, sense=pyo.maximize)
+        reports.append(transform(m, nodes=nodes))
+    assert [r.bound for r in reports] == pytest.approx([1, 0.25], abs=1e-3)
+    assert reports[1].terms[0].polygon.area == pytest.approx(0.5, abs=1e-3)
+    assert_survives(m, [(m.x, 1), (m.y, 0), (m.n, 1)])
+
+
+def test_leaves_within_the_gap_stay_in_the_hull():
+    m = unit_square()
+    m.obj = pyo.Objective(expr=(m.x - 0.5) * (m.y - 0.5) + 1e-3 * m.x + 100)
+    m.ring = pyo.Constraint(expr=(m.x - 0.5) ** 2 + (m.y - 0.5) ** 2 <= 0.25)
+    report = transform(m, cutoff=99.877, nodes=200)
+    assert report.status == "optimal"
+    for x in 0.5 - 8**-0.5 + 1e-9, 0.5 + 8**-0.5 - 1e-9:
+        assert_survives(m, [(m.x, x), (m.y, 1 - x)])
+
+
+def test_infeasibility_that_only_branching_shows():
+    m = cut_corner()
+    m.n = pyo.Var(range(3), domain=pyo.Binary)
+    m.odd = pyo.Constraint(range(3), rule=lambda m, k: m.n[k] + m.n[(k + 1) % 3] == 1)
+    assert transform(m).status == "completed"
+    with pytest.raises(InfeasibleConstraintException, match="any leaf"):
+        transform(m, nodes=20)
+
+
+def test_limits_the_log_the_history_and_the_picture(capsys):
+    report = transform(point_packing.build_model(6), cutoff="search", nodes=7, tee=True)
+    assert (report.status, report.nodes) == ("node_limit", 7)
+    assert report.gap == pytest.approx(report.bound / report.incumbent - 1)
+    last = [line for line in capsys.readouterr().out.splitlines() if line[:14].strip() == "7"][-1]
+    assert list(map(float, last.split()[2:4])) == pytest.approx([report.bound, report.incumbent])
+    bounds = [bound for _, bound, _ in report.history if bound is not None]
+    assert bounds == sorted(bounds, reverse=True)
+    assert Report.from_json(report.to_json()) == report
+    pytest.importorskip("matplotlib")
+    lines = plot_report(report).axes[-1].lines
+    assert [line.get_ydata()[-1] for line in lines] == [report.bound, report.incumbent]
+
+
+def test_patience_ends_a_tree_that_has_stalled():
+    assert transform(point_packing.build_model(9), patience=0, **SOLVE).status == "stalled"
+
+
+def test_no_projections_on_request():
+    report = transform(point_packing.build_model(4), terms="none", **SOLVE)
+    assert (report.effectiveness, set(report.skipped)) == (0, {"off"})
+    assert report.bound == pytest.approx(1, rel=2e-4)
+
+
+def packed(**options):
+    model = point_packing.build_model(5)
+    report = transform(model, **SOLVE, **options)
+    assert (report.status, report.bound) == ("optimal", pytest.approx(0.5, rel=2e-4))
+    return snapshot(model), report.nodes
+
+
+def test_threads_grow_the_same_tree_each_time():
+    assert packed(workers=2) == packed(workers=2)
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_a_lost_task_loses_no_part_of_the_tree(every, caplog):
+    packed(executor=Inline(lambda number: number % every == 0), workers=2)
+    assert "open again" in caplog.text
+
+
+def test_a_tree_on_processes(caplog):
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
+        packed(executor=pool, workers=2)
+    assert not caplog.text
+
+
+def test_a_tree_on_dask(caplog):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.Client(host="127.0.0.1", **options) as client:
+        packed(executor=client.get_executor(), workers=2)
+    assert "lost" not in caplog.text
