@@ -1,6 +1,7 @@
 """Certified bounds, projections and envelope cuts for the bilinear terms of Pyomo models.
 
-Importing this package registers the transformation ``core.bilinear_projection``.
+Importing this package registers the transformation ``core.bilinear_projection`` and the solver
+``bilinproj``.
 """
 
 from . import compatibility  # noqa: F401
@@ -9,6 +10,7 @@ from .geometry.polygon import Polygon
 from .linear_model import relax
 from .report import Report, TermReport
 from .report.plot import plot_report, plot_term
+from .solving import solver as _solver  # noqa: F401
 from .transformation import get_report
 
 __all__ = [

@@ -17,12 +17,14 @@ from typing import Any
 from pyomo.common.errors import InfeasibleConstraintException
 
 from .config import CONFIG, HELP, parse_options
-from .formats.output import MODEL_FORMATS, check_writable, staged, write_model
+from .formats.output import MODEL_FORMATS, check_writable, staged, write_model, write_solution
 from .formats.scripts import load_model
 from .report.plot import new_figure, plot_report
+from .solving.results import Results
+from .solving.solver import BilinprojSolver
 from .transformation import BilinearProjection, get_report
 
-BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+BAD_INPUT, INFEASIBLE, NO_POINT, INTERRUPTED = 2, 3, 4, 130
 _FLAGS = [name for name in CONFIG if name not in ("executor", "reverse")]
 
 
@@ -34,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     disabled = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
-        _run(flags)
+        return _run(flags)
     except (ValueError, TypeError, OSError, ImportError) as error:
         return _fail(BAD_INPUT, f"error: {error}")
     except InfeasibleConstraintException as error:
@@ -43,7 +45,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(INTERRUPTED, "interrupted; nothing was written")
     finally:
         logging.disable(disabled)
-    return 0
 
 
 def _with_numbers_joined(arguments: Sequence[str]) -> list[str]:
@@ -62,7 +63,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bilinproj",
         description="Add certified bounds and cuts for a model's bilinear terms, and write it out.",
-        epilog=f"Exit codes: 0 done, {BAD_INPUT} bad input, {INFEASIBLE} proved infeasible.",
+        epilog=f"Exit codes: 0 done, {BAD_INPUT} bad input, {INFEASIBLE} proved infeasible, "
+        f"{NO_POINT} solved without finding a point.",
     )
     parser.add_argument(
         "model",
@@ -89,6 +91,17 @@ def _parser() -> argparse.ArgumentParser:
         "--plot", metavar="FILE", type=Path, help="a picture of the result: .png, .svg or .pdf"
     )
     parser.add_argument("--report", metavar="FILE.json", type=Path, help="the full report")
+    parser.add_argument(
+        "--solve",
+        metavar="SOLVER",
+        nargs="?",
+        const="",
+        help="solve the model, with this Pyomo solver as a partner or with HiGHS alone; "
+        "then time and nodes have no limit by default",
+    )
+    parser.add_argument(
+        "--solution", metavar="FILE.json", type=Path, help="the point that --solve finds"
+    )
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
     for name in _FLAGS:
         takes, default, text = HELP[name]
@@ -99,14 +112,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(flags: argparse.Namespace) -> None:
+def _run(flags: argparse.Namespace) -> int:
     # Everything that can be checked is checked before the slow part.
     options = {name: getattr(flags, name) for name in _FLAGS}
-    config = parse_options(options)
+    config = parse_options(options if flags.solve is None else options | {"cutoff": "search"})
     _check_files(flags)
     model = load_model(flags.model, flags.data, config.max_lifted_size)
-    BilinearProjection().apply_to(model, **options)
-    report = get_report(model)
+    results = None
+    if flags.solve is None:
+        BilinearProjection().apply_to(model, **options)
+        report = get_report(model)
+    else:
+        results = BilinprojSolver().solve(model, solver=flags.solve or None, **options)
+        report = results.report
     picture = flags.plot and plot_report(report)
     with _ending_tidily(), ExitStack() as stack:
         if flags.output:
@@ -115,17 +133,36 @@ def _run(flags: argparse.Namespace) -> None:
             picture.savefig(stack.enter_context(staged(flags.plot)), dpi=120)
         if flags.report:
             stack.enter_context(staged(flags.report)).write_text(report.to_json(), encoding="utf-8")
+        if flags.solution and results is not None:
+            write_solution(model, results, stack.enter_context(staged(flags.solution)))
+    if results is not None:
+        return _tell(results)
     if not config.tee:
         print(report)
+    return 0
+
+
+def _tell(results: Results) -> int:
+    report, condition = results.report, results.solver.termination_condition.name
+    print(f"Solver status: {condition}")
+    if results.solver.message != condition:
+        print(f"Note: {results.solver.message}")
+    print(f"Objective: {report.incumbent}\nBound: {report.bound}\nSeconds: {report.seconds:.2f}")
+    codes = {"infeasible": INFEASIBLE, "userInterrupt": INTERRUPTED}
+    return codes.get(condition, NO_POINT if report.incumbent is None else 0)
 
 
 def _check_files(flags: argparse.Namespace) -> None:
     output, plot = flags.output, flags.plot
+    if flags.solve is None and flags.solution:
+        raise ValueError("--solution holds what --solve finds; add --solve")
+    if flags.solve is not None and output:
+        raise ValueError("--solve leaves the model as it was, so there is none to write; drop -o")
     if output and output.suffix not in MODEL_FORMATS:
         raise ValueError(f"{output}: the output must end in one of {', '.join(MODEL_FORMATS)}")
     if plot and plot.suffix[1:].lower() not in new_figure(1, 1).canvas.get_supported_filetypes():
         raise ValueError(f"{plot}: a picture must end in .png, .svg, .pdf or the like")
-    outputs = [path for path in (output, plot, flags.report) if path]
+    outputs = [path for path in (output, plot, flags.report, flags.solution) if path]
     paths = [path.resolve() for path in (flags.model, *set(flags.data), *outputs)]
     if len(set(paths)) < len(paths):
         raise ValueError("the model and each output need a file of their own")

@@ -40,14 +40,16 @@ def _number(
     return domain
 
 
-_count = _number("a positive integer", lambda value: value >= 1 and value.is_integer(), int)
+positive_integer = _number(
+    "a positive integer", lambda value: value >= 1 and value.is_integer(), int
+)
 _seconds = _number("a number of seconds", lambda value: value >= 0)
 _share = _number("a number from 0 to 1", lambda value: 0 <= value <= 1)
 _objective_value = _number("a number, 'incumbent' or 'search'", lambda value: not math.isnan(value))
 
 
 def _node_count(value: Any) -> float:
-    return math.inf if value in (math.inf, "inf") else _count(value)
+    return math.inf if value in (math.inf, "inf") else positive_integer(value)
 
 
 def _solver(value: Any) -> Any:
@@ -107,7 +109,9 @@ _declare_choice(
     ["all", "linear"],
     "'linear' adds no nonlinear row, for solvers that take a nonconvex objective only.",
 )
-_declare("rounds", None, _count, "N", "The most rounds of tightening.", "set by the effort")
+_declare(
+    "rounds", None, positive_integer, "N", "The most rounds of tightening.", "set by the effort"
+)
 _declare(
     "time_limit",
     60.0,
@@ -125,7 +129,7 @@ _declare(
 _declare(
     "iteration_limit",
     None,
-    _count,
+    positive_integer,
     "N",
     "Simplex iterations for tightening, after the first LP.",
     "set by the effort",
@@ -159,7 +163,7 @@ _declare_choice(
 _declare(
     "workers",
     None,
-    _count,
+    positive_integer,
     "N",
     "Threads that solve LPs, or tasks at a time on the executor.",
     "1, or 4 with an executor",
@@ -168,7 +172,7 @@ _declare("executor", None, _executor, "concurrent.futures.Executor", "Where to s
 _declare(
     "max_lifted_size",
     DEFAULT_SIZE_LIMIT,
-    _count,
+    positive_integer,
     "N",
     "Refuse a model that needs more columns and coefficients than this.",
 )

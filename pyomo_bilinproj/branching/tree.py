@@ -29,7 +29,7 @@ _POLL_SECONDS, _GRACE_SECONDS = 0.1, 0.3
 # After this many lost jobs in a row, the rest of the tree is explored here.
 _MOST_LOSSES = 3
 # The search's share of all ticks: without a point, after progress, and at the least.
-_SHARE_WITHOUT_POINT, _FIRST_SHARE, _LEAST_SHARE = 0.5, 0.25, 0.05
+_SHARE_WITHOUT_POINT, _FIRST_SHARE, _LEAST_SHARE = 0.5, 0.25, 0.12
 _FADING_TICKS = 3e7
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tempfile
@@ -54,6 +55,19 @@ def write_model(model: Any, path: Path) -> None:
         raise ValueError(
             f"cannot write this model as {path.suffix} ({briefly(error)}); {_remedy(model, path)}"
         ) from None
+
+
+def write_solution(model: Any, results: Any, path: Path) -> None:
+    """JSON with the status, the objective, the bound, and each variable's value by its name."""
+    report, has_point = results.report, results.report.incumbent is not None
+    variables = model.component_data_objects(Var) if has_point else ()
+    content = {
+        "status": results.solver.termination_condition.name,
+        "objective": report.incumbent,
+        "bound": report.bound,
+        "variables": {variable.name: variable.value for variable in variables},
+    }
+    path.write_text(json.dumps(content, indent=1, default=float) + "\n", encoding="utf-8")
 
 
 def _remedy(model: Any, path: Path) -> str:

@@ -14,6 +14,10 @@ from .settings import Settings
 _ABSOLUTE_GAP = 1e-6
 
 
+def absolute_gap(value: float, relative_gap: float) -> float:
+    return max(relative_gap * abs(value), _ABSOLUTE_GAP)
+
+
 class Observer(Protocol):
     """Objective values are for minimising."""
 
@@ -46,4 +50,4 @@ class Task:
         """The bound from which on the cutoff counts as met."""
         if cutoff is None:
             return math.inf
-        return cutoff - max(self.relative_gap * abs(cutoff), _ABSOLUTE_GAP)
+        return cutoff - absolute_gap(cutoff, self.relative_gap)

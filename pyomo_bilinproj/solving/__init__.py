@@ -1,0 +1,1 @@
+"""SolverFactory('bilinproj'): the transformation and a partner, taking turns."""
