@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import branching, figures, rivals, roots, speed, tree
+from . import branching, figures, pairs, rivals, roots, speed, tree
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
-BRANCHING = ("search", "branching", "tree-workers", "memory")
+BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs")
 SPEED = ("terms", "share", "workers", "size", "scip-obbt", "coramin")
 
 
@@ -31,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--solu", type=Path, help="reference values, in MINLPLib's format")
     add("--only", nargs="+", metavar="NAME", help="these instances")
     add("--every", type=int, default=1, metavar="K", help="every K-th instance by name")
-    add("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
+    add("--solvers", nargs="*", choices=SOLVERS, default=SOLVERS)
     add(
         "--variants",
         nargs="+",
@@ -39,6 +39,7 @@ def parse_arguments() -> argparse.Namespace:
         default=["bounds", "inequalities", "default"],
     )
     add("--local-solvers", nargs="*", default=[], help="to compare in the search, such as pounce")
+    add("--pairs", nargs="+", choices=pairs.PAIRS, default=list(pairs.PAIRS))
     add("--permutations", type=int, default=1, help="orders of the rows; the first is the file's")
     add("--time-limit", type=float, default=20.0, help="seconds for each run")
     add("--processes", type=int, default=1, help="runs at a time")
@@ -93,6 +94,8 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             return branching.tree_report(run(branching.tree_jobs(affected, seconds)))
         case "tree-workers":
             return speed.workers_report(run(each(branching.measure_workers), processes=1))
+        case "pairs":
+            return pairs.report({p: run(pairs.jobs(instances, p, seconds)) for p in options.pairs})
         case "memory":
             return branching.memory_report(run(each(branching.measure_memory)))
         case "terms":

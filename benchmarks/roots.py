@@ -26,6 +26,7 @@ def measure_lp(instance: Instance, setting: str, seconds: float) -> Record:
     return {name: getattr(report, name) for name in fields} | {
         "terms": len(report.terms),
         "sign": sign_of(model),
+        "best": instance.best,
     }
 
 
@@ -64,6 +65,14 @@ def affected_report(records: Sequence[Record]) -> str:
     affected = [r for r in runs if r["effectiveness"]]
     filtered = [r for r in runs if r["filter_rate"]]
     iterations = shifted_geometric_mean((r["lp_iterations"] for r in affected), 100)
+    wrong = sum(
+        "error" in r
+        or (
+            None not in (r["bound"], r["best"])
+            and r["sign"] * (r["bound"] - r["best"]) > 1e-4 * max(1, abs(r["best"]))
+        )
+        for r in records
+    )
     rows = [
         ("Instances with a bilinear term", len(runs), "about 1200"),
         (
@@ -71,6 +80,7 @@ def affected_report(records: Sequence[Record]) -> str:
             sum(r["status"] == "time_limit" for r in runs),
             "-",
         ),
+        ("Runs that crashed, or whose bound passes the best known value", wrong, "-"),
         ("Affected (Ψ > 0)", len(affected), 564),
         ("Mean Ψ, all", f"{mean(r['effectiveness'] for r in runs):.1%}", "18.9%"),
         ("Mean Ψ, affected", f"{mean(r['effectiveness'] for r in affected):.1%}", "40.3%"),

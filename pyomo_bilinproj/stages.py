@@ -159,7 +159,7 @@ class _Run:
         region = Region.of(trunk, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
         tree = Tree(trunk, Node(root.bound, 0, region), task, self._search)
         deadline = root.deadline.within((1 - _SHARE_FOR_THE_HULL) * root.deadline.seconds_left)
-        tree.grow(deadline, Pace(task.patience))
+        tree.grow(deadline, Pace(task.patience, bool(self._problem.integer.any())))
         self._work.add(tree.work)
         self._nodes, self._bound = max(tree.nodes, 1), tree.bound
         if not tree.is_open:

@@ -72,7 +72,11 @@ class BilinearProjection(Transformation):
             analysis = analyse_model(model, config, progress)
             block = NewBlock(model, new_record(model, _replayable(config)))
             progress.advance("writing", 0, 1)
-            report = _write(analysis, config, block, changes) if analysis else Report("time_limit")
+            if analysis is None:
+                failure = "the time ran out while reading" if config.cutoff == "search" else None
+                report = Report("time_limit", search_failure=failure)
+            else:
+                report = _write(analysis, config, block, changes)
             changes.delete_retired()
             record = block.record
             data = {id(item[0]): item for item in [*inherited_data(model, record), *report._data]}

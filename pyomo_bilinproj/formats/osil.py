@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import pyomo.environ as pyo
 
 from ..modeling.lifting import DEFAULT_SIZE_LIMIT
-from .osil_nonsmooth import extreme, repeats, signpower
+from .osil_nonsmooth import check_precision, extreme, repeats, signpower
 from .osil_xml import OsilError, check_size, children, integer, number, parse, runs, vector
 
 _DOMAINS = {"C": pyo.Reals, "B": pyo.Binary, "I": pyo.Integers}
@@ -134,7 +134,12 @@ def _build(root: Element, size_limit: int) -> pyo.ConcreteModel:
 
 def _size(data: Element) -> float:
     """The length of the longest list, with its runs written out."""
-    lists = {"variables": "var", "constraints": "con", "objectives": "obj", "*/value": "el"}
+    lists = {
+        "variables": "var",
+        "constraints": "con",
+        "objectives": "obj",
+    }
+    lists |= {f"*/{part}": "el" for part in ("value", "rowIdx", "colIdx")}
     lists |= {"quadraticCoefficients": "qTerm", "nonlinearExpressions": "nl"}
     return max(
         sum(mult for parent in data.findall(path) for _, mult in runs(parent, tag))
@@ -231,6 +236,7 @@ def _expression(tree: Element, variables: Sequence[Any]) -> tuple[Any, int]:
                 raise OsilError(f'{name}="{value}" in <{node.tag}> is not supported')
         if node.tag in ("min", "max"):
             _flatten(node)
+            check_precision(node)
         nodes.extend(node)
     built: dict[Element, Any] = {}
     size: dict[Element, int] = {}
@@ -258,7 +264,7 @@ def _operation(node: Element, operands: list[Any], variables: Sequence[Any]) -> 
     if arity not in (None, len(operands)):
         raise OsilError(f"<{node.tag}> takes {arity} operands, and has {len(operands)}")
     if node.tag == "number":
-        return number(node, "value", 0)
+        return number(node, "value", 0.0)
     if node.tag == "variable":
         return number(node, "coef", 1) * _variable(node, "idx", variables)
     try:

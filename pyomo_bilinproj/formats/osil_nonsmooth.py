@@ -6,21 +6,36 @@ That repeats operands, and each repeat is paid again by whatever walks the expre
 from __future__ import annotations
 
 from typing import Any
+from xml.etree.ElementTree import Element
 
-from .osil_xml import OsilError
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from .osil_xml import OsilError, number
 
 # OSiL's writers and solvers take this for infinity.
 _INFINITE = 1e20
+_HUGE = 1e12
 
 
 def signpower(base: Any, exponent: Any) -> Any:
     """sign(base) * |base| ** exponent, which is 0 at 0 for any positive exponent."""
-    is_number = isinstance(exponent, float)
-    if is_number and exponent == 0:
-        raise OsilError("<signpower> with the exponent 0 is a jump, which is not supported")
-    if is_number and not 0 < exponent < 1:
+    least, most = (
+        compute_bounds_on_expr(exponent) if not isinstance(exponent, float) else (exponent,) * 2
+    )
+    if least is not None and 0 < least < 1:
+        return ((abs(base) + base) / 2) ** exponent - ((abs(base) - base) / 2) ** exponent
+    if (least is not None and least >= 1) or (most is not None and most < 0):
         return base * abs(base) ** (exponent - 1)
-    return ((abs(base) + base) / 2) ** exponent - ((abs(base) - base) / 2) ** exponent
+    raise OsilError("<signpower> with an exponent that can be 0 is not supported; bound it")
+
+
+def check_precision(node: Element) -> None:
+    """Beside a huge operand that varies, the sum of two and their distance loses the small one."""
+    inner = (leaf for operand in node if operand.tag != "number" for leaf in operand.iter())
+    if any(abs(number(leaf, name, 0)) >= _HUGE for leaf in inner for name in ("value", "coef")):
+        raise OsilError(
+            f"a number beyond {_HUGE:g} within an operand of <{node.tag}> is not supported"
+        )
 
 
 def extreme(sign: float, *operands: Any) -> Any:

@@ -21,6 +21,8 @@ MODEL_FORMATS = (".nl", ".lp", ".gms", ".bar")
 _LONGEST_MESSAGE = 160
 # GAMS takes 63 characters, and its writer adds a suffix.
 _LONGEST_LABEL = 48
+# Pyomo's writers add a variable of this name.
+_RESERVED = "ONE_VAR_CONSTANT"
 
 
 def briefly(error: BaseException) -> str:
@@ -82,14 +84,15 @@ def _has_plain_names(model: Any) -> bool:
     """Whether Pyomo's own labels would be distinct, short and ASCII."""
     names = [c.name for c in model.component_data_objects((Var, Constraint, Objective))]
     labels = {re.sub(r"\W", "_", name.replace("'", "")) for name in names}
-    return len(labels) == len(names) and all(n.isascii() and len(n) < 200 for n in names)
+    are_legal = all(name.isascii() and name[0].isalpha() and len(name) < 200 for name in names)
+    return are_legal and len(labels - {_RESERVED}) == len(names)
 
 
 class _DistinctLabeler:
     """Letters, digits and underscores, with a number added where names would be the same."""
 
     def __init__(self) -> None:
-        self._taken: Counter[str] = Counter()
+        self._taken: Counter[str] = Counter([_RESERVED.lower()])
 
     def __call__(self, component: Any) -> str:
         stem = re.sub(r"\W", "_", component.name, flags=re.ASCII)[:_LONGEST_LABEL]

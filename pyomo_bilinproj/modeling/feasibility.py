@@ -15,7 +15,15 @@ from pyomo.mpec import Complementarity
 
 from .data import variables_in
 from .evaluation import Evaluator, Point
-from .scope import condition_of, in_force, is_complementarity, not_relaxed, sides_of
+from .scope import (
+    condition_of,
+    in_force,
+    is_complementarity,
+    is_unconditional,
+    not_relaxed,
+    sides_of,
+    top_of,
+)
 
 _CHECKABLE = (Disjunct, Disjunction, SOSConstraint, Complementarity)
 # A violation also passes at this share of the tolerance times the size of the row's terms.
@@ -33,8 +41,11 @@ class Verdict:
 
 class Checker:
     def __init__(self, model: Any, for_new_points: bool = False) -> None:
-        """A new point gives no values to Boolean variables, and gets less leeway on large rows."""
-        self._model = model
+        """A new point gives no values to Boolean variables, and gets less leeway on large rows.
+
+        It must also fit the model around a block, which its cutoff could otherwise make infeasible.
+        """
+        self._model = top_of(model) if for_new_points and is_unconditional(model) else model
         self._checkable = _CHECKABLE + (LogicalConstraint,) * (not for_new_points)
         self._largest_scale = _LARGEST_SCALE if for_new_points else math.inf
         self._objectives = list(in_force(model, Objective))
@@ -42,18 +53,25 @@ class Checker:
     @cached_property
     def uncheckable(self) -> str | None:
         """A component whose meaning cannot be evaluated, with the reason."""
-        for name, reason in not_relaxed(self._model, but=self._checkable):
-            return f"'{name}' cannot be checked ({reason})"
+        for block in self._blocks:
+            for name, reason in not_relaxed(block, but=self._checkable):
+                return f"'{name}' cannot be checked ({reason})"
         return None
+
+    @cached_property
+    def _blocks(self) -> list[Any]:
+        """The model and its Disjuncts, nested ones too."""
+        blocks = [self._model]
+        for block in blocks:
+            blocks += in_force(block, Disjunct)
+        return blocks
 
     @cached_property
     def variables(self) -> list[Any]:
         """Those that are not fixed, in the objective or in any constraint that may be in force."""
-        blocks, parts = [self._model], [objective.expr for objective in self._objectives]
-        for block in blocks:
-            for disjunct in in_force(block, Disjunct):
-                blocks.append(disjunct)
-                parts.append(disjunct.binary_indicator_var)
+        parts = [objective.expr for objective in self._objectives]
+        parts += [disjunct.binary_indicator_var for disjunct in self._blocks[1:]]
+        for block in self._blocks:
             parts += [
                 p for c in in_force(block, Constraint) for sides in sides_of(c) for p in sides
             ]

@@ -50,7 +50,8 @@ class LocalSolver:
         self._copy = copy = ConcreteModel()
         copy.x = Var(list(judge.variables))
         twins = {id(variable): copy.x[k] for k, variable in judge.variables.items()}
-        twins |= {id(v): v.value for v in judge.variables.values() if v.fixed}
+        # What the lifted problem lacks is held at the value with which each point is checked.
+        twins = judge.values(np.zeros(len(judge.start))) | twins
 
         def copied(expression: Any) -> Any:
             return replace_expressions(expression, twins)
@@ -74,6 +75,8 @@ class LocalSolver:
                 round(start[k]) if variable.is_integer() else float(start[k]), skip_validation=True
             )
             twin.fixed = variable.is_integer()
+        if all(twin.fixed for twin in self._copy.x.values()):
+            return start
         options = {}
         if self._is_tuned:
             options["options"] = _IPOPT_OPTIONS | {

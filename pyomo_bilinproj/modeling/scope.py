@@ -65,7 +65,7 @@ def not_relaxed(model: Any, but: tuple[type, ...] = ()) -> list[tuple[str, str]]
     """(name, reason) for each component of a kind that is left out."""
     found = []
     for component in model.component_objects(active=True, descend_into=Block):
-        if component.ctype in but:
+        if component.ctype in but or (component.ctype in _NOT_RELAXED and not len(component)):
             continue
         if component.ctype in _NOT_RELAXED:
             found.append((component.name, _NOT_RELAXED[component.ctype]))

@@ -12,6 +12,7 @@ from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, Objective, Var
+from pyomo.core.base.block import BlockData
 from pyomo.opt import OptSolver, SolverFactory
 
 from ..config import parse_options, positive_integer
@@ -82,6 +83,7 @@ class BilinprojSolver(OptSolver):
 
         with ExitStack() as stack:
             solved, originals = _without_earlier_calls(model)
+            stack.enter_context(_on_its_own(solved))
             if cutoff is not None:
                 stack.enter_context(_with_cutoff(solved, cutoff))
             turns = Turns(solved, partner, options, threads)
@@ -130,6 +132,20 @@ def _without_earlier_calls(model: Any) -> tuple[Any, dict[int, Any]]:
     transformation = BilinearProjection()
     transformation.apply_to(clone, reverse=transformation.apply_to(clone, time_limit=0))
     return clone if model is top else clone.find_component(model), originals
+
+
+@contextmanager
+def _on_its_own(block: Any) -> Iterator[None]:
+    """To a Pyomo solver a block is the whole problem, so the model around it is switched off."""
+    top = top_of(block)
+    was_on = top is not block and top.active
+    try:
+        if was_on:
+            BlockData.deactivate(top)
+        yield
+    finally:
+        if was_on:
+            BlockData.activate(top)
 
 
 @contextmanager

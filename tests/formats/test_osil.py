@@ -122,7 +122,7 @@ def constant(value):
     [
         (f"<signpower>{X}{constant(0.5)}</signpower>", {0: 0, 4: 2, -9: -3}),
         (f"<signpower>{X}{constant(-1)}</signpower>", {4: 0.25, -2: -0.5}),
-        (f"<signpower>{X}<abs>{Y}</abs></signpower>", {0: 0, -2: -8}),
+        (f"<signpower>{X}<sum><abs>{Y}</abs>{constant(1)}</sum></signpower>", {0: 0, -2: -16}),
         (f"<min>{X}{constant(1e20)}</min>", {3: 3}),
         (f"<min>{constant(1e18)}{X}</min>", {3: 3}),
         (f"<max>{constant(-1e18)}{X}{Y}{constant(-2)}</max>", {3: 3, -5: -2}),
@@ -143,8 +143,17 @@ def test_a_long_or_nested_max_stays_small_or_is_refused(read):
         read(TEXT.replace(NONLINEAR, f"<max>{X}<min>{Y}" * 20 + X + "</min></max>" * 20))
 
 
-@pytest.mark.parametrize("leaf", ['<variable idx="0" valueType="ub"/>', '<number type="random"/>'])
-def test_an_attribute_that_changes_a_leaf_is_refused(read, leaf):
+@pytest.mark.parametrize(
+    "leaf",
+    [
+        '<variable idx="0" valueType="ub"/>',
+        '<number type="random"/>',
+        f"<signpower>{X}{Y}</signpower>",
+        f"<signpower>{X}<number/></signpower>",
+        f"<min>{X}<sum>{Y}{constant(1e20)}</sum></min>",
+    ],
+)
+def test_what_would_be_misread_is_refused(read, leaf):
     with pytest.raises(ValueError, match="is not supported"):
         read(TEXT.replace(NONLINEAR, leaf))
 

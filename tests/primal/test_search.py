@@ -131,3 +131,32 @@ def test_values_are_rolled_back_after_an_error(monkeypatch):
     with pytest.raises(ZeroDivisionError):
         transform(m, cutoff="search")
     assert m.x.value is None
+
+
+def test_a_point_for_a_block_must_fit_the_model_around_it():
+    m = unit_square()
+    m.outer = pyo.Constraint(expr=m.x <= 0.5)
+    m.b = pyo.Block()
+    m.b.c = pyo.Constraint(expr=m.x + m.y <= 1.5)
+    m.b.obj = pyo.Objective(expr=-m.x * m.y)
+    m.x.value, m.y.value = 0.5, 1
+    assert transform(m.b, cutoff="search").incumbent == -0.5
+    assert_survives(m.b, [(m.x, 0.5), (m.y, 1)])
+
+
+def test_logic_within_a_disjunct_cannot_be_checked():
+    m = cut_corner()
+    disjunction(m)
+    first = m.mode.disjuncts[0]
+    first.never = pyo.LogicalConstraint(expr=~first.indicator_var)
+    assert "never' cannot be checked" in transform(m, cutoff="search").search_failure
+
+
+def test_the_local_solver_moves_no_variable_of_the_users():
+    pytest.importorskip("pyomo_pounce")
+    m = cut_corner()
+    m.z = pyo.Var(bounds=(0.1, 3), initialize=1)
+    m.hidden = pyo.Constraint(expr=(m.z + m.x + 0.5) ** (m.y + 1) == 4)
+    assert transform(m, cutoff="search", local_solver="pounce", patience=1).incumbent > 0
+    assert m.z.value == 1
+    assert_feasible(m)
