@@ -37,7 +37,7 @@ def run(problem: Problem, task: Task, search: Search | None = None) -> Findings:
         return _Run(problem, task, search).findings()
     problem = problem.loosened(FEASIBILITY_TOLERANCE)
     try:
-        return _Run(problem, task, search).findings()
+        return _Run(problem, task, search).findings(is_loosened=True)
     except Infeasible:
         if task.cutoff is None:
             raise
@@ -70,7 +70,7 @@ class _Run:
     def _is_closed(self) -> bool:
         return max(self._bound, self._root.bound) >= self._task.target(self._cutoff)
 
-    def findings(self) -> Findings:
+    def findings(self, is_loosened: bool = False) -> Findings:
         task, search = self._task, self._search
         with closing(self._dispatcher):
             try:
@@ -83,7 +83,7 @@ class _Run:
                     self._branch()
                 findings = self._root.findings()
             except Infeasible:
-                if not (search and search.best):
+                if not (is_loosened and search and search.best):
                     raise
                 # Nothing beats the incumbent, which itself is feasible only within a tolerance.
                 findings, self._bound = Findings.nothing(self._problem), search.value

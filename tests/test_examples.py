@@ -63,7 +63,12 @@ def test_a_missing_package_is_named_in_one_line(name, module, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("page", "expected"), [("README.md", "0.5625 in the end"), ("docs/api.md", "0.5625"), ("docs/tree.md", "optimal 0.125 ")]
+    ("page", "expected"),
+    [
+        ("README.md", "0.5625 in the end"),
+        ("docs/api.md", "0.5625"),
+        ("docs/tree.md", "optimal 0.125 "),
+    ],
 )
 def test_the_code_on_a_page(page, expected, tmp_path):
     blocks = re.findall(

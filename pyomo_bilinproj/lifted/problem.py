@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics import Bools, Floats, Ints
-from .functions import FUNCTIONS, Function
+from .functions import FUNCTIONS
 from .rows import NO_FLOATS, NO_INTS, Rows
+from .univariate import Function
 
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6

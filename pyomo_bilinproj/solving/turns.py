@@ -115,7 +115,8 @@ class Turns:
                     )
                 )
             except InfeasibleConstraintException as error:
-                standing.certify(math.inf)
+                # A point that we hold is then feasible only by a wider tolerance than ours.
+                standing.certify(-math.inf if standing.values else math.inf)
                 standing.notes.append(str(error))
             else:
                 self._take(get_report(self._model))

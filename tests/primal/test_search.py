@@ -160,3 +160,11 @@ def test_the_local_solver_moves_no_variable_of_the_users():
     assert transform(m, cutoff="search", local_solver="pounce", patience=1).incumbent > 0
     assert m.z.value == 1
     assert_feasible(m)
+
+
+def test_a_model_that_is_feasible_only_by_tolerance_does_not_make_any_point_optimal():
+    m = cut_corner()
+    m.z = pyo.Var(bounds=(0, 1), initialize=1)
+    m.almost = pyo.Constraint(expr=m.z >= 1 + 1e-7)
+    m.x.value = m.y.value = 0.1
+    assert transform(m, cutoff="search").bound >= 9 / 16

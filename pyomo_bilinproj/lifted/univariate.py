@@ -1,0 +1,137 @@
+"""A function of one variable, described by what its estimators and intervals need.
+
+One rule gives them all: for any slope s, the least f(x) - s*x on an interval is at an end or
+where f'(x) = s. So a line is valid however its slope was chosen.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import ROUNDING, Bools, Floats, down, times, up
+
+# Beyond this a float is too coarse to place a turning point of sin, cos or tan.
+_LARGEST_ANGLE = 1e6
+# Inverses such as w**(1/p) magnify the rounding of their input by up to |log w|.
+_INVERSE_ERROR = 1e-12
+# Covers the rounding of a period times up to `_LARGEST_ANGLE`, and of arccos near 1.
+_ANGLE_ERROR = 1e-7
+
+Map = Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Function:
+    """f(x; p) for arrays of arguments and parameters.
+
+    `turning(s, p, lower, upper)` lists at least the points with f'(x) = s that can be extreme,
+    and any kinks. `growth(p)` is the limit of f(x)/x at minus and plus infinity.
+    """
+
+    value: Map
+    derivative: Map
+    turning: Callable[[Floats, Floats, Floats, Floats], Sequence[Floats]]
+    growth: Callable[[Floats], tuple[Floats | float, Floats | float]] = lambda p: (0.0, 0.0)
+    domain: tuple[float, float] = (-math.inf, math.inf)
+    # For an even function, the inverse of its right half.
+    inverse: Map | None = None
+    even: bool = False
+    # Where the rule above cannot be trusted on [lower, upper], such as across a pole.
+    irregular: Callable[[Floats, Floats, Floats], np.ndarray] | None = None
+    extent: float = math.inf
+
+    def offsets(
+        self, slope: Floats, p: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """Safe bounds on f(x) - slope*x over [lower, upper]."""
+        lower, upper = np.clip(lower, *self.domain), np.clip(upper, *self.domain)
+        # The sign of a zero end tells a pole from which side it is approached.
+        lower, upper = np.where(lower == 0, 0.0, lower), np.where(upper == 0, -0.0, upper)
+        turning = self.turning(slope, p, lower, upper)
+        inside = [np.where((lower < x) & (x < upper), x, lower) for x in turning]
+        x = np.array([lower, upper, *inside])
+        f, line = self.value(x, p), np.where(slope == 0, 0.0, slope * x)
+        rest, error = f - line, ROUNDING * (np.abs(f) + np.abs(line))
+        for growth, direction in zip(self.growth(p), (-1, 1)):
+            limit = times(direction * (growth - slope), np.array(np.inf))
+            rest = np.where((x == direction * np.inf) & (slope != 0), limit, rest)
+        error = np.where(np.isinf(rest) | np.isinf(x), 0.0, error)
+        # A turning point or a line that overflowed hides an extreme that no float can bound.
+        hidden = np.isinf(turning).any(axis=0) & np.isinf(x).any(axis=0) & (slope != 0)
+        unknown = hidden | (np.isinf(line) & np.isfinite(x)).any(axis=0)
+        if self.irregular is not None:
+            unknown |= self.irregular(p, lower, upper)
+        least, most = down((rest - error).min(axis=0)), up((rest + error).max(axis=0))
+        return np.where(unknown, -np.inf, least), np.where(unknown, np.inf, most)
+
+    def image(self, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        least, most = self.offsets(np.zeros_like(lower), p, lower, upper)
+        floor = 0.0 if self.even else -self.extent
+        return np.maximum(least, floor), np.minimum(most, self.extent)
+
+    def is_defined(self, p: Floats, lower: Floats, upper: Floats) -> Bools:
+        """Whether f has a value at every float in [lower, upper]."""
+        # Poles lie at zero or at an end of the domain. Overflow elsewhere is no gap in the domain.
+        poles = np.array([np.full_like(lower, x) for x in (0.0, *self.domain) if math.isfinite(x)])
+        at_pole = (lower <= poles) & (poles <= upper) & ~np.isfinite(self.value(poles, p))
+        return (lower >= self.domain[0]) & (upper <= self.domain[1]) & ~at_pole.any(axis=0)
+
+    def preimage(
+        self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """Bounds on the x in [lower, upper] with least <= f(x) <= most."""
+        if self.inverse is None:
+            return np.full_like(lower, self.domain[0]), np.full_like(lower, self.domain[1])
+        ends = self.inverse(np.array([down(least) - 1e-300, up(most) + 1e-300]), p)
+        near, far = ends.min(axis=0), ends.max(axis=0)
+        near = np.fmax(np.minimum(near, 1e300) - _INVERSE_ERROR * np.abs(near), self.domain[0])
+        far = np.fmin(np.maximum(far, -1e300) + _INVERSE_ERROR * np.abs(far), self.domain[1])
+        if self.even:
+            return np.where(lower > -near, near, -far), np.where(upper < near, -near, far)
+        return near, far
+
+
+@dataclass(frozen=True)
+class Periodic(Function):
+    """`angles(w)` are the solutions of f(x) = w in one period."""
+
+    angles: Callable[[Floats], Sequence[Floats]] = lambda w: ()
+    period: float = 2 * math.pi
+
+    def preimage(
+        self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """An end whose value is out of range moves in to the nearest crossing of either level."""
+        margin = _ANGLE_ERROR * (1 + np.abs([least, most]))
+        least, most = least - margin[0], most + margin[1]
+        angles = [a for level in (least, most) for a in self.angles(level)]
+        crossings = np.array(
+            repeats(angles, self.period, lower - _ANGLE_ERROR, upper + _ANGLE_ERROR)
+        )
+        first, last = np.split(crossings, 2)
+        values = self.value(np.array([lower, upper]), p)
+        outside = ((values < least) | (values > most)) & ~too_far(p, lower, upper)
+        near = np.where(outside[0], np.fmin.reduce(first) - _ANGLE_ERROR, np.nan)
+        far = np.where(outside[1], np.fmax.reduce(last) + _ANGLE_ERROR, np.nan)
+        return np.fmax(near, lower), np.fmin(far, upper)
+
+
+class Square(Function):
+    """By far the commonest function, so its range has a short cut."""
+
+    def image(self, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        return down(np.clip(0.0, lower, upper) ** 2), up(np.maximum(lower**2, upper**2))
+
+
+def repeats(angles: Sequence[Floats], period: float, lower: Floats, upper: Floats) -> list[Floats]:
+    """The first and last repeat of each angle: f(x) - s*x is monotone over the others."""
+    first = [angle + period * np.ceil((lower - angle) / period) for angle in angles]
+    return first + [angle + period * np.floor((upper - angle) / period) for angle in angles]
+
+
+def too_far(p: Floats, lower: Floats, upper: Floats) -> np.ndarray:
+    return (lower < -_LARGEST_ANGLE) | (upper > _LARGEST_ANGLE)
