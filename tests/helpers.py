@@ -71,6 +71,6 @@ def solver(name):
     return pyo.SolverFactory(name)
 
 
-def optimum(model, name="scip_direct"):
-    pyo.assert_optimal_termination(solver(name).solve(model))
+def optimum(model, name="scip_direct", **arguments):
+    pyo.assert_optimal_termination(solver(name).solve(model, **arguments))
     return pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
