@@ -30,7 +30,9 @@ class Scip(Partner):
 
     def own_options(self, request: Request) -> dict[str, Any]:
         threads = {"lp/threads": request.threads} if request.threads else {}
-        return {"limits/gap": request.rel_gap} | threads
+        # Under scip_direct, a long log fills the pipe that captures it, and SCIP then hangs.
+        quiet = {} if request.tee else {"display/verblevel": 0}
+        return {"limits/gap": request.rel_gap} | threads | quiet
 
     def solve(self, request: Request) -> Answer:
         if not self.is_ours or find_spec("pyscipopt") is None:

@@ -21,6 +21,8 @@ from ..tightening.test_dispatch import Inline
 SOLVE = {"cutoff": "search", "nodes": math.inf}
 MODELS = int(os.environ.get("BILINPROJ_RANDOM_TREES", 40))
 SEEDS_PER_TEST = 10
+# At a gap of zero SCIP can go on for long, and its log then blocks Pyomo's pipe.
+ORACLE = {"limits/gap": 1e-6, "limits/absgap": 1e-6, "display/verblevel": 0}
 
 
 def values_of(model):
@@ -31,11 +33,11 @@ def values_of(model):
 def test_the_optimum_is_scips_and_no_lp_fault_cuts_it_off(first, monkeypatch):
     for seed in range(first, first + SEEDS_PER_TEST):
         print("seed", seed)
-        best, model = optimum(mixed_model(seed)), mixed_model(seed)
+        best, model = optimum(mixed_model(seed), options=ORACLE), mixed_model(seed)
         report, margin = transform(model, **SOLVE), 1e-5 * max(1, abs(best))
         if model.obj.sense * (report.bound - best) > margin:
             # SCIP's point may owe its value to its own tolerance.
-            best = optimum(mixed_model(seed), options={"numerics/feastol": 1e-9})
+            best = optimum(mixed_model(seed), options=ORACLE | {"numerics/feastol": 1e-9})
         assert report.status == "optimal"
         assert report.incumbent == model.obj() == pytest.approx(best, rel=1e-4, abs=margin)
         assert model.obj.sense * (report.bound - best) <= margin
