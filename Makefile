@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/has-scip
-	$(BIN)/python examples/pooling.py
+	$(BIN)/python examples/plant_water.py
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2

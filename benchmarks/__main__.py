@@ -31,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--solu", type=Path, help="reference values, in MINLPLib's format")
     add("--only", nargs="+", metavar="NAME", help="these instances")
     add("--every", type=int, default=1, metavar="K", help="every K-th instance by name")
-    add("--solvers", nargs="*", choices=SOLVERS, default=SOLVERS)
+    add("--solvers", nargs="*", choices=SOLVERS, default=SOLVERS[:4])
     add(
         "--variants",
         nargs="+",
@@ -68,8 +68,8 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             lp = run(roots.lp_jobs(instances, seconds))
             names = {r["name"] for r in lp if r.get("effectiveness")}
             affected = [instance for instance in instances if instance.name in names]
-            # MAiNGO's Pyomo interface cannot stop at the root.
-            solvers = [solver for solver in options.solvers if solver != "maingo"]
+            # The others' interfaces cannot stop at the root.
+            solvers = [s for s in options.solvers if s.startswith(("scip", "gurobi"))]
             closed = roots.gaps_closed(
                 lp, run(roots.root_jobs(affected, solvers, seconds)), instances
             )
@@ -95,7 +95,11 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
         case "tree-workers":
             return speed.workers_report(run(each(branching.measure_workers), processes=1))
         case "pairs":
-            return pairs.report({p: run(pairs.jobs(instances, p, seconds)) for p in options.pairs})
+            runs = {
+                p: pairs.compared(run(pairs.jobs(instances, p, seconds))) for p in options.pairs
+            }
+            figures.plot_pairs(runs, options.out / "pairs.png")
+            return pairs.report(runs)
         case "memory":
             return branching.memory_report(run(each(branching.measure_memory)))
         case "terms":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -19,9 +18,13 @@ from .stats import mean, relative_gap, shifted_geometric_mean, table
 PAIRS = {
     "scip": ("scip", "scip_direct"),
     "gurobi": ("gurobi", "gurobi_direct"),
+    "couenne": ("couenne", "couenne"),
     "highs": ("scip", None),
 }
 _NEAR = 1e-3
+_HARD_SECONDS = 10
+
+Pair = tuple[Record, Record]
 
 
 def measure_alone(instance: Instance, solver: str, seconds: float) -> Record:
@@ -69,42 +72,55 @@ def jobs(instances: Sequence[Instance], pair: str, seconds: float) -> Iterator[J
         )
 
 
-def report(records: dict[str, Sequence[Record]]) -> str:
-    rows = []
-    for pair, runs in records.items():
-        pairs = [p for p in zip(runs[::2], runs[1::2]) if "error" not in p[0]]
-        sides = list(zip(*pairs)) or [(), ()]
-        solved = [{r["name"] for r in side if r.get("solved")} for side in sides]
-        times = [
-            shifted_geometric_mean(
-                (r["seconds"] if r.get("solved") else r["limit"] for r in side), 1
-            )
-            for side in sides
-        ]
-        gaps = [
-            mean(relative_gap(r.get("primal"), r.get("dual")) for r in side if not r.get("solved"))
-            for side in sides
-        ]
-        rows.append(
-            (
-                pair,
-                len(pairs),
-                f"{len(solved[0])} → {len(solved[1])}",
-                f"{len(solved[1] - solved[0])} / {len(solved[0] - solved[1])}",
-                "{:.2f} → {:.2f}".format(*times),
-                f"{times[0] / times[1]:.2f}",
-                " → ".join("-" if math.isnan(gap) else f"{gap:.1%}" for gap in gaps),
-                sum(bool(r.get("wrong") or "error" in r) for r in sides[1]),
-            )
+def compared(records: Sequence[Record]) -> list[Pair]:
+    """(alone, paired), but for the models that the solver's licence refuses."""
+    pairs = zip(records[::2], records[1::2])
+    return [pair for pair in pairs if "license" not in pair[0].get("error", "")]
+
+
+def seconds_of(run: Record) -> float:
+    """A run that is open, wrong or crashed counts as the limit."""
+    return min(run["seconds"], run["limit"]) if run.get("solved") else run["limit"]
+
+
+def report(runs: dict[str, list[Pair]]) -> str:
+    rows, changes = [], []
+    for name, pairs in runs.items():
+        hard = [pair for pair in pairs if max(map(seconds_of, pair)) >= _HARD_SECONDS]
+        subsets = {"all": pairs, "hard": hard, "easy": [p for p in pairs if p not in hard]}
+        rows += [(name, label, *_compare(subset)) for label, subset in subsets.items() if subset]
+        won, lost = (
+            [p[k]["name"] for p in pairs if p[k].get("solved") and not p[1 - k].get("solved")]
+            for k in (1, 0)
         )
-    header = (
-        "pair",
-        "instances",
-        "solved",
-        "won / lost",
-        "time (s)",
-        "speed-up",
-        "mean gap of open runs",
-        "wrong or crashed",
-    )
-    return table("Alone → paired", header, rows)
+        changes.append((name, ", ".join(won), ", ".join(lost)))
+    header = "pair", "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
+    header += "mean gap, open for both", "wrong or crashed"
+    title = f"Alone → paired; hard is {_HARD_SECONDS} s or more for either"
+    text = table(title, header, rows)
+    return text + "\n" + table("Solved by one side only", ("pair", "paired", "alone"), changes)
+
+
+def _compare(pairs: Sequence[Pair]) -> list[object]:
+    sides = list(zip(*pairs))
+    times = [shifted_geometric_mean(map(seconds_of, side), 1) for side in sides]
+    left_open = [pair for pair in pairs if not any(run.get("solved") for run in pair)]
+    faults = [sum(bool(r.get("wrong") or "error" in r) for r in side) for side in sides]
+    return [
+        len(pairs),
+        "{} → {}".format(*(sum(bool(r.get("solved")) for r in side) for side in sides)),
+        "{:.2f} → {:.2f}".format(*times),
+        f"{times[0] / times[1]:.2f}",
+        _mean_gaps(pairs),
+        f"{_mean_gaps(left_open)} on {len(left_open)}" if left_open else "-",
+        "{} → {}".format(*faults),
+    ]
+
+
+def _mean_gaps(pairs: Sequence[Pair]) -> str:
+    def gap(run: Record) -> float:
+        if run.get("solved"):
+            return 0.0
+        return 1.0 if run.get("wrong") else relative_gap(run.get("primal"), run.get("dual"))
+
+    return "{:.1%} → {:.1%}".format(*(mean(map(gap, side)) for side in zip(*pairs)))

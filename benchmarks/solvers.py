@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
+import re
+import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,9 +16,10 @@ from pyomo.contrib.appsi.solvers import MAiNGO
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
+from .instances import sign_of
 from .runner import Record
 
-SOLVERS = ("scip", "scip-noproj", "gurobi", "maingo")
+SOLVERS = ("scip", "scip-noproj", "gurobi", "maingo", "couenne")
 # The paper's gap limit.
 RELATIVE_GAP = 1e-4
 
@@ -32,6 +37,8 @@ def solve(model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool
     started = time.perf_counter()
     if solver == "maingo":
         result = _solve_maingo(model, seconds)
+    elif solver == "couenne":
+        result = _solve_couenne(model, seconds)
     else:
         result = _solve_direct(model, solver, seconds, root_only)
     for key in "primal", "dual":
@@ -88,5 +95,32 @@ def _solve_maingo(model: pyo.ConcreteModel, seconds: float) -> Record:
         "condition": results.termination_condition.name,
         "primal": primal,
         "dual": dual,
+        "nodes": None,
+    }
+
+
+def _solve_couenne(model: pyo.ConcreteModel, seconds: float) -> Record:
+    home = Path.cwd()
+    with tempfile.TemporaryDirectory() as folder:
+        options = f"time_limit {seconds}\nallowable_fraction_gap {RELATIVE_GAP}\n"
+        Path(folder, "couenne.opt").write_text(options)
+        os.chdir(folder)
+        try:
+            results = pyo.SolverFactory("couenne").solve(
+                model, load_solutions=False, logfile="log", timelimit=1.5 * seconds
+            )
+        finally:
+            os.chdir(home)
+        bounds = re.findall(r"Lower bound:\s+(-?\d\S*)", Path(folder, "log").read_text())
+    has_point = bool(len(results.solution) and len(results.solution(0).variable))
+    if has_point:
+        model.solutions.load_from(results)
+    condition = results.solver.termination_condition.name
+    return {
+        # It says "infeasible" if nothing beats a point from its root.
+        "solved": has_point and condition in ("optimal", "infeasible"),
+        "condition": condition,
+        "primal": pyo.value(model.obj, exception=False) if has_point else None,
+        "dual": sign_of(model) * float(bounds[-1]) if bounds else None,
         "nodes": None,
     }

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from benchmarks import pairs
 from benchmarks.stats import gap_closed, shifted_geometric_mean
 
 from .helpers import ROOT, solver
@@ -31,3 +32,17 @@ def test_the_three_experiments_run_and_resume(tmp_path):
     assert "| scip | default | all | 2 | 2 → 2 |" in first
     assert "| small |" not in first
     assert {"roots.png", "tree.png"} <= {path.name for path in (tmp_path / "out").iterdir()}
+
+
+def test_a_pair_counts_open_wrong_and_crashed_runs_as_the_limit():
+    def run(name, **result):
+        return {"name": name, "limit": 15} | result
+
+    records = [
+        *[run("won", solved=False, primal=10, dual=5), run("won", solved=True, seconds=3)],
+        *[run("lost", solved=True, seconds=15), run("lost", error="the process died")],
+        *[run("refused", error="too large for size-limited license"), run("refused", solved=True)],
+    ]
+    text = pairs.report({"scip": pairs.compared(records)})
+    assert "| scip | all | 2 | 1 → 1 | 15.00 → 7.00 | 2.14 | 25.0% → 50.0% | - | 0 → 1 |" in text
+    assert "| scip | won | lost |" in text

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from examples import point_packing
+from examples import plant_water, point_packing
 from pyomo_bilinproj.config import CONFIG
 
 from .helpers import ROOT, solver, transform
@@ -43,9 +43,18 @@ def test_the_dask_example_finds_what_one_process_finds(tmp_path):
     assert int(re.search(r"(\d+) of them cut", text)[1]) >= 28
 
 
+def test_the_demo_runs_both_sides_and_its_model_is_solved(tmp_path):
+    solver("scip_direct")
+    text = run(ROOT / "examples" / "plant_water.py", "1", folder=tmp_path)
+    ranges = [tuple(map(float, pair)) for pair in re.findall(r"with (\S+) to (\S+) t/h", text)]
+    m = plant_water.build_model()
+    assert transform(m, cutoff="search", nodes=1000).status == "optimal"
+    assert [low - 0.01 <= m.fresh_water() <= high + 0.01 for low, high in ranges] == [True, True]
+
+
 def test_every_example_is_tested():
     files = {path.stem for path in (ROOT / "examples").glob("*.py")}
-    assert files == {*EXAMPLES, "dask_cluster", "optional"}
+    assert files == {*EXAMPLES, "dask_cluster", "plant_water", "optional"}
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,8 @@ class Request:
     cutoff: float | None
     # Whether the incumbent is better than any point that this partner has given.
     has_news: bool
+    # Whether the model has our bounds and rows, and so is not the one of an earlier turn.
+    is_transformed: bool = False
 
     @property
     def sense(self) -> int:
@@ -77,12 +79,24 @@ class Partner:
     """Any solver: it gets the time left, the incumbent as a start, and our bounds and rows."""
 
     share: ClassVar[Share] = Share((0, 0), (2, 0.05), (math.inf, 0.5))
+    # Our tree has no cuts for integers, so a partner that has them may get more.
+    share_with_integers: ClassVar[Share | None] = None
     # The transformation's option `rows` for what it is handed; None if it gets the plain model.
     rows: ClassVar[str | None] = "linear"
+    # Whether bounds are worth handing over when no row comes with them.
+    gains_from_bounds: ClassVar[bool] = True
 
     def __init__(self, solver: Any, name: str, is_ours: bool, options: dict[str, Any]) -> None:
         """A solver that `is_ours` was made from a name, so another interface to it may be used."""
         self.solver, self.name, self.is_ours, self.options = solver, name, is_ours, options
+
+    @property
+    def can_resume(self) -> bool:
+        """Whether its last turn can be extended at next to no cost."""
+        return False
+
+    def close(self) -> None:
+        """Let go of what was kept for another turn."""
 
     def solve(self, request: Request) -> Answer:
         with alarm_after(request.seconds):

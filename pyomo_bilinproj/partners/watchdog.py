@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import pickle
-import select
 import signal
 import sys
 import threading
@@ -13,9 +11,9 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from multiprocessing import Pipe
+from typing import Any, NoReturn
 
-Result = TypeVar("Result")
 # A partner may overrun by these seconds plus this share of its time.
 _GRACE_SECONDS, _GRACE_SHARE = 1.0, 0.05
 _POLL_SECONDS = 0.2
@@ -51,54 +49,72 @@ def alarm_after(seconds: float) -> Iterator[None]:
         signal.signal(signal.SIGALRM, before)
 
 
-def in_child(work: Callable[[], Result], seconds: float) -> tuple[Result, bool]:
-    """The result, and whether Ctrl-C cut it short. Only Linux can fork safely; others call it."""
-    if sys.platform != "linux":
-        return work(), False
-    receiver, sender = os.pipe()
-    sys.stdout.flush()
-    with warnings.catch_warnings():
-        # The child uses nothing that another thread may hold.
-        warnings.simplefilter("ignore", DeprecationWarning)
-        child = os.fork()
-    if not child:
-        _answer(work, sender)
-    os.close(sender)
-    try:
-        with open(receiver, "rb") as pipe:
-            is_interrupted = _wait(pipe, child, time.monotonic() + with_grace(seconds))
-            content = pipe.read()
-    finally:
-        with suppress(ProcessLookupError, ChildProcessError):
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
-    if not content:
-        raise PartnerFailure("crashed")
-    result, error = pickle.loads(content)
-    if error:
-        raise PartnerFailure(f"failed ({error})")
-    return result, is_interrupted
+class Child:
+    """A process that answers questions, and keeps its state between them.
 
+    Only Linux can fork safely. Elsewhere the answers are worked out here.
+    """
 
-def _answer(work: Callable[[], Any], sender: int) -> None:
-    message: tuple[Any, str | None]
-    try:
+    def __init__(self, answer: Callable[[Any], Any]) -> None:
+        self._answer, self._process = answer, 0
+        if sys.platform != "linux":
+            return
+        self._connection, its_end = Pipe()
+        sys.stdout.flush()
+        with warnings.catch_warnings():
+            # The child uses nothing that another thread may hold.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            self._process = os.fork()
+        if not self._process:
+            self._connection.close()
+            _serve(answer, its_end)
+        its_end.close()
+
+    def ask(self, question: Any, seconds: float) -> tuple[Any, bool]:
+        """The answer, and whether Ctrl-C cut it short. Any failure ends the child."""
+        if not self._process:
+            return self._answer(question), False
         try:
-            message = work(), None
-        except Exception as error:
-            message = None, repr(error)
-        with open(sender, "wb") as pipe:
-            pickle.dump(message, pipe)
+            self._connection.send(question)
+            deadline = time.monotonic() + with_grace(seconds)
+            is_interrupted = _wait(self._connection, self._process, deadline)
+            result, error = self._connection.recv()
+            if error:
+                raise PartnerFailure(f"failed ({error})")
+        except BaseException as fault:
+            self.close()
+            if isinstance(fault, EOFError | ConnectionError):
+                raise PartnerFailure("crashed") from None
+            raise
+        return result, is_interrupted
+
+    def close(self) -> None:
+        if not self._process or self._connection.closed:
+            return
+        self._connection.close()
+        with suppress(ProcessLookupError, ChildProcessError):
+            os.kill(self._process, signal.SIGKILL)
+            os.waitpid(self._process, 0)
+
+
+def _serve(answer: Callable[[Any], Any], connection: Any) -> NoReturn:
+    """Until the parent closes its end, or dies."""
+    try:
+        while True:
+            question = connection.recv()
+            try:
+                connection.send((answer(question), None))
+            except Exception as error:
+                connection.send((None, repr(error)))
     finally:
         os._exit(0)
 
 
-def _wait(pipe: Any, child: int, deadline: float) -> bool:
-    is_interrupted, poller = False, select.poll()
-    poller.register(pipe, select.POLLIN)
+def _wait(connection: Any, child: int, deadline: float) -> bool:
+    is_interrupted = False
     while time.monotonic() < deadline:
         try:
-            if poller.poll(1000 * _POLL_SECONDS):
+            if connection.poll(_POLL_SECONDS):
                 return is_interrupted
         except KeyboardInterrupt:
             # The solver then hands in what it has.

@@ -26,6 +26,8 @@ logger = logging.getLogger(__name__)
 _CUTOFF_MARGIN = 1e-6
 # With less time left, no turn is begun.
 _SHORTEST_TURN = 0.05
+# A head start grows by this share of itself, while that leaves less than this share of the gap.
+_EXTENSION, _WORTH_EXTENDING = 0.35, 0.55
 # Without a time limit, the partner must still get its turn.
 _LONGEST_PATIENCE = 60.0
 
@@ -74,27 +76,46 @@ class Turns:
                     pass
         except KeyboardInterrupt:
             self.is_interrupted = True
+        finally:
+            if self._partner is not None:
+                self._partner.close()
 
     def _with_partner(self, partner: Partner) -> bool:
         """Returns False if the partner failed at its main turn, or its answer did not hold up."""
-        share = partner.share
-        head_start, patience, most = (
-            min(seconds, part * self._limit) if part else 0.0
-            for seconds, part in (share.head_start, share.patience, share.most)
-        )
-        if head_start:
-            self._partners_turn(partner, head_start)
+        standing = self.standing
+        has_integers = any(variable.is_integer() for variable in standing.variables)
+        share = (has_integers and partner.share_with_integers) or partner.share
+        if head_start := self._seconds(share.head_start):
+            self._give_head_start(partner, head_start)
         if self._is_over:
             return True
-        defaults = {"patience": min(patience, _LONGEST_PATIENCE), "rows": partner.rows or "all"}
-        with self._our_turn(time_limit=min(most, self.seconds_left), **defaults) as undo:
-            if self._is_over or self.standing.is_infeasible:
+        patience = min(self._seconds(share.patience), _LONGEST_PATIENCE)
+        most, partners_bound = min(self._seconds(share.most), self.seconds_left), standing.bound
+        with self._our_turn(most, patience=patience, rows=partner.rows or "all") as undo:
+            if self._is_over or standing.is_infeasible:
                 return True
-            if partner.rows is None:
+            # Rows that leave us behind the partner's own bound are not worth its starting anew.
+            has_rows = bool(self.report and self.report.rows) and standing.bound > partners_bound
+            hands_over = partner.rows is not None and (has_rows or partner.gains_from_bounds)
+            if not hands_over:
                 undo()
-            notes = len(self.standing.notes)
-            self._partners_turn(partner, self.seconds_left, undo)
-            return len(self.standing.notes) == notes
+            notes = len(standing.notes)
+            self._partners_turn(partner, self.seconds_left, undo if hands_over else None)
+            return len(standing.notes) == notes
+
+    def _seconds(self, share: tuple[float, float]) -> float:
+        seconds, part = share
+        return min(seconds, part * self._limit) if part else 0.0
+
+    def _give_head_start(self, partner: Partner, seconds: float) -> None:
+        """It is extended once, and again for as long as the gap falls fast."""
+        standing = self.standing
+        self._partners_turn(partner, seconds)
+        while partner.can_resume and not (self._is_over or standing.is_infeasible):
+            gap = standing.value - standing.bound
+            self._partners_turn(partner, min(_EXTENSION * seconds, self.seconds_left))
+            if not standing.value - standing.bound < _WORTH_EXTENDING * gap < math.inf:
+                return
 
     @contextmanager
     def _our_turn(self, time_limit: float, **defaults: Any) -> Iterator[Callable[[], None]]:
@@ -135,8 +156,9 @@ class Turns:
             standing.certify(standing.sense * report.bound)
 
     def _partners_turn(
-        self, partner: Partner, seconds: float, undo: Callable[[], None] = lambda: None
+        self, partner: Partner, seconds: float, undo: Callable[[], None] | None = None
     ) -> None:
+        """`undo` is given if the model is transformed."""
         standing, cutoff = self.standing, None
         self._hand_over()
         if standing.values and standing.objective is not None:
@@ -152,7 +174,7 @@ class Turns:
         limits = seconds, self._options["rel_gap"], self._threads, tee
         try:
             answer = partner.solve(
-                Request(self._model, standing.variables, *limits, cutoff, has_news)
+                Request(self._model, standing.variables, *limits, cutoff, has_news, bool(undo))
             )
         # Each interface has its own errors, and none of them may cost the user our point.
         except Exception as error:
@@ -166,7 +188,8 @@ class Turns:
             self.has_failed = True
             return
         # The answer is checked on the user's own constraints, not on ours.
-        undo()
+        if undo:
+            undo()
         self.is_interrupted = answer.claim == "interrupted"
         self._partners_value = min(
             self._partners_value, standing.hear(partner.name, answer, cutoff)

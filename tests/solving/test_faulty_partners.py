@@ -13,7 +13,9 @@ from pyomo.opt import SolverResults
 from pyomo.opt import TerminationCondition as Condition
 
 from examples import point_packing
-from pyomo_bilinproj.partners.watchdog import PartnerFailure, in_child
+from pyomo_bilinproj.partners.plain import Answer, Partner, Share
+from pyomo_bilinproj.partners.watchdog import Child, PartnerFailure
+from pyomo_bilinproj.solving.turns import Turns
 
 from ..helpers import cut_corner
 from .test_solver import WEAK, solve
@@ -121,11 +123,41 @@ def test_no_partner_is_called_when_our_bound_meets_the_incumbent():
 @pytest.mark.parametrize(
     ("work", "message"),
     [
-        (lambda: os._exit(11), "crashed"),
-        (lambda: time.sleep(100), "overran"),
-        (lambda: 1 / 0, "ZeroDiv"),
+        (lambda _: os._exit(11), "crashed"),
+        (lambda _: time.sleep(100), "overran"),
+        (lambda _: 1 / 0, "ZeroDiv"),
     ],
 )
 def test_a_child_process_that_fails(work, message):
     with pytest.raises(PartnerFailure, match=message):
-        in_child(work, 0)
+        Child(work).ask(None, 0)
+
+
+def test_a_child_keeps_its_state_between_questions():
+    seen = []
+    child = Child(lambda question: seen.append(question) or (os.getpid(), len(seen)))
+    (process, one), (_, two) = (child.ask(k, 10)[0] for k in "ab")
+    child.close()
+    assert (one, two) == (1, 2)
+    if sys.platform == "linux":
+        with pytest.raises(ProcessLookupError):
+            os.kill(process, 0)
+
+
+class Resuming(Partner):
+    """Its bound on the area follows a list."""
+
+    share = Share((1, 1), (1, 1), (10, 1))
+    can_resume = True
+
+    def solve(self, request):
+        return Answer("none", 9 / 16 + self.solver.pop(0), [0.75, 0.75])
+
+
+def test_a_head_start_lasts_while_the_gap_falls_fast():
+    gaps = [8, 4, 1, 0.9, 0.1]
+    turns = Turns(
+        cut_corner(), Resuming(gaps, "", True, {}), {"time_limit": 60, "rel_gap": 1e-4}, 1
+    )
+    turns.run()
+    assert (gaps, turns.standing.is_optimal) == ([0.1], True)

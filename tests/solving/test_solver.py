@@ -5,6 +5,8 @@ import math
 import shutil
 import subprocess
 import sys
+from contextlib import closing
+from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
@@ -164,3 +166,16 @@ def test_from_the_shell(tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-m", "pyomo.scripting.pyomo_main", *command], check=True)
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored["Solution"][1]["Objective"]["profit"]["Value"] == pytest.approx(600)
+
+
+@pytest.mark.parametrize("news", [{"cutoff": 0.01, "has_news": True}, {"is_transformed": True}])
+def test_scip_resumes_unless_it_is_handed_something_new(news):
+    m = point_packing.build_model(5)
+    request = Request(m, list(m.component_data_objects(pyo.Var)), 20, 1e-4, 1, False, None, False)
+    with closing(find_partner(available("scip_direct"), {"limits/nodes": 3})) as partner:
+        first = partner.solve(request)
+        # Only a new run sees this.
+        m.impossible = pyo.Constraint(expr=m.spread.expr >= 100)
+        assert partner.solve(request) == first
+        assert first.claim == "none"
+        assert partner.solve(replace(request, **news)).claim == "infeasible"
