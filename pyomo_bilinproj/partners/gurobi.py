@@ -13,7 +13,7 @@ from .plain import Answer, Partner, Request, Share
 
 
 class Gurobi(Partner):
-    share = Share(head_start=(2, 0.1), patience=(0.3, 0.02), most=(math.inf, 0.25))
+    share = Share(head_start=(10, 0.35), patience=(0.3, 0.02), most=(math.inf, 0.1))
     rows = None
     _interface: Any = None
     _has_model = False

@@ -43,7 +43,7 @@ class Request:
     tee: bool
     # In the model's own sense, and a little worse than the incumbent, so that it is accepted.
     cutoff: float | None
-    # Whether the incumbent is better than any point that this partner has given.
+    # Whether the incumbent is clearly better than any point that this partner has given.
     has_news: bool
     # Whether the model has our bounds and rows, and so is not the one of an earlier turn.
     is_transformed: bool = False

@@ -28,6 +28,8 @@ _CUTOFF_MARGIN = 1e-6
 _SHORTEST_TURN = 0.05
 # A head start grows by this share of itself, while that leaves less than this share of the gap.
 _EXTENSION, _WORTH_EXTENDING = 0.35, 0.55
+# A partner starts anew only for a point that beats its own by this share of the gap.
+_WORTH_TELLING = 0.1
 # Without a time limit, the partner must still get its turn.
 _LONGEST_PATIENCE = 60.0
 
@@ -63,6 +65,14 @@ class Turns:
         return (
             self.standing.is_optimal or self.is_interrupted or self.seconds_left <= _SHORTEST_TURN
         )
+
+    @property
+    def _has_news(self) -> bool:
+        value, bound = self.standing.value, self.standing.bound
+        least = absolute_gap(value, self._options["rel_gap"])
+        if math.isfinite(bound):
+            least = max(least, _WORTH_TELLING * (value - bound))
+        return self._partners_value - value > least
 
     def run(self) -> None:
         try:
@@ -165,16 +175,15 @@ class Turns:
             cutoff = standing.sense * (
                 standing.value + _CUTOFF_MARGIN * max(1, abs(standing.value))
             )
-        has_news = standing.value < self._partners_value - absolute_gap(
-            standing.value, self._options["rel_gap"]
-        )
         tee = bool(self._options.get("tee"))
         if tee:
             print(f"{partner.name} gets {seconds:.3g} s, with the cutoff {cutoff}", flush=True)
         limits = seconds, self._options["rel_gap"], self._threads, tee
         try:
             answer = partner.solve(
-                Request(self._model, standing.variables, *limits, cutoff, has_news, bool(undo))
+                Request(
+                    self._model, standing.variables, *limits, cutoff, self._has_news, bool(undo)
+                )
             )
         # Each interface has its own errors, and none of them may cost the user our point.
         except Exception as error:
