@@ -75,6 +75,7 @@ def test_a_missing_package_is_named_in_one_line(name, module, monkeypatch):
     ("page", "expected"),
     [
         ("README.md", "0.5625 in the end"),
+        ("README.md", "optimal 0.562"),
         ("docs/api.md", "0.5625"),
         ("docs/tree.md", "optimal 0.125 "),
     ],
@@ -83,7 +84,10 @@ def test_the_code_on_a_page(page, expected, tmp_path):
     blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
     )
-    assert expected in run("-c", "\n".join(blocks), folder=tmp_path)
+    code = "\n".join(blocks)
+    if "scip_direct" in code:
+        solver("scip_direct")
+    assert expected in run("-c", code, folder=tmp_path)
 
 
 def test_every_option_is_in_the_manual():
