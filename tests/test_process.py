@@ -62,7 +62,7 @@ def test_pyomos_shared_visitors_are_not_used(monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
-def test_ctrl_c_stops_the_lps(monkeypatch):
+def test_ctrl_c_stops_the_lps(monkeypatch, ctrl_c):
     model, runs = multi_period_pooling(200), []
     before = snapshot(model)
 

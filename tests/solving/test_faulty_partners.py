@@ -97,7 +97,7 @@ def test_ctrl_c_in_the_partner():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
-def test_ctrl_c_in_our_turn(monkeypatch):
+def test_ctrl_c_in_our_turn(monkeypatch, ctrl_c):
     m, runs = point_packing.build_model(10), []
 
     class Interrupting(highspy.Highs):
@@ -108,7 +108,7 @@ def test_ctrl_c_in_our_turn(monkeypatch):
             return super().run()
 
     monkeypatch.setattr(highspy, "Highs", Interrupting)
-    results = solve(m)
+    results = solve(m, time_limit=60)
     assert results.solver.termination_condition == Condition.userInterrupt
     assert results.problem.lower_bound == m.spread() > 0
 
