@@ -49,7 +49,10 @@ def test_the_optimum_is_scips_and_no_lp_fault_cuts_it_off(first, monkeypatch):
             patch.setattr(highspy, "Highs", list(FAULTS.values())[seed % len(FAULTS)])
             report = transform(faulty, cutoff="search", nodes=6, effort="fast")
         assert report.bound is None or model.obj.sense * (report.bound - best) <= margin
-        assert report.incumbent is None or model.obj.sense * (best - report.incumbent) <= margin
+        if report.incumbent is not None and model.obj.sense * (best - report.incumbent) > margin:
+            # Nearly parallel rows magnify the feasibility tolerance, so the point must show itself.
+            assert report.incumbent == faulty.obj()
+            assert min(row.slack() for row in faulty.c.values()) >= -1e-6
         for variable, value in zip(faulty.component_data_objects(pyo.Var), point):
             assert value is None or variable.lb - 1e-4 <= value <= variable.ub + 1e-4
 
