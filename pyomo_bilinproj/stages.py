@@ -7,8 +7,8 @@ from contextlib import closing, suppress
 from dataclasses import replace
 
 from .branching.hull import hull
-from .branching.nodes import Node, Region, Trunk
-from .branching.pace import Pace
+from .branching.nodes import Node, Region, RootNode
+from .branching.stall import StallDetector
 from .branching.tree import Tree
 from .lifted.budget import Work
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
@@ -147,7 +147,7 @@ class _Run:
             return
         relaxation = tightener.relaxation
         relaxation.polygons.drop_redundant(relaxation.box)
-        trunk = Trunk(
+        root_node = RootNode(
             self._problem,
             tightener.structure,
             tightener.families,
@@ -156,10 +156,10 @@ class _Run:
             relaxation.polygons.halfplanes.copy(),
             task.settings.projections,
         )
-        region = Region.of(trunk, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
-        tree = Tree(trunk, Node(root.bound, 0, region), task, self._search)
+        region = Region.of(root_node, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
+        tree = Tree(root_node, Node(root.bound, 0, region), task, self._search)
         deadline = root.deadline.within((1 - _SHARE_FOR_THE_HULL) * root.deadline.seconds_left)
-        tree.grow(deadline, Pace(task.patience, bool(self._problem.integer.any())))
+        tree.grow(deadline, StallDetector(task.patience, bool(self._problem.integer.any())))
         self._work.add(tree.work)
         self._nodes, self._bound = max(tree.nodes, 1), tree.bound
         if not tree.is_open:
@@ -169,4 +169,4 @@ class _Run:
         leaves = tree.leaves
         if not leaves:
             raise Infeasible
-        tightener.adopt(*hull(trunk, leaves))
+        tightener.adopt(*hull(root_node, leaves))

@@ -26,22 +26,22 @@ _TRIES_FOR_A_SUCCESS = 3
 
 
 @dataclass
-class History:
-    """Pseudocosts: for [down or up, column], the bound gained and what had been promised."""
+class Pseudocosts:
+    """For [down or up, column], the bound that branching gained and the violation it removed."""
 
     gained: Floats
-    promised: Floats
+    distance: Floats
     count: Floats
     # How often diagonal LPs were tried at a node, and how often they paid.
     diagonals: Floats
 
     @staticmethod
-    def empty(width: int) -> History:
-        gained, promised, count = np.zeros((3, 2, width))
-        return History(gained, promised, count, np.zeros(2))
+    def empty(width: int) -> Pseudocosts:
+        gained, distance, count = np.zeros((3, 2, width))
+        return Pseudocosts(gained, distance, count, np.zeros(2))
 
-    def __add__(self, other: History) -> History:
-        return History(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
+    def __add__(self, other: Pseudocosts) -> Pseudocosts:
+        return Pseudocosts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
 
     @property
     def diagonals_pay(self) -> bool:
@@ -53,24 +53,24 @@ class History:
         if math.isfinite(gain):
             place = int(split.is_up), split.column
             self.gained[place] += max(gain, 0.0)
-            self.promised[place] += split.promise
+            self.distance[place] += split.distance
             self.count[place] += 1
 
-    def expected(self, columns: Ints, promise: Floats, integer: Bools) -> Floats:
+    def expected(self, columns: Ints, distance: Floats, integer: Bools) -> Floats:
         """The gain on each side. A column without a record is like the mean of its kind."""
         rates = np.ones((2, len(columns)))
         for kind in False, True:
-            total = self.promised[:, integer == kind].sum()
+            total = self.distance[:, integer == kind].sum()
             rates[:, integer[columns] == kind] = (
                 self.gained[:, integer == kind].sum() / total if total else 1.0
             )
-        known = self.promised[:, columns] > 0
-        own = self.gained[:, columns] / self.promised[:, columns]
+        known = self.distance[:, columns] > 0
+        own = self.gained[:, columns] / self.distance[:, columns]
         weight = self.count[:, columns] / (self.count[:, columns] + 0.5)
-        return promise * np.where(known, weight * own + (1 - weight) * rates, rates)
+        return distance * np.where(known, weight * own + (1 - weight) * rates, rates)
 
 
-def blame(relaxation: Relaxation) -> Floats:
+def weighted_violations(relaxation: Relaxation) -> Floats:
     """For each column, the objective that the errors of its terms are worth by the multipliers."""
     problem, optimum = relaxation.problem, relaxation.optimum
     products = problem.products
@@ -91,7 +91,9 @@ def score(down: Floats, up: Floats) -> Floats:
     return np.maximum(np.minimum(down, up), _LEAST_BALANCE * most) * most
 
 
-def candidates(relaxation: Relaxation, root: Box, history: History) -> list[tuple[Split, Split]]:
+def candidates(
+    relaxation: Relaxation, root: Box, pseudocosts: Pseudocosts
+) -> list[tuple[Split, Split]]:
     """Pairs of children, the most promising first. None if the LP's optimum is feasible."""
     problem, box, point = relaxation.problem, relaxation.box, relaxation.point
     columns = np.union1d(problem.arguments, np.flatnonzero(problem.integer))
@@ -101,22 +103,27 @@ def candidates(relaxation: Relaxation, root: Box, history: History) -> list[tupl
     left, fractional = _share_left(box, root)[columns], np.zeros(len(columns), dtype=bool)
     if point is None:
         # Without an optimum, halve what is widest.
-        values, promise = np.clip(0.0, lower, upper), np.array([left + np.isinf(upper - lower)] * 2)
+        values, distance = (
+            np.clip(0.0, lower, upper),
+            np.array([left + np.isinf(upper - lower)] * 2),
+        )
     else:
         values = np.clip(point[columns], lower, upper)
         below = values - np.floor(values)
         fractional = problem.integer[columns] & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
-        promise = np.where(fractional, [below, 1 - below], blame(relaxation)[columns] * left**0.5)
-    # Where no branching has gained anything yet, the promises alone decide.
-    expected = history.expected(columns, promise, problem.integer) + 1e-9 * promise
+        distance = np.where(
+            fractional, [below, 1 - below], weighted_violations(relaxation)[columns] * left**0.5
+        )
+    # Where no branching has gained anything yet, the distances alone decide.
+    expected = pseudocosts.expected(columns, distance, problem.integer) + 1e-9 * distance
     scores = score(expected[0], expected[1]) * np.where(fractional, _INTEGER_PREFERENCE, 1)
-    scores = np.where(promise[0] > 0, np.fmax(scores, 1e-300), 0)
+    scores = np.where(distance[0] > 0, np.fmax(scores, 1e-300), 0)
     found = []
     for k in np.argsort(-scores, kind="stable")[: min(_CANDIDATES, np.count_nonzero(scores))]:
         column = int(columns[k])
         ends = _ends(values[k], lower[k], upper[k], bool(problem.integer[column]))
         down, up = (
-            Split(column, bool(side), ends[side], relaxation.value, promise[side, k])
+            Split(column, bool(side), ends[side], relaxation.value, distance[side, k])
             for side in (0, 1)
         )
         found.append((down, up))

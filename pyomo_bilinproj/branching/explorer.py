@@ -22,8 +22,8 @@ from ..tightening.obbt import tighten_columns
 from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
-from .choice import History, blame, candidates, score
-from .nodes import Node, Region, Trunk
+from .choice import Pseudocosts, candidates, score, weighted_violations
+from .nodes import Node, Region, RootNode
 
 # Propagation, separation and the choice of a branch, in the ticks of an LP.
 _TICKS_OF_A_NODE = 3e5
@@ -51,16 +51,16 @@ class Job:
     cutoff: float
     # A node with this bound is within the gap, and is not explored.
     target: float
-    history: History
+    pseudocosts: Pseudocosts
     ticks: float
     most_nodes: float
 
 
 @dataclass
-class Result:
+class Subtree:
     """`open` and `closed` together hold each point of the job's nodes that meets the cutoff."""
 
-    history: History
+    pseudocosts: Pseudocosts
     open: list[Node] = field(default_factory=list)
     # Leaves that are not empty, but that branching cannot or need not improve.
     closed: list[Node] = field(default_factory=list)
@@ -71,8 +71,8 @@ class Result:
     work: Work = field(default_factory=Work)
 
 
-def explore_remotely(trunk: Trunk, job: Job, budget: Budget) -> Result:
-    return run_aside(lambda: Explorer(trunk, budget).explore(job), budget.deadline)
+def explore_remotely(root: RootNode, job: Job, budget: Budget) -> Subtree:
+    return run_aside(lambda: Explorer(root, budget).explore(job), budget.deadline)
 
 
 class Explorer:
@@ -82,45 +82,45 @@ class Explorer:
     polygon or a certified Farkas ray; or if its safe bound is above the cutoff.
     """
 
-    def __init__(self, trunk: Trunk, budget: Budget) -> None:
-        self._trunk, self._budget = trunk, budget
-        self._relaxation = Relaxation(trunk.problem, trunk.structure, budget)
-        self._relaxation.inherited = trunk.permanent_rows
+    def __init__(self, root: RootNode, budget: Budget) -> None:
+        self._root, self._budget = root, budget
+        self._relaxation = Relaxation(root.problem, root.structure, budget)
+        self._relaxation.inherited = root.permanent_rows
         self._dispatcher = Dispatcher(1, None)
-        objective = trunk.problem.objective
+        objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
 
-    def explore(self, job: Job) -> Result:
-        self._job, self._result = job, Result(History.empty(self._trunk.problem.width))
-        budget, result = self._budget, self._result
-        budget.work = result.work
-        if job.cutoff != self._cutoff and self._trunk.problem.objective:
+    def explore(self, job: Job) -> Subtree:
+        self._job, self._subtree = job, Subtree(Pseudocosts.empty(self._root.problem.width))
+        budget, subtree = self._budget, self._subtree
+        budget.work = subtree.work
+        if job.cutoff != self._cutoff and self._root.problem.objective:
             self._cutoff, self._relaxation.problem = (
                 job.cutoff,
-                self._trunk.problem.with_cutoff(job.cutoff),
+                self._root.problem.with_cutoff(job.cutoff),
             )
-        result.open = sorted(job.nodes)
-        while result.open and result.nodes < job.most_nodes and not budget.out_of_time:
-            if result.work.ticks >= job.ticks or result.exact:
+        subtree.open = sorted(job.nodes)
+        while subtree.open and subtree.nodes < job.most_nodes and not budget.out_of_time:
+            if subtree.work.ticks >= job.ticks or subtree.exact:
                 break
-            node = heapq.heappop(result.open)
+            node = heapq.heappop(subtree.open)
             if node.bound >= job.target:
-                result.closed.append(node)
+                subtree.closed.append(node)
                 continue
-            result.nodes += 1
-            result.work.ticks += _TICKS_OF_A_NODE
+            subtree.nodes += 1
+            subtree.work.ticks += _TICKS_OF_A_NODE
             try:
                 children = self._process(node)
             except Infeasible:
                 continue
             for child in children:
-                heapq.heappush(result.open, child)
-        return result
+                heapq.heappush(subtree.open, child)
+        return subtree
 
     @property
-    def _history(self) -> History:
-        return self._job.history + self._result.history
+    def _pseudocosts(self) -> Pseudocosts:
+        return self._job.pseudocosts + self._subtree.pseudocosts
 
     def _bound(self, node: Node) -> float:
         bound = self._relaxation.bound
@@ -132,7 +132,7 @@ class Explorer:
         return self._job.target - self._constant - self._relaxation.value
 
     def _process(self, node: Node) -> list[Node]:
-        relaxation, trunk, result = self._relaxation, self._trunk, self._result
+        relaxation, root, subtree = self._relaxation, self._root, self._subtree
         self._enter(node)
         for _ in range(_ROUNDS):
             if relaxation.point is None or self._bound(node) >= self._job.target:
@@ -144,16 +144,16 @@ class Explorer:
         bound, point = self._bound(node), relaxation.point
         splits = []
         if bound < self._job.target:
-            splits = candidates(relaxation, trunk.box, self._history)
+            splits = candidates(relaxation, root.box, self._pseudocosts)
         if not splits:
             if point is not None and bound < self._job.target:
-                result.exact.append(point)
-            result.closed.append(
-                Node(bound, node.height, Region.of(trunk, relaxation.box, relaxation.polygons))
+                subtree.exact.append(point)
+            subtree.closed.append(
+                Node(bound, node.height, Region.of(root, relaxation.box, relaxation.polygons))
             )
             return []
-        result.sample = point
-        region = Region.of(trunk, relaxation.box, relaxation.polygons, *relaxation.save())
+        subtree.sample = point
+        region = Region.of(root, relaxation.box, relaxation.polygons, *relaxation.save())
         pairs = [[Node(bound, node.height - 1, region, split) for split in pair] for pair in splits]
         return self._best_pair(pairs) if point is not None else pairs[0]
 
@@ -166,9 +166,9 @@ class Explorer:
         relaxation, region, split = self._relaxation, node.region, node.split
         gain = math.nan
         try:
-            box = node.box(self._trunk)
+            box = node.box(self._root)
             polygons = (
-                Polygons(relaxation.problem.products) if briefly else node.polygons(self._trunk)
+                Polygons(relaxation.problem.products) if briefly else node.polygons(self._root)
             )
             polygons.drop_redundant(box)
             relaxation.restart(
@@ -180,13 +180,13 @@ class Explorer:
             gain = self._job.cutoff - self._constant - split.parent_value if split else gain
             raise
         finally:
-            if split and split.promise:
-                self._result.history.record(split, gain)
+            if split and split.distance:
+                self._subtree.pseudocosts.record(split, gain)
         return gain
 
     def _best_pair(self, pairs: list[list[Node]]) -> list[Node]:
         """Reliability branching: try the columns with too short a record by solving their LPs."""
-        counts = self._history.count.min(axis=0)
+        counts = self._pseudocosts.count.min(axis=0)
         tried = [p for p in pairs if p[0].split and counts[p[0].split.column] < _RELIABLE]
         tried = tried[:_MOST_TRIALS]
         if not tried or len(pairs) == 1:
@@ -204,7 +204,7 @@ class Explorer:
                     continue
                 children.append(
                     replace(
-                        child, bound=self._bound(child), split=replace(child.split, promise=0.0)
+                        child, bound=self._bound(child), split=replace(child.split, distance=0.0)
                     )
                 )
             if len(children) < 2:
@@ -216,7 +216,7 @@ class Explorer:
 
     def _tighten(self) -> None:
         """Cuts, bounds from reduced costs, OBBT and perhaps diagonal LPs, and cuts again."""
-        relaxation, families = self._relaxation, self._trunk.families
+        relaxation, families = self._relaxation, self._root.families
         problem, box = relaxation.problem, relaxation.box
         separate(relaxation, families, 1)
         if relaxation.point is None or self._gap() <= 0:
@@ -233,31 +233,31 @@ class Explorer:
         has_projected = self._sweep()
         fitted = Box(relaxation.program.lower, relaxation.program.upper)
         moved = box.shrinkage(fitted)[problem.arguments].max(initial=0)
-        if moved > _WORTH_A_REBUILD or relaxation.polygons.has_news:
+        if moved > _WORTH_A_REBUILD or relaxation.polygons.has_new_inequalities:
             relaxation.rebuild()
             relaxation.solve()
         before, gap = relaxation.value, self._gap()
         # If the LP then proves the node empty, the diagonals have paid as well.
-        self._result.history.diagonals += has_projected
+        self._subtree.pseudocosts.diagonals += has_projected
         separate(relaxation, families, _SEPARATION_PASSES)
         if has_projected:
             is_used = relaxation.binding_cuts().where(lambda family: family.uses_polygon).any()
             scale = min(gap, abs(before))
-            self._result.history.diagonals[1] -= not (
+            self._subtree.pseudocosts.diagonals[1] -= not (
                 is_used and relaxation.value - before > _WORTH_DIAGONALS * scale
             )
 
     def _sweep(self) -> bool:
-        """OBBT in ever larger batches, by blame. Returns whether diagonal LPs followed."""
-        relaxation, trunk = self._relaxation, self._trunk
+        """OBBT in ever larger batches, by violation. Returns whether diagonal LPs followed."""
+        relaxation, root = self._relaxation, self._root
         problem, box = relaxation.problem, relaxation.box
-        weights, errors = blame(relaxation), relaxation.optimum.product_errors
+        weights, errors = weighted_violations(relaxation), relaxation.optimum.product_errors
         waiting, terms = _greatest(weights, len(weights)), NO_INTS
         if not len(waiting):
             return False
-        if trunk.projections and self._history.diagonals_pay:
+        if root.projections and self._pseudocosts.diagonals_pay:
             worth = np.abs(errors) * relaxation.pressure()[problem.products.w]
-            terms = _greatest(worth * trunk.structure.projectable, _DIAGONAL_TERMS)
+            terms = _greatest(worth * root.structure.projectable, _DIAGONAL_TERMS)
         sweep = Sweep(relaxation, Witnesses(problem, terms, box), self._dispatcher, lambda *_: None)
         size = _FIRST_BATCH
         while len(waiting):

@@ -10,31 +10,31 @@ from ..geometry.edges import find_edges
 from ..lifted.intervals import Box
 from ..lifted.polygons import CORNERS, Polygons, is_bounded
 from ..numerics import ROUNDING, Floats, magnitude
-from .nodes import Node, Trunk
+from .nodes import Node, RootNode
 
 # Clipping a leaf's polygons costs a tenth of a node, so with more leaves each counts as its box.
 _MOST_CLIPPED = 200
 
 
-def hull(trunk: Trunk, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
+def hull(root: RootNode, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
     """Each feasible point lies in some leaf, so a*x + b*y is at most its maximum over them all.
 
     For each corner two normals (a, b) are tried: the root's, and that of the hull's diagonal.
     This can beat any single LP's projection, because the union of the leaves is not convex.
     """
-    products = trunk.problem.products
-    box = leaves[0].box(trunk)
+    products = root.problem.products
+    box = leaves[0].box(root)
     for leaf in leaves:
-        own = leaf.box(trunk)
+        own = leaf.box(root)
         box.lower, box.upper = np.minimum(box.lower, own.lower), np.maximum(box.upper, own.upper)
     polygons = Polygons(products)
-    polygons.halfplanes[:] = trunk.halfplanes
+    polygons.halfplanes[:] = root.halfplanes
     usable = (
-        trunk.structure.projectable
+        root.structure.projectable
         & is_bounded(products, box)
         & box.is_free(products.factors).all(axis=1)
     )
-    terms = np.flatnonzero(usable & trunk.projections)
+    terms = np.flatnonzero(usable & root.projections)
     if not len(terms):
         return box, polygons
 
@@ -42,13 +42,13 @@ def hull(trunk: Trunk, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
     lower, upper = box.at(factors)
     # [term, normal, axis]
     normals = np.concatenate(
-        [trunk.halfplanes[terms, :, :2], CORNERS / (upper - lower)[:, None]], axis=1
+        [root.halfplanes[terms, :, :2], CORNERS / (upper - lower)[:, None]], axis=1
     )
     sides = np.full(normals.shape[:2], -np.inf)
     is_clipped = len(leaves) <= _MOST_CLIPPED
     for leaf in leaves:
-        halfplanes = leaf.polygons(trunk).halfplanes[terms] if is_clipped else None
-        np.maximum(sides, _support(normals, *leaf.box(trunk).at(factors), halfplanes), out=sides)
+        halfplanes = leaf.polygons(root).halfplanes[terms] if is_clipped else None
+        np.maximum(sides, _support(normals, *leaf.box(root).at(factors), halfplanes), out=sides)
     sides += 4 * ROUNDING * (np.abs(normals) * magnitude(lower, upper)[:, None]).sum(axis=2)
     for k in range(normals.shape[1]):
         halfplanes = np.column_stack([normals[:, k], sides[:, k]])

@@ -18,7 +18,7 @@ from ..numerics import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Trunk:
+class RootNode:
     """What all nodes share: the root as it was when branching began. It can be pickled."""
 
     # Without the cutoff's row.
@@ -44,10 +44,14 @@ class Region:
 
     @staticmethod
     def of(
-        trunk: Trunk, box: Box, polygons: Polygons, cuts: Cuts = NO_CUTS, basis: Basis | None = None
+        root: RootNode,
+        box: Box,
+        polygons: Polygons,
+        cuts: Cuts = NO_CUTS,
+        basis: Basis | None = None,
     ) -> Region:
-        columns = np.flatnonzero((box.lower != trunk.box.lower) | (box.upper != trunk.box.upper))
-        is_new = (polygons.halfplanes != trunk.halfplanes) & (polygons.halfplanes != 0)
+        columns = np.flatnonzero((box.lower != root.box.lower) | (box.upper != root.box.upper))
+        is_new = (polygons.halfplanes != root.halfplanes) & (polygons.halfplanes != 0)
         terms = np.flatnonzero(is_new.any(axis=(1, 2)))
         ends = np.array(box.at(columns))
         return Region(columns, ends, terms, polygons.halfplanes[terms], cuts, basis)
@@ -62,7 +66,7 @@ class Split:
     end: float
     # The parent's LP value, and what the rule expected of this branch, to learn from.
     parent_value: float
-    promise: float
+    distance: float
 
 
 @dataclass(frozen=True, order=True, slots=True)
@@ -75,15 +79,15 @@ class Node:
     region: Region = field(compare=False)
     split: Split | None = field(default=None, compare=False)
 
-    def box(self, trunk: Trunk) -> Box:
-        box, region, split = trunk.box.copy(), self.region, self.split
+    def box(self, root: RootNode) -> Box:
+        box, region, split = root.box.copy(), self.region, self.split
         box.lower[region.columns], box.upper[region.columns] = region.ends
         if split:
             (box.lower if split.is_up else box.upper)[split.column] = split.end
         return box
 
-    def polygons(self, trunk: Trunk) -> Polygons:
-        polygons = Polygons(trunk.problem.products)
-        polygons.halfplanes[:] = trunk.halfplanes
+    def polygons(self, root: RootNode) -> Polygons:
+        polygons = Polygons(root.problem.products)
+        polygons.halfplanes[:] = root.halfplanes
         polygons.halfplanes[self.region.terms] = self.region.halfplanes
         return polygons

@@ -14,10 +14,10 @@ from ..lifted.deadline import Deadline
 from ..lifted.problem import FEASIBILITY_TOLERANCE
 from ..primal.search import Search
 from ..tightening.task import Task
-from .choice import History
-from .explorer import Explorer, Job, Result, explore_remotely
-from .nodes import Node, Trunk
-from .pace import Pace
+from .choice import Pseudocosts
+from .explorer import Explorer, Job, Subtree, explore_remotely
+from .nodes import Node, RootNode
+from .stall import StallDetector
 
 logger = logging.getLogger(__name__)
 
@@ -36,16 +36,16 @@ _FADING_TICKS = 3e7
 class Tree:
     """At all times each feasible point that meets the cutoff is in an open, lent or closed node.
 
-    A job's nodes stay on record until its result arrives, so a lost job loses only time. Results
+    A job's nodes stay on record until its subtree arrives, so a lost job loses only time. Results
     are taken in the order of their jobs, which makes the tree the same on every run.
     """
 
-    def __init__(self, trunk: Trunk, root: Node, task: Task, search: Search | None) -> None:
-        self._trunk, self._task, self._search = trunk, task, search
-        self._open, self._closed = [root], list[Node]()
+    def __init__(self, root: RootNode, first: Node, task: Task, search: Search | None) -> None:
+        self._root, self._task, self._search = root, task, search
+        self._open, self._closed = [first], list[Node]()
         self._closed_bound = math.inf
-        self._lent: deque[tuple[Job, Future[Result]]] = deque()
-        self._history = History.empty(trunk.problem.width)
+        self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
+        self._pseudocosts = Pseudocosts.empty(root.problem.width)
         self._losses = self._looks = 0
         self._search_ticks = search.budget.work.ticks if search else 0.0
         self.nodes, self.work = 0, Work()
@@ -55,7 +55,7 @@ class Tree:
         given = math.inf if self._task.cutoff is None else self._task.cutoff
         return (
             min(given, self._search.value)
-            if self._search and self._trunk.problem.objective
+            if self._search and self._root.problem.objective
             else given
         )
 
@@ -72,7 +72,7 @@ class Tree:
     @property
     def is_open(self) -> bool:
         """Whether more nodes could still tell something."""
-        if self._search and self._search.best and not self._trunk.problem.objective:
+        if self._search and self._search.best and not self._root.problem.objective:
             return False
         # Without a search, nothing will come of a leaf whose LP optimum is feasible.
         least = self._target if self._search else min(self._target, self._closed_bound)
@@ -87,9 +87,9 @@ class Tree:
     def _target(self) -> float:
         return self._task.target(self.cutoff if math.isfinite(self.cutoff) else None)
 
-    def grow(self, deadline: Deadline, pace: Pace) -> None:
+    def grow(self, deadline: Deadline, pace: StallDetector) -> None:
         task, deadline = self._task, deadline.within(math.inf)
-        explorer = Explorer(self._trunk, Budget(deadline))
+        explorer = Explorer(self._root, Budget(deadline))
         with ExitStack() as stack:
             executor = task.executor
             if executor is None and task.workers > 1:
@@ -114,7 +114,7 @@ class Tree:
 
     def _job(self, nodes: list[Node], ticks: float, sharers: int = 1) -> Job:
         most = math.ceil(min(self._nodes_left, 1e9) / sharers)
-        return Job(nodes, self.cutoff, self._target, self._history, ticks, most)
+        return Job(nodes, self.cutoff, self._target, self._pseudocosts, ticks, most)
 
     @property
     def _nodes_left(self) -> float:
@@ -134,9 +134,9 @@ class Tree:
                 if k % workers:
                     heapq.heappush(self._open, node)
             job = self._job(best[::workers], _REMOTE_JOB, workers - len(self._lent))
-            future: Future[Result] = Future()
+            future: Future[Subtree] = Future()
             try:
-                future = executor.submit(explore_remotely, self._trunk, job, Budget(deadline))
+                future = executor.submit(explore_remotely, self._root, job, Budget(deadline))
             except Exception as error:
                 future.set_exception(error)
             self._lent.append((job, future))
@@ -168,29 +168,29 @@ class Tree:
                 self._lent.remove((job, future))
                 self._merge(future.result())
 
-    def _merge(self, result: Result) -> None:
-        for node in result.open:
+    def _merge(self, subtree: Subtree) -> None:
+        for node in subtree.open:
             heapq.heappush(self._open, node)
-        self._closed += result.closed
-        self._closed_bound = min([self._closed_bound, *(node.bound for node in result.closed)])
-        self._history += result.history
-        self.nodes += result.nodes
-        self.work.add(result.work)
+        self._closed += subtree.closed
+        self._closed_bound = min([self._closed_bound, *(node.bound for node in subtree.closed)])
+        self._pseudocosts += subtree.pseudocosts
+        self.nodes += subtree.nodes
+        self.work.add(subtree.work)
         if self._search:
-            self._look_for_points(self._search, result)
+            self._look_for_points(self._search, subtree)
 
-    def _look_for_points(self, search: Search, result: Result) -> None:
-        for point in result.exact:
+    def _look_for_points(self, search: Search, subtree: Subtree) -> None:
+        for point in subtree.exact:
             search.offer(point)
             search.from_node(point)
         spent = search.budget.work.ticks
         # The share fades as the last progress recedes.
         fresh = (search.last_progress + _FADING_TICKS) / (spent + _FADING_TICKS)
         share = max(_FIRST_SHARE * fresh, _LEAST_SHARE) if search.best else _SHARE_WITHOUT_POINT
-        self._search_ticks += share / (1 - share) * result.work.ticks
-        if result.sample is not None and spent < self._search_ticks:
+        self._search_ticks += share / (1 - share) * subtree.work.ticks
+        if subtree.sample is not None and spent < self._search_ticks:
             self._looks += 1
             if self._looks % 2:
-                search.from_node(result.sample)
+                search.from_node(subtree.sample)
             else:
                 search.try_once()

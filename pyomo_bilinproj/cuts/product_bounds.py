@@ -11,7 +11,7 @@ from ..lifted.rows import Rows
 from ..numerics import Bools, Floats, interval_product
 from .family import Derived, Family
 
-# A product bound must beat the box's by this share of the range to be news to a solver.
+# A product bound must beat the box's by this share of the range to tell a solver anything.
 _LEAST_GAIN = 1e-3
 _SIGN = np.array([[1.0], [-1.0]])
 

@@ -52,18 +52,18 @@ _MILP_NODES, _MILP_GAP = 100, 1e-3
 _HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
 
 
-class Outcome(Enum):
+class LpStatus(Enum):
     OPTIMAL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
     FAILED = auto()
 
 
-_OUTCOMES = {
-    highspy.HighsModelStatus.kOptimal: Outcome.OPTIMAL,
-    highspy.HighsModelStatus.kInfeasible: Outcome.INFEASIBLE,
-    highspy.HighsModelStatus.kUnbounded: Outcome.UNBOUNDED,
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: Outcome.UNBOUNDED,
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: LpStatus.UNBOUNDED,
 }
 
 
@@ -156,7 +156,9 @@ class Solver:
     def basis(self) -> Basis:
         return Basis(self._highs.getBasis())
 
-    def minimize(self, columns: Ints, values: Floats, primal: bool, capped: bool = True) -> Outcome:
+    def minimize(
+        self, columns: Ints, values: Floats, primal: bool, capped: bool = True
+    ) -> LpStatus:
         """`primal` suits a change of costs, and the dual simplex a change of rows.
 
         An LP that is not `capped` may use the budget's overdraft.
@@ -169,13 +171,13 @@ class Solver:
             iterations = budget.iterations_left if capped else math.inf
             if min(ticks, iterations) <= 0 or budget.out_of_time:
                 break
-            outcome = self._run(use_primal, ticks, iterations)
-            if outcome is Outcome.OPTIMAL:
+            status = self._run(use_primal, ticks, iterations)
+            if status is LpStatus.OPTIMAL:
                 self._solution = self._call("getSolution")
-            if outcome is not Outcome.FAILED:
-                return outcome
+            if status is not LpStatus.FAILED:
+                return status
             self._highs.clearSolver()
-        return Outcome.FAILED
+        return LpStatus.FAILED
 
     def minimize_with_integers(self, columns: Ints, values: Floats, integer: Ints) -> Floats | None:
         """A good point of the MILP, or None. Integer columns must have been loaded with scale 1."""
@@ -184,7 +186,7 @@ class Solver:
         kinds = np.full(len(integer), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
         highs.changeColsIntegrality(len(integer), integer.astype(np.int32), kinds)
         weight = self._entries + _ENTRIES_OVERHEAD
-        patience = _HUNG_SECONDS + (_MILP_ROOT + _MILP_NODE * _MILP_NODES) * weight * _HUNG_RATE / 4
+        seconds = _HUNG_SECONDS + (_MILP_ROOT + _MILP_NODE * _MILP_NODES) * weight * _HUNG_RATE / 4
         options = {
             "presolve": "on",
             "solver": "choose",
@@ -192,7 +194,7 @@ class Solver:
             "simplex_iteration_limit": highspy.kHighsIInf,
             "mip_max_nodes": _MILP_NODES,
             "mip_rel_gap": _MILP_GAP,
-            "time_limit": min(self.budget.deadline.seconds_left, patience),
+            "time_limit": min(self.budget.deadline.seconds_left, seconds),
             # Sub-MILPs take most of the time on a small model. Older releases lack these options.
             "mip_heuristic_run_rins": False,
             "mip_heuristic_run_rens": False,
@@ -217,7 +219,7 @@ class Solver:
         self._costed = columns.astype(np.int32)
         self._highs.changeColsCost(len(columns), self._costed, costs * self._cost_scale)
 
-    def _run(self, primal: bool, ticks: float, iterations: float) -> Outcome:
+    def _run(self, primal: bool, ticks: float, iterations: float) -> LpStatus:
         highs, budget = self._highs, self.budget
         weight = self._entries + _ENTRIES_OVERHEAD
         # A run far longer than the LP is large has stalled.
@@ -235,7 +237,7 @@ class Solver:
         budget.work.solves += 1
         budget.work.iterations += count
         budget.work.ticks += (count + _ITERATIONS_OVERHEAD) * weight
-        return _OUTCOMES.get(highs.getModelStatus(), Outcome.FAILED)
+        return _STATUSES.get(highs.getModelStatus(), LpStatus.FAILED)
 
     def point(self) -> Floats:
         return _array(self._solution.col_value, len(self._column_scale)) * self._column_scale

@@ -41,7 +41,7 @@ class Polygons:
         # [product, corner, (a, b, c)]; zeros where there is none.
         self.halfplanes = np.zeros((len(products), 4, 3))
         # Whether any was added since the last propagation.
-        self.has_news = False
+        self.has_new_inequalities = False
 
     def __len__(self) -> int:
         return len(self._products)
@@ -59,7 +59,7 @@ class Polygons:
         depth = corner_depth(halfplanes, *sides)
         deeper = depth > corner_depth(self.halfplanes[terms, corners], *sides) + LEAST_DEPTH
         self.halfplanes[terms[deeper], corners[deeper]] = halfplanes[deeper]
-        self.has_news |= bool(deeper.any())
+        self.has_new_inequalities |= bool(deeper.any())
 
     def drop_redundant(self, box: Box) -> None:
         terms = self.terms
@@ -71,7 +71,7 @@ class Polygons:
 
     def propagate(self, box: Box) -> None:
         """Facet and level-set reductions of the factors, and forward propagation."""
-        terms, self.has_news = self.terms, False
+        terms, self.has_new_inequalities = self.terms, False
         if not len(terms):
             return
         edges, factors, w = (

@@ -31,7 +31,7 @@ _SHARE_OF_SIZE, _LARGEST_SCALE = 1e-2, 10.0
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Check:
     objective: float
     # Why the point is not feasible, or None.
     fault: str | None
@@ -80,7 +80,7 @@ class Checker:
         found = {id(v): v for part in parts for v in variables_in(part) if not v.fixed}
         return list(found.values())
 
-    def check(self, point: Point, tolerance: float) -> Verdict:
+    def check(self, point: Point, tolerance: float) -> Check:
         """The tolerance is relative to max(1, |side|)."""
         at = Evaluator(point)
         excess: dict[int, float] = {}
@@ -95,7 +95,7 @@ class Checker:
                 excess[id(component)] = max(absolute, excess.get(id(component), 0.0))
             if not absolute <= tolerance * scale:
                 faults.append(_fault(component, absolute))
-        return Verdict(objective, faults[0] if faults else None, excess)
+        return Check(objective, faults[0] if faults else None, excess)
 
     def _violations(self, block: Any, at: Evaluator) -> Iterator[tuple[Any, float, float]]:
         """(component, violation, the scale of its tolerance)."""

@@ -24,7 +24,7 @@ class NoIncumbent(ValueError):
 
 
 @dataclass(frozen=True)
-class Incumbent:
+class GivenPoint:
     # By the id of each variable.
     point: dict[int, float]
     # For minimising, and no better than any reading of the point.
@@ -33,7 +33,7 @@ class Incumbent:
     excess: Floats
 
 
-def present_incumbent(reading: Reading, checker: Checker) -> Incumbent:
+def present_incumbent(reading: Reading, checker: Checker) -> GivenPoint:
     """The values as they are, or moved onto their bounds and integers, must be feasible.
 
     The moved point lies in the box, so it is the one that the relaxation is widened to hold.
@@ -62,11 +62,10 @@ def present_incumbent(reading: Reading, checker: Checker) -> Incumbent:
     if as_given.fault and (moved.fault or not is_near):
         raise NoIncumbent(as_given.fault)
     excess = [
-        [verdict.excess.get(id(c), 0.0) for c in reading.constraints]
-        for verdict in (as_given, moved)
+        [check.excess.get(id(c), 0.0) for c in reading.constraints] for check in (as_given, moved)
     ]
     value = np.fmax(reading.sense * as_given.objective, reading.sense * moved.objective)
-    return Incumbent(point, float(value), np.fmax(*np.array(excess)))
+    return GivenPoint(point, float(value), np.fmax(*np.array(excess)))
 
 
 def inside(variable: Any, number: float, nudge: float = 0.0) -> float:

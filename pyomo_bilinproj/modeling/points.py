@@ -52,11 +52,11 @@ class ModelJudge:
         if not all(math.isfinite(columns[k]) for k in self.variables):
             return None
         values = self.values(columns)
-        verdict = self._checker.check(values, TOLERANCE)
-        if verdict.fault:
-            self.last_fault = verdict.fault
+        check = self._checker.check(values, TOLERANCE)
+        if check.fault:
+            self.last_fault = check.fault
             return None
-        return Point(self.lifted(values), self._reading.sense * verdict.objective)
+        return Point(self.lifted(values), self._reading.sense * check.objective)
 
     def assignments(self, point: Point) -> list[tuple[Any, float]]:
         values = self.values(point.columns)

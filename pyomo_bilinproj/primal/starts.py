@@ -6,7 +6,7 @@ import numpy as np
 
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE
-from ..lifted.lp import Basis, Outcome, Solver, column_scale
+from ..lifted.lp import Basis, LpStatus, Solver, column_scale
 from ..lifted.problem import Problem
 from ..lifted.safe_bound import Program
 from ..numerics import Floats, Ints
@@ -90,5 +90,5 @@ class Starts:
         return point
 
     def optimum(self, costs: tuple[Ints, Floats]) -> Floats | None:
-        outcome = self._solver.minimize(*costs, primal=False)
-        return self._solver.point() if outcome is Outcome.OPTIMAL else None
+        status = self._solver.minimize(*costs, primal=False)
+        return self._solver.point() if status is LpStatus.OPTIMAL else None

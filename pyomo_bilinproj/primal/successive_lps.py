@@ -8,7 +8,7 @@ import numpy as np
 
 from ..lifted.budget import Budget
 from ..lifted.intervals import Box
-from ..lifted.lp import Basis, Outcome, Solver, column_scale
+from ..lifted.lp import Basis, LpStatus, Solver, column_scale
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
@@ -61,12 +61,12 @@ class SuccessiveLps:
         for step_number in range(_MOST_STEPS):
             program = self._linearised(point, box, radii, scale)
             self._solver.load(program, self._basis, scale)
-            outcome = self._solver.minimize(*self._costs(scale, penalties), primal=False)
-            if outcome is Outcome.INFEASIBLE and step_number < 2:
+            status = self._solver.minimize(*self._costs(scale, penalties), primal=False)
+            if status is LpStatus.INFEASIBLE and step_number < 2:
                 # The start is far from the linear rows.
                 radii = np.maximum(radii, width) * 1e3**step_number
                 continue
-            if outcome is not Outcome.OPTIMAL:
+            if status is not LpStatus.OPTIMAL:
                 self._basis = None
                 return None
             self._basis, solution = self._solver.basis(), self._solver.point()

@@ -20,7 +20,7 @@ from ..lifted.deadline import Deadline
 from ..lifted.lp import Solver
 from ..lifted.safe_bound import Program
 from ..numerics import Ints
-from .probes import Answers, Probes, run_batch
+from .probes import ProbeBounds, Probes, run_batch
 
 logger = logging.getLogger(__name__)
 
@@ -67,32 +67,34 @@ class Dispatcher:
             solver.load(self._program, self._basis)
         return solver
 
-    def run(self, batches: Sequence[Probes], watched: Ints, budget: Budget) -> list[Answers | None]:
+    def run(
+        self, batches: Sequence[Probes], watched: Ints, budget: Budget
+    ) -> list[ProbeBounds | None]:
         """None stands for a batch whose worker was lost."""
         if self.executor is not None:
             return self._run_remotely(batches, watched, budget)
         shares = [budget.share(1 / len(batches)) for _ in batches]
 
-        def run_here(slot: int) -> Answers:
+        def run_here(slot: int) -> ProbeBounds:
             with np.errstate(all="ignore"):
                 solver = self.solver(slot, shares[slot])
                 return run_batch(solver, self._program, batches[slot], watched)
 
         spread = self._threads.map if self._threads and len(batches) > 1 else map
-        answers: list[Answers | None] = list(spread(run_here, range(len(batches))))
+        answers: list[ProbeBounds | None] = list(spread(run_here, range(len(batches))))
         for share in shares:
             budget.work.add(share.work)
         return answers
 
     def _run_remotely(
         self, batches: Sequence[Probes], watched: Ints, budget: Budget
-    ) -> list[Answers | None]:
+    ) -> list[ProbeBounds | None]:
         share = budget.share(1 / len(batches))
         is_new = not self._key
         if is_new:
             self._key = uuid.uuid4().hex
             self._payload = pickle.dumps((self._program, self._basis, watched))
-        answers: list[Answers | None] = [None] * len(batches)
+        answers: list[ProbeBounds | None] = [None] * len(batches)
         waiting = list(range(len(batches)))
         # A worker that has not seen this relaxation says so, and gets it on the second try.
         for payload in [self._payload] if is_new else [b"", self._payload]:
@@ -136,7 +138,7 @@ _UNKNOWN_RELAXATION = "unknown relaxation"
 
 def _run_remote_batch(
     key: str, payload: bytes, probes: Probes, share: Budget
-) -> tuple[Answers, Work] | str:
+) -> tuple[ProbeBounds, Work] | str:
     budget = replace(share, work=Work())
     with _receiving:
         if payload:
@@ -147,7 +149,7 @@ def _run_remote_batch(
         return _UNKNOWN_RELAXATION
     program, basis, watched = pickle.loads(payload)
 
-    def solve() -> tuple[Answers, Work]:
+    def solve() -> tuple[ProbeBounds, Work]:
         solver = Solver(budget)
         solver.load(program, basis)
         return run_batch(solver, program, probes, watched), budget.work

@@ -20,7 +20,7 @@ from .tightener import Tightener
 
 
 @dataclass(frozen=True)
-class Proof:
+class FinalLp:
     """A part's last LP, and what its bound rests on. Indexed like the part's own problem."""
 
     part: Part
@@ -50,12 +50,12 @@ class Findings:
     corners_wanted: int = 0
     corners_filtered: int = 0
     work: Work = field(default_factory=Work)
-    proofs: list[Proof] = field(default_factory=list)
+    final_lps: list[FinalLp] = field(default_factory=list)
 
     @property
     def lp_rows(self) -> Rows:
         """The last LPs of all parts."""
-        return Rows.stack([p.part.rows_in_whole(p.rows) for p in self.proofs])
+        return Rows.stack([p.part.rows_in_whole(p.rows) for p in self.final_lps])
 
     @staticmethod
     def nothing(problem: Problem) -> Findings:
@@ -77,8 +77,8 @@ class Findings:
             self.skipped[term] = reason
         self.corners_wanted += tightener.corners.wanted
         self.corners_filtered += tightener.corners.filtered
-        self.proofs.append(
-            Proof(
+        self.final_lps.append(
+            FinalLp(
                 part,
                 tightener.structure,
                 relaxation.box,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..lifted.lp import Outcome
+from ..lifted.lp import LpStatus
 from ..numerics import Bools, Floats, Ints, down, up
 from .probes import REACHED, Probes
 from .sweep import Filter, Sweep
@@ -55,8 +55,8 @@ def _filter_aggressively(sweep: Sweep, probes: Probes, reached: Filter) -> None:
         waiting = waiting[~reached(waiting)]
         while len(waiting) >= 2 * _FILTER_YIELD and not budget.spent:
             solver = sweep.dispatcher.solver(0, budget)
-            outcome = solver.minimize(columns[waiting], -direction[waiting], primal=True)
-            if outcome is not Outcome.OPTIMAL:
+            status = solver.minimize(columns[waiting], -direction[waiting], primal=True)
+            if status is not LpStatus.OPTIMAL:
                 break
             sweep.witnesses.record(solver.point()[None, watched])
             settled = reached(waiting)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lifted.lp import Outcome, Solver
+from ..lifted.lp import LpStatus, Solver
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program, refined_minimum
 from ..numerics import Bools, Floats, Ints
@@ -60,7 +60,7 @@ class Probes:
 
 
 @dataclass(frozen=True)
-class Answers:
+class ProbeBounds:
     """For each probe, a certified normal . columns <= side, where side is inf if none was found."""
 
     normal: Floats
@@ -71,7 +71,7 @@ class Answers:
     points: Floats
 
 
-def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -> Answers:
+def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -> ProbeBounds:
     """Take the probe nearest to the last solution next: its LP needs the fewest pivots."""
     count, steering = len(probes), probes.steering(solver, program, probes)
     normal, solved = probes.direction.copy(), np.zeros(count, dtype=bool)
@@ -81,11 +81,11 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
     while len(waiting) and not solver.budget.spent:
         k = waiting[distance[waiting].argmin()]
         steering.switch_to(k)
-        outcome = solver.minimize(probes.columns[k], -normal[k], primal=steering.primal)
-        if outcome is Outcome.FAILED and solver.budget.spent:
+        status = solver.minimize(probes.columns[k], -normal[k], primal=steering.primal)
+        if status is LpStatus.FAILED and solver.budget.spent:
             break
         solved[k] = True
-        if outcome is Outcome.OPTIMAL:
+        if status is LpStatus.OPTIMAL:
             point = solver.point()
             points.append(point[watched])
             distance = probes.distance(point[probes.columns])
@@ -104,4 +104,4 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
     side[proved] = -refined_minimum(program, costs, proofs)
     side[~np.isfinite(normal).all(axis=1)] = np.inf
     seen = np.reshape(points, (len(points), len(watched)))
-    return Answers(normal, side, solved, ~solved & (nearest <= REACHED), seen)
+    return ProbeBounds(normal, side, solved, ~solved & (nearest <= REACHED), seen)

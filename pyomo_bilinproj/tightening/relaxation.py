@@ -11,7 +11,7 @@ from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.budget import Budget
 from ..lifted.estimators import first_lines, mccormick
 from ..lifted.intervals import PASSES, Box, propagate
-from ..lifted.lp import Basis, Outcome, Solver
+from ..lifted.lp import Basis, LpStatus, Solver
 from ..lifted.optimum import Optimum
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible, Problem
@@ -70,7 +70,7 @@ class Relaxation:
     def propagate(self, passes: int = PASSES) -> None:
         propagate(self.problem, self.box, self.budget.deadline, passes)
         if not self.polygons.halfplanes.any():
-            self.polygons.has_news = False
+            self.polygons.has_new_inequalities = False
             return
         before = self.box.copy()
         self.polygons.propagate(self.box)
@@ -130,16 +130,16 @@ class Relaxation:
     def solve(self) -> None:
         """Minimise the objective. Raises Infeasible only with a proof."""
         objective, self.point = self.problem.objective, None
-        outcome = self._minimize()
-        if outcome is Outcome.INFEASIBLE and proves_infeasible(self.program, self.solver.ray()):
+        status = self._minimize()
+        if status is LpStatus.INFEASIBLE and proves_infeasible(self.program, self.solver.ray()):
             raise Infeasible
-        if outcome is Outcome.OPTIMAL:
+        if status is LpStatus.OPTIMAL:
             self.point, self.multipliers = self.solver.point(), self.solver.multipliers()
             if objective:
                 self.bound = max(
                     self.bound, refined_minimum(self.program, objective, [self.multipliers])[0]
                 )
-        elif outcome is Outcome.UNBOUNDED:
+        elif status is LpStatus.UNBOUNDED:
             self._solve_in_trial_box()
 
     def pressure(self) -> Floats:
@@ -160,9 +160,9 @@ class Relaxation:
         used = self.multipliers[0] - self.first_cut
         return self.cuts.take(used[used >= 0])
 
-    def _minimize(self) -> Outcome:
+    def _minimize(self) -> LpStatus:
         if not self._loaded:
-            return Outcome.FAILED
+            return LpStatus.FAILED
         # The budget is for tightening; without this LP all of it would be lost to the bound.
         return self.solver.minimize(*self.problem.costs, primal=False, capped=False)
 
@@ -177,7 +177,7 @@ class Relaxation:
             np.isinf(upper[arguments]), middle + _TRIAL_BOX, upper[arguments]
         )
         self.solver.load(Program(program.rows, lower, upper))
-        if self._minimize() is Outcome.OPTIMAL:
+        if self._minimize() is LpStatus.OPTIMAL:
             self.point = self.solver.point()
         self.solver.load(program, self.solver.basis())
 

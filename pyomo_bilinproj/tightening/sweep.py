@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics import Bools, Ints
 from .corner_filter import Witnesses
 from .dispatch import Dispatcher
-from .probes import Answers, Probes
+from .probes import ProbeBounds, Probes
 from .relaxation import Relaxation
 
 # Between batches the workers pool what they have seen; within one they choose the order.
@@ -38,7 +38,7 @@ class Sweep:
             witnesses.record(relaxation.point[None, relaxation.problem.arguments])
         dispatcher.share(relaxation.program, relaxation.solver.basis())
 
-    def solve(self, probes: Probes, reached: Filter, phase: str) -> Answers:
+    def solve(self, probes: Probes, reached: Filter, phase: str) -> ProbeBounds:
         """The solutions go to the witnesses, and are not returned."""
         dispatcher, budget = self.dispatcher, self.relaxation.budget
         normal, side = probes.direction.copy(), np.full(len(probes), np.inf)
@@ -62,4 +62,4 @@ class Sweep:
                     normal[share], side[share] = answers.normal, answers.side
                     solved[share], filtered[share] = answers.solved, answers.reached
                     self.witnesses.record(answers.points)
-        return Answers(normal, side, solved, filtered, np.zeros((0, 0)))
+        return ProbeBounds(normal, side, solved, filtered, np.zeros((0, 0)))

@@ -15,7 +15,6 @@ from ..lifted.problem import Problem
 from ..lifted.structure import find_structure
 from ..numerics import Ints
 from .corner_filter import Witnesses
-from .demand import Demand
 from .diagonals import CornerCount, project
 from .dispatch import Dispatcher
 from .obbt import tighten_bounds, tighten_columns
@@ -23,6 +22,7 @@ from .relaxation import Relaxation
 from .separation import separate, separate_through_plateau
 from .settings import Settings
 from .sweep import Advance, Sweep
+from .term_queue import TermQueue
 
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
@@ -39,7 +39,7 @@ class Tightener:
 
     A round is Algorithm 1 followed by propagation and separation. With `all_terms` that is one
     sweep over everything. Otherwise it is a series of passes, each over what the last optimum
-    asks for (see Demand), and paid from a budget that grows only while the bound moves.
+    asks for (see TermQueue), and paid from a budget that grows only while the bound moves.
     """
 
     def __init__(
@@ -173,7 +173,7 @@ class Tightener:
 
     def _sweep_on_demand(self) -> None:
         relaxation, witnesses = self.relaxation, self._witnesses()
-        demand, stalls = Demand(relaxation, witnesses, self.hopeless), 0
+        demand, stalls = TermQueue(relaxation, witnesses, self.hopeless), 0
         while stalls < self._settings.patience and relaxation.point is not None:
             before, sweep = relaxation.value, self._sweep(witnesses)
             columns = demand.columns()
@@ -258,7 +258,7 @@ class Tightener:
         self._advance("cuts", 0, 1)
         if self.bound_obbt is None:
             self.bound_obbt = self._bound_without_polygons()
-        if relaxation.polygons.has_news or not relaxation.is_current:
+        if relaxation.polygons.has_new_inequalities or not relaxation.is_current:
             relaxation.rebuild()
             relaxation.solve()
         elif self._is_separated:

@@ -19,7 +19,7 @@ from ..lifted.problem import Problem
 from ..modeling.expressions import degrees_of
 from ..modeling.reader import Reading
 from ..numerics import Bools, Floats, magnitude, sum_by
-from ..tightening.findings import Findings, Proof
+from ..tightening.findings import FinalLp, Findings
 from .convex_models import may_pass_as_convex
 from .rounding import round_bounds, round_rows
 
@@ -62,9 +62,9 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     problem = reading.problem
     everything = policy.everything or not problem.objective
     matters, parts = np.full(problem.width, everything), []
-    for proof in findings.proofs:
-        matters[proof.part.columns], own = _of_part(proof, everything, policy.has_cutoff)
-        parts.append(_in_whole(proof.part, own))
+    for lp in findings.final_lps:
+        matters[lp.part.columns], own = _of_part(lp, everything, policy.has_cutoff)
+        parts.append(_in_whole(lp.part, own))
     cuts = Cuts.stack(parts)
     proved, rows = findings.box, cuts.rows
     if policy.point is not None:
@@ -85,17 +85,17 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     return Selection(box, cuts, sum(reading.columns[k].kind == "variable" for k in withheld))
 
 
-def _of_part(proof: Proof, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
+def _of_part(lp: FinalLp, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
     """The columns whose bounds matter, and the rows."""
-    box, bound = proof.box, proof.bound
-    reduced, shapes = _reduced_costs(proof), _shapes_estimators(proof.part.problem)
-    if everything or bound > proof.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
-        return everything | shapes | (reduced != 0), _rows(proof, reduced, everything)
+    box, bound = lp.box, lp.bound
+    reduced, shapes = _reduced_costs(lp), _shapes_estimators(lp.part.problem)
+    if everything or bound > lp.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
+        return everything | shapes | (reduced != 0), _rows(lp, reduced, everything)
     if has_cutoff:
         return shapes | (reduced != 0), NO_CUTS
     if bound == -np.inf:
         return shapes & np.isfinite(box.upper - box.lower), NO_CUTS
-    return _holds_up_the_bound(proof, reduced), NO_CUTS
+    return _holds_up_the_bound(lp, reduced), NO_CUTS
 
 
 def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
@@ -113,13 +113,13 @@ def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
     return Box(np.where(raised, lower, problem.lower), np.where(cut, upper, problem.upper))
 
 
-def _holds_up_the_bound(proof: Proof, reduced: Floats) -> Bools:
+def _holds_up_the_bound(lp: FinalLp, reduced: Floats) -> Bools:
     """Columns whose bounds the multipliers use: directly, or in an estimator."""
-    problem = proof.part.problem
-    used = proof.multipliers[0]
+    problem = lp.part.problem
+    used = lp.multipliers[0]
     is_constraint = np.isin(used, np.flatnonzero(problem.is_constraint))
     holds = reduced != 0
-    holds[proof.rows.take(used[~is_constraint]).column] = True
+    holds[lp.rows.take(used[~is_constraint]).column] = True
     holds[problem.products.factors[holds[problem.products.w]]] = True
     return holds
 
@@ -132,13 +132,13 @@ def _shapes_estimators(problem: Problem) -> Bools:
     return shapes
 
 
-def _reduced_costs(proof: Proof) -> Floats:
+def _reduced_costs(lp: FinalLp) -> Floats:
     """Positive where the objective bound rests on a column's lower bound, negative on its upper."""
-    problem = proof.part.problem
+    problem = lp.part.problem
     if not problem.objective:
         return np.zeros(problem.width)
-    used, y = proof.multipliers
-    rows = proof.rows.take(used)
+    used, y = lp.multipliers
+    rows = lp.rows.take(used)
     columns = np.concatenate([problem.objective.column, rows.column])
     terms = np.concatenate([problem.objective.value, -y[rows.row] * rows.value])
     reduced = sum_by(columns, terms, problem.width)
@@ -147,22 +147,22 @@ def _reduced_costs(proof: Proof) -> Floats:
     )
 
 
-def _rows(proof: Proof, reduced: Floats, everything: bool) -> Cuts:
+def _rows(lp: FinalLp, reduced: Floats, everything: bool) -> Cuts:
     """The cuts and product bounds with a dual value, and the projections that they came from."""
-    problem, binding = proof.part.problem, proof.binding_cuts
-    w, product_bounds = problem.products.w, ProductBounds(problem, proof.structure)
+    problem, binding = lp.part.problem, lp.binding_cuts
+    w, product_bounds = problem.products.w, ProductBounds(problem, lp.structure)
     sides = np.array([reduced[w] > 0, reduced[w] < 0])
     if everything:
-        sides |= product_bounds.owed_to_polygons(proof.box, proof.polygons)
+        sides |= product_bounds.owed_to_polygons(lp.box, lp.polygons)
     cuts = Cuts.stack(
         [
             binding.take(np.flatnonzero(binding.where(lambda family: family.constraint_list))),
-            Cuts.of(ProductBounds, product_bounds.of_sides(sides, proof.box)),
+            Cuts.of(ProductBounds, product_bounds.of_sides(sides, lp.box)),
         ]
     )
     from_polygon = cuts.where(lambda family: family.uses_polygon)
     terms = everything | np.isin(w, cuts.rows.column[from_polygon[cuts.rows.row]])
-    projections = ProjectionRows(problem, proof.structure).of_terms(terms, proof.polygons)
+    projections = ProjectionRows(problem, lp.structure).of_terms(terms, lp.polygons)
     return Cuts.stack([Cuts.of(ProjectionRows, projections), cuts])
 
 

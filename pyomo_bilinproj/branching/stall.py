@@ -14,7 +14,7 @@ _WINDOWS_TO_CLOSE = 1.5
 _WINDOWS_WITHOUT_INTEGERS = 5.0
 
 
-class Pace:
+class StallDetector:
     def __init__(self, patience: float, has_integers: bool) -> None:
         self._windows = _WINDOWS_TO_CLOSE if has_integers else _WINDOWS_WITHOUT_INTEGERS
         self._patience, self._started = patience, time.monotonic()

@@ -17,7 +17,7 @@ _FEWEST_TERMS = 5
 _LOOK_AHEAD = 10
 
 
-class Demand:
+class TermQueue:
     """Over one round. Each bound and each corner is asked for at most once."""
 
     def __init__(self, relaxation: Relaxation, witnesses: Witnesses, hopeless: Bools) -> None:
