@@ -1,4 +1,4 @@
-"""The smallest box and polygons around all leaves, which hold for the whole problem."""
+"""A box and polygons around all leaves of a tree, which hold for the whole problem."""
 
 from __future__ import annotations
 
@@ -12,15 +12,19 @@ from ..lifted.polygons import CORNERS, Polygons, is_bounded
 from ..numerics import ROUNDING, Floats, magnitude
 from .nodes import Node, RootNode
 
-# Clipping a leaf's polygons costs a tenth of a node, so with more leaves each counts as its box.
+# Clipping a leaf's polygons costs a tenth of the time of a node. With more leaves than this, only
+# their boxes are used.
 _MOST_CLIPPED = 200
 
 
 def hull(root: RootNode, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
-    """Each feasible point lies in some leaf, so a*x + b*y is at most its maximum over them all.
+    """Return a box and polygons that contain all `leaves`, of which there must be at least one.
 
-    For each corner two normals (a, b) are tried: the root's, and that of the hull's diagonal.
-    This can beat any single LP's projection, because the union of the leaves is not convex.
+    Every feasible point that meets the cutoff lies in some leaf. So for any normal (a, b),
+    a*x + b*y is at most its maximum over all leaves, to which the rounding error is added. Two
+    normals are tried for each corner of a term: that of the root's inequality, and the one that
+    points along the diagonal when the hull's box is scaled to a square. The result can be tighter
+    than the projection of the root's LP, because branching has removed parts of it.
     """
     products = root.problem.products
     box = leaves[0].box(root)
@@ -57,7 +61,7 @@ def hull(root: RootNode, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
 
 
 def _support(normals: Floats, lower: Floats, upper: Floats, halfplanes: Floats | None) -> Floats:
-    """The greatest normal . (x, y) over each term's box, cut by its half-planes if given."""
+    """Maximise normal . (x, y) over each term's box, cut by its half-planes if they are given."""
     sides = np.maximum(normals * lower[:, None], normals * upper[:, None]).sum(axis=2)
     if halfplanes is not None and len(cut := np.flatnonzero(halfplanes.any(axis=(1, 2)))):
         edges = find_edges(lower[cut], upper[cut], halfplanes[cut])

@@ -1,1 +1,1 @@
-"""The families of derived rows: one file each, and one line in `table`."""
+"""The families of derived rows. Each has its own file and an entry in `table.FAMILIES`."""

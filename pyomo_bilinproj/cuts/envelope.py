@@ -11,10 +11,11 @@ from .family import NOTHING, Derived, Family
 
 
 class EnvelopeCuts(Family):
-    """w >= a*x + b*y + c, where c is the least x*y - a*x - b*y on the polygon; or the reverse.
+    """Cuts w >= a*x + b*y + c and w <= a*x + b*y + c on a product w = x*y.
 
-    That constant makes the row valid for any slopes; Locatelli's make it deepest at the optimum.
-    A side whose two corners are both intact has McCormick's envelope, and is passed over.
+    The constant c is the minimum (for the second form, the maximum) of x*y - a*x - b*y over the
+    term's polygon, which makes the cut valid for any slopes. Locatelli's slopes make it deepest at
+    the LP optimum.
     """
 
     constraint_list = "envelope_cuts"
@@ -22,6 +23,11 @@ class EnvelopeCuts(Family):
     uses_polygon = True
 
     def separate(self, optimum: Optimum) -> Derived:
+        """Return a tangent of the envelope for each violated product, on the violated side.
+
+        A term is skipped if neither corner that shapes this side has been cut off, because the
+        envelope is then McCormick's, which the LP already has.
+        """
         products, polygons, terms = self.problem.products, optimum.polygons, optimum.polygons.terms
         sign, halfplanes = np.sign(optimum.product_errors[terms]), polygons.halfplanes[terms]
         under, over = halfplanes[:, :2].any(axis=(1, 2)), halfplanes[:, 2:].any(axis=(1, 2))

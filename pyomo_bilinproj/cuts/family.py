@@ -1,4 +1,4 @@
-"""What a family of rows must tell about itself."""
+"""The interface that every family of derived rows implements."""
 
 from __future__ import annotations
 
@@ -16,13 +16,17 @@ from ..numerics import Ints
 
 
 class Derived(NamedTuple):
-    """`>=` rows that every feasible point in the box satisfies; `origin` is [row, 2]."""
+    """`>=` rows that every feasible point in the box satisfies.
+
+    `origin` holds two indices for each row, whose names fill in `Family.source` in the report.
+    """
 
     rows: Rows
     origin: Ints
 
     @staticmethod
     def anonymous(rows: Rows) -> Derived:
+        """Wrap rows that are never reported, and so need no origin."""
         return Derived(rows, np.zeros((len(rows), 2), dtype=np.int64))
 
     @staticmethod
@@ -36,11 +40,16 @@ NOTHING = Derived.anonymous(NO_ROWS)
 
 
 class Family:
-    """An instance holds what the family has prepared for one problem."""
+    """The base class of a kind of valid row, such as RLT cuts.
 
-    # The ConstraintList that gets the rows. None if solvers make their own.
+    The class attributes say when the rows are used, and how they are written and reported. An
+    instance holds what the family has prepared for one problem. A subclass overrides `permanent`,
+    `separate` or both, unless its rows are only written to the model and never enter the LP.
+    """
+
+    # The name of the ConstraintList for the rows, or None if solvers derive them themselves.
     constraint_list: ClassVar[str | None] = None
-    # How the report tells a row's origin: two columns, or a row and a column.
+    # The report's text for a row's origin, with places for two columns or a row and a column.
     source: ClassVar[str] = ""
     origin_starts_with_row: ClassVar[bool] = False
     # Whether a row is derived from one term's polygon, which is then written with it.
@@ -54,13 +63,13 @@ class Family:
 
     @property
     def columns(self) -> Ints:
-        """The terms that its rows may push either way, and so need estimators on both sides."""
+        """The columns that the rows may push either way, which need estimators on both sides."""
         return NO_INTS
 
     def permanent(self, box: Box) -> Derived:
-        """Rows that are added once and stay."""
+        """Return rows, valid in `box`, that are added to the LP once and stay there."""
         return NOTHING
 
     def separate(self, optimum: Optimum) -> Derived:
-        """Rows that are likely to cut the optimum off. Those that do not are dropped."""
+        """Return valid rows that may cut off the optimum. The caller drops those that do not."""
         return NOTHING

@@ -17,9 +17,10 @@ _SIGN = np.array([[1.0], [-1.0]])
 
 
 class ProductBounds(Family):
-    """x*y >= c or <= c. In our LP these are bounds of a column, so they are only ever written.
+    """Rows x*y >= c and x*y <= c.
 
-    Arrays of sides are [lower or upper, term].
+    In the LP these are bounds of the product's column, so they become rows only when they are
+    written to the model. Arrays of sides are indexed [lower or upper, term].
     """
 
     constraint_list = "product_bounds"
@@ -27,13 +28,18 @@ class ProductBounds(Family):
     uses_polygon = True
 
     def owed_to_polygons(self, box: Box, polygons: Polygons) -> Bools:
-        """The sides on which Theorem 2 beats the box."""
+        """Mark the sides on which the polygon bounds x*y clearly better than the box does."""
         ranges, terms = np.array([[-np.inf], [np.inf]]).repeat(len(polygons), 1), polygons.terms
         if len(terms):
             ranges[:, terms] = product_range(polygons.edges(terms, box))
         return self._beats_box(ranges, box)
 
     def of_sides(self, wanted: Bools, box: Box) -> Derived:
+        """Return the `wanted` bounds of the products' columns in `box` as rows.
+
+        A bound is left out if the bounds of the factors nearly imply it, or if its term is a
+        quotient or is not projectable.
+        """
         products = self.problem.products
         own = np.array(box.at(products.w))
         usable = self.structure.projectable & ~products.is_quotient

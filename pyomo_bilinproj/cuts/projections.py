@@ -12,13 +12,20 @@ from .family import Derived, Family
 
 
 class ProjectionRows(Family):
-    """a*x + b*y <= c from a diagonal LP. Our LP implies them, so they are only ever written."""
+    """The inequalities a*x + b*y <= c that cut corners off the terms' boxes.
+
+    A diagonal LP derives them from the relaxation, which therefore implies them. They are never
+    added to the LP, and are only written to the model.
+    """
 
     constraint_list = "projections"
     source = "projection of the relaxation onto {} and {}"
 
     def of_terms(self, wanted: Bools, polygons: Polygons) -> Derived:
-        """Without those that are bounds, or that the model states."""
+        """Return the inequalities of the `wanted` terms as `>=` rows.
+
+        An inequality is left out if it bounds a single factor, or if the model already states it.
+        """
         halfplanes = polygons.halfplanes
         term, corner = np.nonzero(halfplanes[..., :2].all(axis=2) & wanted[:, None])
         lines, factors = halfplanes[term, corner], self.problem.products.factors[term]
@@ -27,7 +34,7 @@ class ProjectionRows(Family):
 
 
 def _repeats_a_row(problem: Problem, factors: Ints, lines: Floats) -> Bools:
-    """Which inequalities the model already states."""
+    """Mark the inequalities that equal a two-column row of the problem, up to scaling."""
     rows = problem.inequalities[0]
     pairs = rows.take(np.flatnonzero(rows.length == 2))
     stated: dict[tuple[int, int], list[Floats]] = {}

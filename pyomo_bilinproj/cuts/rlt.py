@@ -13,28 +13,29 @@ from ..lifted.structure import Structure
 from ..numerics import ROUNDING, Floats, Ints, reach
 from .family import NOTHING, Derived, Family
 
-# Bounds the memory, and the time of one separation.
+# This limit on the entries of all pairs bounds the memory and the time of a separation.
 _MOST_ENTRIES = 200_000
-# With more of its products missing, McCormick's stand-ins leave a cut too weak to matter.
+# If a smaller share of its products have columns, a cut is too weak to matter.
 _LEAST_SHARE_PRESENT = 0.2
 # With a larger bound as a factor, a cut is too badly scaled to use.
 _LARGEST_MULTIPLIER = 1e7
-# Cuts a pass for each side: this many, or one for every fourth product.
+# For each side, a pass adds up to this many cuts, or a quarter of the number of products if that is
+# more.
 _LEAST_CUTS = 50
 
 
 class RltCuts(Family):
-    """A linear row a'x >= b times y - l >= 0 or u - y >= 0, a column's distance to its bound.
+    """Products of a linear row a'x >= b with a bound constraint y - l >= 0 or u - y >= 0.
 
-    The product of two numbers that are not negative is not negative:
+    Both a'x - b and y - l are nonnegative at every feasible point, and so is their product:
 
         sum(a_k * x_k*y) - l * a'x - b*y + b*l >= 0.
 
-    This is linear where each x_k*y has a column. A missing one is replaced by the McCormick plane
-    that is above a_k * x_k*y, which only relaxes the row.
+    This row is linear if each x_k*y has a column. A missing product is replaced by a McCormick
+    plane that overestimates a_k * x_k*y, which only relaxes the row.
 
     A *pair* is a row and a column y. For pair p, `_rows[p]` is the row, `_source[p]` its index in
-    the problem, and `_multiplier[p]` is y. `_product` runs along the entries of `_rows`.
+    the problem, and `_multiplier[p]` is y. `_product` has one element for each entry of `_rows`.
     """
 
     constraint_list = "rlt_cuts"
@@ -68,7 +69,12 @@ class RltCuts(Family):
         return self._product[self._product >= 0]
 
     def separate(self, optimum: Optimum) -> Derived:
-        """The most violated pairs, first with y's lower bound (sign 1), then with its upper."""
+        """Return the cuts of the pairs that the optimum violates most, relative to their scale.
+
+        Pairs are ranked once with the lower bound of y (sign 1), and once with its upper bound
+        (sign -1). Of the two McCormick planes that can replace a missing product, the one that is
+        tighter at the optimum is used.
+        """
         rows, point, box, parts = self._rows, optimum.point, optimum.box, []
         if not len(rows):
             return NOTHING
@@ -76,7 +82,7 @@ class RltCuts(Family):
         for sign, bounds in (1.0, box.lower), (-1.0, box.upper):
             x, y, bound = rows.column, self._multiplier[rows.row], bounds[self._multiplier]
             weight = sign * rows.value
-            # A missing product gives way to the McCormick plane that errs on the safe side.
+            # These are the two McCormick planes that overestimate weight * x*y.
             corner_x = np.array(box.at(x))
             corner_y = np.where(weight > 0, box.at(y)[::-1], box.at(y))
             planes = corner_y * point[x] + corner_x * point[y] - corner_x * corner_y
@@ -106,7 +112,10 @@ class RltCuts(Family):
     def _cuts(
         self, chosen: Ints, sign: float, bound: Floats, corner_x: Floats, corner_y: Floats
     ) -> Rows:
-        """Multiply out. For each entry, the corner is where its McCormick plane touches."""
+        """Multiply out the `chosen` pairs, and relax each side by its rounding error.
+
+        For each entry, (corner_x, corner_y) is the corner at which its McCormick plane is exact.
+        """
         rows, entries = self._rows.take(chosen), self._rows.entries(chosen)
         product, multiplier = self._product[entries], self._multiplier[chosen]
         missing = product < 0
@@ -125,7 +134,12 @@ class RltCuts(Family):
         )
 
     def permanent(self, box: Box) -> Derived:
-        """(row - side) * column = 0 for the equalities whose products all exist, as two rows."""
+        """Return (a'x - b) * y = 0 for each equality whose products with y all have columns.
+
+        Each side of the equality gives one `>=` row. The problem's equalities are slightly widened,
+        so a'x - b lies in [0, gap] and the product is only at least gap * min(l, 0), where l is the
+        lower bound of y. Only bounded columns y are used.
+        """
         rows, problem = self._rows, self.problem
         gap = (problem.rows.upper - problem.rows.lower)[self._source]
         lower, upper = box.at(self._multiplier)
@@ -147,7 +161,11 @@ class RltCuts(Family):
 
 
 def _best_pairs(problem: Problem, factors: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
-    """(linear inequality, column), by the share of the row's entries that have that product."""
+    """Choose the pairs (linear inequality, column y) from which cuts are made.
+
+    A pair ranks by the share of the row's columns whose product with y exists. `factors` lists the
+    existing products in both orders. The result is an array of rows and one of columns.
+    """
     rows, width = problem.inequalities[0], problem.width
     nonlinear = np.isin(rows.column, np.concatenate([problem.products.own, problem.squares.w]))
     linear = (rows.total(nonlinear.astype(float)) == 0) & (rows.length > 1)

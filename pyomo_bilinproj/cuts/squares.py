@@ -13,17 +13,18 @@ from .family import Derived, Family
 
 # A cut on k columns has k*(k+3)/2 entries; more would be too dense for a solver.
 _LARGEST_CLIQUE = 12
-# The search for cliques is plain Python.
+# The search for cliques runs in plain Python, so it looks at this many products at most.
 _MOST_PAIRS = 3000
 _LEAST_VIOLATION = 1e-5
 
 
 class SquareCuts(Family):
-    """For a clique, columns x that are all squared and all multiplied with one another.
+    """Cuts from cliques: sets of columns x whose squares and pairwise products all have columns.
 
-    With X the matrix of their lifted products, (c + v'x)^2 = c^2 + 2c v'x + v'Xv is linear, and
-    not negative for any c and v. At a point it is least for c = -v'x, where it is v'(X - xx')v.
-    So each eigenvector of X - xx' with a negative eigenvalue gives a cut.
+    Let X be the matrix of those lifted products. Then (c + v'x)^2 = c^2 + 2c v'x + v'Xv is linear
+    in the columns, and is nonnegative for any c and v. At a given point it is least for c = -v'x,
+    where it equals v'(X - xx')v. So each eigenvector of X - xx' with a negative eigenvalue gives a
+    violated cut. The constructor covers the products greedily with cliques.
     """
 
     constraint_list = "square_cuts"
@@ -66,6 +67,11 @@ class SquareCuts(Family):
         return np.concatenate([NO_INTS, *(lifted.ravel() for _, lifted in self._groups)])
 
     def separate(self, optimum: Optimum) -> Derived:
+        """Return a cut for each clearly negative eigenvalue of a clique's X - xx'.
+
+        The matrix is scaled by the columns' ranges, and small entries of an eigenvector are set to
+        zero to keep the cut sparse. Neither step affects validity, since any v is valid.
+        """
         point, box, parts = optimum.point, optimum.box, []
         for members, lifted in self._groups:
             x = point[members]

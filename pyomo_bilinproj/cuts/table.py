@@ -1,4 +1,4 @@
-"""Every family, and sets of rows from several of them."""
+"""The table of all families, and a container for rows from several of them."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ FAMILIES: tuple[type[Family], ...] = (
 
 @dataclass(frozen=True)
 class Cuts:
-    """`>=` rows, each with its family's place in the table and its origin."""
+    """`>=` rows, each with the index of its family in FAMILIES and its `Derived.origin`."""
 
     rows: Rows
     family: Ints
@@ -42,11 +42,12 @@ class Cuts:
         return Cuts(self.rows.take(chosen), self.family[chosen], self.origin[chosen])
 
     def where(self, trait: Callable[[type[Family]], object]) -> Bools:
-        """The rows whose family has the trait."""
+        """Mark the rows for whose family `trait` returns a true value."""
         return np.array([bool(trait(family)) for family in FAMILIES])[self.family]
 
     @staticmethod
     def of(family: type[Family], derived: Derived) -> Cuts:
+        """Label the derived rows with their family."""
         rows, origin = derived
         return Cuts(rows, np.full(len(rows), FAMILIES.index(family)), origin)
 

@@ -12,20 +12,23 @@ from .family import Derived, Family
 
 
 class Tangents(Family):
-    """w >= s*x + min(f(t) - s*t) over x's range holds for w = f(x) and any slope s.
+    """Linear estimators of functions of one column and of convex quadratic forms.
 
-    Likewise (x - p)'Q(x - p) >= 0 holds for any p if Q is positive semidefinite, and is linear in
-    the columns of x'Qx. Solvers derive both for themselves, so neither is written.
+    For w = f(x) and any slope s, w >= s*x + min(f(t) - s*t) holds, where t runs over the range of
+    x; the maximum gives an overestimator. For a positive semidefinite Q and any point p,
+    (x - p)'Q(x - p) >= 0 holds, and is linear in x and the lifted columns of x'Qx. Solvers derive
+    both kinds themselves, so neither is written to the model.
     """
 
     is_basic = True
 
     def permanent(self, box: Box) -> Derived:
-        """x'Qx >= 0, which keeps the first LP from being unbounded."""
+        """Return x'Qx >= 0 for each convex form, so that it is bounded below in the first LP."""
         zero, forms = np.zeros(self.problem.width), self.structure.convex_forms
         return Derived.anonymous(Rows.stack([form.gradient_cut(zero, box) for form in forms]))
 
     def separate(self, optimum: Optimum) -> Derived:
+        """Return a cut at the optimum for each violated convex form and function."""
         point, box, forms = optimum.point, optimum.box, self.structure.convex_forms
         rows = [form.gradient_cut(point, box) for form in forms if form.is_violated(point)]
         for curves, error in zip(self.problem.curves, optimum.curve_errors):

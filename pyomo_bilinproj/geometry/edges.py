@@ -8,17 +8,20 @@ import numpy as np
 
 from ..numerics import ROUNDING, Bools, Floats, Ints, magnitude
 
-# Edges are lengthened by this much of the box, so that rounding cannot lose a piece of boundary.
+# Edges are lengthened by this share of the box, so that rounding cannot lose a piece of the
+# boundary.
 _OVERHANG = 16 * 2.0**-53
 _UNIT_SQUARE = np.array([[0.0, -1, 0], [1, 0, 1], [0, 1, 1], [-1, 0, 0]])
 
 
 @dataclass(frozen=True)
 class Edges:
-    """Segments that cover the boundary of each polygon, counter-clockwise.
+    """Segments that cover the boundaries of many polygons, counter-clockwise.
 
-    `start` and `end` are indexed [polygon, edge, axis] and lie in the unit square, which stands
-    for the box. Polygons with fewer edges than others repeat their last one.
+    `lower` and `upper` are the polygons' boxes, indexed [polygon, axis]. `start` and `end` are
+    indexed [polygon, edge, axis] and lie in the unit square, which stands for the box. A polygon
+    with fewer edges than others repeats its last one. The edges of a polygon that is marked `empty`
+    have no meaning.
     """
 
     lower: Floats
@@ -32,7 +35,7 @@ class Edges:
         return Edges(*(part[chosen] for part in parts))  # type: ignore[arg-type]
 
     def segments(self) -> tuple[Floats, Floats]:
-        """Start and end in the user's coordinates."""
+        """Return the start and the end of each edge in the original coordinates x and y."""
         lower, upper = self.lower[:, None], self.upper[:, None]
         return (
             lower * (1 - self.start) + upper * self.start,
@@ -41,20 +44,21 @@ class Edges:
 
     @property
     def reach(self) -> Floats:
-        """The largest absolute x and y, which scale every rounding error."""
+        """The largest absolute x and y in each box, which scale every rounding error."""
         return magnitude(self.lower, self.upper)
 
     def box(self) -> tuple[Floats, Floats]:
-        """The smallest box around each polygon: the paper's facet reductions."""
+        """Return the smallest box around each polygon: the paper's facet reductions."""
         ends = np.concatenate(self.segments(), axis=1)
         return self.enclose(ends.min(axis=1), ends.max(axis=1))
 
     def enclose(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Widen computed bounds by their rounding error, but not beyond the original box."""
         margin = ROUNDING * self.reach
         return np.maximum(self.lower, lower - margin), np.minimum(self.upper, upper + margin)
 
     def vertices(self) -> list[list[tuple[float, float]]]:
-        """Each polygon's corners in order, without those that only rounding tells apart."""
+        """List each polygon's vertices in order, merging those that differ only by rounding."""
         width = self.upper - self.lower
         resolution = 1e-9 * width + 8 * ROUNDING * self.reach
         points = self.segments()[0]
@@ -69,10 +73,16 @@ class Edges:
 
 
 def find_edges(lower: Floats, upper: Floats, halfplanes: Floats) -> Edges:
-    """Clip finite boxes [polygon, axis] by a*x + b*y <= c, given as [polygon, k, (a, b, c)].
+    """Compute the edges of boxes that are cut by half-planes a*x + b*y <= c.
 
-    Each line is clipped by all the others on its own. Unlike a walk around the boundary, this
-    needs no case for segments, points or parallel edges. A row of zeros is no constraint.
+    `lower` and `upper` are finite and indexed [polygon, axis]. `halfplanes` is indexed [polygon, k,
+    (a, b, c)]; a row of zeros is no constraint.
+
+    Each box is mapped to the unit square. Each bounding line, the square's four included, is then
+    clipped by all the others, and what remains of it is an edge. Unlike a walk around the boundary,
+    this needs no special case for segments, points or parallel edges. Every half-plane is first
+    moved outward by its rounding error, and one that overflows is ignored, so the result encloses
+    the exact polygon.
     """
     normal, side = halfplanes[..., :2], halfplanes[..., 2]
     error = ROUNDING * (np.abs(side) + (np.abs(normal) * magnitude(lower, upper)[:, None]).sum(2))
@@ -90,7 +100,7 @@ def find_edges(lower: Floats, upper: Floats, halfplanes: Floats) -> Edges:
     nx, ny, side = lines[..., 0], lines[..., 1], lines[..., 2]
     foot, along = lines[..., :2] * side[..., None], np.dstack([-ny, nx])
 
-    # [polygon, line that is walked, line that limits the walk]
+    # These arrays are indexed [polygon, line that is clipped, line that clips it].
     sine = nx[:, :, None] * ny[:, None] - ny[:, :, None] * nx[:, None]
     cosine = nx[:, :, None] * nx[:, None] + ny[:, :, None] * ny[:, None]
     room = side[:, None] - side[:, :, None] * cosine + _OVERHANG

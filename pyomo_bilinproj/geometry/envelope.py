@@ -2,9 +2,10 @@
 
 The graph of x*y is a saddle, so a plane under it touches it only on the polygon's boundary: at
 vertices, or inside a *curved* edge, one along which sign*x*y is strictly convex. The tangent at a
-point is the plane whose places of contact have that point in their hull. There are three cases,
-each a function below that returns slopes as [polygon, candidate, axis]. Which case applies is not
-worked out: each candidate is shifted until it is valid, and the highest at the point wins.
+point is the plane whose places of contact have that point in their convex hull. There are three
+cases, and for each a function below returns slopes as [polygon, candidate, axis]. The code does not
+decide which case applies. It shifts each candidate plane until it is valid, and keeps the one that
+is tightest at the point.
 """
 
 from __future__ import annotations
@@ -17,18 +18,24 @@ import numpy as np
 from ..numerics import ROUNDING, Floats, Ints
 from .edges import Edges
 
-# On the boundary the tangent is not unique; a point this far inside picks one.
+# The tangent is not unique on the boundary, so the point is moved inward by this share.
 _INWARD = 1e-7
-# Among planes equally high at the point, the flattest makes the best row.
+# Among planes that are equally high at the point, the flattest gives the best-scaled row.
 _STEEPNESS_PENALTY = 1e-11
-# Bounds the candidates held at once, and with them the memory.
+# This limits the number of candidates that are held in memory at once.
 _CELLS_PER_CHUNK = 300_000
 
 
 def estimator_constant(edges: Edges, slopes: Floats, sign: Floats) -> Floats:
-    """The best c with sign*x*y >= sign*(a*x + b*y + c) on the polygon, rounded outward.
+    """Return the best c with sign*x*y >= sign*(a*x + b*y + c) on each polygon.
 
-    This alone makes a cut valid, whatever the slopes (a, b) are.
+    `slopes` holds (a, b) for each polygon. `sign` is 1 for an underestimator and -1 for an
+    overestimator.
+
+    The function sign*(x*y - a*x - b*y) is a saddle, so its minimum over a polygon lies on an edge.
+    Along an edge it is a quadratic in one variable, which is minimised in closed form. The result
+    is then relaxed by its rounding error. The plane is therefore valid for any slopes, however
+    inexactly they were computed.
     """
     start, end = edges.segments()
     least = _edge_minimum(start, end - start, slopes[:, None], sign)[:, 0]
@@ -38,7 +45,12 @@ def estimator_constant(edges: Edges, slopes: Floats, sign: Floats) -> Floats:
 
 
 def tangent_slopes(edges: Edges, points: Floats, sign: Floats) -> Floats:
-    """Slopes of the envelope at each point: the convex one for sign 1, the concave for -1."""
+    """Return the slopes (a, b) of the envelope of x*y over each polygon at its point.
+
+    `points` is indexed [polygon, axis]. `sign` is 1 for the convex envelope and -1 for the concave
+    one. The slopes need no certificate, because `estimator_constant` completes any slopes to a
+    valid plane.
+    """
     width = edges.upper - edges.lower
     unit = np.where(width > 0, np.clip((points - edges.lower) / width, 0, 1), 0.5)
     slopes = np.empty_like(points)
@@ -51,7 +63,7 @@ def tangent_slopes(edges: Edges, points: Floats, sign: Floats) -> Floats:
 
 
 def _edge_minimum(start: Floats, step: Floats, slopes: Floats, sign: Floats) -> Floats:
-    """Least sign*(x*y - a*x - b*y) over the edges, for slopes [polygon, candidate, axis]."""
+    """Minimise sign*(x*y - a*x - b*y) over the edges, for slopes [polygon, candidate, axis]."""
     x, y, dx, dy = (part[:, None, :, axis] for part in (start, step) for axis in (0, 1))
     a, b, sign = slopes[..., :1], slopes[..., 1:], sign[:, None, None]
     curvature = sign * dx * dy
@@ -61,7 +73,7 @@ def _edge_minimum(start: Floats, step: Floats, slopes: Floats, sign: Floats) -> 
 
 
 def _unit_slopes(start: Floats, end: Floats, point: Floats, sign: Floats) -> Floats:
-    """Try the plane of every case, and keep the one whose valid shift is best at the point."""
+    """Return the slopes of the candidate plane that is tightest at the point once it is valid."""
     step = end - start
     inner = (point + _INWARD * (start.mean(axis=1) - point))[:, None]
     middle = 0.5 * (start.min(axis=1) + start.max(axis=1))[:, None]
@@ -71,7 +83,7 @@ def _unit_slopes(start: Floats, end: Floats, point: Floats, sign: Floats) -> Flo
     base, along = start[polygon, order], step[polygon, order]
     slopes = np.concatenate(
         [
-            # The gradients at the point and at the middle are the envelopes over a segment.
+            # These two gradients give the envelopes if the polygon is only a segment.
             point[:, None, ::-1],
             middle[..., ::-1],
             _three_vertices(start),
@@ -95,7 +107,10 @@ def _three_vertices(vertices: Floats) -> Floats:
 
 
 def _vertex_and_edge(point: Floats, vertices: Floats, base: Floats, along: Floats) -> list[Floats]:
-    """Case 2: through a vertex, and tangent to a curved edge where the vertex's ray meets it."""
+    """Case 2: the plane through the graph at a vertex that is tangent along a curved edge.
+
+    The plane touches the edge where the ray from the vertex through the point meets it.
+    """
     planes = []
     for edge in range(base.shape[1]):
         touch = _meet(point, point - vertices, base[:, [edge]], along[:, [edge]])
@@ -104,7 +119,10 @@ def _vertex_and_edge(point: Floats, vertices: Floats, base: Floats, along: Float
 
 
 def _two_edges(point: Floats, base: Floats, along: Floats, sign: Floats) -> Floats:
-    """Case 3: tangent to two curved edges, at the ends of a segment of slope -sqrt(m1*m2)."""
+    """Case 3: the plane that is tangent along two curved edges, of slopes m1 and m2.
+
+    It touches them at the ends of the segment of slope -sign*sqrt(m1*m2) through the point.
+    """
     i, j = _subsets(base.shape[1], 2)
     ray = np.sqrt(np.abs(along[:, i] * along[:, j]))
     ray[..., 1] *= -sign[:, None]
@@ -118,7 +136,7 @@ def _subsets(count: int, size: int) -> Ints:
 
 
 def _chord(p: Floats, q: Floats) -> tuple[Floats, Floats]:
-    """A quadratic's chord has the slope of its tangent at the midpoint."""
+    """Return the midpoint and direction of a chord; a quadratic has the chord's slope there."""
     return 0.5 * (p + q), q - p
 
 
@@ -127,11 +145,15 @@ def _cross(u: Floats, v: Floats) -> Floats:
 
 
 def _meet(origin: Floats, ray: Floats, base: Floats, along: Floats) -> Floats:
+    """Return the point where the line origin + s*ray meets the line base + t*along."""
     return base + (_cross(origin - base, ray) / _cross(along, ray))[..., None] * along
 
 
 def _plane(p: Floats, q: Floats, at: Floats, along: Floats) -> Floats:
-    """Slopes of the plane through the graph at p and q that rises along `along` as at `at`."""
+    """Return the slopes of a plane through the graph of x*y at p and q.
+
+    In the direction `along`, the plane has the same derivative as x*y has at the point `at`.
+    """
     middle, chord = _chord(p, q)
     chord_rise = (middle[..., ::-1] * chord).sum(axis=-1, keepdims=True)
     along_rise = (at[..., ::-1] * along).sum(axis=-1, keepdims=True)

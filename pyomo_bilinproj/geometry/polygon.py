@@ -1,4 +1,4 @@
-"""The public face of the geometry: one polygon at a time."""
+"""The public interface to the geometry, for one polygon at a time."""
 
 from __future__ import annotations
 
@@ -17,10 +17,13 @@ _LARGEST_COORDINATE = 1e100
 
 
 class Polygon:
-    """The points of a box that satisfy inequalities ``a*x + b*y <= c``, given as (a, b, c).
+    """The points of a box that satisfy inequalities ``a*x + b*y <= c``.
 
-    It may be a segment, a point or empty. Every bound and plane that it returns is rounded
-    outward, so it holds for each point of the exact polygon. Instances do not change.
+    `x_bounds` and `y_bounds` are finite (lower, upper) pairs, and each of the `inequalities` is
+    three finite numbers (a, b, c). Anything else raises a ValueError.
+
+    The polygon may be a segment, a point or empty. Every bound and plane that it returns is rounded
+    outward, so it holds for each point of the exact polygon. Instances are immutable.
     """
 
     @np.errstate(all="ignore")
@@ -64,7 +67,7 @@ class Polygon:
     def restricted(
         self, x_bounds: Interval = (-math.inf, math.inf), y_bounds: Interval = (-math.inf, math.inf)
     ) -> Polygon:
-        """The part inside a smaller box, such as a branch-and-bound node's."""
+        """Return the part of the polygon inside another box, such as that of a node in a tree."""
         # None, as in Pyomo, is no bound.
         box = np.array([x_bounds, y_bounds], dtype=float)
         lower, upper = np.fmax(self._box, box)[:, 0], np.fmin(self._box, box)[:, 1]
@@ -74,9 +77,10 @@ class Polygon:
     def bounds(
         self, product_bounds: Interval = (-math.inf, math.inf)
     ) -> tuple[Interval, Interval] | None:
-        """The ranges of x and y over the points whose product is within `product_bounds`.
+        """Return the ranges of x and y over the points with x*y within `product_bounds`.
 
-        None if there is no such point.
+        The result is ((least x, greatest x), (least y, greatest y)), or None if the polygon has no
+        such point.
         """
         least, most = np.array(product_bounds, dtype=float)[:, None]
         if np.isnan([least, most]).any():
@@ -86,20 +90,25 @@ class Polygon:
 
     @np.errstate(all="ignore")
     def product_bounds(self) -> Interval:
-        """The least and the greatest x*y."""
+        """Return the least and the greatest x*y. An empty polygon raises a ValueError."""
         self._require_points()
         least, most = product_range(self._edges)
         return float(least[0]), float(most[0])
 
     def underestimator(self, x: float, y: float) -> tuple[float, float, float]:
-        """(a, b, c) with ``x*y >= a*x + b*y + c``, tangent to the convex envelope at (x, y).
+        """Return (a, b, c) such that ``x*y >= a*x + b*y + c`` holds on the polygon.
 
-        For a point outside the polygon the plane is valid, but need not be a tangent.
+        The plane is tangent to the convex envelope at the given point. For a point outside the
+        polygon it is valid, but need not be a tangent. An empty polygon raises a ValueError.
         """
         return self._tangent(x, y, 1.0)
 
     def overestimator(self, x: float, y: float) -> tuple[float, float, float]:
-        """(a, b, c) with ``x*y <= a*x + b*y + c``, tangent to the concave envelope at (x, y)."""
+        """Return (a, b, c) such that ``x*y <= a*x + b*y + c`` holds on the polygon.
+
+        The plane is tangent to the concave envelope at the given point. The remarks on
+        `underestimator` apply here too.
+        """
         return self._tangent(x, y, -1.0)
 
     @np.errstate(all="ignore")

@@ -10,7 +10,11 @@ from .envelope import estimator_constant
 
 
 def product_range(edges: Edges) -> tuple[Floats, Floats]:
-    """The least and greatest x*y over each polygon (the paper's Theorem 2)."""
+    """Return the least and the greatest x*y over each polygon (the paper's Theorem 2).
+
+    These are the constants of the estimators with slopes of zero, so `estimator_constant` certifies
+    them. They are intersected with the interval product over the polygon's own box.
+    """
     flat, sign = np.zeros_like(edges.lower), np.ones(len(edges.lower))
     lower, upper = edges.box()
     least, most = interval_product(lower[:, 0], upper[:, 0], lower[:, 1], upper[:, 1])
@@ -21,9 +25,15 @@ def product_range(edges: Edges) -> tuple[Floats, Floats]:
 
 
 def level_set_box(edges: Edges, least: Floats, most: Floats) -> tuple[Floats, Floats]:
-    """The box around each polygon's points with least <= x*y <= most (Theorem 3).
+    """Return the box around each polygon's points with least <= x*y <= most (Theorem 3).
 
-    Where there is no such point, lower is above upper.
+    A level curve of x*y is monotone, so x and y are extreme at a vertex that satisfies the bounds,
+    or where an edge crosses one of the two level curves. The crossings solve a quadratic on each
+    edge. The stationary point of x*y on the edge is a candidate too, in case rounding hides a
+    double root. Both the levels and the resulting box are widened by their rounding error.
+
+    The result is (lower, upper), each indexed [polygon, axis]. Where there is no such point, lower
+    is above upper.
     """
     start, end = edges.segments()
     step = end - start
@@ -34,7 +44,7 @@ def level_set_box(edges: Edges, least: Floats, most: Floats) -> tuple[Floats, Fl
     least, most = least[:, None, None] - margin, most[:, None, None] + margin
     stops = [np.zeros_like(x), np.ones_like(x), -0.5 * rate / curvature]
     for level in least, most:
-        # Scaled, so that the discriminant neither overflows nor vanishes.
+        # The coefficients are scaled so that the discriminant cannot overflow or vanish.
         a, b, c = curvature / margin, rate / margin, (x * y - level) / margin
         q = -0.5 * (b + np.copysign(np.sqrt(b * b - 4 * a * c), b))
         stops += [q / a, c / q]

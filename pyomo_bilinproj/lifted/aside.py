@@ -1,7 +1,8 @@
 """Run LPs on a thread of their own, which ends with them.
 
 HiGHS keeps a scheduler for each thread that has called it, and refuses a later call from that
-thread with another `threads`. So no thread of the user's, or of their executor, may call it for us.
+thread with a different value of its option `threads`. So this package never calls HiGHS from a
+thread that belongs to the user or to the user's executor.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ _POLL_SECONDS = 0.2
 
 
 def run_aside(work: Callable[[], Result], deadline: Deadline) -> Result:
+    """Return `work()`, run on a new thread. After Ctrl-C, raise once the work has ended."""
     result, is_interrupted = run_until_interrupted(work, deadline)
     if is_interrupted:
         raise KeyboardInterrupt
@@ -27,7 +29,10 @@ def run_aside(work: Callable[[], Result], deadline: Deadline) -> Result:
 
 
 def run_until_interrupted(work: Callable[[], Result], deadline: Deadline) -> tuple[Result, bool]:
-    """Ctrl-C stops the deadline, so that the work ends as at a time limit; and is told of."""
+    """Run `work` on a new thread, and return its result and whether Ctrl-C was pressed.
+
+    Ctrl-C stops `deadline`, so the work ends as it would at a time limit and still has a result.
+    """
 
     def quietly() -> Result:
         with np.errstate(all="ignore"):

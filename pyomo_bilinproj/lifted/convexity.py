@@ -16,15 +16,17 @@ from .safe_bound import NOISE
 _NEARLY_CONVEX = 1e-9
 # A larger dense eigenvalue problem would take a noticeable part of a second.
 _LARGEST_MATRIX = 1000
-# Larger models get gradient cuts for their first rows only; each costs a Python step a pass.
+# Only this many rows are tested, because each convex form costs a step in Python in every pass.
 _MOST_MATRICES = 2000
 
 
 @dataclass(frozen=True)
 class ConvexForm:
-    """x'Qx, which equals the sum of `weights` times the lifted columns `terms`.
+    """A convex quadratic form x'Qx, where Q is `matrix` and `x` lists the columns.
 
-    Q plus `defect` times its own diagonal is proved positive semidefinite.
+    In the lifted problem the form equals the sum of `weights` times the columns `terms`. Q itself
+    may be slightly indefinite, but Q plus `defect` times its own diagonal is proved positive
+    semidefinite.
     """
 
     x: Ints
@@ -36,11 +38,17 @@ class ConvexForm:
     is_indefinite: bool
 
     def is_violated(self, point: Floats) -> bool:
+        """Return whether the lifted columns clearly underestimate x'Qx at the point."""
         true = point[self.x] @ self.matrix @ point[self.x]
         return bool(true - self.weights @ point[self.terms] > 1e-6 * abs(true) + 1e-9)
 
     def gradient_cut(self, point: Floats, box: Box) -> Rows:
-        """(x - p)'Q(x - p) >= 0, in the lifted columns."""
+        """Return the tangent x'Qx >= 2p'Qx - p'Qp at the point p, as a row in lifted columns.
+
+        The cut is (x - p)'Q(x - p) >= 0 multiplied out. Since Q is semidefinite only up to
+        `defect`, the side is relaxed by defect * sum(Q_ii * (x_i - p_i)^2) at its largest over
+        `box`, and by the rounding error.
+        """
         p = point[self.x]
         gradient = 2 * self.matrix @ p
         size = 2 * np.abs(self.matrix) @ np.abs(p) * (1 + len(p) / 64)
@@ -57,7 +65,15 @@ class ConvexForm:
 
 
 def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm]]:
-    """Which `>=` rows have a concave quadratic part with products in it, and those parts."""
+    """Find the `>=` rows whose quadratic part contains products and is convex as a constraint.
+
+    A row qualifies if its quadratic part is -x'Qx with Q positive semidefinite, which is tested by
+    the least eigenvalue of Q scaled to a unit diagonal, or if it is a rotated second-order cone.
+    Returns a mark for each row, and a ConvexForm for each row that passed the eigenvalue test.
+
+    Rows beyond the limits on size and number are marked from their signs and sparsity alone. They
+    get no form, so no cut rests on such a mark.
+    """
     factors = np.full((problem.width, 2), -1)
     plain = ~problem.products.is_quotient
     factors[problem.products.w[plain]] = problem.products.factors[plain]

@@ -13,7 +13,7 @@ from .rows import Rows
 _LARGEST_NUMBER = 1e13
 # Where the first tangents touch, as shares of the range.
 _TANGENT_POINTS = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
-# The stretch of an unbounded range that gets those tangents.
+# On an unbounded range, the tangents are spread over a stretch of twice this width.
 _STAND_IN_WIDTH = 100.0
 # Chords from each end to these points stand in for the envelope where curvature changes sign.
 _CHORD_POINTS = np.linspace(0.0, 1.0, 10)[1:-1, None]
@@ -22,14 +22,24 @@ _CHORD_POINTS = np.linspace(0.0, 1.0, 10)[1:-1, None]
 def plane_rows(
     products: Products, terms: Ints, slopes: Floats, constant: Floats, sign: Floats
 ) -> Rows:
-    """sign*w >= sign*(a*x + b*y + constant)."""
+    """Return the row sign*w >= sign*(a*x + b*y + constant) for each of the `terms`.
+
+    `slopes` holds (a, b) for each term. A row with very large numbers gets the side -inf, which
+    switches it off.
+    """
     columns = np.column_stack([products.w[terms], products.factors[terms]])
     values = sign[:, None] * np.column_stack([np.ones(len(terms)), -slopes])
     return _tame(columns, values, sign * constant)
 
 
 def mccormick(products: Products, box: Box, under: Bools, over: Bools) -> Rows:
-    """Two rows for each side asked for. A row that lacks its bounds is there, but empty."""
+    """Return McCormick's inequalities for the products over `box`.
+
+    At a corner (p, q) of the box, (x - p)*(y - q) has a known sign, so q*x + p*y - p*q bounds x*y
+    from one side. A product gets two underestimators if it is marked in `under`, and two
+    overestimators if it is marked in `over`. A row whose corner is infinite is kept without any
+    effect, so that the number of rows does not depend on the box.
+    """
     (lx, ux), (ly, uy) = box.at(products.x), box.at(products.y)
     wanted = np.concatenate([under, under, over, over])
     x, y = np.concatenate([lx, ux, lx, ux])[wanted], np.concatenate([ly, uy, uy, ly])[wanted]
@@ -40,7 +50,13 @@ def mccormick(products: Products, box: Box, under: Bools, over: Bools) -> Rows:
 
 
 def first_lines(curves: Curves, box: Box, under: Bools, over: Bools) -> Rows:
-    """Secants and a few tangents; their number does not depend on the box."""
+    """Return the estimators of the `curves` with which the LP starts.
+
+    The slopes are those of the secant and of five evenly spaced tangents. `under` and `over` mark
+    the curves that need lines below and above them. `Function.offsets` gives each line a constant
+    that is valid on the whole range, whatever the curvature. The number of rows does not depend on
+    the box.
+    """
     lower, upper = _stand_in_range(curves, box)
     points = lower + _TANGENT_POINTS[:, None] * (upper - lower)
     tangents = curves.function.derivative(points, curves.parameter)
@@ -55,13 +71,18 @@ def first_lines(curves: Curves, box: Box, under: Bools, over: Bools) -> Rows:
 
 
 def separating_lines(curves: Curves, box: Box, point: Floats, sign: Floats) -> Rows:
-    """For each curve, the best of several lines at the point: below it for sign 1."""
+    """Return for each curve the tightest of several valid lines at `point`.
+
+    The line lies below the curve where `sign` is 1, and above it where `sign` is -1. The candidate
+    slopes are the derivative at the point and, except for squares, the derivative nearby and chords
+    from both ends of the range. `Function.offsets` certifies each constant.
+    """
     lower, upper = _stand_in_range(curves, box)
     x = np.clip(point[curves.x], *box.at(curves.x))
     slopes = curves.function.derivative(x, curves.parameter)[None]
     if curves.name != "square":
         inner = lower + _CHORD_POINTS * (upper - lower)
-        # Just inside the range, for where the function is vertical at its end.
+        # A slope from just inside the range serves where the function is vertical at an end.
         near = curves.function.derivative(x + 0.01 * (inner[[3]] - x), curves.parameter)
         chords = _chord(curves, lower, inner), _chord(curves, inner, upper)
         slopes = np.vstack([slopes, near, *chords])
@@ -74,6 +95,7 @@ def separating_lines(curves: Curves, box: Box, point: Floats, sign: Floats) -> R
 
 
 def _stand_in_range(curves: Curves, box: Box) -> tuple[Floats, Floats]:
+    """Return the arguments' ranges with infinite ends made finite, for choosing slopes only."""
     lower, upper = box.at(curves.x)
     lower = np.where(
         np.isinf(lower), np.minimum(upper, _STAND_IN_WIDTH) - 2 * _STAND_IN_WIDTH, lower
@@ -97,6 +119,7 @@ def _line_rows(curves: Curves, slope: Floats, constant: Floats, sign: Floats) ->
 
 
 def _tame(columns: Ints, values: Floats, lower: Floats) -> Rows:
+    """Build `>=` rows, and switch off those whose numbers are too large for the LP."""
     moderate = (np.abs(values) < _LARGEST_NUMBER).all(axis=1) & (
         np.abs(lower) < _LARGEST_NUMBER * 1e5
     )

@@ -16,6 +16,7 @@ def _both_signs(x: Floats) -> list[Floats]:
 
 
 def _power_turning(s: Floats, p: Floats, *_: Floats) -> list[Floats]:
+    """List the points where x**p can have the slope s, and zero, where it may have a pole."""
     return [*_both_signs(np.abs(s / p) ** (1 / (p - 1))), np.zeros_like(s)]
 
 
@@ -33,7 +34,7 @@ def _root(w: Floats, p: Floats) -> Floats:
 
 
 def _odd_root(w: Floats, p: Floats) -> Floats:
-    # A negative power's range across zero comes from both far ends.
+    # If the range of a negative power contains zero, x can be arbitrarily far out on either side.
     return np.where((p < 0) & (w[0] <= 0) & (w[1] >= 0), np.nan, np.sign(w) * _root(np.abs(w), p))
 
 
@@ -49,6 +50,7 @@ def _power(**shape: object) -> Function:
 
 
 def _wave(value: np.ufunc, derivative: Callable[[Floats], Floats], shift: float) -> Function:
+    """Describe a sine wave whose derivative is cos(x - shift)."""
     def turning(s: Floats, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
         angles = [angle + shift for angle in _both_signs(np.arccos(np.clip(s, -1, 1)))]
         return repeats(angles, 2 * math.pi, lower, upper)
@@ -64,6 +66,7 @@ def _wave(value: np.ufunc, derivative: Callable[[Floats], Floats], shift: float)
 
 
 def _tan_irregular(p: Floats, lower: Floats, upper: Floats) -> np.ndarray:
+    """Mark the intervals that may contain a pole of tan, or are too far out to tell."""
     branches = np.round(lower / math.pi - 1e-7), np.round(upper / math.pi + 1e-7)
     return too_far(p, lower, upper) | (branches[0] != branches[1])
 
@@ -74,7 +77,7 @@ def _plain(
     turning: Callable[[Floats], Floats],
     **shape: object,
 ) -> Function:
-    """A function without a parameter that has the slope s at most at +-turning(s)."""
+    """Describe a function without a parameter whose slope can be s only at +-turning(s)."""
     return Function(
         lambda x, p: value(x),
         lambda x, p: derivative(x),
@@ -84,7 +87,10 @@ def _plain(
 
 
 def _inverse(inverse: np.ufunc, least: float, most: float) -> Map:
-    """For a function with a bounded range. At or past its ends nothing is known of x."""
+    """Wrap the inverse of a function whose range is [least, most].
+
+    A value at or beyond an end of that range gives no bound on x, and is mapped to infinity.
+    """
 
     def apply(w: Floats, p: Floats) -> Floats:
         x = inverse(np.clip(w, least, most))
@@ -109,7 +115,7 @@ FUNCTIONS: dict[str, Function] = {
     "even_power": _power(inverse=_root, even=True),
     "odd_power": _power(inverse=_odd_root),
     "real_power": _power(inverse=_root, domain=_POSITIVE),
-    # p**x. With p = e rounded, the error grows with x, so exp is a function of its own.
+    # This is p**x. With p a rounded e its error would grow with x, so exp has its own entry.
     "exponential": Function(
         lambda x, p: p**x,
         lambda x, p: np.log(p) * p**x,

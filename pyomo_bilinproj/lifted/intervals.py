@@ -16,18 +16,19 @@ _WORTH_A_PASS = 0.01
 PASSES = 10
 # Passes that turn infinite bounds finite are worth more: they walk along chains of rows.
 _PASSES_WHILE_BOUNDING = 200
-# A thorough run ends when no range loses this share. Past its first passes, it also ends when
-# it has visited `_MOST_WORK` entries, about a second's worth, with an overhead for each pass.
+# A thorough run ends when no range shrinks by the share `_AT_REST`. After `_THOROUGH_PASSES` it
+# also ends once it has visited `_MOST_WORK` entries, which takes about a second. Each pass is
+# charged `_ENTRIES_OVERHEAD` entries more than it has.
 _AT_REST, _THOROUGH_PASSES = 1e-5, 50
 _MOST_WORK, _ENTRIES_OVERHEAD = 5_000_000, 1500
 # Larger bounds are of no use to an LP, and only grow on towards overflow.
 _USELESS_BOUND = 1e30
-# A range this narrow, against its own magnitude, is as good as fixed.
+# A column counts as fixed if its range is narrower than this share of its magnitude.
 _FIXED = 1e-6
 
 
 class Box:
-    """Bounds on every column. They only ever shrink."""
+    """Lower and upper bounds on every column. The methods only ever tighten them."""
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper = lower.copy(), upper.copy()
@@ -39,19 +40,23 @@ class Box:
         return self.lower[columns], self.upper[columns]
 
     def is_free(self, columns: Ints) -> Bools:
+        """Mark the columns that are not fixed, meaning that their range is not negligible."""
         lower, upper = self.at(columns)
         size = np.minimum(np.minimum(np.abs(lower), np.abs(upper)), _USELESS_BOUND)
         return upper - lower > _FIXED * size + 1e-7
 
     def raise_lower(self, columns: Ints, values: Floats) -> None:
+        """Raise lower bounds to `values` where that is tighter. NaN is ignored."""
         useful = values > -_USELESS_BOUND
         np.maximum.at(self.lower, columns[useful], np.minimum(values[useful], _USELESS_BOUND))
 
     def cut_upper(self, columns: Ints, values: Floats) -> None:
+        """Reduce upper bounds to `values` where that is tighter. NaN is ignored."""
         useful = values < _USELESS_BOUND
         np.minimum.at(self.upper, columns[useful], np.maximum(values[useful], -_USELESS_BOUND))
 
     def intersect(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Tighten both bounds of `columns`, in which a column may occur more than once."""
         self.raise_lower(columns, lower)
         self.cut_upper(columns, upper)
 
@@ -65,7 +70,11 @@ class Box:
             raise Infeasible(int(crossed.argmax()))
 
     def shrinkage(self, before: Box) -> Floats:
-        """The share of each range that is gone; 1 where an infinite bound became finite."""
+        """Return the share of each range in `before` that has been removed, from 0 to 1.
+
+        The share is 1 if an infinite bound became finite. On a range that is still infinite, a move
+        is measured against the size of the finite bound.
+        """
         moved = np.fmax(self.lower - before.lower, 0) + np.fmax(before.upper - self.upper, 0)
         width = before.upper - before.lower
         scale = np.where(
@@ -75,7 +84,12 @@ class Box:
 
 
 def propagate(problem: Problem, box: Box, deadline: Deadline, passes: int = PASSES) -> None:
-    """A few passes, while they pay."""
+    """Tighten `box` in place by interval propagation, or raise Infeasible.
+
+    Up to `passes` passes are made, as long as each removes 1% of some range. Further passes are
+    made only while one makes a very large step, such as turning an infinite bound finite. Every
+    step is rounded outward, so no feasible point in the box is lost.
+    """
     box.settle(problem)
     for done in range(1, _PASSES_WHILE_BOUNDING):
         moved = _one_pass(problem, box)
@@ -84,10 +98,11 @@ def propagate(problem: Problem, box: Box, deadline: Deadline, passes: int = PASS
 
 
 def propagate_thoroughly(problem: Problem, box: Box, deadline: Deadline) -> None:
-    """Until nothing moves, on the rows both as the user wrote them and multiplied out.
+    """Tighten `box` in place until it stops shrinking or a work limit is reached.
 
-    Neither form implies the other's intervals. A pass moves a bound along one row only, so a
-    chain of rows needs as many passes as it is long.
+    The constraints are propagated both as the user wrote them and multiplied out, because neither
+    form implies the other's intervals. A pass moves a bound along one row only, so a chain of rows
+    needs as many passes as it is long. Raises Infeasible if the box becomes empty.
     """
     written, shared = problem.as_written or (None, None)
     twin = written and Box(written.lower, written.upper)
@@ -110,7 +125,7 @@ def propagate_thoroughly(problem: Problem, box: Box, deadline: Deadline) -> None
 
 
 def _one_pass(problem: Problem, box: Box) -> float:
-    """Returns the largest share of a range that it removed."""
+    """Propagate through all terms and rows once; return the largest share of a range removed."""
     before = box.copy()
     _through_terms(problem, box)
     through_rows(problem.inequalities[0], box)
@@ -119,7 +134,12 @@ def _one_pass(problem: Problem, box: Box) -> float:
 
 
 def through_rows(rows: Rows, box: Box) -> None:
-    """In a `>=` row, each term is at least the side less the most that the others can be."""
+    """Tighten `box` in place with `>=` rows, or raise Infeasible if one cannot be met.
+
+    A row a'x >= b implies a_k * x_k >= b - sum(max(a_j * x_j) for j != k), with each maximum taken
+    over the box. This bounds x_k if all those maxima are finite. The bound is relaxed by the
+    rounding errors of the sum and of a_k, and is not used if cancellation has left a_k too inexact.
+    """
     column, value = rows.column, rows.value
     best = np.where(value > 0, box.upper[column], box.lower[column])
     if not value.all():
@@ -148,6 +168,7 @@ def through_rows(rows: Rows, box: Box) -> None:
 
 
 def _through_terms(problem: Problem, box: Box) -> None:
+    """Propagate each function and product forward to its result and back to its operands."""
     for curves in problem.curves:
         function, p = curves.function, curves.parameter
         box.intersect(curves.w, *function.image(p, *box.at(curves.x)))

@@ -1,4 +1,4 @@
-"""A solution of the LP, and by how much it misses each term."""
+"""A solution of the LP, and its violation of each nonlinear term."""
 
 from __future__ import annotations
 
@@ -20,7 +20,12 @@ _LEAST_VIOLATION = 1e-7
 
 @dataclass(frozen=True)
 class Optimum:
-    """An error is a term's true value less its column's, where a row profits from that; else 0."""
+    """An optimal `point` of the LP, with everything that separation needs to cut it off.
+
+    The *error* of a term is its true value at the point minus the value of its column, so a
+    positive error calls for an underestimator. An error counts as 0 if it is within LP noise, or if
+    no row and no objective gains from an error of that sign.
+    """
 
     problem: Problem
     structure: Structure
@@ -30,11 +35,13 @@ class Optimum:
 
     @cached_property
     def product_errors(self) -> Floats:
+        """The error x*y - w of each product."""
         products = self.problem.products
         return self._errors(products.w, self.point[products.x] * self.point[products.y])
 
     @cached_property
     def curve_errors(self) -> list[Floats]:
+        """The errors f(x) - w, as one array for each element of `problem.curves`."""
         found = []
         for curves in self.problem.curves:
             x = np.clip(self.point[curves.x], *self.box.at(curves.x))

@@ -19,7 +19,10 @@ _SMALLEST_PART = 500
 
 @dataclass(frozen=True)
 class Part:
-    """A problem of its own, with the whole problem's index of each column, row and product."""
+    """An independent subproblem.
+
+    `columns`, `rows` and `products` give the index in the whole problem of each of its own.
+    """
 
     problem: Problem
     columns: Ints
@@ -27,13 +30,16 @@ class Part:
     products: Ints
 
     def rows_in_whole(self, rows: Rows) -> Rows:
+        """Renumber the columns of rows from the part's indices to the whole problem's."""
         return replace(rows, column=self.columns[rows.column])
 
 
 def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
-    """The parts' objectives add up to the whole's, but for its constant term.
+    """Yield the independent parts of a problem, with small ones bundled.
 
-    With `whole` there is one part, which numbers everything as the problem does.
+    The objectives of the parts add up to the problem's objective without its constant term, so
+    their dual bounds add up too. With `whole`, there is a single part that numbers everything as
+    the problem does.
     """
     rows, products, objective = problem.rows, problem.products, problem.objective
     label = np.zeros(problem.width, dtype=np.int64) if whole else _labels(problem)
@@ -75,6 +81,7 @@ def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
 
 
 def _labels(problem: Problem) -> Ints:
+    """Give each column the number of its part, which is a bundle of connected components."""
     if problem.width < 2 * _SMALLEST_PART:
         return np.zeros(problem.width, dtype=np.int64)
     rows, products = problem.rows, problem.products

@@ -16,12 +16,16 @@ from .univariate import Function
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6
 _ROUNDING_SLACK = 1e-9
-# Solvers' tolerances are absolute. Divided by a small coefficient, they let a variable stray far.
+# Solvers' tolerances are absolute, so in a row with a small coefficient they let a variable stray
+# far. Such a row is widened by at least `_SOLVER_SLACK`.
 _SMALL_COEFFICIENT, _SOLVER_SLACK = 1e-2, 1e-7
 
 
 class Infeasible(Exception):
-    """Proved: no point satisfies the problem. `column` is where it showed, if in one."""
+    """Raised when it is proved that no point satisfies the problem.
+
+    `column` is the column in which the contradiction appeared, or None if there is no single one.
+    """
 
     def __init__(self, column: int | None = None) -> None:
         super().__init__(column)
@@ -30,7 +34,10 @@ class Infeasible(Exception):
 
 @dataclass(frozen=True)
 class Products:
-    """w = x*y, by column. A quotient x = w/y is the same relation, with x as its own column."""
+    """The relations w = x*y, as arrays of column indices with one element for each term.
+
+    A quotient x = w/y is stored as the same relation, but the column that it defines is x.
+    """
 
     x: Ints
     y: Ints
@@ -46,12 +53,13 @@ class Products:
 
     @cached_property
     def own(self) -> Ints:
+        """The column that each term defines: w for a product and x for a quotient."""
         return np.where(self.is_quotient, self.x, self.w)
 
 
 @dataclass(frozen=True)
 class Curves:
-    """w = f(x; parameter), by column, for one function f."""
+    """The relations w = f(x; parameter) for one function f, where x and w are column indices."""
 
     name: str
     x: Ints
@@ -68,7 +76,12 @@ class Curves:
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise `objective` (one row; its lower side holds a safe constant term) over `rows`."""
+    """A model in lifted form, in which every nonlinear term has a column of its own.
+
+    The problem minimises `objective` subject to the linear `rows`, the bounds `lower` and `upper`,
+    integrality, and the nonlinear relations in `products` and `curves`. The objective is a single
+    row whose lower side holds its constant term, rounded down, or None if there is none.
+    """
 
     lower: Floats
     upper: Floats
@@ -81,8 +94,8 @@ class Problem:
     products: Products
     curves: tuple[Curves, ...]
     objective: Rows | None
-    # The same constraints with no product multiplied out, for intervals. With it come the columns
-    # that both have: their indices here, and their indices there.
+    # The same constraints with no product multiplied out, for interval propagation. The array holds
+    # the columns that both problems share: their indices here, then their indices there.
     as_written: tuple[Problem, Ints] | None = None
 
     @property
@@ -103,14 +116,17 @@ class Problem:
 
     @cached_property
     def inequalities(self) -> tuple[Rows, Ints]:
+        """Each finite side of `rows` as a `>=` row, and the index of the row that it came from."""
         return self.rows.one_sided()
 
     @property
     def costs(self) -> tuple[Ints, Floats]:
+        """The columns and coefficients of the objective; both are empty if there is none."""
         objective = self.objective
         return (objective.column, objective.value) if objective else (NO_INTS, NO_FLOATS)
 
     def value(self, point: Floats) -> float:
+        """Return the objective value at a point, or 0 if there is no objective."""
         return (
             float((self.objective.activity(point) + self.objective.lower)[0])
             if self.objective
@@ -118,7 +134,10 @@ class Problem:
         )
 
     def with_cutoff(self, cutoff: float) -> Problem:
-        """With a last row that keeps the objective at most a little above the cutoff."""
+        """Return the problem with a last row that bounds the objective by the cutoff.
+
+        The cutoff is first relaxed by the feasibility tolerance.
+        """
         assert self.objective is not None
         objective = self.objective
         # A solver's objective value may undercut the true optimum by its tolerance.
@@ -132,15 +151,20 @@ class Problem:
         )
 
     def loosened(self, tolerance: float) -> Problem:
-        """With each constraint widened by tolerance * max(1, |side|)."""
+        """Return the problem with each constraint widened by tolerance * max(1, |side|)."""
         return self._widened(lambda rows, side: tolerance * np.clip(np.abs(side), 1, 1e300))
 
     def widened_by(self, amounts: Floats) -> Problem:
-        """With each of the first rows widened by its own amount."""
+        """Return the problem with constraint k widened by `amounts[k]`, and later rows unchanged.
+        """
         return self._widened(lambda rows, side: np.pad(amounts, (0, len(rows) - len(amounts))))
 
     def with_slack(self) -> Problem:
-        """Widened just enough to keep the points that solvers return as feasible."""
+        """Return the problem, widened slightly to keep points that solvers accept as feasible.
+
+        Each nonzero side of a constraint moves by 1e-9 * max(1, |side|). Every side of a constraint
+        with a small coefficient moves by at least 1e-7.
+        """
 
         def margin(rows: Rows, side: Floats) -> Floats:
             is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)

@@ -13,11 +13,15 @@ from ..numerics import ROUNDING, Floats, Ints, ranges, sum_by
 
 @dataclass(frozen=True)
 class Rows:
-    """lower <= A x <= upper, row by row, with at most one entry a column in each row.
+    """Sparse rows lower <= A x <= upper, with at most one entry for each column in a row.
 
-    `size` is at least |value|: the sum of the absolute parts that were added to get it. The
-    true coefficient is within ROUNDING * size / 2 of `value`, and each certificate allows for that.
-    Plain arrays, not SciPy's: a round makes many small sets, and checks would dominate.
+    `length`, `lower` and `upper` have one element for each row. `column`, `value` and `size` have
+    one for each entry, row after row.
+
+    `size` is at least |value|: it is the sum of the absolute parts that were added to get the
+    coefficient. The true coefficient is within ROUNDING * size / 2 of `value`, and every
+    certificate allows for that error. The class uses plain arrays because a round makes many small
+    sets of rows, for which SciPy's input checks would dominate the time.
     """
 
     length: Ints
@@ -32,6 +36,7 @@ class Rows:
 
     @cached_property
     def start(self) -> Ints:
+        """The index of each row's first entry."""
         return np.cumsum(self.length) - self.length
 
     @cached_property
@@ -40,12 +45,15 @@ class Rows:
         return np.repeat(np.arange(len(self)), self.length)
 
     def entries(self, rows: Ints) -> Ints:
+        """Return the indices of all entries of the given rows."""
         return ranges(self.start[rows], self.length[rows])
 
     def total(self, per_entry: Floats) -> Floats:
+        """Add up one number for each entry, row by row."""
         return sum_by(self.row, per_entry, len(self))
 
     def activity(self, point: Floats) -> Floats:
+        """Return A x at the point."""
         return self.total(self.value * point[self.column])
 
     def take(self, rows: Ints) -> Rows:
@@ -54,20 +62,25 @@ class Rows:
         return Rows(self.length[rows], *entries, self.lower[rows], self.upper[rows])
 
     def scaled(self, factor: Floats) -> Rows:
-        """Each row times its factor, which may be negative but not zero."""
+        """Multiply each row by its factor, which may be negative but not zero."""
         each = factor[self.row]
         lower, upper = self.lower * factor, self.upper * factor
         sides = np.where(factor > 0, lower, upper), np.where(factor > 0, upper, lower)
         return Rows(self.length, self.column, self.value * each, self.size * np.abs(each), *sides)
 
     def one_sided(self) -> tuple[Rows, Ints]:
-        """Each finite side as a `>=` row, and the row that it came from."""
+        """Return each finite side as a `>=` row, and the index of the row that it came from."""
         below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))
         source = np.concatenate([below, above])
         return self.take(source).scaled(np.repeat([1.0, -1.0], [len(below), len(above)])), source
 
     def combined(self, used: Ints, y: Floats) -> Rows:
-        """The one `>=` row sum(y * row). A row whose sign asks for a missing side is left out."""
+        """Return the single `>=` row that is the sum of the rows `used`, weighted by `y`.
+
+        A positive weight takes its row's lower side and a negative one the upper side; a row that
+        lacks this side is left out. The summed side is relaxed by its rounding error, so the result
+        is valid for any weights.
+        """
         sides = y * np.where(y > 0, self.lower[used], self.upper[used])
         valid = np.isfinite(sides)
         rows, sides = self.take(used[valid]).scaled(y[valid]), sides[valid]
@@ -76,12 +89,13 @@ class Rows:
         return Rows.summed(np.zeros_like(rows.column), *entries, np.array([lower]))
 
     def largest(self, per_entry: Floats) -> Floats:
+        """Return the maximum of 0 and the given numbers of the entries, row by row."""
         result = np.zeros(len(self))
         np.maximum.at(result, self.row, per_entry)
         return result
 
     def terms(self, row: int) -> list[tuple[int, float]]:
-        """(column, coefficient) for each entry that is not zero."""
+        """List (column, coefficient) for each nonzero entry of one row."""
         entries = slice(self.start[row], self.start[row] + self.length[row])
         pairs = zip(self.column[entries].tolist(), self.value[entries].tolist())
         return [pair for pair in pairs if pair[1]]
@@ -93,7 +107,10 @@ class Rows:
 
     @staticmethod
     def at_least(columns: Ints, values: Floats, lower: Floats) -> Rows:
-        """Rows of equal length from [row, entry] arrays. A row that overflowed says nothing."""
+        """Build `>=` rows of equal length from arrays that are indexed [row, entry].
+
+        A row with a number that is not finite becomes 0 >= -inf.
+        """
         usable = np.isfinite(values).all(axis=1) & np.isfinite(lower)
         flat = np.where(usable[:, None], values, 0.0).ravel()
         length = np.full(len(lower), columns.shape[1])
@@ -102,7 +119,11 @@ class Rows:
 
     @staticmethod
     def summed(row: Ints, column: Ints, value: Floats, size: Floats, lower: Floats) -> Rows:
-        """`>=` rows from loose entries; those that share a place are added up."""
+        """Build `>=` rows from unordered entries, adding those with the same row and column.
+
+        The `size` of a sum grows to cover the rounding of the additions. A sum that is negligible
+        against its size is stored as zero.
+        """
         width = column.max(initial=0) + 1
         places, place, parts = np.unique(
             row * width + column, return_inverse=True, return_counts=True

@@ -1,10 +1,11 @@
-"""Bounds that hold whatever the LP solver said (Neumaier and Shcherbina).
+"""Dual bounds that are valid even if the LP solver is wrong (Neumaier and Shcherbina).
 
-For any multipliers y whose signs match finite sides, and d = c - A'y,
+Let y be any multipliers that are positive only on rows with a finite lower side, and negative only
+on rows with a finite upper side. With the reduced costs d = c - A'y, c'x = y'Ax + d'x, so
 
     min c'x  >=  sum(y * side) + sum(min(d * lower, d * upper)).
 
-The solver only suggests y. Each d is an interval here, wide enough for all rounding.
+The solver only suggests y. Each d is treated as an interval that covers all rounding errors.
 """
 
 from __future__ import annotations
@@ -16,8 +17,8 @@ import numpy as np
 from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, Ints, reach, sum_by
 from .rows import Rows
 
-# On a column without the bound that it needs, a d this small against the terms that cancelled
-# in it is taken as rounding and charged at `reach`. A larger one proves nothing.
+# If a column lacks the bound that its d needs, a d below this share of the terms that cancelled in
+# it is taken as rounding error and charged at `reach`. A larger d makes the bound -inf.
 NOISE = 1e-12
 # A d up to this share can be the solver's tolerance, and is worth a least-squares step.
 _SMALL_DEFECT = 1e-5
@@ -34,7 +35,13 @@ class Program:
 
 
 def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Floats]]) -> Floats:
-    """A lower bound on each row of `costs`, from its own (rows, y) pair. May be -inf."""
+    """Return a certified lower bound on each row of `costs` over `program`.
+
+    `multipliers` has one pair (row indices, y) for each row of `costs`. The bound is the formula in
+    the module's docstring, less the rounding error of its sums. A multiplier whose sign needs a
+    missing side is treated as zero. Poor multipliers give a weak bound or -inf, but no invalid one;
+    the one assumption, on unbounded columns, is described at NOISE.
+    """
     rows, count, width = program.rows, len(costs), max(len(program.lower), 1)
     if not count:
         return np.zeros(0)
@@ -77,7 +84,11 @@ def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Fl
 def refined_minimum(
     program: Program, costs: Rows, multipliers: list[tuple[Ints, Floats]]
 ) -> Floats:
-    """The same, with a second try where the solver's tolerance left a d on an unbounded column."""
+    """Return `safe_minimum`, with a second try for each bound that is -inf.
+
+    The solver's tolerance can leave a small reduced cost on an unbounded column. The second try
+    corrects the multipliers to remove it, and certifies the corrected ones in the same way.
+    """
     bounds = safe_minimum(program, costs, multipliers)
     failed = np.flatnonzero(np.isinf(bounds))
     if len(failed):
@@ -87,7 +98,7 @@ def refined_minimum(
 
 
 def _refined(program: Program, cost: Rows, used: Ints, y: Floats) -> tuple[Ints, Floats]:
-    """The nearest multipliers, in relative terms, that make each such small d vanish."""
+    """Rescale the multipliers by least squares, so that small d on unbounded columns vanish."""
     valid = np.isfinite(y * np.where(y > 0, program.rows.lower[used], program.rows.upper[used]))
     used, y, width = used[valid], y[valid], len(program.lower)
     rows = program.rows.take(used)
@@ -107,6 +118,10 @@ def _refined(program: Program, cost: Rows, used: Ints, y: Floats) -> tuple[Ints,
 
 
 def proves_infeasible(program: Program, ray: tuple[Ints, Floats]) -> bool:
-    """Whether a Farkas ray, in either orientation, bounds the zero objective above zero."""
+    """Return whether a Farkas ray, given as (row indices, y), proves `program` infeasible.
+
+    A safe bound above zero for the objective 0 shows that no feasible point exists. Both signs of
+    the ray are tried, so the solver's sign convention does not matter.
+    """
     nothing = Rows.at_least(np.zeros((2, 0), dtype=np.int64), np.zeros((2, 0)), np.zeros(2))
     return bool(refined_minimum(program, nothing, [ray, (ray[0], -ray[1])]).max() > 0)

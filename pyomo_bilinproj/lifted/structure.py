@@ -16,7 +16,9 @@ _LARGE_FORM = 200
 
 @dataclass(frozen=True)
 class Structure:
-    """Facts that spare work. A wrong one costs a tightening or adds a needless row, no more.
+    """Facts about the terms that let tightening skip useless work.
+
+    No certificate rests on the marks: a wrong one only loses a tightening or adds a needless row.
 
     A product is projected unless a factor is binary, where McCormick is exact, or every row that
     holds it is convex. A term is estimated only on the sides on which some row would profit from
@@ -38,7 +40,12 @@ class Structure:
 
 
 def find_structure(problem: Problem) -> Structure:
-    """Read the signs of the `>=` rows and of the objective; operands count as pushed both ways."""
+    """Derive the Structure of a problem from the signs of its coefficients.
+
+    In a `>=` row, a negative coefficient pushes its column down and a positive one pushes it up.
+    The objective is treated as the row -objective >= -inf. A column that is an operand of another
+    term counts as pushed both ways, and as occurring in a nonconvex place.
+    """
     products, width = problem.products, problem.width
     rows, source = problem.inequalities
     expanded = problem.expands[source]

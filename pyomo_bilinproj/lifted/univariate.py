@@ -1,7 +1,8 @@
-"""A function of one variable, described by what its estimators and intervals need.
+"""Functions of one variable, with the data that their estimators and intervals need.
 
-One rule gives them all: for any slope s, the least f(x) - s*x on an interval is at an end or
-where f'(x) = s. So a line is valid however its slope was chosen.
+One rule gives all of them: for any slope s, the extremes of f(x) - s*x on an interval lie at an
+end, at a kink, or where f'(x) = s. The constant of a line is computed from these points, so the
+line is valid however its slope was chosen.
 """
 
 from __future__ import annotations
@@ -26,10 +27,11 @@ Map = Callable[[Floats, Floats], Floats]
 
 @dataclass(frozen=True)
 class Function:
-    """f(x; p) for arrays of arguments and parameters.
+    """A function f(x; p), evaluated on arrays of arguments x and parameters p.
 
-    `turning(s, p, lower, upper)` lists at least the points with f'(x) = s that can be extreme,
-    and any kinks. `growth(p)` is the limit of f(x)/x at minus and plus infinity.
+    `turning(s, p, lower, upper)` lists the points with f'(x) = s that can be extreme, and any
+    kinks; extra points do no harm. `growth(p)` gives the limits of f(x)/x at minus and plus
+    infinity. `extent` is an upper bound on |f|.
     """
 
     value: Map
@@ -40,14 +42,20 @@ class Function:
     # For an even function, the inverse of its right half.
     inverse: Map | None = None
     even: bool = False
-    # Where the rule above cannot be trusted on [lower, upper], such as across a pole.
+    # Marks the intervals on which the module's rule fails, such as those across a pole.
     irregular: Callable[[Floats, Floats, Floats], np.ndarray] | None = None
     extent: float = math.inf
 
     def offsets(
         self, slope: Floats, p: Floats, lower: Floats, upper: Floats
     ) -> tuple[Floats, Floats]:
-        """Safe bounds on f(x) - slope*x over [lower, upper]."""
+        """Return a lower and an upper bound on f(x) - slope*x for x in [lower, upper].
+
+        The interval is first cut to the domain. The difference is evaluated at both ends and at the
+        turning points between them, and widened by its rounding error. At an infinite end, `growth`
+        gives its limit. The bounds are infinite on an irregular interval, and where an overflow may
+        hide an extreme.
+        """
         lower, upper = np.clip(lower, *self.domain), np.clip(upper, *self.domain)
         # The sign of a zero end tells a pole from which side it is approached.
         lower, upper = np.where(lower == 0, 0.0, lower), np.where(upper == 0, -0.0, upper)
@@ -69,12 +77,13 @@ class Function:
         return np.where(unknown, -np.inf, least), np.where(unknown, np.inf, most)
 
     def image(self, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Return bounds on f(x) for x in [lower, upper], rounded outward."""
         least, most = self.offsets(np.zeros_like(lower), p, lower, upper)
         floor = 0.0 if self.even else -self.extent
         return np.maximum(least, floor), np.minimum(most, self.extent)
 
     def is_defined(self, p: Floats, lower: Floats, upper: Floats) -> Bools:
-        """Whether f has a value at every float in [lower, upper]."""
+        """Mark the intervals [lower, upper] in which f has a value at every float."""
         # Poles lie at zero or at an end of the domain. Overflow elsewhere is no gap in the domain.
         poles = np.array([np.full_like(lower, x) for x in (0.0, *self.domain) if math.isfinite(x)])
         at_pole = (lower <= poles) & (poles <= upper) & ~np.isfinite(self.value(poles, p))
@@ -83,7 +92,12 @@ class Function:
     def preimage(
         self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
     ) -> tuple[Floats, Floats]:
-        """Bounds on the x in [lower, upper] with least <= f(x) <= most."""
+        """Return bounds on the x in [lower, upper] with least <= f(x) <= most.
+
+        The bounds are the inverses of both levels, widened by the error of the inverse. For an even
+        function they span both branches, unless [lower, upper] excludes one. Without an inverse
+        they are the domain. The caller intersects them with [lower, upper].
+        """
         if self.inverse is None:
             return np.full_like(lower, self.domain[0]), np.full_like(lower, self.domain[1])
         ends = self.inverse(np.array([down(least) - 1e-300, up(most) + 1e-300]), p)
@@ -97,7 +111,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Periodic(Function):
-    """`angles(w)` are the solutions of f(x) = w in one period."""
+    """A periodic function, for which `angles(w)` lists the solutions of f(x) = w in one period."""
 
     angles: Callable[[Floats], Sequence[Floats]] = lambda w: ()
     period: float = 2 * math.pi
@@ -105,7 +119,10 @@ class Periodic(Function):
     def preimage(
         self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
     ) -> tuple[Floats, Floats]:
-        """An end whose value is out of range moves in to the nearest crossing of either level."""
+        """Return bounds on the x in [lower, upper] with least <= f(x) <= most.
+
+        An end at which f is out of range moves inward to the nearest crossing of either level.
+        """
         margin = _ANGLE_ERROR * (1 + np.abs([least, most]))
         least, most = least - margin[0], most + margin[1]
         angles = [a for level in (least, most) for a in self.angles(level)]
@@ -121,17 +138,22 @@ class Periodic(Function):
 
 
 class Square(Function):
-    """By far the commonest function, so its range has a short cut."""
+    """The function x**2, which is so common that its range is computed directly."""
 
     def image(self, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         return down(np.clip(0.0, lower, upper) ** 2), up(np.maximum(lower**2, upper**2))
 
 
 def repeats(angles: Sequence[Floats], period: float, lower: Floats, upper: Floats) -> list[Floats]:
-    """The first and last repeat of each angle: f(x) - s*x is monotone over the others."""
+    """List the first repeat of each angle from `lower` on, then the last up to `upper`.
+
+    From one repeat to the next, f(x) - s*x changes by a constant, so the repeats in between cannot
+    be extreme.
+    """
     first = [angle + period * np.ceil((lower - angle) / period) for angle in angles]
     return first + [angle + period * np.floor((upper - angle) / period) for angle in angles]
 
 
 def too_far(p: Floats, lower: Floats, upper: Floats) -> np.ndarray:
+    """Mark the intervals that reach so far out that floats cannot locate an angle in them."""
     return (lower < -_LARGEST_ANGLE) | (upper > _LARGEST_ANGLE)
