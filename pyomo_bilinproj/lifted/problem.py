@@ -155,8 +155,7 @@ class Problem:
         return self._widened(lambda rows, side: tolerance * np.clip(np.abs(side), 1, 1e300))
 
     def widened_by(self, amounts: Floats) -> Problem:
-        """Return the problem with constraint k widened by `amounts[k]`, and later rows unchanged.
-        """
+        """Return the problem with each of its first constraints widened by its own amount."""
         return self._widened(lambda rows, side: np.pad(amounts, (0, len(rows) - len(amounts))))
 
     def with_slack(self) -> Problem:

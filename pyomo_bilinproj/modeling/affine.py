@@ -1,4 +1,4 @@
-"""Affine forms over lifted columns, which keep count of what rounding may have cost them."""
+"""Affine forms over lifted columns that keep track of their own rounding errors."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ ONE = -1
 
 
 class Affine:
-    """sum(coefs[k] * column k) + coefs[ONE].
+    """The affine form sum(coefs[k] * column k) + coefs[ONE].
 
-    `hidden[k]` is what must be added to |coefs[k]| to scale its rounding error: chiefly the
-    parts that cancelled in it. `depth` counts the roundings that each coefficient went through.
-    A form is filled by `add` and `add_form` and never changed afterwards, so it can be shared.
+    The rounding error of a coefficient is proportional to its *size*, |coefs[k]| + hidden[k].
+    `hidden[k]` consists chiefly of the parts that cancelled in the coefficient. `depth` counts the
+    roundings that each coefficient went through. A form is filled by `add` and `add_form` and is
+    never changed afterwards, so it can be shared.
     """
 
     __slots__ = ("coefs", "depth", "hidden")
@@ -25,17 +26,19 @@ class Affine:
         self.depth = 0
 
     def add(self, key: int, coef: float, hidden: float = 0.0) -> None:
+        """Add `coef` to the coefficient of `key`, and add whatever cancels to its hidden part."""
         old = self.coefs.get(key)
         if old is None:
             self.coefs[key] = coef
         else:
             self.coefs[key] = total = old + coef
-            # One more rounding is a 256th of what a coefficient is granted.
+            # The addition rounds once, which uses a 256th of a coefficient's error allowance.
             hidden += abs(old) + abs(coef) - abs(total) * (255 / 256)
         if hidden:
             self.hidden[key] = self.hidden.get(key, 0.0) + hidden
 
     def add_form(self, other: Affine, scale: float = 1.0) -> None:
+        """Add `scale` times another form, including its hidden parts."""
         for key, coef in other.coefs.items():
             self.add(key, scale * coef)
         for key, hidden in other.hidden.items():
@@ -48,7 +51,7 @@ class Affine:
         return result
 
     def entries(self) -> Iterator[tuple[int, float, float]]:
-        """(key, coefficient, size) for each term, the constant too."""
+        """Yield (key, coefficient, size) for each term, including the constant."""
         for key, coef in self.coefs.items():
             yield key, coef, abs(coef) + self.hidden.get(key, 0.0)
 
@@ -58,10 +61,11 @@ class Affine:
 
     @property
     def is_finite(self) -> bool:
+        """Whether no coefficient or size has overflowed."""
         return math.isfinite(sum(map(abs, self.coefs.values())) + sum(self.hidden.values()))
 
     def as_multiple(self) -> tuple[int, float] | None:
-        """(column, coefficient), if the form is just that and nothing cancelled in it."""
+        """Return (column, coefficient) if the form is one such term with little cancellation."""
         if len(self.coefs) != 1:
             return None
         ((key, coef),) = self.coefs.items()

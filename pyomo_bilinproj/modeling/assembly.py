@@ -19,6 +19,8 @@ from .walker import OutOfTime
 
 
 class LiftedRow(NamedTuple):
+    """The constraint lower <= form <= upper."""
+
     form: Affine
     lower: float
     upper: float
@@ -29,7 +31,16 @@ class LiftedRow(NamedTuple):
 def assemble(
     lifter: Lifter, constraints: list[LiftedRow], cost: Affine | None, deadline: float
 ) -> tuple[Problem, list[Column]]:
-    """The problem, still without bounds, and what each of its columns stands for."""
+    """Build the Problem, and list what each of its columns stands for.
+
+    The rows are the `constraints`, then the definitions of the lifter's sums, then the equations
+    between products of sums and their expansions. `cost` is the objective to minimise, if any.
+    Columns that none of these use are dropped, and the rest are renumbered. All columns are still
+    continuous and unbounded; the reader fills in the variables' bounds.
+
+    If a constraint was multiplied out, the problem also gets its twin `as_written`. Raises
+    OutOfTime if `deadline`, a value of time.monotonic, has passed.
+    """
     links = {k: form for k, form in lifter.links.items() if form.is_finite}
     problem, columns, kept = _assemble(lifter, constraints, links, cost, deadline)
     if any(row.as_written is not row.form for row in constraints):
@@ -47,11 +58,12 @@ def _assemble(
     cost: Affine | None,
     deadline: float,
 ) -> tuple[Problem, list[Column], list[int]]:
+    """Build one Problem; also return its columns, and the lifter's index of each."""
     forms = [row.form for row in constraints] + ([cost] if cost else [])
     # A column that no row reaches must not impose its function's domain.
     reached = set(links).union(*(form.coefs for form in [*forms, *links.values()])) - {ONE}
     kept = with_operands(lifter.columns, reached)
-    # One entry more, so that ONE maps to itself.
+    # The extra last entry makes ONE, which is -1, map to itself.
     index = np.full(len(lifter.columns) + 1, ONE)
     index[kept] = np.arange(len(kept))
     new = index.tolist()
@@ -87,7 +99,7 @@ def _definition(column: int, form: Affine) -> LiftedRow:
 
 
 def _pack(rows: list[LiftedRow], index: Ints) -> Rows:
-    """Constant terms move to the sides, which widen by their rounding."""
+    """Convert forms to Rows. Constants move to the sides, which widen by their rounding error."""
     forms = [row.form for row in rows]
     length = np.array([len(form.coefs) for form in forms], dtype=np.int64)
     column = index[np.fromiter(chain.from_iterable(form.coefs for form in forms), np.int64)]

@@ -12,7 +12,7 @@ from pyomo.core.base.indexed_component import IndexedComponent
 
 
 def present_value(component: Any) -> float:
-    """The value of a mutable Param or a fixed variable."""
+    """Return the value of a mutable Param or fixed variable; raise ValueError if it has none."""
     number = component(exception=False)
     if not isinstance(number, Real | np.bool_) or math.isnan(number):
         what = "the fixed variable" if component.is_variable_type() else "the Param"
@@ -22,9 +22,11 @@ def present_value(component: Any) -> float:
 
 
 def leaves_of(root: Any) -> list[Any]:
-    """The variables and Params in an expression. Of an indexed one, as in v[i], all members.
+    """List the distinct leaves of an expression, such as its variables and Params.
 
-    Pyomo's identify_variables shares one visitor in the process, which an exception leaves broken.
+    An indexed component, as in v[i] with a variable i, contributes all its members. Pyomo's
+    identify_variables is not used because it shares one visitor in the whole process, which an
+    exception leaves broken.
     """
     leaves, seen, stack = [], set(), [root]
     while stack:
@@ -46,7 +48,7 @@ def variables_in(node: Any) -> list[Any]:
 
 
 def data_in(node: Any) -> list[Any]:
-    """The mutable Params and fixed variables in an expression."""
+    """List the mutable Params and fixed variables in an expression, a number or None."""
     if node is None or node.__class__ in native_numeric_types:
         return []
     return [

@@ -1,4 +1,4 @@
-"""Functions whose domain must not restrict the variables, though they occur in the model."""
+"""Find the functions whose domain must not restrict the variables, though the model has them."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .lifting import Column, with_operands
 
 
 def is_partial(column: Column) -> bool:
-    """Whether it has no value for some values of its operands."""
+    """Return whether the column is undefined for some values of its operands."""
     function = FUNCTIONS.get(column.kind)
     if function is None:
         return column.kind == "quotient"
@@ -25,16 +25,22 @@ def is_partial(column: Column) -> bool:
 
 
 class Switches:
-    """Finds z * sqrt(x) or z / x with z fixed: at z = 0, writers drop the term and its domain."""
+    """Finds terms such as z * sqrt(x) or z / x in which z is a fixed variable.
+
+    At z = 0, Pyomo's writers drop the term, and its domain with it. A result that must hold for any
+    value of z therefore cannot rely on that domain.
+    """
 
     def __init__(self, columns: list[Column]) -> None:
         self._columns = columns
-        # For each column so far: whether it holds a fixed variable, a partial function, a switch.
+        # For each column seen so far: whether it contains a fixed variable, a partial function, or
+        # a product or quotient that contains both.
         self._fixed: list[bool] = []
         self._partial: list[bool] = []
         self._switch: list[bool] = []
 
     def act_in(self, form: Affine) -> bool:
+        """Return whether the form contains such a term, at any depth."""
         for column in self._columns[len(self._switch) :]:
             fixed, partial, switch = (
                 any(flags[k] for k in column.operands)
@@ -54,9 +60,14 @@ _SWITCHING = ("product", "quotient")
 def without_objective_domain(
     problem: Problem, columns: list[Column], deadline: Deadline
 ) -> Problem | None:
-    """The problem less the objective's terms that may have no value at some feasible point.
+    """Drop the objective's terms that may be undefined at a feasible point.
 
-    Their columns stay, but are free. None if there is no such term.
+    A term such as sqrt(x - 2) in the objective would let tightening prove x >= 2, which the
+    constraints do not imply. The partial terms that occur in no constraint are therefore detached,
+    with all terms that depend on them: their columns stay, but lose their definitions. A term is
+    restored if interval propagation without it shows that it is defined everywhere.
+
+    Returns the problem without the terms that are still detached, or None if there are none.
     """
     doubtful = np.array([is_partial(column) for column in columns], dtype=bool)
     in_constraints = problem.rows.column[problem.is_constraint[problem.rows.row]]
@@ -85,6 +96,7 @@ def _without(problem: Problem, loose: Bools) -> Problem:
 
 
 def _is_defined(problem: Problem, box: Box) -> Bools:
+    """Mark the quotients and functions that have a value everywhere in the box."""
     defined, products = np.zeros(problem.width, dtype=bool), problem.products
     defined[products.own] = (box.lower[products.y] > 0) | (box.upper[products.y] < 0)
     for curves in problem.curves:

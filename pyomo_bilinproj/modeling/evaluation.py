@@ -1,4 +1,4 @@
-"""The user's own expressions at a point that need not be in the variables."""
+"""Evaluate the user's own expressions at a point, without loading it into the variables."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pyomo.core.expr as expr
 from pyomo.common.numeric_types import native_types
 from pyomo.core import value
 
-# By the id of each variable. One that is missing has its present value.
+# A point maps the id of each variable to a value. A missing variable has its present value.
 Point = Mapping[int, float]
 _BINARY = {
     expr.ProductExpression: operator.mul,
@@ -22,14 +22,19 @@ _BINARY = {
 
 
 class _Zero(float):
-    """A zero that is data. Writers drop what it multiplies, so that need not have a value."""
+    """A zero that comes from data. Writers drop what it multiplies, which may be undefined."""
 
 
 _ZERO = _Zero()
 
 
 class Evaluator(expr.StreamBasedExpressionVisitor):
-    """NaN stands for no value. A shared node is evaluated once."""
+    """A callable that returns the value of a Pyomo expression at `point`.
+
+    An undefined value, such as log(-1), gives NaN instead of an exception. As in Pyomo's writers, a
+    product with a zero that comes from data is zero even if its other factor is undefined. Results
+    are cached, so a shared subexpression is evaluated once.
+    """
 
     def __init__(self, point: Point) -> None:
         super().__init__()
@@ -42,7 +47,7 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
         return math.nan if result is None or isinstance(result, complex | str) else float(result)
 
     def size(self, node: Any) -> float:
-        """The sum of its summands' magnitudes, against which solvers measure a violation."""
+        """Add up the magnitudes of the summands, against which solvers measure a violation."""
         parts = node.args if isinstance(node, expr.SumExpression) else [node]
         return sum(abs(self(part)) for part in parts)
 
@@ -92,7 +97,10 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
 
 
 def _is_data(node: Any) -> bool:
-    """Looks at direct operands only, so that a deep expression is not walked again and again."""
+    """Return whether all operands of the node are constants, Params or fixed variables.
+
+    The test stops at the direct operands, so that a deep expression is not walked repeatedly.
+    """
     return all(
         arg.__class__ in native_types
         or not arg.is_potentially_variable()

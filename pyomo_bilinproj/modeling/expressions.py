@@ -1,4 +1,4 @@
-"""Lifted columns in the user's own terms: as Pyomo expressions, and as names."""
+"""Translate lifted columns back into Pyomo expressions, names and polynomial degrees."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ _INFIX = ("sum", "opaque", "product", "quotient", "exponential", *_POWERS)
 
 
 class _Memo(Generic[T]):
-    """Builds a column from its operands, once each and without recursion."""
+    """Maps a column's index to `build(column, results for its operands)`.
+
+    Results are computed on demand and cached. No recursion is used, so depth is not limited.
+    """
 
     def __init__(self, columns: list[Column], build: Callable[[Column, list[T]], T]) -> None:
         self._columns, self._build = columns, build
@@ -43,13 +46,18 @@ Names = _Memo[str]
 
 
 def expressions_of(columns: list[Column], has_units: bool) -> _Memo[Any]:
-    """Functions are applied to the very arguments that the user wrote, so domains are kept."""
+    """Return a mapping from each column's index to a Pyomo expression for it.
+
+    Functions are applied to the same arguments that the user wrote, so their domains do not change.
+    With `has_units`, each expression is divided by its unit, so that any sum of them is consistent.
+    """
     if has_units:
         return _Memo(columns, lambda *parts: _without_units(_expression(*parts)))
     return _Memo(columns, _expression)
 
 
 def names_of(columns: list[Column]) -> Names:
+    """Return a mapping from each column's index to a short text for it, such as 'x*(y + 1)'."""
     def name(column: Column, operands: list[str]) -> str:
         if column.kind in _INFIX:
             enclosed = ("sum", "opaque") if column.kind == "sum" else _INFIX
@@ -61,7 +69,10 @@ def names_of(columns: list[Column]) -> Names:
 
 
 def degrees_of(columns: list[Column]) -> _Memo[int]:
-    """The polynomial degree in the user's variables, where 3 stands for anything above 2."""
+    """Return a mapping from each column's index to its degree in the user's variables.
+
+    The value 3 stands for any degree above 2, and for anything that is not a polynomial.
+    """
 
     def degree(column: Column, operands: list[int]) -> int:
         degrees = {"variable": 1, "sum": max(operands, default=0)}
@@ -115,10 +126,10 @@ def _signed(coef: float, name: str) -> str:
 
 
 def _without_units(expression: Any) -> Any:
-    """The same value as a pure number, so that any sum of such terms is consistent."""
+    """Divide an expression by its unit, which leaves the same value as a pure number."""
     try:
         unit = units.get_units(expression)
     except (UnitsError, PyomoException, TypeError):
-        # Inconsistent already, so there is nothing to preserve.
+        # The units are already inconsistent, so there is nothing to preserve.
         return expression
     return expression if unit is None or unit is units.dimensionless else (1 / unit) * expression

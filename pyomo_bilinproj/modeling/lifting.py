@@ -10,14 +10,20 @@ from .affine import ONE, Affine
 DEFAULT_SIZE_LIMIT = 5_000_000
 # A form deeper than this gets a column, which bounds both its rounding and the cost of copying it.
 _DEEPEST_FORM = 40
-# Products of sums are multiplied out up to this many terms; x * (a sum) up to the second.
+# A product of two sums is multiplied out if that gives at most the first number of terms. For one
+# variable times a sum, the second number is the limit.
 _LARGEST_EXPANSION, _LONGEST_DISTRIBUTION = 64, 1000
 # Past this many expanded terms in all, every product of sums stays one term.
 _EXPANSION_BUDGET = 300_000
 
 
 class Column(NamedTuple):
-    """`kind` is variable, opaque, sum, product, quotient, or the name of a function."""
+    """The definition of one column of the lifted problem.
+
+    `kind` is 'variable', 'opaque' (an expression that cannot be relaxed), 'sum', 'product',
+    'quotient' or the name of a function. `operands` are the indices of earlier columns. `parameter`
+    is the exponent or base of a power, and `form` is the affine form of a sum.
+    """
 
     kind: str
     operands: tuple[int, ...] = ()
@@ -28,7 +34,7 @@ class Column(NamedTuple):
 
 
 def with_operands(columns: list[Column], roots: Iterable[int]) -> list[int]:
-    """These columns and all that they are made of, in order."""
+    """List the columns `roots` and all columns that they depend on, in ascending order."""
     used = set(roots)
     for index in reversed(range(len(columns))):
         if index in used:
@@ -37,22 +43,22 @@ def with_operands(columns: list[Column], roots: Iterable[int]) -> list[int]:
 
 
 class TooLarge(ValueError):
-    """The lifted problem would pass its size limit."""
+    """Raised when the lifted problem would exceed its size limit."""
 
 
 class Lifter:
-    """The columns of the lifted problem, made on demand while expressions are walked.
+    """Creates the columns of the lifted problem on demand, while expressions are walked.
 
-    Every expression becomes an affine form over columns. A column is a variable, or is defined by
-    earlier ones as a sum, a product, a quotient or a function of one argument; equal definitions
-    share a column. So each point of the model extends to exactly one point of the columns, and
-    whatever holds for all of those holds for the model. An opaque column has no definition, which
-    only relaxes.
+    Every expression becomes an affine form over columns. A column is a variable, or is defined from
+    earlier columns as a sum, a product, a quotient or a function of one argument. Equal definitions
+    share a column. Each point of the model thus extends to a point of the columns, so whatever
+    holds for all lifted points holds for the model. An opaque column has no definition, which only
+    relaxes the problem. `size_limit` bounds the number of columns plus coefficients.
     """
 
     def __init__(self, size_limit: int) -> None:
         self.columns: list[Column] = []
-        # For a product of sums that was multiplied out: its column -> that expansion.
+        # Maps the column of each product of sums that was multiplied out to its expansion.
         self.links: dict[int, Affine] = {}
         self._known: dict[Any, int] = {}
         self._expandable: dict[int, tuple[Affine, Affine]] = {}
@@ -60,6 +66,7 @@ class Lifter:
         self._size_limit, self._size, self._expanded = size_limit, 0, 0
 
     def charge(self, entries: int) -> None:
+        """Count `entries` towards the size limit, and raise TooLarge once it is exceeded."""
         self._size += entries
         if self._size > self._size_limit:
             raise TooLarge(
@@ -68,12 +75,15 @@ class Lifter:
             )
 
     def leaf(self, kind: str, source: Any) -> int:
-        """The column of a variable, or of an expression that cannot be relaxed."""
+        """Return the column of a variable, or of an expression that cannot be relaxed."""
         known = self._known.get(id(source))
         return self._column(id(source), Column(kind, source=source)) if known is None else known
 
     def column_of(self, form: Affine, source: Any) -> int:
-        """A column that equals the form, which is what the user wrote as `source`."""
+        """Return a column that equals `form`, which the user wrote as the expression `source`.
+
+        A form whose coefficients have overflowed gets an opaque column.
+        """
         multiple = form.as_multiple()
         if multiple and multiple[1] == 1 and not form.hidden:
             return multiple[0]
@@ -85,18 +95,26 @@ class Lifter:
         return self._column(key, Column("sum", tuple(form.columns), source=source, form=form))
 
     def shallow(self, form: Affine, source: Any) -> Affine:
+        """Return the form, or a column for it if it has gone through too many roundings."""
         return form if form.depth < _DEEPEST_FORM else Affine({self.column_of(form, source): 1.0})
 
     def curve(self, name: str, column: int, parameter: float = 0.0) -> int:
+        """Return the column of the function `name`, a key of FUNCTIONS, applied to `column`."""
         return self._column((name, column, parameter), Column(name, (column,), parameter))
 
     def product_column(self, x: int, y: int) -> int:
+        """Return the column of the product of two columns, which is a square if they are equal."""
         if x == y:
             return self.curve("square", x, 2.0)
         pair = (x, y) if x < y else (y, x)
         return self._column(pair, Column("product", pair))
 
     def product(self, left: Affine, right: Affine, sources: tuple[Any, Any]) -> Affine:
+        """Return left * right as a multiple of one product column.
+
+        Constant factors are pulled out, and a factor that is a sum gets a column of its own.
+        `sources` are the user's expressions for the two factors.
+        """
         (x, a), (y, b) = self._multiple(left, sources[0]), self._multiple(right, sources[1])
         column = self.product_column(x, y)
         forms = [self.columns[k].form or Affine({k: 1.0}) for k in (x, y)]
@@ -105,6 +123,7 @@ class Lifter:
         return self._term(column, a * b, left, right)
 
     def quotient(self, top: Affine, bottom: Affine, sources: tuple[Any, Any]) -> Affine:
+        """Return top / bottom as a multiple of one column, in the same way as `product`."""
         (x, a), (y, b) = self._multiple(top, sources[0]), self._multiple(bottom, sources[1])
         if x == y:
             column = self.product_column(x, self.curve("odd_power", y, -1.0))
@@ -113,9 +132,9 @@ class Lifter:
         return self._term(column, a / b, top, bottom)
 
     def expanded(self, form: Affine) -> Affine:
-        """A row with its short products of sums multiplied out, as solvers will see it.
+        """Return a row's form with its short products of sums multiplied out, as solvers do.
 
-        Inside a function they stay whole, because their intervals are tighter so.
+        Products inside a function stay whole, because that gives tighter intervals.
         """
         if self._expandable.keys().isdisjoint(form.coefs.keys()):
             return form
@@ -130,6 +149,7 @@ class Lifter:
         return result
 
     def _expansion(self, column: int) -> Affine | None:
+        """Multiply out a product of sums, or return None if it is too long or is nested."""
         if column in self._expansions:
             return self._expansions[column]
         left, right = self._expandable[column]
@@ -147,7 +167,7 @@ class Lifter:
                 key = y if x == ONE else x if y == ONE else self.product_column(x, y)
                 expansion.add(key, a * b, a_size * b_size - abs(a * b))
         if longer > 1:
-            # Neither view implies the other's relaxation, so both are kept.
+            # The product and its expansion relax differently, so both are kept and equated.
             self.links[column] = expansion
             self.charge(len(expansion.coefs))
         return expansion

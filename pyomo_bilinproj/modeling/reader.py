@@ -34,11 +34,17 @@ _MUTABLE = "it depends on a mutable Param"
 
 
 class CrossedBounds(InfeasibleConstraintException, ValueError):
-    """Bad input, and a proof of infeasibility too."""
+    """Raised for a lower bound above its upper bound, which is both bad input and infeasible."""
 
 
 @dataclass
 class Reading:
+    """A lifted problem, with what is needed to translate results back to the Pyomo model.
+
+    `columns` says what each column stands for. `left_out` lists (name, reason) for each component
+    that the problem does not represent.
+    """
+
     problem: Problem
     columns: list[Column]
     # The constraint behind each of the first rows.
@@ -54,7 +60,16 @@ class Reading:
 
 
 def read(model: Any, use_present_values: bool, size_limit: int, deadline: float) -> Reading:
-    """Raises OutOfTime at the deadline, and a ValueError that names any bad component."""
+    """Read the active constraints and the objective of a block into a lifted problem.
+
+    If `use_present_values` is true, mutable Params and fixed variables are replaced by their
+    values. Otherwise whatever depends on a mutable Param is left out, and fixed variables are
+    unbounded. Leaving something out only relaxes the problem. `size_limit` is the most columns plus
+    coefficients, and `deadline` is a value of time.monotonic.
+
+    Raises OutOfTime at the deadline, and a ValueError that names the component on bad input or when
+    the size limit is exceeded.
+    """
     return _Reader(use_present_values, size_limit, deadline).read(model)
 
 
@@ -103,6 +118,7 @@ class _Reader:
         return Reading(problem, columns, constraints, sense, data, *notes)
 
     def _named(self, kind: str, component: Any, reader: Any) -> Any:
+        """Return `reader(component)`, and add the component's name to any ValueError."""
         if time.monotonic() > self._deadline:
             raise OutOfTime
         try:
@@ -129,7 +145,7 @@ class _Reader:
         return rows
 
     def _forms(self, component: Any, expression: Any) -> tuple[Affine, Affine] | None:
-        """Multiplied out, and as written. None if it is left out."""
+        """Lift an expression, both multiplied out and as written; return None if it is left out."""
         uses = self._walker.parameter_uses
         lifted = self._walker.lift(expression)
         if not self._use_present_values and self._walker.parameter_uses > uses:
@@ -166,6 +182,7 @@ class _Reader:
 
 
 def _checked(lower: float, upper: float) -> tuple[float, float]:
+    """Validate a pair of bounds, and swap them if they cross only by rounding."""
     if not (lower < math.inf and upper > -math.inf):
         raise ValueError(f"its bounds are {lower} and {upper}; use None for no bound")
     if lower - upper > _CROSSING_TOLERANCE * max(1.0, abs(lower), abs(upper)):

@@ -1,4 +1,4 @@
-"""Which components of a block hold for every feasible point."""
+"""Determine which components of a block hold at every feasible point."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ _NOT_RELAXED = {
 
 
 def check_target(model: Any) -> None:
+    """Raise a TypeError or ValueError unless `model` is a single, constructed Pyomo block."""
     if isinstance(model, Block) and model.is_indexed():
         raise TypeError(
             f"'{model.name}' is an indexed Block; pass one of its members, or the model"
@@ -42,7 +43,11 @@ def check_target(model: Any) -> None:
 
 
 def is_unconditional(block: Any, within: Any = None) -> bool:
-    """Whether the block is in force whenever `within` is, or always if that is None."""
+    """Return whether the block is in force whenever `within` is, or always if that is None.
+
+    This is so if the block and its ancestors below `within` are all active, plain Blocks. A
+    Disjunct, for example, is not plain.
+    """
     while block is not None and block is not within:
         if not block.active or block.ctype is not Block:
             return False
@@ -51,7 +56,10 @@ def is_unconditional(block: Any, within: Any = None) -> bool:
 
 
 def in_force(model: Any, ctype: type) -> Iterator[Any]:
-    """Active components, but not those that a Reference pulls out of a Disjunct."""
+    """Yield the active components of type `ctype` that hold whenever `model` does.
+
+    This excludes those that a Reference pulls out of a Disjunct or a deactivated block.
+    """
     verdicts: dict[int, bool] = {}
     for component in model.component_data_objects(ctype, active=True, descend_into=Block):
         block = component.parent_block()
@@ -62,7 +70,10 @@ def in_force(model: Any, ctype: type) -> Iterator[Any]:
 
 
 def not_relaxed(model: Any, but: tuple[type, ...] = ()) -> list[tuple[str, str]]:
-    """(name, reason) for each component of a kind that is left out."""
+    """List (name, reason) for each active component of a kind that the relaxation leaves out.
+
+    Components whose type is in `but` are not listed.
+    """
     found = []
     for component in model.component_objects(active=True, descend_into=Block):
         if component.ctype in but or (component.ctype in _NOT_RELAXED and not len(component)):
@@ -75,7 +86,7 @@ def not_relaxed(model: Any, but: tuple[type, ...] = ()) -> list[tuple[str, str]]
 
 
 def blocks_in(block: Any) -> Iterator[Any]:
-    """The block and all below it, of any kind, active or not; but none that is only referred to."""
+    """Yield the block and all blocks below it, active or not, without following References."""
     stack = [block]
     while stack:
         yield (parent := stack.pop())
@@ -87,12 +98,19 @@ def blocks_in(block: Any) -> Iterator[Any]:
 
 
 def is_complementarity(constraint: Any) -> bool:
-    """mpec.nl marks rows that the NL writer turns into conditions, whatever their sides say."""
+    """Return whether mpec.nl has marked the row as a complementarity condition.
+
+    The NL writer turns such a row into a condition, so its sides do not mean what they say.
+    """
     return hasattr(constraint, "_complementarity")
 
 
 def with_meaningful_bounds(top: Any) -> set[int]:
-    """Ids of the variables whose bounds are, or will be, part of a complementarity condition."""
+    """Return the ids of the variables whose bounds belong to a complementarity condition.
+
+    This includes conditions that are not yet reformulated. Tightening such a bound in place would
+    change the condition.
+    """
     found: set[int] = set()
     for block in blocks_in(top):
         if block.ctype is Complementarity:
@@ -108,17 +126,20 @@ def with_meaningful_bounds(top: Any) -> set[int]:
 
 
 def condition_of(complementarity: Any) -> tuple[Any, ...]:
-    """Its two relations. Pyomo has no public name for them."""
+    """Return the two relations of a complementarity condition, which Pyomo keeps private."""
     return tuple(getattr(complementarity, "_args", ()))
 
 
 def sides_of(constraint: Any) -> list[tuple[Any, Any, Any]]:
-    """(lower, body, upper), with sides that are data. Two of them if the constraint's are not."""
+    """Return a constraint as a list of (lower, body, upper) whose sides are data.
+
+    A ranged constraint with a variable in a side gives two such triples, and any other gives one.
+    """
     try:
         # Asking for the expression also fills in a templated constraint.
         relation = constraint.expr
     except AttributeError:
-        # A row of a compiled matrix has none.
+        # A row of a compiled matrix has no expression.
         return [(constraint.lower, constraint.body, constraint.upper)]
     try:
         return [constraint.to_bounded_expression()]
@@ -128,6 +149,7 @@ def sides_of(constraint: Any) -> list[tuple[Any, Any, Any]]:
 
 
 def top_of(component: Any) -> Any:
+    """Return the outermost block that contains the component, which is usually the model."""
     while component.parent_block() is not None:
         component = component.parent_block()
     return component

@@ -39,7 +39,11 @@ Value = float | Affine | Undefined
 
 
 class Walker(expr.StreamBasedExpressionVisitor):
-    """Pyomo's visitor has no depth limit. Results are kept, so a shared node is read once."""
+    """Lifts Pyomo expressions, creating columns in `lifter` for their nonlinear parts.
+
+    `use_present_values` and `deadline` are as in `reader.read`. Pyomo's visitor has no limit on the
+    depth of an expression. Results are cached, so a shared subexpression is read once.
+    """
 
     def __init__(self, lifter: Lifter, use_present_values: bool, deadline: float) -> None:
         super().__init__()
@@ -47,7 +51,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         self._use_present_values = use_present_values
         # id -> (mutable Param or fixed variable, the value that was used)
         self.data: dict[int, tuple[Any, float]] = {}
-        # Grows whenever a mutable Param is met, in a kept result too.
+        # This count grows whenever a mutable Param is met, even inside a cached result.
         self.parameter_uses = 0
         # Whether some constant carries units; the reader checks the variables.
         self.has_units = False
@@ -56,6 +60,10 @@ class Walker(expr.StreamBasedExpressionVisitor):
         self._nodes = 0
 
     def lift(self, node: Any) -> float | Affine:
+        """Return the expression as a number if it is constant, and otherwise as an affine form.
+
+        Raises a ValueError if it has an undefined part that no zero factor removes.
+        """
         descend, result = self.beforeChild(None, node, 0)
         result = self.walk_expression(node) if descend else result
         if isinstance(result, Undefined):
@@ -98,12 +106,12 @@ class Walker(expr.StreamBasedExpressionVisitor):
             result = self._operation(node, values)
             if isinstance(result, Affine):
                 result = self.lifter.shallow(result, node)
-        # The node is kept too, so that its id is not given to another.
+        # The cache holds the node too, so that Python cannot reuse its id.
         self._results[id(node)] = node, result, self.parameter_uses > self._uses_on_entry.pop()
         return result
 
     def _plain_term(self, node: Any) -> tuple[int, float] | None:
-        """(column, coefficient) of c*x or c*x*y. Most nodes are such, so they get a short cut."""
+        """Return (column, coefficient) for c*x or c*x*y, the commonest nodes; otherwise None."""
         kind, coef = node.__class__, 1.0
         if kind is expr.ProductExpression:
             left, right = node.args
@@ -124,6 +132,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         return self.lifter.leaf("variable", node), _finite(coef)
 
     def _plain_sum(self, node: Any) -> Affine | None:
+        """Lift a sum of numbers and plain terms without a walk; return None for other sums."""
         total = Affine()
         for part in node.args:
             is_number = part.__class__ in native_numeric_types
@@ -142,7 +151,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         elif node.is_parameter_type() and not node.is_constant():
             self.parameter_uses += 1
             if not self._use_present_values:
-                # Any number will do, since whatever holds it is left out.
+                # The value does not matter, because whatever contains the Param is left out.
                 return Affine({self.lifter.leaf("opaque", node): 1.0})
         else:
             self.has_units |= not isinstance(node, NumericConstant) and not node.is_parameter_type()
@@ -155,14 +164,15 @@ class Walker(expr.StreamBasedExpressionVisitor):
         return number
 
     def _opaque(self, node: Any) -> Value:
+        """Lift an unsupported node to its value if it is constant, or else to a free column."""
         for leaf in data_in(node):
             self.parameter_uses += leaf.is_parameter_type()
             if self._use_present_values:
-                # In here, data may be text, or infinite in a branch that is not taken.
+                # Inside such a node, data may be text, or infinite in a branch not taken.
                 used = leaf(exception=False)
                 self.data[id(leaf)] = leaf, present_value(leaf) if used is None else used
         if self._use_present_values and not node.is_potentially_variable():
-            # An external function's library may be missing here, and there for the solver.
+            # An external function's library may be available only to the solver.
             with suppress(OSError):
                 return _evaluate(node)
         return Affine({self.lifter.leaf("opaque", node): 1.0})
@@ -222,7 +232,10 @@ class Walker(expr.StreamBasedExpressionVisitor):
         return Affine({self.lifter.leaf("opaque", node): 1.0})
 
     def _is_positive(self, node: Any) -> bool:
-        """Elsewhere x**y has values, such as 0**2 and (-1)**3, that exp(y*log(x)) lacks."""
+        """Return whether the node is an unfixed variable with a constant, positive lower bound.
+
+        Only then is x**y lifted as exp(y*log(x)), which lacks values such as 0**2 and (-1)**3.
+        """
         if not node.is_variable_type() or node.fixed:
             return False
         lower = node.lower

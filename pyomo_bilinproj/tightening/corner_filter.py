@@ -1,4 +1,4 @@
-"""Spare the LPs whose answer an earlier solution has shown: the set F of Algorithm 1.
+"""Skip the LPs whose answer an earlier solution has shown: the set F of Algorithm 1.
 
 A solution of the relaxation that lies in a corner of a term's box shows that no valid inequality
 cuts that corner off. One that lies on a bound shows that OBBT cannot move it. Every solution is
@@ -20,17 +20,20 @@ _DIRECTIONS = np.array([[0, -1], [1, -1], [1, 0], [1, 1], [0, 1], [-1, 1], [-1, 
 # The direction of each of polygons.CORNERS.
 _CORNER_DIRECTION = np.array([5, 1, 7, 3])
 _CELLS_PER_CHUNK = 50_000
-# A cut that could remove less of a violation than this is no cut.
+# A cut is not worth an LP if it could remove less than this share of a violation.
 _LEAST_SHARE_CUT = 0.01
 
 
 class Witnesses:
-    """The range seen of each argument column, and an octagon seen of each given term.
+    """A summary of the LP solutions seen so far.
 
-    `_octagon[slot, direction]` is the (x, y) seen furthest in that direction, and `_height` how
-    far that is. `_slot` maps a product to its slot.
+    For each argument column, `least` and `most` are the extreme values seen. For each of the given
+    `terms`, the points (x, y) seen furthest in eight directions form an octagon; the directions are
+    scaled to `box`. `_octagon[slot, direction]` is such a point, and `_height` is how far it lies
+    in that direction. `_slot` maps a product to its slot.
 
-    Witnesses only spare LPs. A wrong one costs a tightening, never correctness.
+    Witnesses serve only to skip LPs, so a wrong one can lose a tightening but never a feasible
+    point.
     """
 
     def __init__(self, problem: Problem, terms: Ints, box: Box) -> None:
@@ -47,7 +50,7 @@ class Witnesses:
         self._height = np.full((len(terms), len(_DIRECTIONS)), -np.inf)
 
     def record(self, points: Floats) -> None:
-        """`points` is [solution, argument column]."""
+        """Add LP solutions, given as an array that is indexed [solution, argument column]."""
         if not len(points):
             return
         self.least[self._columns] = np.minimum(self.least[self._columns], points.min(axis=0))
@@ -64,13 +67,15 @@ class Witnesses:
             self._octagon[begin + term, direction] = pairs[term, :, best[term, direction]]
 
     def nearest(self, terms: Ints, corners: Ints) -> Floats:
-        """The point seen furthest towards each corner; NaN before any is seen."""
+        """Return the point seen furthest towards each (term, corner), or NaN if there is none."""
         return self._octagon[self._slot[terms], _CORNER_DIRECTION[corners]]
 
     def forbid_a_cut(self, terms: Ints, error: Floats, point: Floats, box: Box) -> Bools:
-        """Whether the envelope over the points seen leaves nearly all of each violation.
+        """Mark the terms for which no projection could give a useful cut at `point`.
 
-        The projection holds those points, so its envelope can be no tighter than theirs.
+        `error` is x*y - w at the point for each of the `terms`. The projection contains the
+        octagon, so the envelope over the projection is no tighter than that over the octagon. A
+        term is marked if even the latter leaves nearly all of its violation.
         """
         if not len(terms):
             return np.zeros(0, dtype=bool)

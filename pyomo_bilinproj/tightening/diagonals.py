@@ -18,18 +18,25 @@ from .sweep import Sweep
 
 @dataclass
 class CornerCount:
+    """The number of corners examined (`wanted`), and of those that needed no LP (`filtered`)."""
+
     wanted: int = 0
     filtered: int = 0
 
 
 def project(sweep: Sweep, terms: Ints, corners: Ints, count: CornerCount) -> Bools:
-    """Cut each (term, corner) off, if the relaxation allows. Returns which were settled.
+    """Try to cut each (term, corner) off the term's box, and mark the pairs that were settled.
 
-    The LP goes as far towards the corner as it can while (x, y) stays on the box's diagonal.
-    After OBBT the centre is in the projection (Lemma 1), so it stops on the projection's boundary.
-    With mu the multiplier of the diagonal's row, the other multipliers prove a bound on
-    (direction + mu * that row) . (x, y) without using the row: the inequality that supports the
-    projection there. Its side is the safe bound, so it is valid even if mu is wrong.
+    `terms` and `corners` have one element for each pair. New inequalities go into the polygons of
+    the sweep's relaxation, and `count` is updated. A pair stays unsettled only if its LP was needed
+    but not run, as when the budget is spent.
+
+    The LP moves (x, y) as far towards the corner as it can along the box's diagonal. After OBBT the
+    centre of the box is in the projection (Lemma 1), so the LP stops on the projection's boundary.
+    Let g be the LP's direction, r the coefficients of the diagonal's row, and mu its multiplier.
+    The other multipliers then prove a bound on (g + mu*r) . (x, y) without that row, and this
+    inequality supports the projection where the LP stopped. Its side is the safe bound, so it is
+    valid even if mu is wrong.
     """
     relaxation = sweep.relaxation
     products, box = relaxation.problem.products, relaxation.box
@@ -57,7 +64,11 @@ def project(sweep: Sweep, terms: Ints, corners: Ints, count: CornerCount) -> Boo
 
 
 class _OnTheDiagonal(Steering):
-    """One free row for each diagonal, switched on by its sides: that keeps the factorisation."""
+    """Keeps (x, y) on the diagonal of the probe that is being solved.
+
+    Each diagonal is added once as a free row, and is switched on by setting its sides. Unlike
+    adding and deleting rows, this keeps the factorisation of the basis.
+    """
 
     def __init__(self, solver: Solver, program: Program, probes: Probes) -> None:
         self._solver, self.primal = solver, False

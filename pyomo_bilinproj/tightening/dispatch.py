@@ -1,4 +1,4 @@
-"""Run batches here, in threads, or on any concurrent.futures.Executor."""
+"""Run batches of LPs in this thread, in a thread pool, or on any concurrent.futures.Executor."""
 
 from __future__ import annotations
 
@@ -26,15 +26,20 @@ logger = logging.getLogger(__name__)
 
 # The time that a remote worker gets, past the deadline, to hand in what it has.
 _GRACE_SECONDS = 0.4
-# Waiting in slices notices a deadline that Ctrl-C has stopped.
+# Waiting in short slices lets the caller notice that Ctrl-C has stopped the deadline.
 _POLL_SECONDS = 0.1
-# In a worker's process: the last relaxation that it was sent.
+# A worker process keeps the last relaxation that it was sent here, under its key.
 _received: dict[str, bytes] = {}
 _receiving = threading.Lock()
 
 
 class Dispatcher:
-    """Batch k always goes to solver k, so results do not depend on who finishes first."""
+    """Distributes batches of LPs on one relaxation over `workers` solvers.
+
+    With an `executor`, each batch is a task that builds its own solver. Otherwise the solvers are
+    kept between batches and run in threads. Batch k always goes to solver k, so the results do not
+    depend on which thread finishes first.
+    """
 
     def __init__(self, workers: int, executor: Executor | None) -> None:
         self.workers, self.executor = workers, executor
@@ -46,6 +51,7 @@ class Dispatcher:
         self._key, self._payload = "", b""
 
     def close(self) -> None:
+        """Stop the solvers and shut down the thread pool. The user's executor is left running."""
         # After Ctrl-C this stops each thread at the end of its present LP.
         for solver in list(self._solvers.values()):
             solver.budget = Budget(Deadline(-math.inf))
@@ -53,11 +59,12 @@ class Dispatcher:
             self._threads.shutdown(cancel_futures=True)
 
     def share(self, program: Program, basis: Any) -> None:
-        """Set the relaxation of the batches to come. It is loaded or sent when first needed."""
+        """Set the LP and the starting basis of the coming batches, to be loaded on first use."""
         self._program, self._basis = program, basis
         self._loaded, self._key = set(), ""
 
     def solver(self, slot: int, budget: Budget) -> Solver:
+        """Return the local solver number `slot`, loaded with the shared LP and using `budget`."""
         if slot not in self._solvers:
             self._solvers[slot] = Solver(budget)
         solver = self._solvers[slot]
@@ -70,7 +77,11 @@ class Dispatcher:
     def run(
         self, batches: Sequence[Probes], watched: Ints, budget: Budget
     ) -> list[ProbeBounds | None]:
-        """None stands for a batch whose worker was lost."""
+        """Solve the batches, and return their results in order; None marks a lost batch.
+
+        Each batch gets an equal share of what is left of `budget`, to which its work is then
+        charged. LP solutions are reported only in the columns `watched`.
+        """
         if self.executor is not None:
             return self._run_remotely(batches, watched, budget)
         shares = [budget.share(1 / len(batches)) for _ in batches]
@@ -109,6 +120,7 @@ class Dispatcher:
         return answers
 
     def _gather(self, tasks: list[tuple[Any, ...]], deadline: Deadline) -> list[Any]:
+        """Run tasks on the executor; the result of one that fails or is late is None."""
         futures: list[Future[Any]] = []
         try:
             for task in tasks if self.executor else ():
@@ -139,6 +151,7 @@ _UNKNOWN_RELAXATION = "unknown relaxation"
 def _run_remote_batch(
     key: str, payload: bytes, probes: Probes, share: Budget
 ) -> tuple[ProbeBounds, Work] | str:
+    """Solve a batch on a worker. An empty `payload` refers to the LP cached under `key`."""
     budget = replace(share, work=Work())
     with _receiving:
         if payload:

@@ -16,21 +16,26 @@ _FAR = 1e30
 
 
 def tighten_columns(sweep: Sweep, columns: Ints, filter_first: bool = True) -> None:
+    """Apply `tighten_bounds` to both the lower and the upper bound of each column."""
     tighten_bounds(sweep, np.repeat(columns, 2), np.tile([-1.0, 1.0], len(columns)), filter_first)
 
 
 def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats, filter_first: bool = True) -> None:
-    """Maximise sign * column over the relaxation, and make the result a bound of the box.
+    """Maximise sign * column over the relaxation, and tighten its box with the result.
 
-    The relaxation holds every feasible point, so its extremes bound theirs. The number used is
-    not the LP's value but the safe bound from its multipliers.
+    `columns` and `signs` have one element for each bound: the sign is -1 for a lower bound and 1
+    for an upper one. Fixed columns, and bounds that a witness has reached, need no LP. With
+    `filter_first`, LPs that push many columns at once look for such witnesses first.
+
+    The relaxation contains every feasible point, so its extremes are valid bounds. The number that
+    is used is not the LP's objective value but the safe bound from its multipliers.
     """
     box, witnesses = sweep.relaxation.box, sweep.witnesses
     free = box.is_free(columns)
     columns, signs = columns[free], signs[free]
     lower, upper = box.at(columns)
     width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
-    # A power of two, so that dividing it out of the certificate is exact.
+    # The scale is a power of two, so dividing the certified side by it is exact.
     direction = signs * np.ldexp(1.0, -np.frexp(width)[1])
     target = np.clip(np.where(signs > 0, upper, lower), -_FAR, _FAR)
     probes = Probes(columns[:, None], direction[:, None], target[:, None])
@@ -47,7 +52,7 @@ def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats, filter_first: boo
 
 
 def _filter_aggressively(sweep: Sweep, probes: Probes, reached: Filter) -> None:
-    """Push all open lower bounds at once, then all upper: one LP can settle many."""
+    """Find witnesses with LPs that push many columns to their lower, then upper, bounds."""
     budget, watched = sweep.relaxation.budget, sweep.relaxation.problem.arguments
     columns, direction = probes.columns[:, 0], probes.direction[:, 0]
     for sign in -1, 1:

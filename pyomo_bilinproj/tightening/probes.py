@@ -11,35 +11,41 @@ from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program, refined_minimum
 from ..numerics import Bools, Floats, Ints
 
-# A point within this share of the box from a target leaves nothing worth proving there.
+# A target needs no LP once a solution has come within this share of the box's width of it.
 REACHED = 1e-3
 # An LP with this many times more columns than rows is wide.
 _WIDE = 4
 
 
 class Steering:
-    """How a batch changes the LP besides its costs: here, not at all."""
+    """Hooks through which a batch changes the LP apart from its costs.
+
+    This base class changes nothing, which is what OBBT needs. `primal` says whether the LPs use the
+    primal simplex method.
+    """
 
     def __init__(self, solver: Solver, program: Program, probes: Probes) -> None:
-        # A new cost suits the primal simplex; but on a wide LP the dual flips many bounds at once.
+        # The primal simplex suits a change of costs, but on a wide LP the dual is faster because it
+        # flips many bounds at once.
         self.primal = len(program.lower) < _WIDE * len(program.rows)
 
     def switch_to(self, probe: int) -> None:
-        """Called before the probe's LP."""
+        """Prepare the solver for the LP of the given probe."""
 
     def tilt(self, probe: int, used: Ints, multipliers: Floats) -> Floats | float:
-        """What the multipliers of added rows contribute to the normal that is proved."""
+        """Return what the multipliers of added rows contribute to the certified normal."""
         return 0.0
 
     def release(self) -> None:
-        """Called after the batch."""
+        """Switch off the added rows at the end of the batch."""
 
 
 @dataclass(frozen=True)
 class Probes:
     """LPs that each push towards a bound (one column) or a corner of a box (two columns).
 
-    All arrays are [probe, column]. `direction` is the sign of the push over the box's width.
+    Each LP maximises direction . columns. All arrays are indexed [probe, column]. `target` is the
+    bound or the corner, and `direction` is the sign of the push divided by about the box's width.
     """
 
     columns: Ints
@@ -56,12 +62,17 @@ class Probes:
         )
 
     def distance(self, values: Floats) -> Floats:
+        """Return how far `values` fall short of each target, measured in widths of the box."""
         return ((self.target - values) * self.direction).sum(axis=1)
 
 
 @dataclass(frozen=True)
 class ProbeBounds:
-    """For each probe, a certified normal . columns <= side, where side is inf if none was found."""
+    """For each probe, a certified inequality normal . columns <= side.
+
+    `side` is inf where none was found. `solved` marks the probes whose LP was run, and `reached`
+    those that needed none because another solution had reached their target.
+    """
 
     normal: Floats
     side: Floats
@@ -72,7 +83,15 @@ class ProbeBounds:
 
 
 def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -> ProbeBounds:
-    """Take the probe nearest to the last solution next: its LP needs the fewest pivots."""
+    """Solve the LPs of the `probes` within the solver's budget, and certify their results.
+
+    `solver` must hold `program`. The next probe is always the one whose target is nearest to the
+    last solution, because its LP tends to need the fewest pivots. A probe is skipped once any
+    solution has reached its target. The solutions are returned in the columns `watched`.
+
+    Each side is a safe bound over `program` alone. The multipliers of rows that the steering added
+    only tilt the normal, so the inequality is valid without those rows.
+    """
     count, steering = len(probes), probes.steering(solver, program, probes)
     normal, solved = probes.direction.copy(), np.zeros(count, dtype=bool)
     nearest, distance = np.full(count, np.inf), np.zeros(count)

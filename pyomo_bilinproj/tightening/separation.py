@@ -1,4 +1,4 @@
-"""Cut off the LP optimum, again and again, while that moves the bound."""
+"""The cutting-plane loop: cut off the LP optimum for as long as that improves the dual bound."""
 
 from __future__ import annotations
 
@@ -10,17 +10,22 @@ from ..cuts.family import Family
 from ..cuts.table import Cuts
 from .relaxation import Relaxation
 
-# The loop ends after this many passes in a row that each gain under the share below.
+# The loop ends after `_STALLS` passes in a row with little gain: under the share `_LEAST_GAIN` of
+# the total gain so far, or of the bound's size if that is less.
 _STALLS, _LEAST_GAIN = 2, 0.01
 _PLATEAU_PASSES, _LEAST_VIOLATION_LEFT = 15, 0.01
 
 
 def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) -> bool:
-    """Returns False if the passes ran out while the bound was still moving."""
+    """Add violated cuts from the `families` and solve the LP again, up to `passes` times.
+
+    The loop ends early if no cut is violated, the bound stalls, or the budget is spent. Returns
+    False only if the passes ran out before any of that happened.
+    """
     first, stalls = relaxation.value, 0
     for done in range(passes):
         point, budget, before = relaxation.point, relaxation.budget, relaxation.value
-        # What the sweep found is lost without cuts, so two passes may overdraw the budget.
+        # A sweep's polygons are wasted without cuts, so two passes may exceed the budget.
         if point is None or budget.out_of_time or (done >= 2 and budget.spent):
             return True
         cuts = violated_cuts(relaxation, families)
@@ -40,10 +45,11 @@ def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) ->
 
 
 def separate_through_plateau(relaxation: Relaxation, families: Sequence[Family]) -> bool:
-    """For a bound that is flat because many optima tie, as in power flow. Returns if it moved.
+    """Keep separating although the bound is flat, and return whether it finally moved.
 
-    The bound rises only once the last of them is cut off, so until then the measure of progress
-    is the cuts' violation: when little of it is left, they have nothing more to give.
+    If the LP has many optima, as in power flow, the bound rises only once the last of them is cut
+    off. Until then, progress is measured by the total violation of the cuts. The loop gives up when
+    that has fallen to a small share of its first value.
     """
     flat, first = relaxation.value, None
     for _ in range(_PLATEAU_PASSES):
@@ -63,6 +69,7 @@ def separate_through_plateau(relaxation: Relaxation, families: Sequence[Family])
 
 
 def violated_cuts(relaxation: Relaxation, families: Sequence[Family]) -> Cuts:
+    """Return the cuts of all `families` that the LP optimum violates by more than noise."""
     optimum = relaxation.optimum
     cuts = Cuts.stack([Cuts.of(type(family), family.separate(optimum)) for family in families])
     rows, point = cuts.rows, optimum.point

@@ -1,4 +1,4 @@
-"""Many LPs on one unchanged relaxation, less those that a witness makes needless."""
+"""Solve many LPs on one unchanged relaxation, skipping those that a witness has settled."""
 
 from __future__ import annotations
 
@@ -12,21 +12,24 @@ from .dispatch import Dispatcher
 from .probes import ProbeBounds, Probes
 from .relaxation import Relaxation
 
-# Between batches the workers pool what they have seen; within one they choose the order.
+# The number of LPs in a batch. Workers share their witnesses only between batches, and choose the
+# order of the LPs within one.
 _BATCH = 200
 # Fewer LPs than this do not pay for a second warm start.
 _SMALLEST_SHARE = 4
 
-# (phase, done, total), for a progress bar.
+# A callback for the progress bar, which takes (phase, done, total).
 Advance = Callable[[str, int, int], None]
-# Which of these probes' targets a witness has reached.
+# A callback that marks, for indices of probes, those whose target a witness has reached.
 Filter = Callable[[Ints], Bools]
 
 
 class Sweep:
-    """The LP stays as it was when the sweep began, although the box shrinks meanwhile.
+    """A series of OBBT and diagonal LPs over the same feasible set.
 
-    That is what Lemma 1 needs between OBBT and the diagonal LPs, and it keeps each warm start.
+    The LP stays as it was when the sweep began, although the relaxation's box shrinks meanwhile.
+    Lemma 1 of the paper needs OBBT and the diagonal LPs to share one feasible set, and an unchanged
+    LP also keeps its warm start.
     """
 
     def __init__(
@@ -39,7 +42,11 @@ class Sweep:
         dispatcher.share(relaxation.program, relaxation.solver.basis())
 
     def solve(self, probes: Probes, reached: Filter, phase: str) -> ProbeBounds:
-        """The solutions go to the witnesses, and are not returned."""
+        """Solve the probes in batches until all are settled or the budget is spent.
+
+        Before each batch, the probes that `reached` marks are dropped. `phase` labels the progress
+        bar. The LP solutions are recorded in the witnesses and are not returned.
+        """
         dispatcher, budget = self.dispatcher, self.relaxation.budget
         normal, side = probes.direction.copy(), np.full(len(probes), np.inf)
         solved, filtered = np.zeros((2, len(probes)), dtype=bool)

@@ -1,4 +1,4 @@
-"""Which bounds and corners the LP optimum asks for (terms='useful')."""
+"""Choose the bounds and corners to work on from the LP optimum, for terms='useful'."""
 
 from __future__ import annotations
 
@@ -9,31 +9,41 @@ from ..numerics import Bools, Ints
 from .corner_filter import Witnesses
 from .relaxation import Relaxation
 
-# The terms of a round's first pass; each further pass may take twice as many.
+# A round's first pass takes at most this many terms, and the limit doubles with each pass.
 _FIRST_TERMS = 10
-# A degenerate LP rests on no violated term, so a few are tried in any case.
+# In a degenerate LP all violated terms can have weight zero, so this many are tried anyway.
 _FEWEST_TERMS = 5
 # How many times more terms are tested against the witnesses than are then taken.
 _LOOK_AHEAD = 10
 
 
 class TermQueue:
-    """Over one round. Each bound and each corner is asked for at most once."""
+    """Hands out the work of one round, pass by pass.
+
+    A pass calls `columns` for its OBBT, and then `corners` for its diagonal LPs. Each column and
+    each corner is handed out at most once.
+    """
 
     def __init__(self, relaxation: Relaxation, witnesses: Witnesses, hopeless: Bools) -> None:
-        """`hopeless` is kept up to date with the terms that the witnesses rule out."""
+        """The queue marks in `hopeless` the terms for which the witnesses rule out a cut."""
         self._relaxation, self._witnesses, self._hopeless = relaxation, witnesses, hopeless
         self._tightened = np.zeros(relaxation.problem.width, dtype=bool)
         # [term, whether it is the concave side]
         self._unprojected = np.column_stack([relaxation.structure.projectable] * 2)
         self._most = _FIRST_TERMS
         self._error = np.zeros(0)
-        # The terms of the present pass, and whether the bound rests on more than these.
+        # The terms of the present pass, and whether others with a positive weight had to wait.
         self.terms: Ints = np.zeros(0, dtype=np.int64)
         self.postponed = False
 
     def columns(self) -> Ints:
-        """Start a pass on the violated terms that the bound rests on most; their open factors."""
+        """Start a pass: choose its terms, and return the columns that need OBBT.
+
+        Violated terms are ranked by their violation, weighted by the multipliers of the rows that
+        contain them. Those that the witnesses rule out are skipped. The result holds the factors of
+        the chosen terms and the arguments of violated functions, unless an earlier pass returned
+        them.
+        """
         relaxation, problem = self._relaxation, self._relaxation.problem
         factors = problem.products.factors
         optimum = relaxation.optimum
@@ -55,7 +65,11 @@ class TermQueue:
         return columns
 
     def corners(self) -> tuple[Ints, Ints]:
-        """(term, corner) pairs on the violated side, where OBBT's solutions leave some hope."""
+        """Return the terms and the corners for the diagonal LPs of this pass.
+
+        Each term gets the two corners on its violated side, unless they were handed out before, or
+        the witnesses, which now include OBBT's solutions, rule out a cut.
+        """
         side = (self._error < 0).astype(np.int64)
         terms = self.terms[self._unprojected[self.terms, side[self.terms]]]
         self._unprojected[terms, side[terms]] = False
@@ -63,6 +77,7 @@ class TermQueue:
         return np.repeat(terms, 2), (2 * side[terms, None] + np.arange(2)).ravel()
 
     def _separable(self, terms: Ints) -> Ints:
+        """Return the terms for which the witnesses still allow a cut, and update `hopeless`."""
         relaxation, box, point = self._relaxation, self._relaxation.box, self._relaxation.point
         assert point is not None
         testable = relaxation.structure.projectable & is_bounded(relaxation.problem.products, box)

@@ -1,1 +1,1 @@
-"""From findings to Pyomo: what is worth writing, its rounding, the block, and undo."""
+"""Select and round the findings, write them to the Pyomo model, and undo that on request."""

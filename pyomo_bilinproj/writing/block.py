@@ -1,4 +1,4 @@
-"""Write to the model: bounds in place, rows in one block."""
+"""Write to the model: bounds go into the variables, and rows into one new block."""
 
 from __future__ import annotations
 
@@ -19,7 +19,11 @@ _LISTS = (*(family.constraint_list for family in FAMILIES if family.constraint_l
 
 
 class NewBlock:
-    """Filled apart from the model and attached last, so that a failure leaves no trace."""
+    """The block that a call adds to `model`, with a ConstraintList for each kind of row.
+
+    It is filled apart from the model and attached last, so that a failure leaves no trace. It takes
+    the name of an earlier call's block, if there is one. `path` is its name in the report.
+    """
 
     def __init__(self, model: Any, record: Record) -> None:
         self.model, self.record, self.block = model, record, Block(concrete=True)
@@ -33,6 +37,7 @@ class NewBlock:
         self.path = self._name if model.parent_block() is None else f"{model.name}.{self._name}"
 
     def attach(self, changes: Transaction) -> None:
+        """Add the block to the model, and list its record on each block that the call changed."""
         changes.attach(self.model, self._name, self.block)
         owners = [self.model, *(edit.variable.parent_block() for edit in self.record.edits)]
         for owner in {id(owner): owner for owner in owners}.values():
@@ -40,6 +45,8 @@ class NewBlock:
 
 
 class Writer:
+    """Turns bounds and rows on lifted columns into Pyomo bounds and constraints."""
+
     def __init__(self, target: NewBlock, reading: Reading, changes: Transaction) -> None:
         self._target, self._reading, self._changes = target, reading, changes
         self._expressions = expressions_of(reading.columns, reading.has_units)
@@ -47,7 +54,11 @@ class Writer:
         self._is_global = is_unconditional(target.model)
 
     def bound(self, column: int, is_upper: bool, value: float) -> str | None:
-        """Returns the name of the row, if the bound had to be written as one."""
+        """Write a bound on a variable's column; return the name of its row, if it needed one.
+
+        The bound is set in place, and recorded for undo, unless the target is not always in force
+        or the variable's bounds are protected. In those cases it becomes a row.
+        """
         variable = self._reading.columns[column].source
         if self._is_global and id(variable) not in self._reading.protected:
             declared = self._changes.set_bound(variable, is_upper, value)
@@ -57,7 +68,11 @@ class Writer:
         return self.row("bounds", [(column, sign)], sign * value)
 
     def row(self, kind: str, terms: list[tuple[int, float]], side: float) -> str:
-        """Add sum(coefficient * column) >= side, turned so that it starts with a plus."""
+        """Add sum(coefficient * column) >= side to the list `kind`, and return the row's name.
+
+        `terms` holds (column, coefficient) pairs. If the first coefficient is negative, the row is
+        negated and written with `<=`, which is easier to read.
+        """
         sign = 1.0 if terms[0][1] > 0 else -1.0
         body = quicksum(sign * coef * self._expressions[column] for column, coef in terms)
         rows = self._target.block.component(kind)

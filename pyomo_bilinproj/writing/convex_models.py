@@ -1,7 +1,7 @@
-"""Whether a solver for convex quadratic models might take this one.
+"""Decide whether a solver for convex quadratic models might accept the model.
 
-Such a solver would refuse our rows. The test errs towards yes, which costs only those rows; it
-proves nothing, unlike lifted.convexity.
+Such a solver would refuse the model once nonconvex rows are added. The test errs towards yes, which
+costs only those rows. Unlike lifted.convexity, it proves nothing.
 """
 
 from __future__ import annotations
@@ -26,9 +26,11 @@ _LARGEST_BLOCK = 1000
 
 
 def may_pass_as_convex(reading: Reading, box: Box) -> bool:
-    """The objective is convex, and each row is convex or one half of a second-order cone.
+    """Return whether the model is quadratic and looks convex within solvers' tolerances.
 
-    As in a solver's presolve, fixed variables are constants, and products with a binary are linear.
+    The objective must be convex, and each constraint must be convex or one half of a second-order
+    cone. As in a solver's presolve, variables that `box` fixes count as constants, and products
+    with a binary factor count as linear.
     """
     problem, degrees = reading.problem, degrees_of(reading.columns)
     if any(degrees[k] > 2 for k in reversed(range(problem.width))):
@@ -44,7 +46,7 @@ def may_pass_as_convex(reading: Reading, box: Box) -> bool:
 
 
 class _QuadraticForms:
-    """A row as (x, 1)'M(x, 1) in the user's variables x."""
+    """Rewrites lifted rows as quadratic forms (x, 1)'M(x, 1) in the user's variables x."""
 
     def __init__(self, reading: Reading, box: Box) -> None:
         problem, one = reading.problem, reading.problem.width
@@ -67,11 +69,11 @@ class _QuadraticForms:
             elif fixed[k]:
                 self._affine[k, k], self._affine[k, one] = 0.0, box.lower[k]
         self._affine = self._affine.tocsr()
-        # Once more, for fixed variables and sums within sums.
+        # Substitute a second time, for fixed variables and sums inside sums.
         self._affine = self._affine @ self._affine
 
     def of(self, rows: Rows, sign: float) -> Iterator[tuple[csr_matrix, Floats]]:
-        """M for sign * (row - its lower side), and the bounds of (x, 1); not for linear rows."""
+        """Yield M for sign * (row - lower side), and bounds on (x, 1), for each quadratic row."""
         one = self._affine.shape[0] - 1
         quadratic = (self._factors[rows.column, 1] != one) & (rows.value != 0)
         for k in np.unique(rows.row[quadratic]):
@@ -85,7 +87,11 @@ class _QuadraticForms:
 
 
 def _negative_directions(matrix: csr_matrix) -> list[Floats] | None:
-    """Eigenvectors with clearly negative eigenvalues; None if there are more than one."""
+    """List the eigenvectors with clearly negative eigenvalues, if there is at most one.
+
+    The result is None if there are more, or if a block that is too large to decompose has a
+    negative 2 by 2 minor.
+    """
     matrix.eliminate_zeros()
     count, label = connected_components(matrix, directed=False)
     diagonal, sizes = matrix.diagonal(), np.bincount(label, minlength=count)
@@ -108,7 +114,11 @@ def _negative_directions(matrix: csr_matrix) -> list[Floats] | None:
 
 
 def _is_half_a_cone(matrix: csr_matrix, ends: Floats) -> bool:
-    """With one negative direction v the set is a double cone, whose halves v'(x, 1) = 0 parts."""
+    """Return whether (x, 1)'M(x, 1) <= 0 is one half of a double cone within the bounds.
+
+    If M has exactly one negative direction v, the set is a double cone whose halves are separated
+    by v'(x, 1) = 0. The bounds `ends` must keep (x, 1) on one side of that plane.
+    """
     directions = _negative_directions(matrix)
     if not directions:
         return False

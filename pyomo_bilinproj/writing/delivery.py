@@ -1,4 +1,4 @@
-"""Put a selection on the model, and tell what it was."""
+"""Write a selection to the model, and describe it for the report."""
 
 from __future__ import annotations
 
@@ -16,6 +16,11 @@ from .selection import Selection
 def deliver(
     reading: Reading, selection: Selection, writer: Writer, names: Names
 ) -> tuple[list[BoundChange], list[AddedRow]]:
+    """Write the `selection` through `writer`, and return the changed bounds and added rows.
+
+    `names` gives the report's name for each column. Bounds are written only for the user's
+    variables, since other columns do not exist in the model.
+    """
     changes, bound_rows = _deliver_bounds(reading, selection.box, writer, names)
     return changes, _deliver_cuts(reading, selection.cuts, writer, names) + bound_rows
 

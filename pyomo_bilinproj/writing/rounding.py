@@ -1,4 +1,4 @@
-"""Make certified numbers fit for a solver, always by relaxing them."""
+"""Round certified bounds and rows to numbers that suit a solver, always by relaxing them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from ..numerics import ROUNDING, Bools, Floats, reach
 _SMALLEST_BOUND = 1e-6
 # A range near a solver's tolerance, but not zero, leads presolve to wrong conclusions.
 _NARROWEST_RANGE = 1e-5
-# Bounds are coarser: one that differs from a round number only by noise misleads presolve.
+# Bounds get fewer digits than rows, because a bound that differs from a round number only by noise
+# misleads presolve.
 _ROW_DIGITS, _BOUND_DIGITS = 9, 7
 # The smallest coefficient of a written row, when the largest is 1.
 SMALLEST_COEFFICIENT = 1e-7
@@ -25,7 +26,10 @@ _LARGEST_SIDE = 1e12
 
 
 def floor_digits(values: Floats, count: int) -> Floats:
-    """Round down to a few digits, and never to a tiny number that a solver would take for zero."""
+    """Round down to `count` significant digits, but to no more than `count` decimal places.
+
+    The second limit avoids tiny numbers that a solver would take for zero.
+    """
     places = count - 1 - np.maximum(np.floor(np.log10(np.abs(values))), -1)
     # Whole powers of ten are exact, so the result prints as short as it is.
     up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
@@ -35,6 +39,7 @@ def floor_digits(values: Floats, count: int) -> Floats:
 
 
 def _floor_bound(values: Floats) -> Floats:
+    """Round lower bounds down. A tiny nonzero one becomes -_SMALLEST_BOUND."""
     near_zero = np.where(values == 0, 0.0, -_SMALLEST_BOUND)
     return np.where(
         np.abs(values) < _SMALLEST_BOUND, near_zero, floor_digits(values, _BOUND_DIGITS)
@@ -43,7 +48,11 @@ def _floor_bound(values: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def round_bounds(problem: Problem, box: Box) -> tuple[Floats, Floats]:
-    """The box, widened to short numbers that are clear of solvers' tolerances."""
+    """Return the bounds of `box`, widened to short numbers that avoid solvers' tolerances.
+
+    A continuous range that is very narrow, but not a point, is padded on both sides. Continuous
+    bounds are then rounded outward. The bounds of integer columns are returned as they are.
+    """
     declared = problem.upper - problem.lower
     size = np.minimum(np.abs(box.lower), np.abs(box.upper))
     narrowest = np.minimum(_NARROWEST_RANGE * np.maximum(size, 1), 1e-3 * declared)
@@ -55,9 +64,12 @@ def round_bounds(problem: Problem, box: Box) -> tuple[Floats, Floats]:
 
 @np.errstate(all="ignore")
 def round_rows(rows: Rows, box: Box, smallest: float = SMALLEST_COEFFICIENT) -> tuple[Rows, Bools]:
-    """`>=` rows with a largest coefficient of 1, and which of them are still of use.
+    """Scale `>=` rows to a largest coefficient of 1, and mark those that are still useful.
 
-    Tiny coefficients become zero, and the side takes their term's worst case.
+    A coefficient is set to zero if it is below `smallest`, or if it is small and its term hardly
+    varies over `box`. The side is reduced by the most that such a term can be, and by the rounding
+    error of all coefficients, and is then rounded down. So the new row holds wherever the old one
+    does in the box. A row is not useful if it has lost a significant term or has a huge side.
     """
     rows = rows.scaled(1 / rows.largest(np.abs(rows.value)))
     lower, upper = box.at(rows.column)

@@ -1,7 +1,8 @@
-"""All rules for which bounds and rows are written.
+"""The rules that decide which bounds and rows are written to the model.
 
-Every row costs a solver time at each node, and any bound can upset its presolve. So unless all is
-asked for, what is written must hold up the objective bound.
+Every row costs a solver time at each node, and any bound can upset its presolve. So unless the user
+asks for everything, a bound or row is written mainly if the dual bound depends on it. The section
+"What is written" of docs/method.md lists the cases.
 """
 
 from __future__ import annotations
@@ -27,7 +28,8 @@ from .rounding import round_bounds, round_rows
 _LEAST_MOVE = 1e-4
 # A bound is rewritten only if it gains this share of its declared range.
 _LEAST_BOUND_GAIN = 1e-4
-# A bound far beyond this and every number in the model makes solvers go wrong, not faster.
+# A bound beyond both this and ten times every bound and side in the model is not written, because
+# it causes numerical trouble in solvers.
 _HARMFUL_BOUND = 1e6
 # Most solvers lift each nonlinear expression of each row anew, so such rows cost them dearly.
 # They are written only if, on average, each moves the bound by this share of its size.
@@ -36,29 +38,45 @@ _LEAST_GAIN_OF_A_GENERAL_ROW = 0.005
 
 @dataclass(frozen=True)
 class Policy:
+    """The circumstances of a call that affect what is written.
+
+    `everything` stands for terms='all', and `only_linear` for rows='linear'.
+    """
+
     everything: bool
     has_cutoff: bool
     only_linear: bool
-    # The incumbent. It is feasible only within a tolerance, yet what is written must hold it.
+    # The incumbent. It is feasible only within a tolerance, but must satisfy all that is written.
     point: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Rounded, and ready to write. A bound that is not to be written is the declared one."""
+    """The bounds and rows to write, already rounded.
+
+    Where no new bound is to be written, `box` holds the declared one.
+    """
 
     box: Box
     cuts: Cuts
-    # The variables that `everything` would give a tighter bound.
+    # The number of variables that would get a tighter bound if everything were written.
     bounds_withheld: int = 0
 
     @staticmethod
     def nothing(problem: Problem) -> Selection:
+        """Return the selection that leaves the model as it is."""
         return Selection(Box(problem.lower, problem.upper), NO_CUTS)
 
 
 @np.errstate(all="ignore")
 def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
+    """Choose from the `findings` what to write to the model of `reading`, and round it.
+
+    Candidates come from the final LP of each part. They are widened to admit the incumbent and
+    rounded outward. Rows are then dropped if the `policy` excludes them, if they cost a solver more
+    than they gain, or if a convex solver might accept the model without them. Each step only
+    relaxes or omits a certified result, so the selection is valid.
+    """
     problem = reading.problem
     everything = policy.everything or not problem.objective
     matters, parts = np.full(problem.width, everything), []
@@ -86,7 +104,7 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
 
 
 def _of_part(lp: FinalLp, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
-    """The columns whose bounds matter, and the rows."""
+    """Mark the columns of one part whose bounds are worth writing, and choose its rows."""
     box, bound = lp.box, lp.bound
     reduced, shapes = _reduced_costs(lp), _shapes_estimators(lp.part.problem)
     if everything or bound > lp.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
@@ -99,6 +117,7 @@ def _of_part(lp: FinalLp, everything: bool, has_cutoff: bool) -> tuple[Bools, Cu
 
 
 def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
+    """Return the declared box, with the rounded bounds that matter and are worth writing."""
     lower, upper = round_bounds(problem, box)
     size = np.minimum(np.abs(box.lower), np.abs(box.upper))
     stated = np.abs(
@@ -114,7 +133,7 @@ def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
 
 
 def _holds_up_the_bound(lp: FinalLp, reduced: Floats) -> Bools:
-    """Columns whose bounds the multipliers use: directly, or in an estimator."""
+    """Mark the columns whose bounds the dual bound uses, directly or through an estimator."""
     problem = lp.part.problem
     used = lp.multipliers[0]
     is_constraint = np.isin(used, np.flatnonzero(problem.is_constraint))
@@ -125,7 +144,7 @@ def _holds_up_the_bound(lp: FinalLp, reduced: Floats) -> Bools:
 
 
 def _shapes_estimators(problem: Problem) -> Bools:
-    """Arguments of terms, the columns summed in them, and integers."""
+    """Mark the arguments of terms, the columns in rows that define sums, and the integers."""
     shapes = problem.integer.copy()
     shapes[problem.arguments] = True
     shapes[problem.rows.column[~problem.is_constraint[problem.rows.row]]] = True
@@ -133,7 +152,11 @@ def _shapes_estimators(problem: Problem) -> Bools:
 
 
 def _reduced_costs(lp: FinalLp) -> Floats:
-    """Positive where the objective bound rests on a column's lower bound, negative on its upper."""
+    """Return the reduced costs of the final LP, with noise set to zero.
+
+    A positive one means that the dual bound depends on the column's lower bound, and a negative one
+    that it depends on the upper bound.
+    """
     problem = lp.part.problem
     if not problem.objective:
         return np.zeros(problem.width)
@@ -148,7 +171,7 @@ def _reduced_costs(lp: FinalLp) -> Floats:
 
 
 def _rows(lp: FinalLp, reduced: Floats, everything: bool) -> Cuts:
-    """The cuts and product bounds with a dual value, and the projections that they came from."""
+    """Collect the cuts and product bounds with a dual value, and their terms' projections."""
     problem, binding = lp.part.problem, lp.binding_cuts
     w, product_bounds = problem.products.w, ProductBounds(problem, lp.structure)
     sides = np.array([reduced[w] > 0, reduced[w] < 0])
@@ -167,6 +190,7 @@ def _rows(lp: FinalLp, reduced: Floats, everything: bool) -> Cuts:
 
 
 def _in_whole(part: Part, cuts: Cuts) -> Cuts:
+    """Renumber the columns and origins of a part's cuts to those of the whole problem."""
     is_row = cuts.where(lambda family: family.origin_starts_with_row)[:, None] & [True, False]
     origin = np.empty_like(cuts.origin)
     origin[is_row] = part.rows[cuts.origin[is_row]]
@@ -175,6 +199,7 @@ def _in_whole(part: Part, cuts: Cuts) -> Cuts:
 
 
 def _earn_their_place(findings: Findings, general: Bools) -> Bools:
+    """Mark the rows to keep. The `general` ones, of degree above 2, need enough average gain."""
     _, before, after = map(float, findings.bounds)
     return ~general | (
         after - before >= _LEAST_GAIN_OF_A_GENERAL_ROW * int(general.sum()) * abs(after)

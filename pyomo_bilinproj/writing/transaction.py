@@ -13,12 +13,17 @@ from .record import LEDGER
 
 
 class Transaction:
+    """Makes changes to a model, and keeps the inverse of each so that all can be rolled back.
+
+    The inverse is stored before the change is made, so an interrupt between the two does no harm.
+    """
+
     def __init__(self) -> None:
         self._inverses: list[Callable[[], None]] = []
         self._retired: list[Any] = []
 
     def set_bound(self, variable: Any, is_upper: bool, bound: Any) -> Any:
-        """Returns the bound that was there."""
+        """Set one bound of a variable, and return the declared bound that it replaces."""
         setter, old = (
             variable.setub if is_upper else variable.setlb,
             declared_bound(variable, is_upper),
@@ -32,15 +37,20 @@ class Transaction:
         variable.set_value(value, skip_validation=True)
 
     def attach(self, model: Any, name: str, block: Any) -> None:
+        """Add `block` to `model` under `name`."""
         self._inverses.append(lambda: block.parent_block() and model.del_component(block))
         model.add_component(name, block)
 
     def set_ledger(self, block: Any, records: list[Any]) -> None:
+        """Replace the list of call records that `block` keeps."""
         self._inverses.append(partial(_set_ledger, block, getattr(block, LEDGER, [])))
         _set_ledger(block, records)
 
     def retire(self, block: Any) -> None:
-        """Switch it off now, and delete it on success: adding it back would change the order."""
+        """Deactivate a block's rows now, and delete the block when the transaction succeeds.
+
+        Deleting it at once would make a rollback change the order of the model's components.
+        """
         self._retired.append(block)
         for component in block.component_objects(active=True, descend_into=False):
             for row in component.values():
@@ -56,6 +66,7 @@ class Transaction:
             parent.del_component(block)
 
     def roll_back(self) -> None:
+        """Undo all changes, from the newest to the oldest."""
         self._retired.clear()
         while self._inverses:
             self._inverses.pop()()
@@ -63,7 +74,7 @@ class Transaction:
 
 @contextmanager
 def transaction() -> Iterator[Transaction]:
-    """After any exception, Ctrl-C included, the model is as it was."""
+    """Yield a Transaction that is rolled back after any exception, Ctrl-C included."""
     changes = Transaction()
     try:
         yield changes
@@ -74,7 +85,10 @@ def transaction() -> Iterator[Transaction]:
 
 
 def declared_bound(variable: Any, is_upper: bool) -> Any:
-    """The variable's own bound. Pyomo shows it only merged with its domain's."""
+    """Return the variable's own bound as declared: a number, an expression or None.
+
+    Pyomo shows a bound only merged with that of the domain, so the domain is briefly set to Reals.
+    """
     domain = variable.domain
     if domain is Reals:
         return variable.upper if is_upper else variable.lower

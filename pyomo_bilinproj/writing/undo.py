@@ -1,4 +1,4 @@
-"""Take back earlier calls, and those that built on them."""
+"""Undo earlier calls of the transformation, and the later calls that built on them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,13 @@ logger = logging.getLogger(__name__)
 
 
 def undo_earlier_calls(model: Any, uses_data: bool, changes: Transaction) -> None:
-    """Undo the calls within the model, and those elsewhere whose bounds it must not build on."""
+    """Undo the calls on which a new call on `model` must not build.
+
+    These are all calls on `model` or on a block inside it. A call elsewhere is undone too if its
+    added block was deleted, if it changed bounds and its target is no longer in force, or if its
+    data has changed. If `uses_data` is false, the new result must hold for any data, so every call
+    that used mutable Params or fixed variables is undone as well.
+    """
     within = set(map(id, blocks_in(model)))
 
     def must_go(call: Call) -> bool:
@@ -30,7 +36,11 @@ def undo_earlier_calls(model: Any, uses_data: bool, changes: Transaction) -> Non
 
 
 def inherited_data(model: Any, record: Record) -> list[tuple[Any, Any]]:
-    """The data behind the bounds that calls on other blocks gave to the record's variables."""
+    """List the data on which other calls' bounds for the record's variables depend.
+
+    Each item is a mutable Param or a fixed variable, with the value that was used. The new result
+    builds on those bounds, so it goes stale when that data changes.
+    """
     used = set(map(id, record.variables))
     others = [call.record for call in calls_in(top_of(model))]
     sources = [other for other in others if any(id(e.variable) in used for e in other.edits)]
@@ -38,7 +48,11 @@ def inherited_data(model: Any, record: Record) -> list[tuple[Any, Any]]:
 
 
 def undo_calls(model: Any, is_chosen: Callable[[Call], bool], changes: Transaction) -> None:
-    """Undo the chosen calls, and every later one that built on a bound or a row of theirs."""
+    """Undo the calls for which `is_chosen` is true, and the later calls that built on them.
+
+    A call builds on another if it read a variable whose bound the other tightened. Calls are undone
+    from the newest to the oldest, through the transaction `changes`.
+    """
     top, chosen = top_of(model), []
     tightened: set[int] = set()
     for call in calls_in(top):
@@ -54,7 +68,7 @@ def undo_calls(model: Any, is_chosen: Callable[[Call], bool], changes: Transacti
 
 
 def _undo(call: Call, top: Any, changes: Transaction) -> None:
-    """A bound that is no longer the one we wrote is the user's, and stays."""
+    """Restore one call's bounds and retire its block. Bounds that the user has changed stay."""
     _warn_if_reformulated(call.record, top)
     for variable, is_upper, declared, written in call.record.edits:
         present = declared_bound(variable, is_upper) if exists(variable) else None
