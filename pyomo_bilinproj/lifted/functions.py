@@ -51,6 +51,7 @@ def _power(**shape: object) -> Function:
 
 def _wave(value: np.ufunc, derivative: Callable[[Floats], Floats], shift: float) -> Function:
     """Describe a sine wave whose derivative is cos(x - shift)."""
+
     def turning(s: Floats, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
         angles = [angle + shift for angle in _both_signs(np.arccos(np.clip(s, -1, 1)))]
         return repeats(angles, 2 * math.pi, lower, upper)

@@ -58,6 +58,7 @@ def expressions_of(columns: list[Column], has_units: bool) -> _Memo[Any]:
 
 def names_of(columns: list[Column]) -> Names:
     """Return a mapping from each column's index to a short text for it, such as 'x*(y + 1)'."""
+
     def name(column: Column, operands: list[str]) -> str:
         if column.kind in _INFIX:
             enclosed = ("sum", "opaque") if column.kind == "sum" else _INFIX
