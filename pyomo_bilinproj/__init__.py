@@ -11,11 +11,13 @@ from .linear_model import relax
 from .report import Report, TermReport
 from .report.plot import plot_report, plot_term
 from .solving import solver as _solver  # noqa: F401
+from .status import Status
 from .transformation import get_report
 
 __all__ = [
     "Polygon",
     "Report",
+    "Status",
     "TermReport",
     "get_report",
     "plot_report",

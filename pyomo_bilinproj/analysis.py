@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +13,9 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Objective
 
-from .config import settings_of
+from . import tuning
+from .config import task_of
+from .engine import CutoffTooLow, Engine, run_once
 from .lifted.aside import run_until_interrupted
 from .lifted.budget import Budget
 from .lifted.deadline import Deadline
@@ -29,22 +31,21 @@ from .modeling.reader import Reading, read
 from .modeling.scope import in_force
 from .modeling.walker import OutOfTime
 from .numerics import Floats
-from .primal.search import Search
+from .primal.search import START, Point
 from .primal.successive_lps import SuccessiveLps
 from .report.progress import Progress
-from .stages import CutoffTooLow, run
+from .status import Status
 from .tightening.findings import Findings
 from .tightening.task import Task
 
-_TASKS_ON_AN_EXECUTOR = 4
 # An incumbent that is further from feasible than this may be better than the optimum.
 _NEGLIGIBLE_EXCESS = 1e-7
-# Kept for a second run, if the first may not be written.
-_SHARE_OF_THE_SECOND_RUN = 0.25
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """A model as it was read, and what one run of the engine found for it."""
+
     reading: Reading
     findings: Findings
     # In the model's own sense: the cutoff, and the value of a point that was checked.
@@ -53,6 +54,7 @@ class Analysis:
     # That point in the lifted columns; and, if the search found it, for the variables.
     point: Floats | None = None
     values: list[tuple[Any, float]] = field(default_factory=list)
+    found_by: str | None = None
     # Why the search has no point.
     search_failure: str | None = None
     # What may be written, if that is less: findings that do not use the objective's domain.
@@ -62,34 +64,16 @@ class Analysis:
 def analyse_model(
     model: Any, config: ConfigDict, progress: Progress, for_writing: bool = True
 ) -> Analysis | None:
-    """None if the time ran out while reading.
+    """Read the model and run the engine once. Returns None if the time ran out while reading.
 
     What is `for_writing` without a cutoff also holds where the objective has no value.
     """
     deadline = Deadline(progress.started + config.time_limit)
-    progress.advance("reading", 0, 1)
-    try:
-        with PauseGC():
-            uses_data = config.mutable_params == "use"
-            reading = read(model, uses_data, config.max_lifted_size, deadline.at)
-    except OutOfTime:
+    reading = read_and_log(model, config, progress, deadline.at)
+    if reading is None:
         return None
-    problem, progress.sense = reading.problem, reading.sense
-    progress.say(
-        f"Lifted '{model.name}'. Columns: {problem.width}, rows: {len(problem.rows)}, "
-        f"bilinear terms: {len(problem.products)}"
-    )
-    workers = config.workers or (_TASKS_ON_AN_EXECUTOR if config.executor else 1)
-    limits = (
-        config.iteration_limit,
-        workers,
-        config.executor,
-        config.nodes,
-        config.rel_gap,
-        config.patience,
-    )
-    task = Task(settings_of(config), deadline, progress, *limits)
-    cutoff = _cutoff(model, reading, config)
+    problem, task = reading.problem, task_of(config, deadline, progress)
+    cutoff = checked_cutoff(model, reading, config.cutoff)
 
     def work() -> Analysis:
         if cutoff == "incumbent":
@@ -99,29 +83,49 @@ def analyse_model(
             return _for_any_objective(analysis, task) if for_writing else analysis
         if cutoff is not None:
             return Analysis(
-                reading, run(problem, replace(task, cutoff=reading.sense * cutoff)), cutoff
+                reading, run_once(problem, replace(task, cutoff=reading.sense * cutoff)), cutoff
             )
         return (
-            _without_cutoff(reading, task) if for_writing else Analysis(reading, run(problem, task))
+            _without_cutoff(reading, task)
+            if for_writing
+            else Analysis(reading, run_once(problem, task))
         )
 
     try:
         analysis, is_interrupted = run_until_interrupted(work, deadline)
         if is_interrupted and config.on_interrupt == "raise":
             raise KeyboardInterrupt
-        if is_interrupted and analysis.findings.status != "optimal":
-            analysis.findings.status = "interrupted"
+        if is_interrupted and analysis.findings.status != Status.OPTIMAL:
+            analysis.findings.status = Status.INTERRUPTED
         return analysis
     except CutoffTooLow:
-        reason = f"has no feasible point as good as the cutoff {cutoff}; loosen or drop the cutoff"
+        reason = cutoff_too_good(cutoff)
     except Infeasible as error:
-        reason = f"is infeasible: {_cause(reading, error)}; check the data and the bounds"
+        reason = infeasibility(reading, error)
     raise InfeasibleConstraintException(f"Model '{model.name}' {reason}")
 
 
-def _cutoff(model: Any, reading: Reading, config: ConfigDict) -> Any:
-    """None for the infinity that every point is better than."""
-    cutoff, has_objective = config.cutoff, bool(reading.problem.objective)
+def read_and_log(
+    model: Any, config: ConfigDict, progress: Progress, until: float
+) -> Reading | None:
+    """Lift the model, and log its size. Returns None if the clock passes `until` first."""
+    progress.advance("reading", 0, 1)
+    try:
+        with PauseGC():
+            reading = read(model, config.mutable_params == "use", config.max_lifted_size, until)
+    except OutOfTime:
+        return None
+    problem, progress.sense = reading.problem, reading.sense
+    progress.say(
+        f"Lifted '{model.name}'. Columns: {problem.width}, rows: {len(problem.rows)}, "
+        f"bilinear terms: {len(problem.products)}"
+    )
+    return reading
+
+
+def checked_cutoff(model: Any, reading: Reading, cutoff: Any) -> Any:
+    """The option `cutoff` if it suits the model, or None for an infinite one that is no limit."""
+    has_objective = bool(reading.problem.objective)
     if cutoff == "search" and next(in_force(model, Objective), None) is None:
         return cutoff
     if cutoff in (math.inf, -math.inf):
@@ -141,13 +145,13 @@ def _cutoff(model: Any, reading: Reading, config: ConfigDict) -> Any:
 def _without_cutoff(reading: Reading, task: Task) -> Analysis:
     detached = _detached(reading, task)
     if detached is None:
-        return Analysis(reading, run(reading.problem, task))
-    seconds = (1 - _SHARE_OF_THE_SECOND_RUN) * task.deadline.seconds_left
+        return Analysis(reading, run_once(reading.problem, task))
+    seconds = (1 - tuning.SHARE_OF_THE_SECOND_RUN) * task.deadline.seconds_left
     try:
-        findings = run(reading.problem, replace(task, deadline=task.deadline.within(seconds)))
+        findings = run_once(reading.problem, replace(task, deadline=task.deadline.within(seconds)))
     except Infeasible:
         # The constraints may still have points, at which only this objective has no value.
-        return Analysis(detached, run(detached.problem, replace(task, nodes=1)))
+        return Analysis(detached, run_once(detached.problem, replace(task, nodes=1)))
     return _for_any_objective(Analysis(reading, findings), task, detached)
 
 
@@ -166,12 +170,13 @@ def _for_any_objective(analysis: Analysis, task: Task, detached: Reading | None 
         detached := detached or _detached(analysis.reading, task)
     ):
         return analysis
-    second = run(detached.problem, replace(task, nodes=1))
+    second = run_once(detached.problem, replace(task, nodes=1))
     analysis.findings.work.add(second.work)
     return replace(analysis, writable=(detached, second))
 
 
 def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
+    """Tighten under the value of the point in the variables, with room for its violations."""
     checker, problem = Checker(model), reading.problem
     try:
         incumbent = present_incumbent(reading, checker)
@@ -188,33 +193,56 @@ def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
         local = SuccessiveLps(problem, Budget(task.deadline))
         repaired = local.solve(np.nan_to_num(point), Box(problem.lower, problem.upper), 1e-3, 1e3)
         cutoff = cutoff if repaired is None else max(cutoff, problem.value(repaired))
-    findings = run(problem.widened_by(incumbent.excess), replace(task, cutoff=cutoff))
+    findings = run_once(problem.widened_by(incumbent.excess), replace(task, cutoff=cutoff))
     return Analysis(
-        reading, findings, reading.sense * cutoff, reading.sense * incumbent.value, point
+        reading,
+        findings,
+        reading.sense * cutoff,
+        reading.sense * incumbent.value,
+        point,
+        found_by=START,
     )
 
 
 def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) -> Analysis:
     checker = Checker(model, for_new_points=True)
     if checker.uncheckable:
-        return Analysis(reading, run(reading.problem, task), search_failure=checker.uncheckable)
-    judge, given = ModelJudge(reading, checker), None
+        return Analysis(
+            reading, run_once(reading.problem, task), search_failure=checker.uncheckable
+        )
+    judge = ModelJudge(reading, checker)
     if local_solver is not None:
         judge.local_solver = LocalSolver(local_solver, model, judge, task.deadline)
-    with suppress(NoIncumbent):
-        given = judge.accept(judge.lifted(present_incumbent(reading, checker).point))
-    if given:
-        task.observer.incumbent(given.value)
-    search = Search(reading.problem, judge, task, given)
-    findings = run(reading.problem, task, search)
-    if search.best is None:
+    with closing(Engine(reading.problem, task, judge)) as engine:
+        assert engine.search
+        if start := users_start(reading, checker, judge):
+            engine.search.adopt(start)
+        engine.run()
+        findings, best = engine.findings(), engine.search.best
+    if best is None:
         refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
         return Analysis(reading, findings, search_failure=f"no feasible point was found{refusal}")
-    value = reading.sense * search.best.value
+    value = reading.sense * best.value
     cutoff = value if reading.problem.objective else None
-    return Analysis(
-        reading, findings, cutoff, value, search.best.columns, judge.assignments(search.best)
-    )
+    values = judge.assignments(best)
+    return Analysis(reading, findings, cutoff, value, best.columns, values, best.source)
+
+
+def users_start(reading: Reading, checker: Checker, judge: ModelJudge) -> Point | None:
+    """The variables' present values, if the judge accepts them."""
+    with suppress(NoIncumbent):
+        return judge.accept_values(present_incumbent(reading, checker).point, START)
+    return None
+
+
+def cutoff_too_good(cutoff: float) -> str:
+    """The rest of a sentence that starts with the model's name."""
+    return f"has no feasible point as good as the cutoff {cutoff}; loosen or drop the cutoff"
+
+
+def infeasibility(reading: Reading, error: Infeasible) -> str:
+    """The rest of a sentence that starts with the model's name."""
+    return f"is infeasible: {_cause(reading, error)}; check the data and the bounds"
 
 
 def _cause(reading: Reading, error: Infeasible) -> str:

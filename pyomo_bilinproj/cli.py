@@ -22,6 +22,7 @@ from .formats.scripts import load_model
 from .report.plot import new_figure, plot_report
 from .solving.results import Results
 from .solving.solver import BilinprojSolver
+from .status import Status
 from .transformation import BilinearProjection, get_report
 
 BAD_INPUT, INFEASIBLE, NO_POINT, INTERRUPTED = 2, 3, 4, 130
@@ -148,8 +149,12 @@ def _tell(results: Results) -> int:
     if results.solver.message != condition:
         print(f"Note: {results.solver.message}")
     print(f"Objective: {report.incumbent}\nBound: {report.bound}\nSeconds: {report.seconds:.2f}")
-    codes = {"infeasible": INFEASIBLE, "userInterrupt": INTERRUPTED}
-    return codes.get(condition, NO_POINT if report.incumbent is None else 0)
+    codes = {
+        Status.INFEASIBLE: INFEASIBLE,
+        Status.CUTOFF: INFEASIBLE,
+        Status.INTERRUPTED: INTERRUPTED,
+    }
+    return codes.get(report.status, NO_POINT if report.incumbent is None else 0)
 
 
 def _check_files(flags: argparse.Namespace) -> None:

@@ -1,11 +1,12 @@
-"""Every option, with its domain and its documentation."""
+"""Every option of the transformation and of the solver, with its domain and its documentation."""
 
 from __future__ import annotations
 
 import inspect
 import math
+import os
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
@@ -13,10 +14,13 @@ from typing import Any, NamedTuple, TypeVar
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In
 from pyomo.core import ReverseTransformationToken
 
+from .lifted.deadline import Deadline
 from .modeling.lifting import DEFAULT_SIZE_LIMIT
-from .tightening.settings import EFFORTS, Settings
+from .tightening.task import Observer, Task
+from .tuning import EFFORTS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_TASKS_ON_AN_EXECUTOR = 4
 
 
 class OptionHelp(NamedTuple):
@@ -81,19 +85,75 @@ def _token(value: Any) -> ReverseTransformationToken:
     return value
 
 
-CONFIG = ConfigDict("core.bilinear_projection")
-HELP: dict[str, OptionHelp] = {}
+class Options:
+    """A ConfigDict, with what the help says of each of its entries."""
+
+    def __init__(self, name: str) -> None:
+        self.config = ConfigDict(name)
+        self.help: dict[str, OptionHelp] = {}
+
+    def declare(
+        self, name: str, default: Any, domain: Any, takes: str, text: str, unset: str = ""
+    ) -> None:
+        """`unset` says what a default of None or infinity stands for."""
+        self.config.declare(name, ConfigValue(default=default, domain=domain, description=text))
+        self.help[name] = OptionHelp(takes, unset or repr(default), text)
+
+    def documented(self, function: Function) -> Function:
+        """List the options in the docstring. Pyomo's own decorator shows no defaults of None."""
+        lines = [inspect.cleandoc(function.__doc__ or ""), "", "Keyword Arguments", "-" * 17]
+        for name, (takes, default, text) in self.help.items():
+            lines += [f"{name}: {takes}, default {default}"]
+            lines += textwrap.wrap(text, 76, initial_indent="    ", subsequent_indent="    ")
+        function.__doc__ = "\n".join(lines)
+        return function
+
+    def parse(self, options: Mapping[str, Any], defaults: ConfigDict | None = None) -> ConfigDict:
+        """The options over the defaults. Raises a ValueError that names a wrong one."""
+        defaults = self.config if defaults is None else defaults
+        config = defaults()
+        for name, value in options.items():
+            if name not in config:
+                hint = ". A partner's options go into solver_options" * ("solver" in config)
+                raise ValueError(
+                    f"Unknown option '{name}'. The options are: {', '.join(config)}{hint}"
+                )
+            try:
+                # As everywhere in Pyomo, None passes any domain; here it asks for the default.
+                config[name] = defaults[name] if value is None else value
+            except ValueError as error:
+                raise ValueError(f"Bad option '{name}': {error.__context__ or error}") from None
+        return config
 
 
-def _declare(name: str, default: Any, domain: Any, takes: str, text: str, unset: str = "") -> None:
-    """`unset` says what a default of None stands for."""
-    CONFIG.declare(name, ConfigValue(default=default, domain=domain, description=text))
-    HELP[name] = OptionHelp(takes, unset or repr(default), text)
+TRANSFORMATION, SOLVER = Options("core.bilinear_projection"), Options("bilinproj")
+CONFIG, HELP = TRANSFORMATION.config, TRANSFORMATION.help
 
 
-def _declare_choice(name: str, default: str, choices: Sequence[str], text: str) -> None:
-    _declare(name, default, In(list(choices)), "{" + ",".join(choices) + "}", text)
+def _declare(name: str, *entry: Any) -> None:
+    """An option that means the same to the transformation and to the solver."""
+    TRANSFORMATION.declare(name, *entry)
+    SOLVER.declare(name, *entry)
 
+
+def _declare_choice(
+    name: str, default: str, choices: Sequence[str], text: str, declare: Any = _declare
+) -> None:
+    declare(name, default, In(list(choices)), "{" + ",".join(choices) + "}", text)
+
+
+SOLVER.declare(
+    "solver", None, _solver, "SOLVER", "The partner: a Pyomo solver or its name.", "none"
+)
+SOLVER.declare("solver_options", None, dict, "dict", "Options for the partner.", "none")
+SOLVER.declare("time_limit", math.inf, _seconds, "SECONDS", "The time for the whole call.", "none")
+SOLVER.declare(
+    "cutoff", None, _cutoff, "NUMBER", "Only points at least this good count as feasible.", "none"
+)
+SOLVER.declare("nodes", math.inf, _node_count, "N", "The most nodes of our own tree.", "no limit")
+SOLVER.declare("threads", None, positive_integer, "N", "The partner's threads.", "its own choice")
+SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")
+SOLVER.declare("logfile", None, os.fspath, "FILE", "Write the log to this file.", "none")
 
 _declare_choice("effort", "default", list(EFFORTS), "How much work to spend.")
 _declare_choice(
@@ -112,7 +172,7 @@ _declare_choice(
 _declare(
     "rounds", None, positive_integer, "N", "The most rounds of tightening.", "set by the effort"
 )
-_declare(
+TRANSFORMATION.declare(
     "time_limit",
     60.0,
     _seconds,
@@ -134,7 +194,7 @@ _declare(
     "Simplex iterations for tightening, after the first LP.",
     "set by the effort",
 )
-_declare(
+TRANSFORMATION.declare(
     "cutoff",
     None,
     _cutoff,
@@ -151,7 +211,9 @@ _declare(
     "A Pyomo NLP solver for cutoff='search', by name or as an object.",
     "successive LPs",
 )
-_declare("nodes", 1, _node_count, "N", "Branch for up to this many nodes; inf for no limit.")
+TRANSFORMATION.declare(
+    "nodes", 1, _node_count, "N", "Branch for up to this many nodes; inf for no limit."
+)
 _declare("rel_gap", 1e-4, _share, "GAP", "The relative gap at which the bound meets the cutoff.")
 _declare_choice(
     "mutable_params",
@@ -181,31 +243,17 @@ _declare_choice(
     "raise",
     ["raise", "stop"],
     "What Ctrl-C does: 'raise' leaves the model as it was, 'stop' acts like the time limit.",
+    TRANSFORMATION.declare,
 )
 _declare("tee", False, Bool, "bool", "Print a log, with a line for each round.")
-_declare("reverse", None, _token, "token", "What an earlier call returned, to undo that call.")
-
-
-def with_options(function: Function) -> Function:
-    """List the options in the docstring. Pyomo's own decorator shows no defaults of None."""
-    lines = [inspect.cleandoc(function.__doc__ or ""), "", "Keyword Arguments", "-" * 17]
-    for name, (takes, default, text) in HELP.items():
-        lines += [f"{name}: {takes}, default {default}"]
-        lines += textwrap.wrap(text, 76, initial_indent="    ", subsequent_indent="    ")
-    function.__doc__ = "\n".join(lines)
-    return function
+TRANSFORMATION.declare(
+    "reverse", None, _token, "token", "What an earlier call returned, to undo that call."
+)
 
 
 def parse_options(options: dict[str, Any]) -> ConfigDict:
-    config = CONFIG()
-    for name, value in options.items():
-        if name not in CONFIG:
-            raise ValueError(f"Unknown option '{name}'. The options are: {', '.join(CONFIG)}")
-        try:
-            # As everywhere in Pyomo, None passes any domain; here it asks for the default.
-            config[name] = CONFIG[name] if value is None else value
-        except ValueError as error:
-            raise ValueError(f"Bad option '{name}': {error.__context__ or error}") from None
+    """The transformation's options. Raises a ValueError for a wrong one, or for a conflict."""
+    config = TRANSFORMATION.parse(options)
     if config.local_solver is not None and config.cutoff != "search":
         raise ValueError("local_solver is for the search; pass cutoff='search' too")
     if config.cutoff == "search" and config.mutable_params == "ignore":
@@ -215,11 +263,23 @@ def parse_options(options: dict[str, Any]) -> ConfigDict:
     return config
 
 
-def settings_of(config: ConfigDict) -> Settings:
-    settings = EFFORTS[config.effort]
-    return replace(
-        settings,
-        rounds=config.rounds or settings.rounds,
+def task_of(config: ConfigDict, deadline: Deadline, observer: Observer) -> Task:
+    """What the options of the transformation or of the solver ask of the engine."""
+    effort = EFFORTS[config.effort]
+    settings = replace(
+        effort,
+        rounds=config.rounds or effort.rounds,
         all_terms=config.terms == "all",
         projections=config.terms != "none",
+    )
+    return Task(
+        settings,
+        deadline,
+        observer,
+        config.iteration_limit,
+        config.workers or (_TASKS_ON_AN_EXECUTOR if config.executor else 1),
+        config.executor,
+        config.nodes,
+        config.rel_gap,
+        config.patience,
     )

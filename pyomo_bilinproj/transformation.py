@@ -10,15 +10,16 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ReverseTransformationToken, Transformation, TransformationFactory
 
 from .analysis import Analysis, analyse_model
-from .config import CONFIG, parse_options, with_options
+from .config import CONFIG, TRANSFORMATION, parse_options
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
 from .report import Report
 from .report.builder import build_report
 from .report.progress import Progress
+from .status import Status
 from .writing.block import NewBlock, Writer
 from .writing.delivery import deliver
-from .writing.record import LEDGER, new_record, own_block, record_of
+from .writing.record import CALL_LIST, new_record, own_block, record_of
 from .writing.selection import Policy, Selection, select
 from .writing.transaction import Transaction, transaction
 from .writing.undo import inherited_data, undo_calls, undo_earlier_calls
@@ -38,13 +39,13 @@ class BilinearProjection(Transformation):
 
     CONFIG = CONFIG
 
-    @with_options
+    @TRANSFORMATION.documented
     def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
         """Transform in place, and return the token that ``reverse=`` takes to undo it."""
         check_target(model)
         return super().apply_to(model, **options)
 
-    @with_options
+    @TRANSFORMATION.documented
     def create_using(self, model: Any, **options: Any) -> Any:
         """Transform a clone, and return it."""
         check_target(model)
@@ -74,7 +75,7 @@ class BilinearProjection(Transformation):
             progress.advance("writing", 0, 1)
             if analysis is None:
                 failure = "the time ran out while reading" if config.cutoff == "search" else None
-                report = Report("time_limit", search_failure=failure)
+                report = Report(Status.TIME_LIMIT, search_failure=failure)
             else:
                 report = _write(analysis, config, block, changes)
             changes.delete_retired()
@@ -94,7 +95,7 @@ class BilinearProjection(Transformation):
         if token.transformation is not type(self):
             raise ValueError(f"The token is from {token.transformation}; pass it to that one")
         block = own_block(model)
-        records = [*getattr(model, LEDGER, ()), *([] if block is None else [record_of(block)])]
+        records = [*getattr(model, CALL_LIST, ()), *([] if block is None else [record_of(block)])]
         record = next((r for r in records if r.key == token.reverse_dict["key"]), None)
         if record is None:
             raise ValueError(
@@ -127,6 +128,7 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
             build_report(reading, findings, names),
             cutoff=analysis.cutoff,
             incumbent=analysis.incumbent,
+            found_by=analysis.found_by,
             search_failure=analysis.search_failure,
             bounds_changed=tuple(changed),
             bounds_withheld=selection.bounds_withheld,

@@ -1,4 +1,4 @@
-"""Programs, reports and pickles from release 0.1.0 keep working. `released/` holds its output."""
+"""Programs, reports and pickles from earlier releases keep working. `released/` holds them."""
 
 import inspect
 import json
@@ -63,12 +63,13 @@ def test_every_option_and_flag(tmp_path, monkeypatch):
     assert Report.from_json((tmp_path / "r.json").read_text()).cutoff == 0.5
 
 
-def test_a_stored_report_opens_whole():
-    text = (RELEASED / "report_version_1.json").read_text()
+@pytest.mark.parametrize(
+    "name", ["report_version_1", "report_version_2", "solver_report_version_2"]
+)
+def test_a_stored_report_opens_whole(name):
+    text = (RELEASED / f"{name}.json").read_text()
     report, stored = Report.from_json(text), json.loads(text)
-    assert all(
-        [report.terms, report.bounds_changed, report.rows, report.needs_bounds, report.left_out]
-    )
+    assert report.terms and report.status in str(report) + repr(report)
     again = json.loads(report.to_json())
     del stored["version"]
     assert {name: again[name] for name in stored} == stored
@@ -92,6 +93,25 @@ def test_a_stored_model_gives_its_report_and_can_be_undone(stored):
     assert report.changed_data == ["total"]
     XF.apply_to(model, reverse=token)
     assert (model.x.ub, model.y.ub, model.component("bilinear_projection")) == (10, 15, None)
+
+
+def test_a_stored_model_with_an_incumbent(stored):
+    model, token = pickle.loads((RELEASED / "model_with_search.pickle").read_bytes())
+    report = get_report(model)
+    assert report == Report.from_json((RELEASED / "report_version_2.json").read_text())
+    assert "proved optimal" in str(report)
+    assert Report.from_json(report.to_json()) == report
+    XF.apply_to(model, reverse=token)
+    assert model.x.bounds == (0, 10)
+
+
+def test_a_status_is_the_string_that_it_was():
+    status = transform(cut_corner()).status
+    assert (status, f"{status}", str(status), json.dumps(status)) == (
+        *["completed"] * 3,
+        '"completed"',
+    )
+    assert {"completed": 1}[status]
 
 
 def test_a_stored_model_can_be_copied_relaxed_and_transformed_again(stored):

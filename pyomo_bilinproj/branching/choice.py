@@ -130,6 +130,22 @@ def candidates(
     return found
 
 
+def nearly_whole_splits(relaxation: Relaxation) -> list[tuple[Split, Split]]:
+    """The children for an integer that is whole only within the tolerance, as big-M rows allow."""
+    box, point = relaxation.box, relaxation.point
+    assert point is not None
+    values = np.clip(point, box.lower, box.upper)
+    distance = np.abs(values - values.round()) * relaxation.problem.integer
+    if not distance.any():
+        return []
+    column = int(distance.argmax())
+    down, up = (
+        Split(column, bool(side), np.floor(values[column]) + side, relaxation.value, 0.0)
+        for side in (0, 1)
+    )
+    return [(down, up)]
+
+
 def _share_left(box: Box, root: Box) -> Floats:
     """Of each range at the root; or, if that is infinite, of the column's magnitude."""
     width, whole = box.upper - box.lower, root.upper - root.lower
@@ -140,12 +156,12 @@ def _share_left(box: Box, root: Box) -> Floats:
 def _ends(value: float, lower: float, upper: float, is_integer: bool) -> tuple[float, float]:
     """The upper end of the lower child, and the lower end of the upper one."""
     if is_integer and abs(value - round(value)) > INTEGER_TOLERANCE:
-        return math.floor(value), math.floor(value) + 1
+        return np.floor(value), np.floor(value) + 1
     # A very wide range is split on the scale of the value, not of its far end.
     reach = 100 * (1 + abs(value)) if upper - lower > 1e4 * (1 + abs(value)) else math.inf
     middle = (max(lower, value - reach) + min(upper, value + reach)) / 2
     at = value + _TOWARDS_THE_MIDDLE * (middle - value)
     if is_integer:
-        at = min(math.floor(at), upper - 1)
+        at = min(np.floor(at), upper - 1)
     at = min(max(at, lower), upper)
     return at, at + is_integer

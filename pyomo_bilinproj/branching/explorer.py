@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import tuning
 from ..lifted.aside import run_aside
 from ..lifted.budget import Budget, Work
-from ..lifted.intervals import Box, through_rows
+from ..lifted.intervals import LARGEST_BOUND, Box, through_rows
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_INTS
@@ -22,11 +23,9 @@ from ..tightening.obbt import tighten_columns
 from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
-from .choice import Pseudocosts, candidates, score, weighted_violations
-from .nodes import Node, Region, RootNode
+from .choice import Pseudocosts, candidates, nearly_whole_splits, score, weighted_violations
+from .nodes import Node, Region, RootNode, Split
 
-# Propagation, separation and the choice of a branch, in the ticks of an LP.
-_TICKS_OF_A_NODE = 3e5
 # A node is tightened again, up to this often, while that closes this share of its gap.
 _ROUNDS, _WORTH_A_ROUND = 3, 0.3
 # As in the paper, cuts are separated at most twice at a time.
@@ -41,6 +40,8 @@ _WORTH_A_REBUILD = 0.05
 _DIAGONAL_TERMS, _WORTH_DIAGONALS = 4, 0.15
 # A column is tried out until it has this many records; and this many columns at a node.
 _RELIABLE, _MOST_TRIALS = 4, 3
+# A path that has split unbounded ranges this often is heading for infinity, and is given up.
+_MOST_UNBOUNDED_SPLITS = 60
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Subtree:
     open: list[Node] = field(default_factory=list)
     # Leaves that are not empty, but that branching cannot or need not improve.
     closed: list[Node] = field(default_factory=list)
+    # The columns along which closed leaves were heading for infinity.
+    unbounded_columns: set[int] = field(default_factory=set)
     # LP optima: those that satisfy every term, and the last other one.
     exact: list[Floats] = field(default_factory=list)
     sample: Floats | None = None
@@ -84,38 +87,41 @@ class Explorer:
 
     def __init__(self, root: RootNode, budget: Budget) -> None:
         self._root, self._budget = root, budget
-        self._relaxation = Relaxation(root.problem, root.structure, budget)
-        self._relaxation.inherited = root.permanent_rows
+        self._relaxation = Relaxation(root.problem, root.structure, budget, root.permanent_rows)
+        self._problem = root.problem
         self._dispatcher = Dispatcher(1, None)
         objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
 
     def explore(self, job: Job) -> Subtree:
+        """Process the job's nodes and their children, best bound first, within its limits."""
         self._job, self._subtree = job, Subtree(Pseudocosts.empty(self._root.problem.width))
         budget, subtree = self._budget, self._subtree
-        budget.work = subtree.work
+        before = replace(budget.work)
         if job.cutoff != self._cutoff and self._root.problem.objective:
-            self._cutoff, self._relaxation.problem = (
-                job.cutoff,
-                self._root.problem.with_cutoff(job.cutoff),
-            )
+            self._cutoff, self._problem = job.cutoff, self._root.problem.with_cutoff(job.cutoff)
         subtree.open = sorted(job.nodes)
         while subtree.open and subtree.nodes < job.most_nodes and not budget.out_of_time:
-            if subtree.work.ticks >= job.ticks or subtree.exact:
+            if budget.work.ticks - before.ticks >= job.ticks or subtree.exact:
                 break
             node = heapq.heappop(subtree.open)
             if node.bound >= job.target:
                 subtree.closed.append(node)
                 continue
             subtree.nodes += 1
-            subtree.work.ticks += _TICKS_OF_A_NODE
+            budget.work.ticks += tuning.TICKS_OF_A_NODE
             try:
                 children = self._process(node)
             except Infeasible:
                 continue
             for child in children:
-                heapq.heappush(subtree.open, child)
+                if _heads_for_infinity(child):
+                    subtree.closed.append(child)
+                    subtree.unbounded_columns.add(child.split.column)  # type: ignore[union-attr]
+                else:
+                    heapq.heappush(subtree.open, child)
+        subtree.work = budget.work - before
         return subtree
 
     @property
@@ -145,16 +151,23 @@ class Explorer:
         splits = []
         if bound < self._job.target:
             splits = candidates(relaxation, root.box, self._pseudocosts)
+        if not splits and point is not None and bound < self._job.target:
+            subtree.exact.append(point)
+            splits = nearly_whole_splits(relaxation)
         if not splits:
-            if point is not None and bound < self._job.target:
-                subtree.exact.append(point)
             subtree.closed.append(
                 Node(bound, node.height, Region.of(root, relaxation.box, relaxation.polygons))
             )
             return []
         subtree.sample = point
         region = Region.of(root, relaxation.box, relaxation.polygons, *relaxation.save())
-        pairs = [[Node(bound, node.height - 1, region, split) for split in pair] for pair in splits]
+
+        def child(split: Split) -> Node:
+            far_end = (relaxation.box.upper if split.is_up else relaxation.box.lower)[split.column]
+            count = node.unbounded_splits + int(abs(far_end) > LARGEST_BOUND)
+            return Node(bound, node.height - 1, region, split, count)
+
+        pairs = [[child(split) for split in pair] for pair in splits]
         return self._best_pair(pairs) if point is not None else pairs[0]
 
     def _enter(self, node: Node, briefly: bool = False) -> float:
@@ -172,7 +185,12 @@ class Explorer:
             )
             polygons.drop_redundant(box)
             relaxation.restart(
-                box, polygons, region.cuts, region.basis, _TRIAL_PASSES if briefly else _PASSES
+                self._problem,
+                box,
+                polygons,
+                region.cuts,
+                region.basis,
+                _TRIAL_PASSES if briefly else _PASSES,
             )
             relaxation.solve()
             gain = relaxation.value - split.parent_value if split else gain
@@ -270,6 +288,11 @@ class Explorer:
             corners = (2 * (errors[terms, None] < 0) + np.arange(2)).ravel()
             project(sweep, np.repeat(terms, 2), corners, CornerCount())
         return len(terms) > 0
+
+
+def _heads_for_infinity(node: Node) -> bool:
+    is_far = node.split is not None and abs(node.split.end) > LARGEST_BOUND
+    return is_far or node.unbounded_splits > _MOST_UNBOUNDED_SPLITS
 
 
 def _greatest(weights: Floats, count: int) -> Ints:

@@ -15,6 +15,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints
+from ..tightening.tightener import Tightener
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,20 @@ class RootNode:
     box: Box
     halfplanes: Floats
     projections: bool
+
+    @staticmethod
+    def of(problem: Problem, tightener: Tightener, projections: bool) -> RootNode:
+        relaxation = tightener.relaxation
+        relaxation.polygons.drop_redundant(relaxation.box)
+        return RootNode(
+            problem,
+            tightener.structure,
+            tightener.families,
+            relaxation.permanent_cuts.rows,
+            relaxation.box.copy(),
+            relaxation.polygons.halfplanes.copy(),
+            projections,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +79,7 @@ class Split:
     column: int
     is_up: bool
     end: float
-    # The parent's LP value, and what the rule expected of this branch, to learn from.
+    # For the pseudocosts: the parent's LP value, and the violation that this branch removes.
     parent_value: float
     distance: float
 
@@ -78,6 +93,8 @@ class Node:
     height: int
     region: Region = field(compare=False)
     split: Split | None = field(default=None, compare=False)
+    # How many branchings on the path to this node left their column unbounded.
+    unbounded_splits: int = field(default=0, compare=False)
 
     def box(self, root: RootNode) -> Box:
         box, region, split = root.box.copy(), self.region, self.split

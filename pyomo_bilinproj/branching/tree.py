@@ -9,10 +9,11 @@ from collections import deque
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 
+from .. import tuning
 from ..lifted.budget import Budget, Work
 from ..lifted.deadline import Deadline
-from ..lifted.problem import FEASIBILITY_TOLERANCE
 from ..primal.search import Search
+from ..status import Status
 from ..tightening.task import Task
 from .choice import Pseudocosts
 from .explorer import Explorer, Job, Subtree, explore_remotely
@@ -21,27 +22,22 @@ from .stall import StallDetector
 
 logger = logging.getLogger(__name__)
 
-# The ticks of a job. A remote one must outweigh its transport; 1e8 is about a second.
-_LOCAL_JOB, _REMOTE_JOB = 5e6, 2e7
 # The most nodes that a remote job starts from.
 _NODES_OF_A_JOB = 8
 _POLL_SECONDS, _GRACE_SECONDS = 0.1, 0.3
 # After this many lost jobs in a row, the rest of the tree is explored here.
 _MOST_LOSSES = 3
-# The search's share of all ticks: without a point, after progress, and at the least.
-_SHARE_WITHOUT_POINT, _FIRST_SHARE, _LEAST_SHARE = 0.5, 0.25, 0.12
-_FADING_TICKS = 3e7
 
 
 class Tree:
     """At all times each feasible point that meets the cutoff is in an open, lent or closed node.
 
-    A job's nodes stay on record until its subtree arrives, so a lost job loses only time. Results
+    A job's nodes stay on record until its result arrives, so a lost job loses only time. Results
     are taken in the order of their jobs, which makes the tree the same on every run.
     """
 
     def __init__(self, root: RootNode, first: Node, task: Task, search: Search | None) -> None:
-        self._root, self._task, self._search = root, task, search
+        self.root, self._task, self._search = root, task, search
         self._open, self._closed = [first], list[Node]()
         self._closed_bound = math.inf
         self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
@@ -49,21 +45,25 @@ class Tree:
         self._losses = self._looks = 0
         self._search_ticks = search.budget.work.ticks if search else 0.0
         self.nodes, self.work = 0, Work()
+        # The columns along which some leaf was given up on its way to infinity.
+        self.unbounded_columns: set[int] = set()
+        # The bound and the cutoff, and the number of nodes when either last moved.
+        self._last_progress = (self.bound, self.cutoff), 0
 
     @property
     def cutoff(self) -> float:
         given = math.inf if self._task.cutoff is None else self._task.cutoff
         return (
             min(given, self._search.value)
-            if self._search and self._root.problem.objective
+            if self._search and self.root.problem.objective
             else given
         )
 
     @property
     def leaves(self) -> list[Node]:
-        lent = [node for job, _ in self._lent for node in job.nodes]
-        limit = self.cutoff + FEASIBILITY_TOLERANCE * max(1.0, abs(self.cutoff))
-        return [node for node in self._open + lent + self._closed if node.bound <= limit]
+        """The nodes that may hold a point that meets the cutoff."""
+        limit = self.root.problem.cutoff_limit(self.cutoff)
+        return [node for node in self._open + self._closed if node.bound <= limit]
 
     @property
     def bound(self) -> float:
@@ -72,11 +72,21 @@ class Tree:
     @property
     def is_open(self) -> bool:
         """Whether more nodes could still tell something."""
-        if self._search and self._search.best and not self._root.problem.objective:
+        if self._search and self._search.best and not self.root.problem.objective:
             return False
         # Without a search, nothing will come of a leaf whose LP optimum is feasible.
         least = self._target if self._search else min(self._target, self._closed_bound)
         return self._open_bound < least
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the dual bound rests on something that more branching does not remove.
+
+        That is a leaf that was closed with a gap, or a relaxation that is unbounded.
+        """
+        if not self.root.problem.objective:
+            return bool(self.unbounded_columns)
+        return self.bound == -math.inf or self._closed_bound <= min(self._open_bound, self._target)
 
     @property
     def _open_bound(self) -> float:
@@ -87,27 +97,46 @@ class Tree:
     def _target(self) -> float:
         return self._task.target(self.cutoff if math.isfinite(self.cutoff) else None)
 
-    def grow(self, deadline: Deadline, pace: StallDetector) -> None:
-        task, deadline = self._task, deadline.within(math.inf)
-        explorer = Explorer(self._root, Budget(deadline))
+    def grow(self, deadline: Deadline, stall: StallDetector) -> Status:
+        """Explore nodes until none is left or a limit is met. A later call continues the tree."""
+        status = None
+        task, workers_deadline = self._task, deadline.within(math.inf)
+        explorer = Explorer(self.root, Budget(deadline))
         with ExitStack() as stack:
             executor = task.executor
             if executor is None and task.workers > 1:
                 executor = stack.enter_context(ThreadPoolExecutor(task.workers))
-            stack.callback(self._recall, deadline)
+            stack.callback(self._recall, workers_deadline)
             while self.is_open and not deadline.passed and (self._lent or self.nodes < task.nodes):
                 if executor is not None and self._losses < _MOST_LOSSES:
-                    self._lend(executor, deadline)
+                    self._lend(executor, workers_deadline)
                 if self._lent:
                     self._collect(deadline)
                 else:
                     self._merge(
-                        explorer.explore(self._job(self._take(_NODES_OF_A_JOB), _LOCAL_JOB))
+                        explorer.explore(
+                            self._job(self._take(_NODES_OF_A_JOB), tuning.LOCAL_JOB_TICKS)
+                        )
                     )
                 task.observer.tree(self.nodes, len(self._open), self.bound, False)
-                if pace.has_stalled(self.bound, self.cutoff):
+                if stall.has_stalled(self.bound, self.cutoff) or self._is_futile():
+                    status = Status.STALLED
                     break
         task.observer.tree(self.nodes, len(self._open), self.bound, True)
+        if not self.is_open:
+            return Status.COMPLETED
+        if self.nodes >= task.nodes and not deadline.passed:
+            return Status.NODE_LIMIT
+        return status or Status.TIME_LIMIT
+
+    def _is_futile(self) -> bool:
+        """Whether the tree is stuck, and has long had neither a better bound nor a better point."""
+        # Under an infinite bound, better points may keep coming for ever.
+        state = self.bound, self.cutoff if math.isfinite(self.bound) else math.inf
+        if state != self._last_progress[0]:
+            self._last_progress = state, self.nodes
+        since = self._last_progress[1]
+        return self.is_stuck and self.nodes - since > max(tuning.STALL_NODES, since)
 
     def _take(self, count: int) -> list[Node]:
         return [heapq.heappop(self._open) for _ in range(min(count, len(self._open)))]
@@ -133,10 +162,10 @@ class Tree:
             for k, node in enumerate(best):
                 if k % workers:
                     heapq.heappush(self._open, node)
-            job = self._job(best[::workers], _REMOTE_JOB, workers - len(self._lent))
+            job = self._job(best[::workers], tuning.REMOTE_JOB_TICKS, workers - len(self._lent))
             future: Future[Subtree] = Future()
             try:
-                future = executor.submit(explore_remotely, self._root, job, Budget(deadline))
+                future = executor.submit(explore_remotely, self.root, job, Budget(deadline))
             except Exception as error:
                 future.set_exception(error)
             self._lent.append((job, future))
@@ -155,22 +184,27 @@ class Tree:
         cause = "cancelled" if future.cancelled() else repr(future.exception())
         logger.warning("A part of the tree was lost (%s); its nodes are open again", cause)
         self._losses += 1
-        for node in job.nodes:
-            heapq.heappush(self._open, node)
+        self._reopen(job.nodes)
 
     def _recall(self, deadline: Deadline) -> None:
-        """Take what arrives in a moment. The nodes of other jobs stay leaves."""
+        """Take the results that arrive in a moment, and open the nodes of the other jobs again."""
         deadline.stop()
         futures = [future for _, future in self._lent if not future.cancel()]
         wait(futures, _GRACE_SECONDS)
-        for job, future in list(self._lent):
+        while self._lent:
+            job, future = self._lent.popleft()
             if future in futures and future.done() and future.exception() is None:
-                self._lent.remove((job, future))
                 self._merge(future.result())
+            else:
+                self._reopen(job.nodes)
+
+    def _reopen(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            heapq.heappush(self._open, node)
 
     def _merge(self, subtree: Subtree) -> None:
-        for node in subtree.open:
-            heapq.heappush(self._open, node)
+        self._reopen(subtree.open)
+        self.unbounded_columns |= subtree.unbounded_columns
         self._closed += subtree.closed
         self._closed_bound = min([self._closed_bound, *(node.bound for node in subtree.closed)])
         self._pseudocosts += subtree.pseudocosts
@@ -185,8 +219,9 @@ class Tree:
             search.from_node(point)
         spent = search.budget.work.ticks
         # The share fades as the last progress recedes.
-        fresh = (search.last_progress + _FADING_TICKS) / (spent + _FADING_TICKS)
-        share = max(_FIRST_SHARE * fresh, _LEAST_SHARE) if search.best else _SHARE_WITHOUT_POINT
+        fresh = (search.last_progress + tuning.FADING_TICKS) / (spent + tuning.FADING_TICKS)
+        share = max(tuning.SHARE_AFTER_PROGRESS * fresh, tuning.LEAST_SEARCH_SHARE)
+        share = share if search.best else tuning.SHARE_WITHOUT_POINT
         self._search_ticks += share / (1 - share) * subtree.work.ticks
         if subtree.sample is not None and spent < self._search_ticks:
             self._looks += 1

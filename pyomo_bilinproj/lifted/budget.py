@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from .deadline import Deadline
 
 
 @dataclass
 class Work:
+    """Counts of LP work. Ticks weigh each iteration by the size of its LP (see `tuning`)."""
+
     solves: int = 0
     iterations: int = 0
-    # Iterations weighted by the size of their LP: like time, but the same on every run.
     ticks: float = 0.0
     seconds: float = 0.0
 
@@ -22,23 +23,32 @@ class Work:
         self.ticks += other.ticks
         self.seconds += other.seconds
 
+    def __sub__(self, earlier: Work) -> Work:
+        return Work(*(a - b for a, b in zip(vars(self).values(), vars(earlier).values())))
 
-@dataclass
+
 class Budget:
-    deadline: Deadline
-    iteration_limit: float = math.inf
-    tick_limit: float = math.inf
-    work: Work = field(default_factory=Work)
-    # The ticks that one LP for the objective bound may take, though the budget is spent.
-    overdraft: float = math.inf
+    """A deadline, and limits on iterations and ticks. Only its own methods move the limits."""
+
+    def __init__(
+        self, deadline: Deadline, iterations: float = math.inf, ticks: float = math.inf
+    ) -> None:
+        self.deadline, self.work = deadline, Work()
+        self._iteration_limit, self._tick_limit = iterations, ticks
+        self._overdraft = math.inf
 
     @property
     def iterations_left(self) -> float:
-        return self.iteration_limit - self.work.iterations
+        return self._iteration_limit - self.work.iterations
 
     @property
     def ticks_left(self) -> float:
-        return self.tick_limit - self.work.ticks
+        return self._tick_limit - self.work.ticks
+
+    @property
+    def ticks_for_the_bound(self) -> float:
+        """The ticks for one LP that gives the objective bound, which may overdraw the budget."""
+        return max(self.ticks_left, self._overdraft)
 
     @property
     def out_of_time(self) -> bool:
@@ -47,6 +57,25 @@ class Budget:
     @property
     def spent(self) -> bool:
         return self.iterations_left <= 0 or self.ticks_left <= 0 or self.out_of_time
+
+    def allow(self, ticks: float) -> None:
+        """Leave exactly this many ticks."""
+        self._tick_limit = self.work.ticks + ticks
+
+    def allow_at_least(self, ticks: float) -> None:
+        self.allow(max(self.ticks_left, ticks))
+
+    def grant(self, ticks: float) -> None:
+        """Add to the ticks that are left. An overdraft is forgiven."""
+        self.allow(max(self.ticks_left, 0.0) + ticks)
+
+    def allow_overdraft(self, ticks: float) -> None:
+        self._overdraft = ticks
+
+    def allow_iterations(self, iterations: float) -> None:
+        """Leave this many iterations, in place of any limit on ticks."""
+        self._iteration_limit = self.work.iterations + iterations
+        self.allow(math.inf)
 
     def share(self, fraction: float) -> Budget:
         """A budget of its own for part of what is left. Its work must be added back."""

@@ -8,14 +8,19 @@ from typing import Any
 
 
 class Deadline:
-    """`at` is on the clock of time.monotonic. One that has a parent passes with it too."""
+    """A moment on the clock of time.monotonic.
 
-    def __init__(self, at: float = math.inf, parent: Deadline | None = None) -> None:
-        self._at, self._parent = at, parent
+    One that has a parent passes at the latest `lead` seconds before its parent does.
+    """
+
+    def __init__(
+        self, at: float = math.inf, parent: Deadline | None = None, lead: float = 0.0
+    ) -> None:
+        self._at, self._parent, self._lead = at, parent, lead
 
     @property
     def at(self) -> float:
-        return self._at if self._parent is None else min(self._at, self._parent.at)
+        return self._at if self._parent is None else min(self._at, self._parent.at - self._lead)
 
     @property
     def seconds_left(self) -> float:
@@ -27,6 +32,13 @@ class Deadline:
 
     def within(self, seconds: float) -> Deadline:
         return Deadline(time.monotonic() + seconds, self)
+
+    def earlier_by(self, seconds: float) -> Deadline:
+        return Deadline(math.inf, self, seconds)
+
+    def renew(self, seconds: float) -> None:
+        """Pass that many seconds from now, or with the parent."""
+        self._at = time.monotonic() + seconds
 
     def stop(self) -> None:
         self._at = -math.inf

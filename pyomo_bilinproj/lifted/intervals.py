@@ -23,6 +23,8 @@ _AT_REST, _THOROUGH_PASSES = 1e-5, 50
 _MOST_WORK, _ENTRIES_OVERHEAD = 5_000_000, 1500
 # Larger bounds are of no use to an LP, and only grow on towards overflow.
 _USELESS_BOUND = 1e30
+# A column that reaches beyond this counts as unbounded: an LP has no digits left for it.
+LARGEST_BOUND = 1e12
 # A column counts as fixed if its range is narrower than this share of its magnitude.
 _FIXED = 1e-6
 
@@ -44,6 +46,9 @@ class Box:
         lower, upper = self.at(columns)
         size = np.minimum(np.minimum(np.abs(lower), np.abs(upper)), _USELESS_BOUND)
         return upper - lower > _FIXED * size + 1e-7
+
+    def is_bounded(self, columns: Ints) -> Bools:
+        return np.abs(self.at(columns)).max(axis=0, initial=0) <= LARGEST_BOUND
 
     def raise_lower(self, columns: Ints, values: Floats) -> None:
         """Raise lower bounds to `values` where that is tighter. NaN is ignored."""

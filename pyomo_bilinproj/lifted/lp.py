@@ -10,6 +10,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from .. import tuning
 from ..numerics import Floats, Ints
 from .budget import Budget
 from .rows import NO_FLOATS, NO_INTS, Rows
@@ -40,12 +41,6 @@ _SIMPLEX_INFINITY = 1e13
 _EQUALITY_WIDTH = 1e-7
 # Scaled multipliers this small are noise, which on an unbounded column would void the proof.
 _NOISE_MULTIPLIER = 1e-13
-# The time of an LP is about (iterations + the first) * (matrix entries + the second).
-_ITERATIONS_OVERHEAD, _ENTRIES_OVERHEAD = 8, 1000
-# Building and loading an LP takes as long as this many iterations.
-_TICKS_TO_LOAD = 30
-# A MILP's cuts and heuristics take about as long as this many iterations, and each node as these.
-_MILP_ROOT, _MILP_NODE = 2000, 30
 _MILP_NODES, _MILP_GAP = 100, 1e-3
 # On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
 # a second plus about 20 times the seconds that its iteration limit should take.
@@ -53,6 +48,8 @@ _HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
 
 
 class LpStatus(Enum):
+    """What HiGHS says of an LP. It only decides which certificate is tried."""
+
     OPTIMAL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
@@ -109,7 +106,7 @@ class Solver:
         if precise:
             self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISE_TOLERANCE)
         self._row_scale = self._column_scale = NO_FLOATS
-        self._cost_scale = 1.0
+        self._cost_scale, self._can_move = 1.0, np.zeros(0, dtype=bool)
         self._costed = NO_INTS
         self._solution: Any = None
         self._entries = 0
@@ -125,10 +122,13 @@ class Solver:
             program.lower / self._column_scale, program.upper / self._column_scale
         )
         self._costed, self._entries = NO_INTS, len(value)
+        self._can_move = program.lower < program.upper
         shape = width, len(rows), len(value), _ROW_WISE, _MINIMIZE, 0.0
         matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
         self._call("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
-        self.budget.work.ticks += _TICKS_TO_LOAD * (len(value) + _ENTRIES_OVERHEAD)
+        self.budget.work.ticks += tuning.ITERATIONS_TO_LOAD * (
+            len(value) + tuning.LP_ENTRIES_OVERHEAD
+        )
         if basis is not None and basis.statuses.valid:
             self._call("setBasis", basis.statuses)
 
@@ -165,7 +165,9 @@ class Solver:
         """
         self._set_costs(columns, values)
         budget = self.budget
-        last_tick = budget.work.ticks + max(budget.ticks_left, 0 if capped else budget.overdraft)
+        last_tick = budget.work.ticks + (
+            budget.ticks_left if capped else budget.ticks_for_the_bound
+        )
         for use_primal in primal, not primal:
             ticks = last_tick - budget.work.ticks
             iterations = budget.iterations_left if capped else math.inf
@@ -185,8 +187,14 @@ class Solver:
         self._set_costs(columns, values)
         kinds = np.full(len(integer), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
         highs.changeColsIntegrality(len(integer), integer.astype(np.int32), kinds)
-        weight = self._entries + _ENTRIES_OVERHEAD
-        seconds = _HUNG_SECONDS + (_MILP_ROOT + _MILP_NODE * _MILP_NODES) * weight * _HUNG_RATE / 4
+        weight = self._entries + tuning.LP_ENTRIES_OVERHEAD
+        seconds = (
+            _HUNG_SECONDS
+            + (tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * _MILP_NODES)
+            * weight
+            * _HUNG_RATE
+            / 4
+        )
         options = {
             "presolve": "on",
             "solver": "choose",
@@ -206,14 +214,17 @@ class Solver:
         self._call("run")
         info = highs.getInfo()
         work.solves += 1
-        work.ticks += (_MILP_ROOT + 2 * max(info.simplex_iteration_count, 0)) * weight
+        work.ticks += (
+            tuning.ITERATIONS_OF_A_MILP_ROOT + 2 * max(info.simplex_iteration_count, 0)
+        ) * weight
         if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
             return None
         self._solution = self._call("getSolution")
         return self.point()
 
     def _set_costs(self, columns: Ints, values: Floats) -> None:
-        costs = values * self._column_scale[columns]
+        # A large cost of a fixed column changes nothing, but would push the others under tolerance.
+        costs = values * self._column_scale[columns] * self._can_move[columns]
         self._cost_scale = 1.0 / (float(np.abs(costs).max(initial=0)) or 1.0)
         self._highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed)))
         self._costed = columns.astype(np.int32)
@@ -221,7 +232,7 @@ class Solver:
 
     def _run(self, primal: bool, ticks: float, iterations: float) -> LpStatus:
         highs, budget = self._highs, self.budget
-        weight = self._entries + _ENTRIES_OVERHEAD
+        weight = self._entries + tuning.LP_ENTRIES_OVERHEAD
         # A run far longer than the LP is large has stalled.
         limit = 1000.0 + 5 * (len(self._row_scale) + len(self._column_scale))
         limit = min(limit, iterations, ticks / weight)
@@ -236,7 +247,7 @@ class Solver:
         count = max(count, 0) if status == highspy.HighsStatus.kOk else 0
         budget.work.solves += 1
         budget.work.iterations += count
-        budget.work.ticks += (count + _ITERATIONS_OVERHEAD) * weight
+        budget.work.ticks += (count + tuning.LP_ITERATIONS_OVERHEAD) * weight
         return _STATUSES.get(highs.getModelStatus(), LpStatus.FAILED)
 
     def point(self) -> Floats:

@@ -97,6 +97,9 @@ class Problem:
     # The same constraints with no product multiplied out, for interval propagation. The array holds
     # the columns that both problems share: their indices here, then their indices there.
     as_written: tuple[Problem, Ints] | None = None
+    # The row of a cutoff is looser than the cutoff by this share of max(1, |cutoff|), because a
+    # point that is feasible within a tolerance may undercut the true optimum.
+    cutoff_margin: float = FEASIBILITY_TOLERANCE
 
     @property
     def width(self) -> int:
@@ -133,6 +136,10 @@ class Problem:
             else 0.0
         )
 
+    def cutoff_limit(self, cutoff: float) -> float:
+        """The worst objective value that the row of this cutoff admits."""
+        return cutoff + self.cutoff_margin * max(1.0, abs(cutoff))
+
     def with_cutoff(self, cutoff: float) -> Problem:
         """Return the problem with a last row that bounds the objective by the cutoff.
 
@@ -140,8 +147,7 @@ class Problem:
         """
         assert self.objective is not None
         objective = self.objective
-        # A solver's objective value may undercut the true optimum by its tolerance.
-        cutoff += FEASIBILITY_TOLERANCE * max(1.0, abs(cutoff))
+        cutoff = self.cutoff_limit(cutoff)
         row = replace(objective, lower=np.array([-np.inf]), upper=cutoff - objective.lower)
         return replace(
             self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,12 +26,16 @@ from .scope import (
 )
 
 _CHECKABLE = (Disjunct, Disjunction, SOSConstraint, Complementarity)
-# A violation also passes at this share of the tolerance times the size of the row's terms.
-_SHARE_OF_SIZE, _LARGEST_SCALE = 1e-2, 10.0
+# The scale of a row with large terms is this share of their size. For a new point it stops
+# growing at the second number, until rounding the terms alone would exceed the tolerance.
+_SHARE_OF_SIZE, _LARGEST_SCALE, _SHARE_FOR_ROUNDING = 1e-2, 10.0, 1e-5
 
 
 @dataclass(frozen=True)
 class Check:
+    """What the user's model says of a point."""
+
+    # In the model's own sense.
     objective: float
     # Why the point is not feasible, or None.
     fault: str | None
@@ -40,15 +44,20 @@ class Check:
 
 
 class Checker:
-    def __init__(self, model: Any, for_new_points: bool = False) -> None:
+    """Evaluates the constraints in force in a model at points that need not be in its variables."""
+
+    def __init__(self, model: Any, for_new_points: bool = False, alone: bool = False) -> None:
         """A new point gives no values to Boolean variables, and gets less leeway on large rows.
 
-        It must also fit the model around a block, which its cutoff could otherwise make infeasible.
+        Unless a block is solved `alone`, a new point must also fit the model around it, which its
+        cutoff could otherwise make infeasible.
         """
-        self._model = top_of(model) if for_new_points and is_unconditional(model) else model
+        is_embedded = for_new_points and not alone and is_unconditional(model)
+        self._model = top_of(model) if is_embedded else model
         self._checkable = _CHECKABLE + (LogicalConstraint,) * (not for_new_points)
         self._largest_scale = _LARGEST_SCALE if for_new_points else math.inf
         self._objectives = list(in_force(model, Objective))
+        self.has_objective = bool(self._objectives)
 
     @cached_property
     def uncheckable(self) -> str | None:
@@ -80,8 +89,14 @@ class Checker:
         found = {id(v): v for part in parts for v in variables_in(part) if not v.fixed}
         return list(found.values())
 
-    def check(self, point: Point, tolerance: float) -> Check:
-        """The tolerance is relative to max(1, |side|)."""
+    def check(
+        self, point: Point, tolerance: float, small_scales: Mapping[int, float] | None = None
+    ) -> Check:
+        """Evaluate the objective and find the first violation beyond the tolerance times its scale.
+
+        A constraint's scale is max(1, |side|), or more if its terms are large. `small_scales` gives
+        the scales of constraints that are to be held tighter, by id.
+        """
         at = Evaluator(point)
         excess: dict[int, float] = {}
         objective = at(self._objectives[0].expr) if len(self._objectives) == 1 else 0.0
@@ -93,7 +108,7 @@ class Checker:
         for component, absolute, scale in self._violations(self._model, at):
             if absolute:
                 excess[id(component)] = max(absolute, excess.get(id(component), 0.0))
-            if not absolute <= tolerance * scale:
+            if not absolute <= tolerance * (small_scales or {}).get(id(component), scale):
                 faults.append(_fault(component, absolute))
         return Check(objective, faults[0] if faults else None, excess)
 
@@ -107,8 +122,9 @@ class Checker:
                 absolute, scale = _outside(
                     *(p if p is None else at(p) for p in (lower, body, upper))
                 )
-                size = absolute and min(_SHARE_OF_SIZE * at.size(body), self._largest_scale)
-                yield constraint, absolute, max(scale, size)
+                size = absolute and at.size(body)
+                by_size = min(_SHARE_OF_SIZE * size, self._largest_scale)
+                yield constraint, absolute, max(scale, by_size, _SHARE_FOR_ROUNDING * size)
         for sos in in_force(block, SOSConstraint):
             yield sos, _off_sos(sos, at), 1.0
         for condition in in_force(block, Complementarity):

@@ -1,31 +1,40 @@
-"""Between points of the lifted problem and values of the user's variables."""
+"""The judge of every new point: between lifted columns and the user's own constraints."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..lifted.intervals import Box
-from ..numerics import Floats
-from ..primal.search import Point
+from ..numerics import Floats, magnitude
+from ..primal.search import SEARCH, Point
 from .evaluation import Evaluator
 from .expressions import expressions_of
 from .feasibility import Checker
 from .incumbent import inside
+from .rays import is_ray
 from .reader import Reading
 
-# The default of SCIP and Gurobi.
+# The one tolerance for the points of the search, of a partner and of the user's start. It is the
+# default of SCIP and Gurobi.
 TOLERANCE = 1e-6
 
 
 class ModelJudge:
-    """Accepts a point only by the user's own constraints: in the lifted problem 0/0 is anything."""
+    """Accepts a point only by the user's own constraints: in the lifted problem 0/0 is anything.
 
-    def __init__(self, reading: Reading, checker: Checker) -> None:
-        self._reading, self._checker = reading, checker
+    A point is first moved into its bounds, with its integers rounded. Each constraint must then
+    hold to `TOLERANCE` times its scale, which is below 1 for a row whose terms are all small.
+    With a `cutoff`, which is for minimising, a point that is worse than it is refused as well.
+    """
+
+    def __init__(self, reading: Reading, checker: Checker, cutoff: float | None = None) -> None:
+        self._reading, self._checker, self._cutoff = reading, checker, cutoff
+        # The user's variables that have a column, by that column.
         self.variables = {
             k: c.source for k, c in enumerate(reading.columns) if c.kind == "variable"
         }
@@ -36,28 +45,75 @@ class ModelJudge:
         self.start = self.lifted({})
 
     def lifted(self, values: dict[int, float]) -> Floats:
-        """Each column's value; NaN where it has none."""
+        """Each column's value, given the variables' values by id; NaN where it has none."""
         at = Evaluator(values)
         return np.array([at(self._expressions[k]) for k in range(self._reading.problem.width)])
 
     def values(self, columns: Floats) -> dict[int, float]:
-        """By id. A variable that the lifted problem lacks keeps its value, as far as it can."""
+        """The variables' values by id. One without a column keeps its own, as far as it can."""
         numbers = {id(variable): columns[k] for k, variable in self.variables.items()}
-        return {
-            id(v): inside(v, numbers.get(id(v), v.value or 0.0)) + 0.0
-            for v in self._checker.variables
-        }
+        return self.moved_inside([numbers.get(id(v), v.value) for v in self._checker.variables])
+
+    def moved_inside(self, values: Sequence[float | None]) -> dict[int, float]:
+        """Values along the checker's variables, each moved into its domain, by id."""
+        return {id(v): inside(v, x or 0.0) + 0.0 for v, x in zip(self._checker.variables, values)}
 
     def accept(self, columns: Floats) -> Point | None:
+        """The search's candidate as a point, or None if the user's constraints refuse it."""
         if not all(math.isfinite(columns[k]) for k in self.variables):
             return None
-        values = self.values(columns)
-        check = self._checker.check(values, TOLERANCE)
-        if check.fault:
-            self.last_fault = check.fault
+        return self.accept_values(self.values(columns), SEARCH)
+
+    @np.errstate(all="ignore")
+    def accept_values(self, values: dict[int, float], source: str) -> Point | None:
+        """The same for values from `moved_inside`. After a refusal, `last_fault` says why."""
+        columns, problem = self.lifted(values), self._reading.problem
+        check = self._checker.check(values, TOLERANCE, self._small_scales(columns))
+        fault, value = (
+            self._checker.uncheckable or check.fault,
+            self._reading.sense * check.objective,
+        )
+        if not fault and self._cutoff is not None:
+            # The rows of the relaxation admit a point just past the limit.
+            is_worse = value > problem.cutoff_limit(problem.cutoff_limit(self._cutoff))
+            fault = "it is worse than the cutoff" if is_worse else None
+        if fault:
+            self.last_fault = fault
             return None
-        return Point(self.lifted(values), self._reading.sense * check.objective)
+        return Point(columns, value, tuple(values.values()), source)
+
+    def is_ray(self, point: Point, direction: Floats) -> bool:
+        return is_ray(self._reading, point.columns, direction)
 
     def assignments(self, point: Point) -> list[tuple[Any, float]]:
-        values = self.values(point.columns)
-        return [(variable, values[id(variable)]) for variable in self._checker.variables]
+        return list(zip(self._checker.variables, point.values))
+
+    def _small_scales(self, columns: Floats) -> dict[int, float]:
+        """By id, the scale of each constraint whose side and terms are all below 1 in magnitude.
+
+        A column counts with its value, but at least with its typical magnitude, so that a row is
+        not held to a tighter tolerance merely because its variables are near zero.
+        """
+        constraints = self._reading.constraints
+        rows = self._reading.problem.rows.take(np.arange(len(constraints)))
+        sizes = np.fmax(np.abs(columns), self._typical_magnitudes)
+        sides = np.nan_to_num(np.abs([rows.lower, rows.upper]), posinf=0).max(axis=0)
+        terms = rows.largest(rows.size * sizes[rows.column])
+        scales = np.maximum(terms, sides)
+        small = np.flatnonzero((terms > 0) & (scales < 1))
+        return {id(constraints[k]): float(scales[k]) for k in small}
+
+    @cached_property
+    def _typical_magnitudes(self) -> Floats:
+        """For each column 1, or less if the declared bounds of its variables keep it smaller."""
+        problem = self._reading.problem
+        sizes = np.minimum(magnitude(problem.lower, problem.upper), 1.0)
+        sizes[sizes == 0] = 1.0
+        if (sizes < 1).any():
+            for k, column in enumerate(self._reading.columns):
+                operands = sizes[list(column.operands)]
+                if column.kind in ("product", "square"):
+                    sizes[k] = operands[0] * operands[-1]
+                elif column.kind == "sum":
+                    sizes[k] = operands.max(initial=0) or 1.0
+        return sizes

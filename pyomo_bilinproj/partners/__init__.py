@@ -1,1 +1,1 @@
-"""The solvers that work with ours: one file for each that is known, and `plain` for the rest."""
+"""The solvers that work with the engine: `partner` calls any, and each known one has a file."""

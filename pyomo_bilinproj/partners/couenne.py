@@ -11,30 +11,32 @@ from typing import Any
 
 from pyomo.opt import ReaderFactory, ResultsFormat
 
+from .. import tuning
+from ..status import Status
+from .interfaces import status_of
+from .messages import Reply, Request, dual_bound
 from .nl_file import along_request, write_nl
-from .plain import Answer, Partner, Request, Share, finite
+from .partner import GlobalPartner
 from .watchdog import PartnerFailure, with_grace
 
 
-class Couenne(Partner):
-    """Our tree is mostly the stronger one, so it gets most of the time."""
+class Couenne(GlobalPartner):
+    """Couenne always minimises, so its cutoff and its bound need no turning."""
 
-    share = Share(head_start=(0, 0), patience=(math.inf, 0.2), most=(math.inf, 0.7))
     rows = "all"
+    calls_its_optimum_infeasible = True
+    gap_option = "allowable_fraction_gap"
+
+    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
+        return tuning.COUENNE_SPLIT
 
     def own_options(self, request: Request) -> dict[str, Any]:
-        options = {
-            "allowable_fraction_gap": request.rel_gap,
-            "time_limit": min(request.seconds, 1e9),
-        }
-        if request.cutoff is not None:
-            # Couenne always minimises.
-            options["art_cutoff"] = request.sense * request.cutoff
-        return options
-
-    def solve(self, request: Request) -> Answer:
+        cutoff = {"art_cutoff": request.cutoff} if math.isfinite(request.cutoff) else {}
         given = {key: value for key, value in self.solver.options.items() if key != "solver"}
-        options = self.own_options(request) | given | self.options
+        return {"time_limit": min(request.seconds, 1e9)} | cutoff | given
+
+    def run(self, request: Request) -> Reply:
+        options = self.all_options(request)
         with tempfile.TemporaryDirectory(prefix="bilinproj-") as name:
             folder = Path(name)
             # Without a .col file, on which it would abort.
@@ -46,19 +48,12 @@ class Couenne(Partner):
             results = ReaderFactory(ResultsFormat.sol)(str(folder / "model.sol"))
         entries = results.solution(0).variable if len(results.solution) else {}
         values = [entries[f"v{k}"]["Value"] for k in range(len(entries))]
-        claim = self.claim_of(results.solver.termination_condition)
-        bounds = re.findall(r"Lower bound:\s+(-?\d[\d.]*(?:e[+-]\d+)?)", log)
-        # It prints six digits, and so may round a bound up.
-        bound = (
-            finite(float(bounds[-1]) - 1e-5 * abs(float(bounds[-1])))
-            if bounds and claim == "none"
-            else None
-        )
-        return Answer(
-            claim,
-            None if bound is None else request.sense * bound,
-            along_request(request, columns, values),
-        )
+        status, bound = status_of(results.solver.termination_condition), -math.inf
+        printed = re.findall(r"Lower bound:\s+(-?\d[\d.]*(?:e[+-]\d+)?)", log)
+        if printed and status == Status.COMPLETED:
+            # It prints six digits, and so may round a bound up.
+            bound = dual_bound(float(printed[-1]) - 1e-5 * abs(float(printed[-1])), 1)
+        return Reply(status, bound, along_request(request, columns, values))
 
     def _run(self, folder: Path, request: Request) -> str:
         command = [self.solver.executable(), "model.nl", "-AMPL"]

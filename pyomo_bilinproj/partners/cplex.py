@@ -7,26 +7,35 @@ from typing import Any
 
 from pyomo.core import Constraint, polynomial_degree
 
+from .. import tuning
 from ..modeling.scope import in_force
-from .plain import Partner, Request, Share
+from .messages import Request
+from .partner import Partner
 
-_GLOBAL_OPTIMUM = 3
+# Values of the parameter `optimalitytarget`.
+_FIRST_ORDER, _GLOBAL_OPTIMUM = 2, 3
 
 
 class Cplex(Partner):
-    share = Share(head_start=(2, 0.1), patience=(0.5, 0.03), most=(math.inf, 0.3))
     rows = "linear"
+    gap_option = "mip_tolerances_mipgap"
+
+    @property
+    def is_global(self) -> bool:
+        return self.users_option("optimalitytarget") not in (_FIRST_ORDER, str(_FIRST_ORDER))
+
+    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
+        return tuning.CPLEX_SPLIT
 
     def own_options(self, request: Request) -> dict[str, Any]:
-        options: dict[str, Any] = {"mip_tolerances_mipgap": request.rel_gap}
+        options: dict[str, Any] = {}
         if all(polynomial_degree(c.body) in (0, 1) for c in in_force(request.model, Constraint)):
             options["optimalitytarget"] = _GLOBAL_OPTIMUM
         if math.isfinite(request.seconds):
             options["timelimit"] = request.seconds
         if request.threads:
             options["threads"] = request.threads
-        if request.cutoff is not None:
-            options[f"mip_tolerances_{'upper' if request.sense > 0 else 'lower'}cutoff"] = (
-                request.cutoff
-            )
+        if math.isfinite(request.cutoff):
+            side = "upper" if request.sense > 0 else "lower"
+            options[f"mip_tolerances_{side}cutoff"] = request.sense * request.cutoff
         return options

@@ -2,49 +2,72 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from contextlib import suppress
 from typing import Any
 
-from pyomo.core import Constraint, Objective, polynomial_degree
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import Constraint, ConstraintList, Objective, polynomial_degree
 
-from ..modeling.scope import in_force
-from .plain import Answer, Partner, Request, Share
+from .. import tuning
+from ..modeling.scope import in_force, sides_of
+from .interfaces import call, call_contrib
+from .messages import Reply, Request
+from .partner import Partner
+from .watchdog import alarm_after
+
+logger = logging.getLogger(__name__)
 
 
 class Gurobi(Partner):
-    share = Share(head_start=(10, 0.35), patience=(0.3, 0.02), most=(math.inf, 0.1))
+    """It gets no start, as Gurobi 13 and 14 can call a poor start of a nonconvex model optimal.
+
+    It gets a cutoff instead, and stops when its bound proves the incumbent optimal.
+    """
+
     rows = None
+    gap_option = "MIPGap"
     _interface: Any = None
-    _has_model = False
+    _has_run = False
+
+    @property
+    def is_global(self) -> bool:
+        # These ask for a local optimum, and for functions to be approximated.
+        is_local = self.users_option("OptimalityTarget") in (1, "1")
+        return not is_local and self.users_option("FuncNonlinear") not in (0, "0")
+
+    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
+        return tuning.GUROBI_SPLIT
 
     def own_options(self, request: Request) -> dict[str, Any]:
-        options: dict[str, Any] = {"MIPGap": request.rel_gap}
+        options: dict[str, Any] = {}
         if math.isfinite(request.seconds):
             # gurobi_direct ignores Pyomo's timelimit.
             options["TimeLimit"] = request.seconds
         if request.threads:
             options["Threads"] = request.threads
-        if request.cutoff is not None and request.has_news:
-            options["Cutoff"] = request.cutoff
+        if math.isfinite(request.cutoff) and request.is_restart:
+            options["Cutoff"] = request.sense * request.cutoff
+        if math.isfinite(request.target) and self._interface is not None:
+            options["BestBdStop"] = request.sense * request.target
         return options
 
-    def solve(self, request: Request) -> Answer:
-        if self._interface is None and self.is_ours:
-            self._interface = _best_interface(request.model)
-        interface = self._interface
-        if interface is None:
-            return super().solve(request)
-        # A start makes Gurobi begin anew, so it gets one only if that is news to it.
-        if request.cutoff is not None and request.has_news and interface.is_persistent():
-            if not self._has_model:
-                interface.set_instance(request.model)
-            for variable in request.variables:
-                # A variable that has no effect is not in Gurobi's model.
-                with suppress(KeyError):
-                    interface.set_var_attr(variable, "Start", variable.value)
-        self._has_model = True
-        return self.solve_contrib(interface, request)
+    def run(self, request: Request) -> Reply:
+        if not self._has_run:
+            _split_ranges(request.model)
+            self._interface = _best_interface(request.model) if self.is_named else None
+        is_first, self._has_run = not self._has_run, True
+        if self._interface is not None:
+            try:
+                return call_contrib(self._interface, request, self.all_options(request))
+            except Exception:
+                if not is_first:
+                    raise
+                # The interface that the user named may take what this one refuses.
+                logger.debug("%s failed", self._interface.name, exc_info=True)
+                self._interface = None
+        with alarm_after(request.seconds):
+            return call(self.solver, request, self.all_options(request), warm_start=False)
 
 
 def _best_interface(model: Any) -> Any:
@@ -53,9 +76,26 @@ def _best_interface(model: Any) -> Any:
         from pyomo.contrib.solver.common.factory import SolverFactory
     except ImportError:
         return None
-    parts = [c.body for c in in_force(model, Constraint)] + [
-        o.expr for o in in_force(model, Objective)
-    ]
+    parts = [c.body for c in in_force(model, Constraint)]
+    parts += [objective.expr for objective in in_force(model, Objective)]
     is_quadratic = all(polynomial_degree(part) in (0, 1, 2) for part in parts)
     interface = SolverFactory("gurobi_persistent" if is_quadratic else "gurobi_direct_minlp")
     return interface if interface is not None and interface.available() else None
+
+
+def _split_ranges(model: Any) -> None:
+    """State each nonlinear constraint with two sides as two, as Gurobi has only linear ranges."""
+    halves = []
+    for constraint in list(in_force(model, Constraint)):
+        parts = sides_of(constraint)
+        lower, body, upper = parts[0]
+        is_range = lower is not None and upper is not None and not constraint.equality
+        if len(parts) > 1 or (is_range and polynomial_degree(body) not in (0, 1)):
+            constraint.deactivate()
+            halves += [(low, middle, None) for low, middle, _ in parts]
+            halves += [(None, body, upper)] * is_range
+    if halves:
+        rows = ConstraintList()
+        model.add_component(unique_component_name(model, "halves_of_ranges"), rows)
+        for half in halves:
+            rows.add(half)

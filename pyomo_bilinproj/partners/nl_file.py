@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from .plain import Request
+from .messages import Request
 
 
 def write_nl(request: Request, path: Path, order: list[Any] | None = None) -> list[Any]:

@@ -14,8 +14,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from typing import Any, NoReturn
 
-# A partner may overrun by these seconds plus this share of its time.
-_GRACE_SECONDS, _GRACE_SHARE = 1.0, 0.05
+from .. import tuning
+
 _POLL_SECONDS = 0.2
 
 
@@ -24,7 +24,8 @@ class PartnerFailure(Exception):
 
 
 def with_grace(seconds: float) -> float:
-    return seconds * (1 + _GRACE_SHARE) + _GRACE_SECONDS
+    """The time after which a partner that was given these seconds is stopped."""
+    return seconds * (1 + tuning.GRACE_SHARE) + tuning.GRACE_SECONDS
 
 
 @contextmanager
@@ -119,7 +120,7 @@ def _wait(connection: Any, child: int, deadline: float) -> bool:
         except KeyboardInterrupt:
             # The solver then hands in what it has.
             os.kill(child, signal.SIGINT)
-            is_interrupted, deadline = True, min(deadline, time.monotonic() + _GRACE_SECONDS)
+            is_interrupted, deadline = True, min(deadline, time.monotonic() + tuning.GRACE_SECONDS)
     raise (
         KeyboardInterrupt if is_interrupted else PartnerFailure("overran its time, and was stopped")
     )

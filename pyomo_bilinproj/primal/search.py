@@ -9,30 +9,38 @@ from typing import Protocol
 
 import numpy as np
 
+from .. import tuning
+from ..gaps import is_clearly_less
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.problem import Problem
 from ..numerics import Floats, Ints
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task
+from .rays import directions
 from .starts import Starts
 from .successive_lps import SuccessiveLps
 
+SEARCH, START = "search", "start"
 _SEED = 0
+_POINTS_FOR_A_RAY = 2
 # A point must be better by this share to replace the incumbent, and by the second to be progress.
 _BETTER, _PROGRESS = 1e-7, 1e-4
 # The radius and the penalty for a start that is nearly feasible.
-_CAREFUL_STEP = 0.05, 50.0
-# What a user's local solver is charged for each column, as its own work cannot be counted.
-_TICKS_OF_A_LOCAL_SOLVE = 3e4
+_CAREFUL_STEP, _REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
 
 
 @dataclass(frozen=True)
 class Point:
-    """Accepted by the user's constraints. The value is the user's objective, for minimising."""
+    """A point that the user's own constraints accept."""
 
+    # Its value in each lifted column, and the user's objective there, for minimising.
     columns: Floats
     value: float
+    # The values of the user's variables, in the judge's order.
+    values: tuple[float, ...]
+    # Who found it: `SEARCH`, `START`, or a partner's name.
+    source: str
 
 
 class Judge(Protocol):
@@ -45,6 +53,8 @@ class Judge(Protocol):
 
     def accept(self, columns: Floats) -> Point | None: ...
 
+    def is_ray(self, point: Point, direction: Floats) -> bool: ...
+
 
 class Search:
     """A local solver from many starts. The same problem gets the same starts.
@@ -53,8 +63,14 @@ class Search:
     incumbent. Integers come from dives, from the MILP relaxation, or from a MILP on the tangents.
     """
 
-    def __init__(self, problem: Problem, judge: Judge, task: Task, best: Point | None) -> None:
-        self._problem, self._judge, self._task, self.best = problem, judge, task, best
+    def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
+        self._problem, self._judge, self._task = problem, judge, task
+        # Every point that was the incumbent or was handed in, and the best that is not refuted.
+        self.points: list[Point] = []
+        self.best: Point | None = None
+        self._bound = -math.inf
+        self._points_without_ray = 0
+        self._has_ray = False
         self.budget = Budget(task.deadline)
         self._random = np.random.default_rng(_SEED)
         self._starts = Starts(problem, self.budget, self._random)
@@ -71,6 +87,42 @@ class Search:
     def value(self) -> float:
         return math.inf if self.best is None else self.best.value
 
+    def adopt(self, point: Point) -> bool:
+        """Take a point that the judge accepted. Returns whether it is the new incumbent."""
+        self.points.append(point)
+        if not point.value < self.value or is_clearly_less(point.value, self._bound):
+            return False
+        self.best = point
+        self._task.observer.incumbent(point.value)
+        return True
+
+    def refuse_below(self, bound: float) -> None:
+        """Let no point be the incumbent that this certified bound refutes, now or later."""
+        self._bound, before = bound, self.best
+        unrefuted = [point for point in self.points if not is_clearly_less(point.value, bound)]
+        self.best = min(unrefuted, key=lambda point: point.value, default=None)
+        if self.best is not before:
+            self._task.observer.incumbent(self.value)
+
+    def finds_ray(self) -> bool:
+        """Whether the objective is proved to fall without limit along a ray from some point."""
+        untried, self._points_without_ray = (
+            self.points[self._points_without_ray :],
+            len(self.points),
+        )
+        # The latest points tend to lie far out, where they hold only to the full tolerance.
+        for point in untried[:1] + untried[1:][-_POINTS_FOR_A_RAY:]:
+            candidates = directions(self._problem, point.columns, self.budget)
+            self._has_ray = self._has_ray or any(self._judge.is_ray(point, d) for d in candidates)
+        return self._has_ray
+
+    def repair(self, columns: Floats) -> Point | None:
+        """A point that the judge accepts near one that it refused, with the integers rounded."""
+        start = np.nan_to_num(columns)
+        box = self._with_integers_of(start, Box(self._problem.lower, self._problem.upper))
+        found = self._slp.solve(start, box, *_REPAIR_STEP)
+        return None if found is None else self._judge.accept(found)
+
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
         self._starts.use(relaxation.program, relaxation.solver.basis())
@@ -79,13 +131,19 @@ class Search:
     def from_users_values(self) -> None:
         start = self._judge.start if self.best is None else self.best.columns
         given = ~np.isnan(start)
+        # HiGHS solves no LP without columns.
+        if not self._problem.width:
+            self.offer(start)
         if given[self._problem.arguments].any():
             default = np.zeros(len(start)) if self._optimum is None else self._optimum
             self.improve(np.where(given, start, default), _CAREFUL_STEP)
 
-    def run(self, tries: int, ticks: float, bound: float, seconds: float) -> bool:
-        """Until that many tries or ticks bring no progress. Returns whether any did."""
-        budget, first = self.budget, self.value
+    def run(self, limit: tuning.StallLimit, seconds: float, bound: float) -> bool:
+        """Try starts until the stall limit, the time or the dual bound is met.
+
+        Returns whether the incumbent improved.
+        """
+        budget, first, (tries, ticks) = self.budget, self.value, limit
         failures, since, budget.deadline = 0, budget.work.ticks, self._task.deadline.within(seconds)
         while failures < tries and budget.work.ticks - since < ticks and not self._is_done(bound):
             self._task.observer.advance("search", failures, tries)
@@ -179,17 +237,22 @@ class Search:
 
     def improve(self, start: Floats, step: tuple[float, float] | None = None) -> bool:
         """Solve locally with the start's integers. Returns whether that made progress."""
-        box, integer = self._box.copy(), self._problem.integer
-        whole = np.clip(start[integer].round(), box.lower[integer], box.upper[integer])
-        box.lower[integer] = box.upper[integer] = whole
+        box = self._with_integers_of(start, self._box)
         if self._judge.local_solver is None:
             found = self._slp.solve(start, box, *(step or self._random_step()), self.value)
         else:
             found = self._judge.local_solver(start, box)
-            self.budget.work.ticks += _TICKS_OF_A_LOCAL_SOLVE * (self._problem.width + 100)
+            self.budget.work.ticks += tuning.TICKS_OF_A_LOCAL_SOLVE * (self._problem.width + 100)
         return found is not None and self.offer(found)
 
+    def _with_integers_of(self, point: Floats, box: Box) -> Box:
+        box, integer = box.copy(), self._problem.integer
+        lower, upper = np.ceil(box.lower[integer]), np.floor(box.upper[integer])
+        box.lower[integer] = box.upper[integer] = np.clip(point[integer].round(), lower, upper)
+        return box
+
     def offer(self, columns: Floats) -> bool:
+        """Put a candidate to the judge. Returns whether it improves clearly on the incumbent."""
         if not _is_better(self._problem.value(columns), self.value, _BETTER):
             return False
         point = self._judge.accept(columns)
@@ -198,8 +261,7 @@ class Search:
         if point is None or not point.value < self.value:
             return False
         is_progress = _is_better(point.value, self.value, _PROGRESS)
-        self.best = point
-        self._task.observer.incumbent(point.value)
+        is_progress &= self.adopt(point)
         if is_progress:
             self.last_progress = self.budget.work.ticks
         return is_progress

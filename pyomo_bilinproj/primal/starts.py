@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..lifted.budget import Budget
-from ..lifted.intervals import INTEGER_TOLERANCE
+from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.lp import Basis, LpStatus, Solver, column_scale
 from ..lifted.problem import Problem
 from ..lifted.safe_bound import Program
@@ -15,6 +15,13 @@ from ..numerics import Floats, Ints
 _STAND_IN_BOUND = 1e5
 # A dive fixes one integer at a time if there are few, and this share of them if there are many.
 _DIVE_STEPS = 25
+
+
+def with_stand_in_bounds(box: Box, point: Floats) -> Box:
+    """The box with each missing bound replaced by one that is far from the point."""
+    middle = np.clip(point, box.lower, box.upper)
+    lower = np.where(np.isinf(box.lower), middle - _STAND_IN_BOUND, box.lower)
+    return Box(lower, np.where(np.isinf(box.upper), middle + _STAND_IN_BOUND, box.upper))
 
 
 class Starts:
@@ -27,10 +34,8 @@ class Starts:
         self._program = Program(problem.rows, problem.lower, problem.upper)
 
     def use(self, program: Program, basis: Basis | None) -> None:
-        middle = np.clip(0.0, program.lower, program.upper)
-        lower = np.where(np.isinf(program.lower), middle - _STAND_IN_BOUND, program.lower)
-        upper = np.where(np.isinf(program.upper), middle + _STAND_IN_BOUND, program.upper)
-        self._program = Program(program.rows, lower, upper)
+        box = with_stand_in_bounds(Box(program.lower, program.upper), np.zeros(len(program.lower)))
+        self._program = Program(program.rows, box.lower, box.upper)
         self._scale = np.where(
             self._problem.integer, 1.0, column_scale(program.lower, program.upper)
         )

@@ -13,6 +13,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
 from ..numerics import Floats, Ints
+from .starts import with_stand_in_bounds
 
 _MOST_STEPS = 80
 # After this many steps every radius shrinks, so that the steps end.
@@ -61,10 +62,13 @@ class SuccessiveLps:
         for step_number in range(_MOST_STEPS):
             program = self._linearised(point, box, radii, scale)
             self._solver.load(program, self._basis, scale)
-            status = self._solver.minimize(*self._costs(scale, penalties), primal=False)
+            status = self._solver.minimize(*self._costs(box, scale, penalties), primal=False)
             if status is LpStatus.INFEASIBLE and step_number < 2:
                 # The start is far from the linear rows.
                 radii = np.maximum(radii, width) * 1e3**step_number
+                continue
+            if status is LpStatus.UNBOUNDED and np.isinf([box.lower, box.upper]).any():
+                box = with_stand_in_bounds(box, point)
                 continue
             if status is not LpStatus.OPTIMAL:
                 self._basis = None
@@ -121,7 +125,7 @@ class SuccessiveLps:
         integer = np.flatnonzero(self._problem.integer)
         scale[integer] = 1.0
         solver.load(self._linearised(point, box, shares * width, scale), None, scale)
-        costs = self._costs(scale, np.full(len(self._w), _MILP_PENALTY))
+        costs = self._costs(box, scale, np.full(len(self._w), _MILP_PENALTY))
         found = solver.minimize_with_integers(*costs, integer)
         return None if found is None else found[: len(point)]
 
@@ -134,8 +138,9 @@ class SuccessiveLps:
         width = np.minimum(width, np.maximum(2 * scale, np.abs(point)))
         return np.append(scale, np.ones(2 * len(self._w))), width[self._problem.arguments]
 
-    def _costs(self, scale: Floats, penalties: Floats) -> tuple[Ints, Floats]:
+    def _costs(self, box: Box, scale: Floats, penalties: Floats) -> tuple[Ints, Floats]:
         columns, costs = self._problem.costs
+        costs = costs * (box.lower < box.upper)[columns]
         unit = np.abs(costs * scale[columns]).max(initial=0) or 1.0
         elastic = self._problem.width + np.arange(2 * len(penalties))
         return np.concatenate([columns, elastic]), np.concatenate(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..status import Status
 from .data import ReportData
 
 # By a part of the reason for leaving something out.
@@ -14,21 +15,37 @@ _REMEDIES = {
     "overflow": "scale the model",
 }
 _MOST_STEPS = 2
+_AFTER_A_SOLVE = {
+    Status.OPTIMAL: "keep the point",
+    Status.INFEASIBLE: "check the data and the bounds",
+    Status.CUTOFF: "loosen or drop the cutoff",
+    Status.UNBOUNDED: "look for a missing bound or constraint",
+    Status.INFEASIBLE_OR_UNBOUNDED: "bound all variables, to tell the two apart",
+    Status.LOCALLY_OPTIMAL: "for a proof, solve without a local partner and with more time",
+    Status.ERROR: "see the notes, or solve without a partner",
+    Status.INTERRUPTED: "solve again, which starts from the point that was loaded",
+}
 
 
 def next_step(report: ReportData) -> str:
+    """One or two things to do, as the end of a sentence."""
     if report.stale:
         return "call the transformation again before solving"
-    if report.status == "optimal":
+    is_solve = report.call == "solver"
+    if report.status == Status.UNBOUNDED or (is_solve and report.status in _AFTER_A_SOLVE):
+        return _AFTER_A_SOLVE[report.status]
+    if report.status == Status.OPTIMAL:
         return "keep the point" if report.incumbent is not None else "solve, to get a point"
     reasons = {item.reason for item in report.left_out}
     steps = [step for part, step in _REMEDIES.items() if any(part in r for r in reasons)]
     if report.needs_bounds:
         steps.append(f"bound {report.needs_bounds[0].variable[:40]}")
-    if report.status in ("time_limit", "iteration_limit"):
+    if report.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
         steps.append(f"raise {report.status}")
-    elif report.status == "node_limit":
-        steps.append("solve, or raise nodes")
+    elif report.status == Status.NODE_LIMIT:
+        steps.append("raise nodes" if is_solve else "solve, or raise nodes")
+    elif is_solve:
+        steps = steps or ["try a global partner, or lift the limits on this run"]
     elif "limit" in report.skipped:
         steps.append("solve, or raise the effort or rounds for a better bound")
     elif "stalled" in report.skipped:

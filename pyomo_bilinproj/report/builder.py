@@ -23,7 +23,7 @@ _MOST_CAUSES = 100
 
 
 def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
-    """All but what was written, and the cutoff."""
+    """The report of what the engine found. The caller adds the point and what was written."""
     initial, obbt, final = (
         float(reading.sense * b) if math.isfinite(b) else None for b in findings.bounds
     )
@@ -38,6 +38,9 @@ def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
         bound_initial=initial,
         bound_obbt=obbt,
         bound=final,
+        call="transformation",
+        proved_by=None if final is None else "bilinproj",
+        certified=None if final is None else True,
         filter_rate=findings.corners_filtered / max(1, findings.corners_wanted),
         rounds=findings.rounds,
         nodes=findings.nodes,
@@ -104,6 +107,8 @@ def _missing_bounds(reading: Reading, findings: Findings, names: Names) -> list[
     for (x, y), reason in zip(reading.problem.products.factors.tolist(), findings.skipped):
         if reason == "unbounded":
             blocked.update(sorted({*causes.get(x, ()), *causes.get(y, ())}))
+    for column in findings.columns_to_bound.tolist():
+        blocked.update(dict.fromkeys(sorted(causes.get(column, ())), 0))
     return [
         MissingBound(
             names[k], "upper" if not no_lower[k] else "both" if no_upper[k] else "lower", count

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..geometry.polygon import Interval, Polygon
+from ..status import Status
 
 
 def relative_gap(bound: float | None, incumbent: float | None) -> float | None:
@@ -78,7 +79,7 @@ class MissingBound(Item):
 class ReportData:
     """A Report without its forms as text and JSON, which are built on this."""
 
-    status: str
+    status: Status
     sense: str | None = None
     cutoff: float | None = None
     bound_initial: float | None = None
@@ -101,6 +102,14 @@ class ReportData:
     # (seconds, bound, incumbent), whenever one of the two changed.
     history: tuple[tuple[float, float | None, float | None], ...] = field(default=(), kw_only=True)
     bounds_withheld: int = field(default=0, kw_only=True)
+    # 'transformation' or 'solver'. Like the next three, it is None where it was not recorded.
+    call: str | None = field(default=None, kw_only=True)
+    # Who found the incumbent, who proved the bound, and whether that proof is certified.
+    found_by: str | None = field(default=None, kw_only=True)
+    proved_by: str | None = field(default=None, kw_only=True)
+    certified: bool | None = field(default=None, kw_only=True)
+    # What the solver warned of.
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
     # Mutable Params and fixed variables with the values used. They stay with the model.
     _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
 

@@ -13,6 +13,7 @@ from ..geometry.polygon import Interval, Polygon
 from ..numerics import Floats
 from . import Report
 from .data import TermReport
+from .text import last_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +80,7 @@ def plot_report(report: Report, terms: int = 6) -> Figure:
         figure.legend(
             *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
         )
-    if report.nodes > 1 or report.incumbent is not None:
+    if report.nodes > 1 or report.incumbent is not None or report.call == "solver":
         _draw_history(figure.add_subplot(grid[rows, :]), report)
     else:
         _draw_stages(figure.add_subplot(grid[rows, :]), report)
@@ -180,7 +181,10 @@ def _draw_history(axes: Any, report: Report) -> None:
         if known:
             axes.step(*zip(*known), ".-", where="post", color=colour, label=label, markersize=3)
     gap = "" if report.gap is None else f", gap {report.gap:.2%}"
-    axes.set_title(f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}{gap}", fontsize=10)
+    title = f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}{gap}"
+    if report.call == "solver":
+        title = last_line(report)
+    axes.set_title(title, fontsize=10, parse_math=False)
     axes.set(xlabel="seconds", ylabel="objective", xlim=(0, None))
     if axes.lines:
         axes.legend(frameon=False)

@@ -1,4 +1,4 @@
-"""The log of a run: to `logging` always, and to the screen with tee=True."""
+"""The log of a run: to `logging` always, to the screen with tee=True, and to a file if asked."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ import math
 import sys
 import threading
 import time
+from typing import TextIO
 
+from ..status import Status
 from .data import relative_gap
 
 logger = logging.getLogger("pyomo_bilinproj.progress")
@@ -21,12 +23,16 @@ _SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.2
 
 
 class Progress:
-    """A context. On a terminal a thread redraws the bar, so that it moves during a long LP too."""
+    """Logs the bound and the incumbent as they change, and keeps their history for the report.
 
-    def __init__(self, tee: bool) -> None:
+    Objective values come in for minimising, and are shown in the model's own `sense`. Used as a
+    context on a terminal, it has a thread redraw the bar, so that it moves during a long LP too.
+    """
+
+    def __init__(self, tee: bool, file: TextIO | None = None) -> None:
         self.started = time.monotonic()
         self.sense = 1
-        self._tee = tee
+        self._tee, self._file = tee, file
         self._state = "", 0, 1
         self._header, self._next_line = "", 0.0
         self._bound, self._incumbent = -math.inf, math.inf
@@ -53,6 +59,8 @@ class Progress:
 
     def say(self, text: str) -> None:
         logger.debug("%s", text)
+        if self._file:
+            print(text, file=self._file, flush=True)
         if self._tee:
             with self._screen:
                 self._clear()
@@ -72,6 +80,17 @@ class Progress:
         if is_last or self.seconds >= self._next_line:
             self._next_line = self.seconds + max(_SECONDS_BETWEEN_LINES, self.seconds / 10)
             self._line(_TREE, f"{nodes:14} {open_nodes:15}")
+
+    def partner(self, name: str, status: Status, bound: float, incumbent: float) -> None:
+        """The end of a partner's turn, with the bound and the incumbent that count after it."""
+        self.settle(bound, incumbent)
+        said = "stops" if status == Status.COMPLETED else f"says {status}"
+        self._line(self._header or _ROUNDS, f"{name} {said}")
+
+    def settle(self, bound: float, incumbent: float) -> None:
+        """Take both as they are: the bound falls back if a claim was withdrawn."""
+        self._bound = min(self._bound, bound)
+        self._note(bound, incumbent)
 
     def history(self, bound: float | None) -> tuple[tuple[float, float | None, float | None], ...]:
         """Ends on the final bound, which is in the model's own sense."""

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import json
 import math
+import reprlib
+from contextlib import suppress
 from dataclasses import fields
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from ..geometry.polygon import Interval
-from .data import AddedRow, BoundChange, Item, LeftOut, MissingBound, ReportData, TermReport
+from ..status import Status
+from .data import Item, ReportData
 
 FORMAT = "pyomo-bilinproj-report"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# The fields that each version added. In an older report they get their default, "not recorded".
+_ADDED_IN = {
+    2: ("incumbent", "search_failure", "nodes", "history", "bounds_withheld"),
+    3: ("call", "found_by", "proved_by", "certified", "notes"),
+}
 Kind = TypeVar("Kind", bound=ReportData)
 
 
@@ -23,24 +32,24 @@ def to_json(report: ReportData) -> str:
 
 
 def from_json(kind: type[Kind], text: str | bytes) -> Kind:
+    """Read a report of any released version. Raises a ValueError that names what is wrong."""
     try:
         content = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"A report must be JSON text: {error}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"This JSON is not a report: its 'format' is not '{FORMAT}'")
-    if content.get("version") not in (1, FORMAT_VERSION):
+    if content.get("version") not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"The report has format version {content.get('version')!r}, "
             f"and this release of pyomo-bilinproj reads up to {FORMAT_VERSION}; upgrade it"
         )
-    if content["version"] == 1:
-        # What version 2 added is keyword-only, and has a default that means "not recorded".
-        content = {f.name: f.default for f in fields(ReportData) if f.kw_only} | content
+    missing = [n for added, names in _ADDED_IN.items() if added > content["version"] for n in names]
+    defaults = {f.name: _plain(f.default) for f in fields(ReportData) if f.name in missing}
     try:
-        return kind(**vars(_restored(ReportData, content)))
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"The report is damaged: {error!r}") from None
+        return kind(**vars(_restored(ReportData, content | defaults, "report")))
+    except ValueError as error:
+        raise ValueError(f"The report is damaged: {error}") from None
 
 
 def _plain(value: Any) -> Any:
@@ -51,40 +60,35 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else value
 
 
-def _interval(pair: list[float | None]) -> Interval:
-    lower, upper = pair
-    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
+def _restored(kind: Any, value: Any, place: str) -> Any:
+    """The JSON value as the type `kind` of a field. `place` names it in an error."""
+    parts = get_args(kind)
+    if kind == Interval and isinstance(value, list) and len(value) == 2:
+        ends = [far if end is None else end for end, far in zip(value, (-math.inf, math.inf))]
+        return tuple(_restored(float, end, place) for end in ends)
+    if get_origin(kind) is tuple and isinstance(value, list):
+        parts = parts[:1] * len(value) if parts[-1] is ... else parts
+        if len(parts) == len(value):
+            return tuple(_restored(part, item, place) for part, item in zip(parts, value))
+    elif type(None) in parts:
+        return None if value is None else _restored(parts[0], value, place)
+    elif hasattr(kind, "__dataclass_fields__") and isinstance(value, dict):
+        types = _types_of(kind)
+        if absent := [name for name in types if name not in value]:
+            raise ValueError(f"{place} lacks '{absent[0]}'")
+        return kind(**{n: _restored(part, value[n], f"{place}.{n}") for n, part in types.items()})
+    elif kind is Status and isinstance(value, str):
+        # A program may have built its own Report with any text.
+        return Status(value) if value in list(Status) else value
+    elif kind is float and type(value) in (int, float) and value == value:
+        with suppress(OverflowError):
+            return float(value)
+    elif type(value) is kind and kind is not float:
+        return value
+    raise ValueError(f"{place} cannot be {reprlib.repr(value)}")
 
 
-def _restored(kind: Any, content: dict[str, Any]) -> Any:
-    names = [f.name for f in fields(kind) if f.compare]
-    readers = _READERS.get(kind, {})
-    return kind(**{name: readers.get(name, lambda item: item)(content[name]) for name in names})
-
-
-def _each(reader: Any) -> Any:
-    return lambda items: tuple(map(reader, items))
-
-
-def _records(kind: type) -> Any:
-    return _each(lambda content: _restored(kind, content))
-
-
-_READERS: dict[type, dict[str, Any]] = {
-    ReportData: {
-        "history": _each(tuple),
-        "terms": _records(TermReport),
-        "bounds_changed": _records(BoundChange),
-        "rows": _records(AddedRow),
-        "needs_bounds": _records(MissingBound),
-        "left_out": _records(LeftOut),
-    },
-    TermReport: {
-        "declared_box": _each(_interval),
-        "box": _each(_interval),
-        "inequalities": _each(_each(float)),
-        "vertices": _each(_each(float)),
-        "product_bounds": _interval,
-    },
-    BoundChange: {"old": _interval, "new": _interval},
-}
+@cache
+def _types_of(kind: Any) -> dict[str, Any]:
+    hints = get_type_hints(kind)
+    return {f.name: hints[f.name] for f in fields(kind) if f.compare}

@@ -6,19 +6,28 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from ..status import Status
 from .advice import next_step
 from .data import ReportData
 
 _STATUSES = {
-    "completed": "completed",
-    "optimal": "the bound meets the incumbent, which is proved optimal",
-    "time_limit": "stopped at the time limit",
-    "stalled": "stopped branching, as the gap had stalled",
-    "interrupted": "interrupted",
-    "node_limit": "stopped at the node limit",
-    "iteration_limit": "stopped at the iteration limit",
-    "no_bilinear_terms": "no bilinear terms, so nothing was changed",
+    Status.COMPLETED: "completed",
+    Status.OPTIMAL: "the bound meets the incumbent, which is proved optimal",
+    Status.TIME_LIMIT: "stopped at the time limit",
+    Status.STALLED: "stopped branching, as the gap had stalled",
+    Status.NEEDS_BOUNDS: "stopped branching, as variables lack bounds",
+    Status.INTERRUPTED: "interrupted",
+    Status.NODE_LIMIT: "stopped at the node limit",
+    Status.ITERATION_LIMIT: "stopped at the iteration limit",
+    Status.NO_BILINEAR_TERMS: "no bilinear terms, so nothing was changed",
+    Status.UNBOUNDED: "the model is unbounded",
+    Status.INFEASIBLE: "the model is infeasible",
+    Status.CUTOFF: "no feasible point is as good as the cutoff",
+    Status.INFEASIBLE_OR_UNBOUNDED: "the model is infeasible or unbounded",
+    Status.LOCALLY_OPTIMAL: "the incumbent is a local optimum, and a better one may exist",
+    Status.ERROR: "the partner failed, and no point was found",
 }
+_FINDERS = {"start": "your start", "search": "the search"}
 _NAMES_IN_TEXT, _TERMS_IN_TABLE = 3, 25
 _LONGEST_NAME = 40
 
@@ -26,6 +35,18 @@ _LONGEST_NAME = 40
 def as_text(report: ReportData) -> str:
     lines = [f"  {label + ':':<17}{text}" for label, text in _facts(report)]
     return "\n".join([_title(report), *lines])
+
+
+def last_line(report: ReportData) -> str:
+    """The verdict of a solve in one line, for the end of its log."""
+    parts = [f"Status: {report.status}"]
+    if report.sense and report.incumbent is not None:
+        parts.append(f"objective {_number(report.incumbent)}")
+    if report.sense and report.bound is not None:
+        parts.append(f"bound {_number(report.bound)}")
+    if report.proved_by:
+        parts.append(_proof(report))
+    return ", ".join([*parts, f"{report.seconds:.2f} s"])
 
 
 def as_html(report: ReportData) -> str:
@@ -46,24 +67,38 @@ def as_html(report: ReportData) -> str:
 
 def _title(report: ReportData) -> str:
     text = _STATUSES.get(report.status, report.status)
-    if report.status == "optimal" and report.incumbent is None:
+    if report.status == Status.OPTIMAL and report.incumbent is None:
         text = "the bound meets the cutoff, but no point with that value was checked"
-    elif report.status == "no_bilinear_terms" and report.left_out:
+    elif report.status == Status.NO_BILINEAR_TERMS and report.left_out:
         text = "no product in the part that was read, so nothing was changed"
+    elif report.status == Status.COMPLETED and report.call == "solver":
+        text = "nobody could go on, and a gap remains"
     return f"Bilinear projection: {text}"
 
 
+def _proof(report: ReportData) -> str:
+    return f"proved by {report.proved_by}, {'certified' if report.certified else 'not certified'}"
+
+
+def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
+    label = "Lower bound" if report.sense == "minimize" else "Upper bound"
+    first, obbt, final = map(_number, (report.bound_initial, report.bound_obbt, report.bound))
+    if report.call != "solver":
+        stages = f"{first} at first, {obbt} after OBBT, {final} in the end"
+        return [(label, stages)] if report.sense else []
+    if report.bound is None or not report.sense:
+        return [("Verdict", _proof(report))] if report.proved_by else []
+    stages = f"{first} from the first LP, {obbt} after OBBT" * (report.bound_initial is not None)
+    return [(label, f"{final}, {_proof(report)}"), ("At the root", stages)]
+
+
 def _facts(report: ReportData) -> list[tuple[str, str]]:
-    facts = []
-    if report.sense:
-        stages = [_number(b) for b in (report.bound_initial, report.bound_obbt, report.bound)]
-        label = "Lower bound" if report.sense == "minimize" else "Upper bound"
-        facts.append((label, "{} at first, {} after OBBT, {} in the end".format(*stages)))
+    facts, is_solve = _bound_facts(report), report.call == "solver"
     if report.incumbent is not None:
         gap = "" if report.gap is None else f", gap {report.gap:.2%}"
-        facts.append(
-            ("Incumbent", _number(report.incumbent) + gap if report.sense else "a feasible point")
-        )
+        text = _number(report.incumbent) + gap if report.sense else "a feasible point"
+        finder = _FINDERS.get(report.found_by or "", report.found_by)
+        facts.append(("Incumbent", f"{text}, from {finder}" if finder else text))
     elif report.cutoff is not None:
         facts.append(("Cutoff", f"{_number(report.cutoff)} (no point was checked)"))
     elif report.search_failure:
@@ -75,12 +110,15 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
             ("Terms", f"{len(report.terms)}, {affected} of them cut to a polygon ({share})")
         )
         facts.append(("Skipped", _counts(report.skipped)))
+    if report.terms and not is_solve:
         withheld = f"; {report.bounds_withheld} more proved, which only terms='all' writes"
         changed = _plural(len(report.bounds_changed), "variable")
         facts.append(("Tightened", changed + withheld * bool(report.bounds_withheld)))
         facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
     missing = [
-        f"{_short(m.variable)} ({m.side}; blocks {_plural(m.terms, 'term')})"
+        f"{_short(m.variable)} ({m.side}"
+        + f"; blocks {_plural(m.terms, 'term')}" * bool(m.terms)
+        + ")"
         for m in report.needs_bounds
     ]
     facts.append(("Needs bounds", _first_few(missing)))
@@ -93,7 +131,9 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
     facts.append(("STALE, changed", _first_few(report.changed_data)))
     work = [_plural(report.rounds, "round"), _plural(report.lp_solves, "LP")]
     work[1:1] = [_plural(report.nodes, "node")] * (report.nodes > 1)
-    work += [_plural(report.lp_iterations, "iteration"), f"{report.seconds:.2f} s"]
+    work += [_plural(report.lp_iterations, "iteration")]
+    work = [*(work if report.lp_solves or not is_solve else ()), f"{report.seconds:.2f} s"]
+    facts += [("Note", note) for note in report.notes]
     facts += [("Work", ", ".join(work)), ("Next", next_step(report))]
     return [(label, text) for label, text in facts if text]
 

@@ -1,1 +1,1 @@
-"""SolverFactory('bilinproj'): the transformation and a partner, taking turns."""
+"""SolverFactory('bilinproj'): the engine and a partner work in turn, and a ledger decides."""

@@ -1,4 +1,4 @@
-"""The outcome in the form that Pyomo's solvers give it."""
+"""The verdict as a report, and in the form that Pyomo's solvers give their results."""
 
 from __future__ import annotations
 
@@ -6,64 +6,87 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from pyomo.core import SymbolMap
+from pyomo.core import Constraint, Objective, SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
+from ..modeling.data import variables_in
+from ..modeling.scope import in_force, sides_of
 from ..report import Report
-from .turns import Turns
+from ..status import Status
+from .verdict import Verdict
 
-_STATUSES = {
-    Condition.optimal: SolverStatus.ok,
-    Condition.locallyOptimal: SolverStatus.ok,
-    Condition.feasible: SolverStatus.ok,
-    Condition.maxTimeLimit: SolverStatus.aborted,
-    Condition.userInterrupt: SolverStatus.aborted,
-    Condition.error: SolverStatus.error,
+# Any other status is `feasible` with a point, and `noSolution` without one.
+_CONDITIONS = {
+    Status.OPTIMAL: (Condition.optimal, SolverStatus.ok),
+    Status.LOCALLY_OPTIMAL: (Condition.locallyOptimal, SolverStatus.ok),
+    Status.INFEASIBLE: (Condition.infeasible, SolverStatus.warning),
+    Status.CUTOFF: (Condition.infeasible, SolverStatus.warning),
+    Status.UNBOUNDED: (Condition.unbounded, SolverStatus.warning),
+    Status.INFEASIBLE_OR_UNBOUNDED: (Condition.infeasibleOrUnbounded, SolverStatus.warning),
+    Status.TIME_LIMIT: (Condition.maxTimeLimit, SolverStatus.aborted),
+    Status.INTERRUPTED: (Condition.userInterrupt, SolverStatus.aborted),
+    Status.ERROR: (Condition.error, SolverStatus.error),
 }
 
 
 class Results(SolverResults):
+    """Pyomo's results, with the report of the solve."""
+
     @property
     def report(self) -> Report:
-        """That of our last turn, with the final incumbent and bound."""
         return self._report
 
 
-def results_of(turns: Turns, model: Any, originals: dict[int, Any], seconds: float) -> Results:
-    """`originals` maps the id of each component that was solved to the one in `model`."""
-    standing, results, condition = turns.standing, Results(), _condition(turns)
-    results.solver.name, results.solver.wallclock_time = "bilinproj", seconds
-    results.solver.termination_condition = condition
-    results.solver.status = _STATUSES.get(condition, SolverStatus.warning)
-    results.solver.message = "; ".join(dict.fromkeys(standing.notes)) or condition.name
-    results.solver.termination_message = results.solver.message
-    problem, sense = results.problem, standing.sense
-    problem.name, problem.number_of_variables = model.name, len(standing.variables)
-    problem.number_of_objectives = int(standing.objective is not None)
-    value, bound = sense * standing.value, sense * standing.bound
-    if standing.objective is not None:
-        problem.sense = standing.objective.sense
-        problem.lower_bound, problem.upper_bound = (bound, value) if sense > 0 else (value, bound)
-
-    report = turns.report or Report("completed")
-    final = [float(number) if math.isfinite(number) else None for number in (bound, value)]
-    results._report = replace(
+def with_verdict(report: Report, verdict: Verdict, model: Any, notes: list[str]) -> Report:
+    """The report of the engine's work, made to tell of the whole solve."""
+    objective = next(in_force(model, Objective), None)
+    sense = 1 if objective is None else int(objective.sense)
+    bound, value = (sense * number for number in (verdict.bound, verdict.value))
+    return replace(
         report,
-        status="optimal" if standing.is_optimal else report.status,
-        sense=None if standing.objective is None else "minimize" if sense > 0 else "maximize",
-        bound=final[0],
-        incumbent=final[1],
-        seconds=seconds,
+        call="solver",
+        status=verdict.status,
+        sense=None if objective is None else "minimize" if sense > 0 else "maximize",
+        bound=float(bound) if math.isfinite(bound) else None,
+        incumbent=float(value) if math.isfinite(value) else None,
+        found_by=verdict.incumbent.source if verdict.incumbent else None,
+        proved_by=verdict.proved_by,
+        certified=verdict.is_certified if verdict.proved_by else None,
+        notes=tuple(dict.fromkeys([*notes, *verdict.objections])),
+        # No data can go stale, since nothing was written.
+        _data=(),
     )
-    if math.isfinite(value):
+
+
+def results_of(
+    report: Report, verdict: Verdict, model: Any, variables: list[Any], originals: dict[int, Any]
+) -> Results:
+    """`variables` go with the incumbent's values. `originals` leads from a clone to the user's."""
+    results, has_point = Results(), verdict.incumbent is not None
+    results._report = report
+    unsettled = (Condition.feasible, SolverStatus.ok)
+    solver = results.solver
+    solver.termination_condition, solver.status = _CONDITIONS.get(
+        verdict.status, unsettled if has_point else (Condition.noSolution, SolverStatus.warning)
+    )
+    solver.name, solver.wallclock_time = "bilinproj", report.seconds
+    solver.message = "; ".join(report.notes) or solver.termination_condition.name
+    solver.termination_message = solver.message
+    objective = next(in_force(model, Objective), None)
+    _fill_in_the_size(results.problem, model, variables, objective)
+    sense = 1 if objective is None else int(objective.sense)
+    value, bound = sense * verdict.value, sense * verdict.bound
+    if objective is not None:
+        results.problem.sense = objective.sense
+        results.problem.lower_bound, results.problem.upper_bound = (bound, value)[::sense]
+    if verdict.incumbent is not None:
         solution, results._smap = Solution(), SymbolMap()
-        solution.status = SolutionStatus.optimal if standing.is_optimal else SolutionStatus.feasible
+        is_optimal = verdict.status == Status.OPTIMAL
+        solution.status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
         solution.gap = abs(value - bound)
-        entries = [(solution.variable, *pair) for pair in zip(standing.variables, standing.values)]
-        entries += [(solution.objective, standing.objective, value)] * (
-            standing.objective is not None
-        )
+        entries = [(solution.variable, *pair) for pair in zip(variables, verdict.incumbent.values)]
+        entries += [] if objective is None else [(solution.objective, objective, value)]
         for k, (section, component, number) in enumerate(entries):
             results._smap.addSymbol(originals.get(id(component), component), f"x{k}")
             section[f"x{k}"] = {"Value": number}
@@ -71,16 +94,17 @@ def results_of(turns: Turns, model: Any, originals: dict[int, Any], seconds: flo
     return results
 
 
-def _condition(turns: Turns) -> Any:
-    standing = turns.standing
-    cases = {
-        Condition.optimal: standing.is_optimal,
-        Condition.infeasible: standing.is_infeasible,
-        Condition.unbounded: standing.is_unbounded,
-        Condition.userInterrupt: turns.is_interrupted,
-        Condition.locallyOptimal: standing.is_locally_optimal,
-        Condition.maxTimeLimit: turns.is_out_of_time,
-        Condition.feasible: math.isfinite(standing.value),
-        Condition.error: turns.has_failed,
-    }
-    return next((condition for condition, holds in cases.items() if holds), Condition.noSolution)
+def _fill_in_the_size(problem: Any, model: Any, variables: list[Any], objective: Any) -> None:
+    """As in Pyomo's own results, the integer variables include the binary ones."""
+    constraints = list(in_force(model, Constraint))
+    problem.name = model.name
+    problem.number_of_objectives = int(objective is not None)
+    problem.number_of_constraints, problem.number_of_variables = len(constraints), len(variables)
+    problem.number_of_binary_variables = sum(variable.is_binary() for variable in variables)
+    problem.number_of_integer_variables = sum(variable.is_integer() for variable in variables)
+    problem.number_of_continuous_variables = len(variables) - problem.number_of_integer_variables
+    problem.number_of_nonzeros = sum(
+        not variable.fixed
+        for constraint in constraints
+        for variable in variables_in(sides_of(constraint)[0][1])
+    )

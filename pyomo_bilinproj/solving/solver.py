@@ -1,42 +1,70 @@
-"""The Pyomo solver: its options, and leaving the model as it was."""
+"""The Pyomo solver: its options, one solve from reading to results, and loading the point."""
 
 from __future__ import annotations
 
 import logging
 import math
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-from pyomo.common.modeling import unique_component_name
-from pyomo.core import Constraint, Objective, Var
-from pyomo.core.base.block import BlockData
+import numpy as np
+from pyomo.common.config import ConfigDict
+from pyomo.core import Objective
 from pyomo.opt import OptSolver, SolverFactory
 
-from ..config import parse_options, positive_integer
-from ..modeling.scope import check_target, in_force, top_of
+from .. import tuning
+from ..analysis import checked_cutoff, cutoff_too_good, read_and_log
+from ..config import SOLVER
+from ..modeling.expressions import names_of
+from ..modeling.feasibility import Checker
+from ..modeling.reader import CrossedBounds
+from ..modeling.scope import check_target, in_force
+from ..partners.partner import Partner
 from ..partners.table import find_partner
-from ..transformation import BilinearProjection
-from ..writing.record import calls_in
-from .results import Results, results_of
+from ..report import Report
+from ..report.builder import build_report
+from ..report.progress import Progress
+from ..report.text import last_line
+from ..status import Status
+from . import schedule
+from .copies import without_transformations
+from .ledger import Ledger
+from .results import Results, results_of, with_verdict
 from .turns import Turns
+from .verdict import decide
 
 logger = logging.getLogger(__name__)
 
-# Pyomo passes these to every solver. No file of ours is of use to keep or to label.
-_IGNORED = ("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing")
+# Pyomo and its frameworks pass these to any solver. They concern files, which this one has none of,
+# or a start, which it always uses.
+_IGNORED = (
+    *("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing", "warmstart"),
+    *("solver_io", "solnfile", "io_options", "suffixes", "executable", "validate", "save_results"),
+)
+_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
+_MOST_NAMES = 3
 
 
 @SolverFactory.register(
     "bilinproj", doc="Global optimisation by projections, alone or with a partner"
 )
 class BilinprojSolver(OptSolver):
-    """Search, tightening and branching on HiGHS, taking turns with another solver."""
+    """Search, tightening and branching on HiGHS, alone or taking turns with another solver.
 
-    def __init__(self, **arguments: Any) -> None:
-        super().__init__(type="bilinproj", options=arguments.get("options"))
+    An option can be set in ``config``, in ``options``, as a keyword of the factory, or in a call of
+    ``solve``. Each of these overrides those before it. ``CONFIG`` lists the options.
+    """
+
+    CONFIG = SOLVER.config
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(type="bilinproj")
+        self.config = self.CONFIG()
+        # The factory would turn an error into an unavailable solver, so `solve` checks them.
+        self.options.update(dict(keywords.pop("options", None) or {}) | keywords)
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -47,128 +75,127 @@ class BilinprojSolver(OptSolver):
     def warm_start_capable(self) -> bool:
         return True
 
-    def solve(self, model: Any, **arguments: Any) -> Results:
-        """Solve to global optimality. The best point is loaded; all else stays as it was.
+    def has_capability(self, cap: str) -> bool:
+        return super().has_capability(cap) or cap in _CAPABILITIES
 
-        Keyword Arguments
-        -----------------
-        solver: a Pyomo solver or its name, default None
-            The partner. None is HiGHS alone.
-        solver_options: dict, default {}
-            Passed on to the partner.
-        time_limit: SECONDS, default none
-        rel_gap: GAP, default 0.0001
-        threads: N, default the partner's own
-            For the partner. Our LPs take `workers`.
-        load_solutions: bool, default True
+    @SOLVER.documented
+    def solve(self, model: Any, **keywords: Any) -> Results:
+        """Solve to global optimality. The best point is loaded, and all else stays as it was.
 
-        The transformation's other options are taken too, with no limit on `nodes`.
-        ``results.report`` is its report.
+        ``results.report`` tells of the whole run. Options may also come in ``options``, or as text
+        in ``options_string``.
         """
-        started = time.monotonic()
         check_target(model)
-        options = dict(self.options) | dict(arguments.pop("options", None) or {}) | arguments
-        options = {
-            k: v for k, v in options.items() if v is not None and k not in (*_IGNORED, "warmstart")
-        }
-        solver, solver_options = options.pop("solver", None), options.pop("solver_options", {})
-        load_solutions, threads = (
-            options.pop("load_solutions", True),
-            _threads(options.pop("threads", None)),
-        )
-        if solver_options and solver is None:
-            raise ValueError("solver_options are for a partner; name one with solver=")
-        cutoff, options = _checked(options)
-        partner = None if solver is None else find_partner(solver, dict(solver_options))
-
+        config, partner = self._configured(keywords)
+        if len(list(in_force(model, Objective))) > 1:
+            raise ValueError(
+                f"'{model.name}' has several active objectives; deactivate all but one"
+            )
         with ExitStack() as stack:
-            solved, originals = _without_earlier_calls(model)
-            stack.enter_context(_on_its_own(solved))
-            if cutoff is not None:
-                stack.enter_context(_with_cutoff(solved, cutoff))
-            turns = Turns(solved, partner, options, threads)
-            stack.enter_context(_keeping_values(turns.standing.variables))
-            turns.run()
-        results = results_of(turns, model, originals, time.monotonic() - started)
-        if turns.standing.notes and not turns.standing.is_infeasible:
+            log = config.logfile and stack.enter_context(
+                open(config.logfile, "w", encoding="utf-8")
+            )
+            progress = stack.enter_context(Progress(config.tee, log))
+            if partner is not None:
+                stack.enter_context(closing(partner))
+            results = _solve(model, config, partner, progress)
+            progress.say(f"{results.report}\n{last_line(results.report)}")
+        if results.report.notes:
             logger.warning("bilinproj: %s", results.solver.message)
-        if load_solutions and len(results.solution):
+        if config.load_solutions and len(results.solution):
             _load(model, results)
         return results
 
+    def _configured(self, keywords: dict[str, Any]) -> tuple[ConfigDict, Partner | None]:
+        from_text = BilinprojSolver()
+        from_text.set_options(keywords.pop("options_string", None) or "")
+        options: dict[str, Any] = {}
+        for layer in self.options, keywords.pop("options", None) or {}, from_text.options, keywords:
+            given = {k: v for k, v in dict(layer).items() if v is not None and k not in _IGNORED}
+            # `timelimit` is Pyomo's own name for it.
+            options |= {"time_limit": given.pop("timelimit")} if "timelimit" in given else {}
+            options |= given
+        config = SOLVER.parse(options, self.config)
+        if config.mutable_params == "ignore":
+            raise ValueError("A point holds only for today's data; drop mutable_params='ignore'")
+        if config.solver is None:
+            if config.solver_options:
+                raise ValueError("solver_options are for a partner; name one with solver=")
+            return config, None
+        partner = find_partner(config.solver, dict(config.solver_options or {}))
+        if "rel_gap" not in options and partner.users_gap is not None:
+            config = SOLVER.parse({"rel_gap": min(float(partner.users_gap), 1.0)}, config)
+        return config, partner
 
-def _threads(value: Any) -> int | None:
+
+def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Progress) -> Results:
+    """Read the model once, give out the turns, and report what the ledger then justifies."""
+    model, originals = without_transformations(model)
+    ledger, report, reading = Ledger(config.rel_gap), Report(Status.COMPLETED), None
     try:
-        return None if value is None else positive_integer(value)
-    except ValueError as error:
-        raise ValueError(f"Bad option 'threads': {error}") from None
-
-
-def _checked(options: dict[str, Any]) -> tuple[float | None, dict[str, Any]]:
-    """A numeric cutoff, and the transformation's options."""
-    for name in "reverse", "on_interrupt":
-        if name in options:
-            raise ValueError(f"The solver takes no '{name}'; drop it")
-    options = {"time_limit": options.pop("timelimit", math.inf), "nodes": math.inf} | options
-    cutoff = parse_options({"cutoff": options.pop("cutoff", None)}).cutoff
-    config = parse_options(options | {"cutoff": "search"})
-    checked = {name: config[name] for name in [*options, "rel_gap"]}
-    return cutoff if isinstance(cutoff, float) and math.isfinite(cutoff) else None, checked
-
-
-def _without_earlier_calls(model: Any) -> tuple[Any, dict[int, Any]]:
-    """Our call would replace the user's own, so such a model is solved as a clone, without it."""
-    top = top_of(model)
-    if not calls_in(top):
-        return model, {}
-    clone = top.clone()
-    pairs = zip(
-        *(
-            block.component_data_objects((Var, Objective), descend_into=True)
-            for block in (clone, top)
-        )
+        until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
+        reading, ledger.stop = read_and_log(model, config, progress, until), Status.TIME_LIMIT
+    except CrossedBounds as error:
+        ledger.certified_bound, ledger.notes = math.inf, [str(error)]
+    except KeyboardInterrupt:
+        ledger.stop = Status.INTERRUPTED
+    if reading is None:
+        variables = Checker(model, alone=True).variables
+    else:
+        # 'search' and 'incumbent' ask for what the solver does anyway.
+        is_number = isinstance(config.cutoff, float)
+        cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
+        turns = Turns(model, reading, cutoff, config, progress)
+        ledger, variables = turns.ledger, turns.variables
+        with closing(turns.engine), _keeping_values(variables):
+            schedule.solve(turns, partner, config.time_limit, config.patience)
+        if turns.has_engine_run:
+            with np.errstate(all="ignore"):
+                report = build_report(reading, turns.engine.findings(), names_of(reading.columns))
+        report = replace(report, cutoff=cutoff)
+    verdict = decide(ledger)
+    report = with_verdict(report, verdict, model, ledger.notes)
+    progress.settle(verdict.bound, verdict.value)
+    report = replace(
+        report,
+        notes=(*report.notes, *_explanation(report, model.name)),
+        seconds=progress.seconds,
+        history=progress.history(report.bound),
     )
-    originals = {id(twin): original for twin, original in pairs}
-    transformation = BilinearProjection()
-    transformation.apply_to(clone, reverse=transformation.apply_to(clone, time_limit=0))
-    return clone if model is top else clone.find_component(model), originals
+    return results_of(report, verdict, model, variables, originals)
 
 
-@contextmanager
-def _on_its_own(block: Any) -> Iterator[None]:
-    """To a Pyomo solver a block is the whole problem, so the model around it is switched off."""
-    top = top_of(block)
-    was_on = top is not block and top.active
-    try:
-        if was_on:
-            BlockData.deactivate(top)
-        yield
-    finally:
-        if was_on:
-            BlockData.activate(top)
-
-
-@contextmanager
-def _with_cutoff(model: Any, cutoff: float) -> Iterator[None]:
-    objective = next(in_force(model, Objective), None)
-    if objective is None:
-        raise ValueError(f"A cutoff needs an active objective in '{model.name}'; drop the cutoff")
-    row = Constraint(expr=objective.sense * (objective.expr - cutoff) <= 0)
-    model.add_component(unique_component_name(model, "cutoff"), row)
-    try:
-        yield
-    finally:
-        model.del_component(row)
+def _explanation(report: Report, name: str) -> Iterator[str]:
+    """What the user must hear of a solve that did not simply end with its best point."""
+    if report.status == Status.CUTOFF:
+        assert report.cutoff is not None
+        yield f"Model '{name}' {cutoff_too_good(report.cutoff)}"
+    elif report.status == Status.INFEASIBLE and not report.certified:
+        yield f"Model '{name}' is infeasible, says {report.proved_by}"
+    elif report.status == Status.UNBOUNDED:
+        yield f"Model '{name}' is unbounded; look for a missing bound or constraint"
+    elif report.status == Status.INFEASIBLE_OR_UNBOUNDED:
+        yield f"Model '{name}' is infeasible or unbounded, says {report.proved_by}"
+    elif report.status == Status.NEEDS_BOUNDS:
+        names = ", ".join(missing.variable for missing in report.needs_bounds[:_MOST_NAMES])
+        yield f"branching cannot close the gap; give bounds to {names}"
+    elif report.status in (Status.STALLED, Status.COMPLETED) and report.left_out:
+        part = report.left_out[0]
+        yield f"the gap stays open, and the relaxation lacks {part.name} ({part.reason})"
+    if report.incumbent is None:
+        yield "no point was loaded, so the variables keep their old values"
 
 
 @contextmanager
 def _keeping_values(variables: list[Any]) -> Iterator[None]:
+    """A partner's copy shares the variables that belong to another model."""
     values = [variable.value for variable in variables]
     try:
         yield
     finally:
         for variable, value in zip(variables, values):
-            variable.set_value(value, skip_validation=True)
+            if variable.value != value:
+                variable.set_value(value, skip_validation=True)
 
 
 def _load(model: Any, results: Results) -> None:

@@ -1,215 +1,266 @@
-"""Share the time between the transformation and the partner, by what is paying."""
+"""One solve of a model that was read: the turns of engine and partner, entered into the ledger."""
 
 from __future__ import annotations
 
 import logging
 import math
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
-from pyomo.common.errors import InfeasibleConstraintException
+import numpy as np
+from pyomo.common.config import ConfigDict
 
+from .. import tuning
+from ..analysis import infeasibility, users_start
+from ..config import task_of
+from ..engine import Engine
 from ..formats.output import briefly
-from ..partners.plain import Partner, Request
+from ..gaps import DISAGREEMENT, absolute_gap, target_bound
+from ..lifted.aside import run_until_interrupted
+from ..lifted.deadline import Deadline
+from ..lifted.problem import Infeasible
+from ..modeling.feasibility import Checker
+from ..modeling.local_solver import LocalSolver
+from ..modeling.points import ModelJudge
+from ..modeling.reader import Reading
+from ..partners.messages import Reply, Request
+from ..partners.partner import Partner
 from ..partners.watchdog import PartnerFailure
-from ..report import Report
-from ..tightening.task import absolute_gap
-from ..transformation import BilinearProjection, get_report
-from .standing import Standing
+from ..primal.search import Point
+from ..report.progress import Progress
+from ..status import Status
+from ..writing.selection import Policy, select
+from .copies import PartnersCopy
+from .ledger import Claim, Ledger
+from .verdict import Verdict, decide
 
 logger = logging.getLogger(__name__)
+T = TypeVar("T")
 
-# The cutoff is this much worse than the incumbent, as a share of max(1, |value|).
-_CUTOFF_MARGIN = 1e-6
-# With less time left, no turn is begun.
-_SHORTEST_TURN = 0.05
-# A head start grows by this share of itself, while that leaves less than this share of the gap.
-_EXTENSION, _WORTH_EXTENDING = 0.35, 0.55
-# A partner starts anew only for a point that beats its own by this share of the gap.
-_WORTH_TELLING = 0.1
-# Without a time limit, the partner must still get its turn.
-_LONGEST_PATIENCE = 60.0
+# A partner's cutoff is this much worse than the incumbent, as a share of max(1, |value|).
+_CUTOFF_MARGIN = 1e-5
+# Solvers take a coefficient up to this for zero, and then solve another model.
+_LOST_COEFFICIENT = 1e-9
 
 
 class Turns:
-    """The order of turns.
-
-    A strong partner goes first for a moment. Then we search, tighten and branch while the gap
-    falls. The partner gets the rest, and if it fails, we do. Variables' values are used to
-    hand points over, and are not put back.
-    """
+    """The engine and the partner at work on one model. Each turn ends in an entry of the ledger."""
 
     def __init__(
-        self, model: Any, partner: Partner | None, options: dict[str, Any], threads: int | None
+        self,
+        model: Any,
+        reading: Reading,
+        cutoff: float | None,
+        config: ConfigDict,
+        progress: Progress,
     ) -> None:
-        self._model, self._partner, self._options, self._threads = model, partner, options, threads
-        self._limit, self._started = options["time_limit"], time.monotonic()
-        self.standing = Standing(model, options["rel_gap"])
-        self.report: Report | None = None
-        self.is_interrupted = self.has_failed = False
-        self._partners_value = math.inf
-
-    @property
-    def seconds_left(self) -> float:
-        return max(self._limit - (time.monotonic() - self._started), 0.0)
-
-    @property
-    def is_out_of_time(self) -> bool:
-        return self.seconds_left <= _SHORTEST_TURN + 0.05 * min(self._limit, 1e6)
-
-    @property
-    def _is_over(self) -> bool:
-        return (
-            self.standing.is_optimal or self.is_interrupted or self.seconds_left <= _SHORTEST_TURN
+        """`cutoff` is the user's, in the model's own sense."""
+        self._model, self._reading, self._cutoff = model, reading, cutoff
+        self._config, self._progress = config, progress
+        self.deadline = Deadline(progress.started + config.time_limit)
+        self._checker = Checker(model, for_new_points=True, alone=True)
+        self.variables = self._checker.variables
+        problem, limit = reading.problem, None if cutoff is None else reading.sense * cutoff
+        self._judge = judge = ModelJudge(reading, self._checker, limit)
+        if config.local_solver is not None:
+            judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
+        self.engine = Engine(
+            problem if limit is None else problem.with_cutoff(limit),
+            task_of(config, self.deadline, progress),
+            judge,
         )
+        assert self.engine.search
+        self._search = self.engine.search
+        has_objective = self._checker.has_objective
+        self.ledger = Ledger(config.rel_gap, has_objective, cutoff is not None, self._search.points)
+        self.has_engine_run = False
+        # The cutoff under which the partner's model or its tree was last cut down.
+        self._partners_cutoff = math.inf
+        self._is_copy_new = False
+        if self._checker.uncheckable:
+            self.ledger.notes.append(f"no point can be accepted, as {self._checker.uncheckable}")
 
     @property
-    def _has_news(self) -> bool:
-        value, bound = self.standing.value, self.standing.bound
-        least = absolute_gap(value, self._options["rel_gap"])
-        if math.isfinite(bound):
-            least = max(least, _WORTH_TELLING * (value - bound))
-        return self._partners_value - value > least
+    def verdict(self) -> Verdict:
+        return decide(self.ledger)
 
-    def run(self) -> None:
-        try:
-            values = [variable.value for variable in self.standing.variables]
-            if None not in values:
-                self.standing.offer(values)
-            if self._partner is None or (
-                not self._with_partner(self._partner) and not self._is_over
-            ):
-                with self._our_turn(time_limit=self.seconds_left):
-                    pass
-        except KeyboardInterrupt:
-            self.is_interrupted = True
-        finally:
-            if self._partner is not None:
-                self._partner.close()
+    @property
+    def has_integers(self) -> bool:
+        return any(variable.is_integer() for variable in self.variables)
 
-    def _with_partner(self, partner: Partner) -> bool:
-        """Returns False if the partner failed at its main turn, or its answer did not hold up."""
-        standing = self.standing
-        has_integers = any(variable.is_integer() for variable in standing.variables)
-        share = (has_integers and partner.share_with_integers) or partner.share
-        if head_start := self._seconds(share.head_start):
-            self._give_head_start(partner, head_start)
-        if self._is_over:
-            return True
-        patience = min(self._seconds(share.patience), _LONGEST_PATIENCE)
-        most, partners_bound = min(self._seconds(share.most), self.seconds_left), standing.bound
-        with self._our_turn(most, patience=patience, rows=partner.rows or "all") as undo:
-            if self._is_over or standing.is_infeasible:
-                return True
-            # Rows that leave us behind the partner's own bound are not worth its starting anew.
-            has_rows = bool(self.report and self.report.rows) and standing.bound > partners_bound
-            hands_over = partner.rows is not None and (has_rows or partner.gains_from_bounds)
-            if not hands_over:
-                undo()
-            notes = len(standing.notes)
-            self._partners_turn(partner, self.seconds_left, undo if hands_over else None)
-            return len(standing.notes) == notes
+    @property
+    def is_small(self) -> bool:
+        problem = self._reading.problem
+        return problem.width + len(problem.rows.value) <= tuning.SMALL_ENOUGH_TO_REFUTE
 
-    def _seconds(self, share: tuple[float, float]) -> float:
-        seconds, part = share
-        return min(seconds, part * self._limit) if part else 0.0
+    def check_start(self) -> None:
+        """Enter the variables' present values as a point, if they are one."""
+        if start := users_start(self._reading, self._checker, self._judge):
+            self._search.adopt(start)
+        self._enter_engines_bound()
 
-    def _give_head_start(self, partner: Partner, seconds: float) -> None:
-        """It is extended once, and again for as long as the gap falls fast."""
-        standing = self.standing
-        self._partners_turn(partner, seconds)
-        while partner.can_resume and not (self._is_over or standing.is_infeasible):
-            gap = standing.value - standing.bound
-            self._partners_turn(partner, min(_EXTENSION * seconds, self.seconds_left))
-            if not standing.value - standing.bound < _WORTH_EXTENDING * gap < math.inf:
-                return
-
-    @contextmanager
-    def _our_turn(self, time_limit: float, **defaults: Any) -> Iterator[Callable[[], None]]:
-        """The model stays transformed inside the context, unless it calls what is yielded."""
-        standing, transformation, tokens = self.standing, BilinearProjection(), list[Any]()
-        self._hand_over()
-        options = defaults | self._options | {"time_limit": time_limit}
-
-        def undo() -> None:
-            while tokens:
-                transformation.apply_to(self._model, reverse=tokens.pop())
-
-        try:
-            try:
-                tokens.append(
-                    transformation.apply_to(
-                        self._model, cutoff="search", on_interrupt="stop", **options
-                    )
-                )
-            except InfeasibleConstraintException as error:
-                # A point that we hold is then feasible only by a wider tolerance than ours.
-                standing.certify(-math.inf if standing.values else math.inf)
-                standing.notes.append(str(error))
-            else:
-                self._take(get_report(self._model))
-            yield undo
-        finally:
-            undo()
-
-    def _take(self, report: Report) -> None:
-        standing = self.standing
-        # A report that outlives its call has no data that could go stale.
-        self.report = replace(report, _data=())
-        self.is_interrupted = report.status == "interrupted"
-        if report.incumbent is not None:
-            standing.offer([variable.value for variable in standing.variables])
-        if report.bound is not None:
-            standing.certify(standing.sense * report.bound)
-
-    def _partners_turn(
-        self, partner: Partner, seconds: float, undo: Callable[[], None] | None = None
+    def run_engine(
+        self, seconds: float = math.inf, stall_seconds: float | None = None, hull: bool = False
     ) -> None:
-        """`undo` is given if the model is transformed."""
-        standing, cutoff = self.standing, None
-        self._hand_over()
-        if standing.values and standing.objective is not None:
-            cutoff = standing.sense * (
-                standing.value + _CUTOFF_MARGIN * max(1, abs(standing.value))
-            )
-        tee = bool(self._options.get("tee"))
-        if tee:
-            print(f"{partner.name} gets {seconds:.3g} s, with the cutoff {cutoff}", flush=True)
-        limits = seconds, self._options["rel_gap"], self._threads, tee
+        """A turn of the engine; the arguments are those of `Engine.run`."""
+        self.has_engine_run = True
         try:
-            answer = partner.solve(
-                Request(
-                    self._model, standing.variables, *limits, cutoff, self._has_news, bool(undo)
+            self._aside(lambda: self.engine.run(seconds, stall_seconds, hull))
+        except Infeasible as error:
+            if self._cutoff is None:
+                self.ledger.notes.append(
+                    f"Model '{self._model.name}' {infeasibility(self._reading, error)}"
                 )
-            )
-        # Each interface has its own errors, and none of them may cost the user our point.
+        self._enter_engines_bound()
+
+    def search_briefly(self) -> None:
+        self.has_engine_run = True
+        self._aside(lambda: self.engine.search_briefly(tuning.SEARCH_TO_REFUTE))
+        self._enter_engines_bound()
+
+    def hand_over_findings(self, partner: Partner, partners_bound: float) -> None:
+        """Tighten the partner's model, if what the engine proved is worth its starting anew.
+
+        Rows are worth that only if they put the engine's bound ahead of `partners_bound`.
+        """
+        if partner.rows is None or not len(self._reading.problem.products):
+            return
+        best, cutoff = self._search.best, self.engine.cutoff
+        only_linear = "linear" in (partner.rows, self._config.rows)
+        everything = self._config.terms == "all"
+        policy = Policy(everything, cutoff is not None, only_linear, best.columns if best else None)
+        with np.errstate(all="ignore"):
+            selection = select(self._reading, self.engine.findings(), policy)
+        if partner.gains_from_bounds or (
+            len(selection.cuts) and self.engine.bound > partners_bound
+        ):
+            self._copy.tighten(self._reading, selection)
+            self._partners_cutoff, self._is_copy_new = self._cutoff_for_a_partner(), True
+            self._progress.say(f"{partner.name} gets tighter bounds and {len(selection.cuts)} rows")
+
+    def run_partner(self, partner: Partner, seconds: float, with_incumbent: bool) -> bool:
+        """A turn of the partner. Returns False if it failed.
+
+        `with_incumbent` hands it the incumbent as a start and a cutoff. Otherwise it sees the model
+        as it would alone.
+        """
+        self._progress.say(f"{partner.name} gets {seconds:.3g} s")
+        try:
+            request = self._request(partner, seconds, with_incumbent)
+            reply = partner.solve(request)
+        # Each interface has its own errors, and none of them may cost the user the incumbent.
         except Exception as error:
             logger.debug("%s failed", partner.name, exc_info=True)
-            what = (
-                error
-                if isinstance(error, PartnerFailure)
-                else f"failed ({type(error).__name__}: {briefly(error)})"
-            )
-            standing.notes.append(f"{partner.name} {what}")
-            self.has_failed = True
-            return
-        # The answer is checked on the user's own constraints, not on ours.
-        if undo:
-            undo()
-        self.is_interrupted = answer.claim == "interrupted"
-        self._partners_value = min(
-            self._partners_value, standing.hear(partner.name, answer, cutoff)
+            is_told = isinstance(error, PartnerFailure)
+            what = error if is_told else f"failed ({type(error).__name__}: {briefly(error)})"
+            self._note(f"{partner.name} {what}")
+            return False
+        self._enter_reply(partner, reply)
+        if reply.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return True
+
+    @cached_property
+    def _copy(self) -> PartnersCopy:
+        return PartnersCopy(self._model, self.variables, self._cutoff)
+
+    def _cutoff_for_a_partner(self) -> float:
+        value = self._search.value
+        return (
+            value + _CUTOFF_MARGIN * max(1, abs(value))
+            if self._reading.problem.objective
+            else math.inf
         )
-        if not standing.values:
-            # A point that was refused may still be a good start.
-            self._set(answer.values)
 
-    def _hand_over(self) -> None:
-        self._set(self.standing.values)
+    def _request(self, partner: Partner, seconds: float, with_incumbent: bool) -> Request:
+        config, verdict, copy = self._config, self.verdict, self._copy
+        cutoff = target = math.inf
+        is_restart, self._is_copy_new = self._is_copy_new, False
+        if with_incumbent and verdict.incumbent and self.ledger.has_objective:
+            copy.set_values(verdict.incumbent.values)
+            cutoff, target = (
+                self._cutoff_for_a_partner(),
+                target_bound(verdict.value, config.rel_gap),
+            )
+            own = min((claim.value for claim in self.ledger.claims), default=math.inf)
+            gap = verdict.value - verdict.bound if math.isfinite(verdict.bound) else 0.0
+            least = max(absolute_gap(verdict.value, config.rel_gap), tuning.WORTH_A_RESTART * gap)
+            is_restart |= own - verdict.value > least
+            self._partners_cutoff = min(self._partners_cutoff, cutoff)
+        limits = (
+            min(seconds, self.deadline.seconds_left),
+            config.rel_gap,
+            config.threads,
+            config.tee,
+        )
+        sense = self._reading.sense
+        return Request(copy.model, copy.variables, sense, *limits, cutoff, target, is_restart)
 
-    def _set(self, values: Sequence[float | None]) -> None:
-        for variable, value in zip(self.standing.variables, values):
-            variable.set_value(value, skip_validation=True)
+    def _enter_reply(self, partner: Partner, reply: Reply) -> None:
+        point, cutoff = self._checked(partner.name, reply), self._partners_cutoff
+        if point is not None:
+            self._search.adopt(point)
+            if reply.status == Status.INFEASIBLE and partner.calls_its_optimum_infeasible:
+                cutoff = min(cutoff, point.value)
+        is_global = partner.is_global and not self._has_tiny_coefficients
+        if partner.is_global and not is_global:
+            self._note(
+                f"{partner.name}'s bounds are not used, as it may take coefficients of "
+                f"{_LOST_COEFFICIENT:g} or less for zero; scale the model"
+            )
+        value = math.inf if point is None else point.value
+        claim = Claim(partner.name, is_global, reply.status, reply.dual_bound, cutoff, value)
+        self.ledger.claims.append(claim)
+        verdict = self.verdict
+        self._progress.partner(partner.name, reply.status, verdict.bound, verdict.value)
+
+    def _checked(self, name: str, reply: Reply) -> Point | None:
+        """The partner's point, or one next to it, if the user's constraints accept it."""
+        given: Sequence[float | None] = reply.values
+        if all(x is None for x in given) and (self.variables or reply.status != Status.OPTIMAL):
+            return None
+        judge = self._judge
+        values = judge.moved_inside(given)
+        if (point := judge.accept_values(values, name)) is not None:
+            return point
+        fault, columns = judge.last_fault, judge.lifted(values)
+        # Undoing a solver's presolve, or rounding its integers, can magnify a small violation.
+        if (repaired := self._aside(lambda: self.engine.repair(columns))) is not None:
+            stated = self._reading.problem.value(columns)
+            if abs(repaired.value - stated) <= DISAGREEMENT * max(1.0, abs(repaired.value)):
+                return replace(repaired, source=name)
+            self._search.adopt(repaired)
+        if reply.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
+            self._note(f"the point from {name} was refused, as {fault}")
+        return None
+
+    @cached_property
+    def _has_tiny_coefficients(self) -> bool:
+        """Whether a term that a solver would drop can matter to a constraint or the objective."""
+        problem = self._reading.problem
+        reach = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
+        for rows in filter(None, (problem.rows, problem.objective)):
+            size = np.abs(rows.value)
+            is_tiny = (size > 0) & (size <= _LOST_COEFFICIENT)
+            if (reach[rows.column[is_tiny]] * size[is_tiny] > _LOST_COEFFICIENT).any():
+                return True
+        return False
+
+    def _enter_engines_bound(self) -> None:
+        self.ledger.certified_bound = self.engine.bound
+        self.ledger.has_ray |= self.engine.status == Status.UNBOUNDED
+
+    def _aside(self, work: Callable[[], T]) -> T:
+        """On Ctrl-C the work ends as at the time limit, and what it proved is kept."""
+        result, is_interrupted = run_until_interrupted(work, self.deadline)
+        if is_interrupted:
+            self._enter_engines_bound()
+            raise KeyboardInterrupt
+        return result
+
+    def _note(self, text: str) -> None:
+        if text not in self.ledger.notes:
+            self.ledger.notes.append(text)
+            self._progress.say(text)

@@ -9,7 +9,6 @@ import threading
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -152,7 +151,7 @@ def _run_remote_batch(
     key: str, payload: bytes, probes: Probes, share: Budget
 ) -> tuple[ProbeBounds, Work] | str:
     """Solve a batch on a worker. An empty `payload` refers to the LP cached under `key`."""
-    budget = replace(share, work=Work())
+    budget = share.share(1.0)
     with _receiving:
         if payload:
             _received.clear()

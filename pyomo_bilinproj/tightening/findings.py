@@ -12,10 +12,11 @@ from ..lifted.intervals import Box
 from ..lifted.parts import Part
 from ..lifted.polygons import Polygons, is_bounded
 from ..lifted.problem import Problem
-from ..lifted.rows import Rows
+from ..lifted.rows import NO_INTS, Rows
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints
-from .settings import Settings
+from ..status import Status
+from ..tuning import Settings
 from .tightener import Tightener
 
 
@@ -36,14 +37,18 @@ class FinalLp:
 
 @dataclass
 class Findings:
-    """Indexed like the whole problem. Objective bounds are for minimising, -inf if none."""
+    """What holds for every feasible point that meets the cutoff, and the work that it took.
+
+    Arrays are indexed like the whole problem. Objective bounds are for minimising, -inf if none.
+    """
 
     box: Box
     halfplanes: Floats
     occurrences: Ints
     # For each product, why it was not projected, or ''.
     skipped: list[str]
-    status: str = "completed"
+    status: Status = Status.COMPLETED
+    # The objective bound of the first LP, after the first OBBT, and in the end.
     bounds: tuple[float, float, float] = (-np.inf, -np.inf, -np.inf)
     rounds: int = 0
     nodes: int = 1
@@ -51,6 +56,8 @@ class Findings:
     corners_filtered: int = 0
     work: Work = field(default_factory=Work)
     final_lps: list[FinalLp] = field(default_factory=list)
+    # The columns whose missing bounds ended the tree.
+    columns_to_bound: Ints = field(default_factory=lambda: NO_INTS)
 
     @property
     def lp_rows(self) -> Rows:
@@ -68,6 +75,7 @@ class Findings:
         )
 
     def take_over(self, part: Part, tightener: Tightener, settings: Settings) -> None:
+        """Enter what the tightener proved for its part."""
         relaxation, columns = tightener.relaxation, part.columns
         relaxation.polygons.drop_redundant(relaxation.box)
         self.box.intersect(columns, relaxation.box.lower, relaxation.box.upper)

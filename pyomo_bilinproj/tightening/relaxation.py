@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -27,14 +29,21 @@ _OLDEST_CUT = 2
 
 
 class Relaxation:
-    """The LP's rows are the problem's, a fixed number of estimators, inherited rows, and cuts."""
+    """The LP relaxation of a problem over a box and polygons, with its last optimum.
 
-    def __init__(self, problem: Problem, structure: Structure, budget: Budget) -> None:
+    The LP's rows are, in order: the problem's own, a fixed number of estimators for the present
+    box, the `inherited` rows, and the cuts. All of them hold for every feasible point in the box,
+    so the safe bound of the LP is a dual bound. Callers may shrink the box and the polygons in
+    place; only the methods here replace them.
+    """
+
+    def __init__(
+        self, problem: Problem, structure: Structure, budget: Budget, inherited: Rows = NO_ROWS
+    ) -> None:
         self.problem, self.structure, self.budget = problem, structure, budget
         self.box = Box(problem.lower, problem.upper)
         self.polygons = Polygons(problem.products)
-        # Rows that come from an earlier relaxation and always stay.
-        self.inherited = NO_ROWS
+        self._inherited = inherited
         self.cuts = NO_CUTS
         # The best certified bound so far, and the last optimum with its multipliers.
         self.bound = -math.inf
@@ -78,6 +87,20 @@ class Relaxation:
         if self.box.shrinkage(before).max(initial=0) > 0.01:
             propagate(self.problem, self.box, self.budget.deadline, passes)
 
+    def confine(self, box: Box, polygons: Polygons | None = None, bound: float = -math.inf) -> None:
+        """Take a box, polygons and a dual bound that were proved elsewhere. `rebuild` follows."""
+        self.box, self.bound = box, max(self.bound, bound)
+        self.polygons = self.polygons if polygons is None else polygons
+
+    @contextmanager
+    def without_polygons(self) -> Iterator[None]:
+        """Set the polygons aside, to see what the box alone gives."""
+        polygons, self.polygons = self.polygons, Polygons(self.problem.products)
+        try:
+            yield
+        finally:
+            self.polygons = polygons
+
     def rebuild(self) -> None:
         """Propagate, and fit the estimators to the new box."""
         basis = None
@@ -88,10 +111,20 @@ class Relaxation:
         self._load(basis)
 
     def restart(
-        self, box: Box, polygons: Polygons, cuts: Cuts, basis: Basis | None, passes: int
+        self,
+        problem: Problem,
+        box: Box,
+        polygons: Polygons,
+        cuts: Cuts,
+        basis: Basis | None,
+        passes: int,
     ) -> None:
-        """Become another node's relaxation. Its cuts and basis are from `save`."""
-        self.box, self.polygons, self.cuts = box, polygons, cuts
+        """Become another node's relaxation, with `passes` of propagation.
+
+        `problem` differs from the last one at most in its cutoff. The cuts and the basis are those
+        that `save` returned at the node's parent.
+        """
+        self.problem, self.box, self.polygons, self.cuts = problem, box, polygons, cuts
         self._age = np.zeros(len(cuts))
         self.bound, self.point, self.multipliers = -math.inf, None, (NO_INTS, NO_FLOATS)
         self.propagate(passes)
@@ -113,7 +146,9 @@ class Relaxation:
             first_lines(curves, box, down[curves.w], up[curves.w]) for curves in problem.curves
         ]
         self.program = Program(
-            Rows.stack([*parts, self.inherited, self.cuts.rows]), box.lower.copy(), box.upper.copy()
+            Rows.stack([*parts, self._inherited, self.cuts.rows]),
+            box.lower.copy(),
+            box.upper.copy(),
         )
         self._loaded = not self.budget.out_of_time
         if self._loaded:
@@ -128,7 +163,7 @@ class Relaxation:
             self.solver.add_rows(cuts.rows)
 
     def solve(self) -> None:
-        """Minimise the objective. Raises Infeasible only with a proof."""
+        """Minimise the objective, and certify the bound. Raises Infeasible only with a proof."""
         objective, self.point = self.problem.objective, None
         status = self._minimize()
         if status is LpStatus.INFEASIBLE and proves_infeasible(self.program, self.solver.ray()):
@@ -143,7 +178,7 @@ class Relaxation:
             self._solve_in_trial_box()
 
     def pressure(self) -> Floats:
-        """For each column, how hard the multipliers lean on it."""
+        """For each column, the sum of |multiplier * coefficient|: what a unit of it is worth."""
         used, y = self.multipliers
         rows = self.program.rows.take(used)
         return sum_by(rows.column, np.abs(y[rows.row] * rows.value), self.problem.width)

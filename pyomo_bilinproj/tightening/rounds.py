@@ -7,18 +7,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from .. import tuning
 from ..lifted.budget import Budget, Work
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
 from ..numerics import ROUNDING
+from ..status import Status
 from .dispatch import Dispatcher
 from .findings import Findings
 from .task import Task
 from .tightener import Tightener
-
-# Collecting a part's findings takes about this long for each of its columns.
-_SECONDS_TO_COLLECT = 1e-5
 
 
 class Root:
@@ -31,16 +30,24 @@ class Root:
         self.box = Box(problem.lower, problem.upper)
         self.rounds = 0
         self._all_started = False
-        seconds = task.deadline.seconds_left - _SECONDS_TO_COLLECT * problem.width
-        self.deadline = task.deadline.within(seconds)
+        self.cutoff = task.cutoff
+        self.deadline = task.deadline.earlier_by(tuning.SECONDS_TO_COLLECT * problem.width)
 
     @property
     def whole(self) -> Tightener | None:
         """The only part of a root that was started whole; None if the time ran out before."""
         return self.tighteners[0][1] if self.tighteners else None
 
-    def start(self, whole: bool = False, after: Tightener | None = None) -> None:
-        """Solve the first LPs. `after` is a whole root with a worse cutoff, to go on from."""
+    def start(self, whole: bool = False) -> None:
+        """Solve the first LP of each part. With `whole`, the problem is not split into parts."""
+        self._start(whole, None)
+
+    def continue_from(self, earlier: Root) -> None:
+        """Start from what a whole root proved under a cutoff that is no better than this one."""
+        self.rounds = earlier.rounds
+        self._start(True, earlier.whole)
+
+    def _start(self, whole: bool, after: Tightener | None) -> None:
         task = self._task
         task.observer.advance("first LP", 0, 1)
         if after is None:
@@ -60,13 +67,13 @@ class Root:
             with _located(part):
                 tightener.start(Box(*self.box.at(part.columns)), after)
             if task.iteration_limit is not None:
-                budget.iteration_limit = budget.work.iterations + share * task.iteration_limit
-                budget.tick_limit = math.inf
+                budget.allow_iterations(share * task.iteration_limit)
         self._all_started = True
         if after is None:
             self._log()
 
     def tighten(self) -> None:
+        """Do rounds on each part until they stop paying, or the bound meets the cutoff."""
         task = self._task
         has_use = len(self.problem.products) or task.nodes > 1
         active = [(p, t) for p, t in self.tighteners if has_use and len(t.problem.arguments)]
@@ -89,6 +96,14 @@ class Root:
             work.add(tightener.relaxation.budget.work)
         return work
 
+    @property
+    def status(self) -> Status:
+        if self.deadline.passed:
+            return Status.TIME_LIMIT
+        if any(t.relaxation.budget.iterations_left <= 0 for _, t in self.tighteners):
+            return Status.ITERATION_LIMIT
+        return Status.COMPLETED
+
     def findings(self) -> Findings:
         findings, tighteners = Findings.nothing(self.problem), [t for _, t in self.tighteners]
         findings.box, findings.rounds, findings.work = self.box.copy(), self.rounds, self.work
@@ -101,10 +116,6 @@ class Root:
             ),
             self.bound,
         )
-        if self.deadline.passed:
-            findings.status = "time_limit"
-        elif any(t.relaxation.budget.iterations_left <= 0 for t in tighteners):
-            findings.status = "iteration_limit"
         return findings
 
     def _total(self, bounds: list[float]) -> float:

@@ -1,4 +1,4 @@
-"""What a run is asked to do, and whom it tells."""
+"""What a run is asked to do, and whom it tells of its progress."""
 
 from __future__ import annotations
 
@@ -7,19 +7,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..gaps import target_bound
 from ..lifted.deadline import Deadline
-from .settings import Settings
-
-# The gap of an objective near zero.
-_ABSOLUTE_GAP = 1e-6
-
-
-def absolute_gap(value: float, relative_gap: float) -> float:
-    return max(relative_gap * abs(value), _ABSOLUTE_GAP)
+from ..tuning import Settings
 
 
 class Observer(Protocol):
-    """Objective values are for minimising."""
+    """Receives the progress of a run, for the log. Objective values are for minimising."""
 
     def advance(self, phase: str, done: int, total: int) -> None: ...
 
@@ -41,13 +35,12 @@ class Task:
     workers: int
     executor: Executor | None
     nodes: float = 1
-    relative_gap: float = 1e-4
-    patience: float = math.inf
-    # For minimising.
+    rel_gap: float = 1e-4
+    # The option `patience`: branching stops once the gap has hardly fallen for this long.
+    stall_seconds: float = math.inf
+    # For minimising. Points that are worse may be cut off.
     cutoff: float | None = None
 
     def target(self, cutoff: float | None) -> float:
-        """The bound from which on the cutoff counts as met."""
-        if cutoff is None:
-            return math.inf
-        return cutoff - absolute_gap(cutoff, self.relative_gap)
+        """The dual bound from which on the cutoff counts as met."""
+        return target_bound(cutoff, self.rel_gap)

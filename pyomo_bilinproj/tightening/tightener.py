@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .. import tuning
 from ..cuts.family import Family
 from ..cuts.table import FAMILIES, Cuts
 from ..lifted.budget import Budget
@@ -14,22 +15,18 @@ from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.structure import find_structure
 from ..numerics import Ints
+from ..tuning import Settings
 from .corner_filter import Witnesses
 from .diagonals import CornerCount, project
 from .dispatch import Dispatcher
 from .obbt import tighten_bounds, tighten_columns
 from .relaxation import Relaxation
 from .separation import separate, separate_through_plateau
-from .settings import Settings
 from .sweep import Advance, Sweep
 from .term_queue import TermQueue
 
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
-# What a pass costs outside its LPs, which on a small model is most of it.
-_TICKS_OF_A_PASS = 1e6
-# One LP after new cuts may take this many times the first LP, or an instalment.
-_OVERDRAFT = 2
 # A pass counts as progress with this share of the gain that a round must have.
 _PASS_SHARE = 0.1
 
@@ -64,11 +61,14 @@ class Tightener:
         self.families: list[Family] = []
         self._basic: list[Family] = []
         self._first_value = -math.inf
-        self._is_separated = self._had_second_wind = self._is_stalled = False
-        self._instalment, self._instalments = 0.0, 1
+        self._is_separated = self._has_retried = self._is_stalled = False
+        self._grant, self._grants = 0.0, 1
 
     def start(self, box: Box, after: Tightener | None = None) -> None:
-        """Solve the first LP, and size the budget by its cost."""
+        """Solve the first LP over the box, and size the budget by its cost.
+
+        `after` worked on the same problem under a worse cutoff, so what it proved still holds.
+        """
         relaxation, structure = self.relaxation, self.structure
         wants_costly = self._settings.costly_cuts and structure.projectable.any()
         self.families = [
@@ -79,27 +79,25 @@ class Tightener:
         self._basic = [family for family in self.families if family.is_basic]
         for family in self.families:
             structure.pushed_down[family.columns] = structure.pushed_up[family.columns] = True
-        relaxation.box = box
-        if after is not None:
-            relaxation.polygons, relaxation.bound = (
-                after.relaxation.polygons,
-                after.relaxation.bound,
-            )
+        if after is None:
+            relaxation.confine(box)
+        else:
+            relaxation.confine(box, after.relaxation.polygons, after.relaxation.bound)
             self.examined, self.corners = after.examined, after.corners
         relaxation.rebuild()
         self._add_permanent_rows(self._basic)
         relaxation.solve()
         budget, settings = relaxation.budget, self._settings
         wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
-        self._instalment = max(settings.least_ticks, wanted)
-        budget.tick_limit = budget.work.ticks + self._instalment
-        budget.overdraft = _OVERDRAFT * max(budget.work.ticks, self._instalment)
+        self._grant = max(settings.least_ticks, wanted)
+        budget.allow(self._grant)
+        budget.allow_overdraft(tuning.OVERDRAFT * max(budget.work.ticks, self._grant))
         separate(relaxation, self._basic, 3 * settings.separation_passes)
-        budget.tick_limit = math.inf if settings.all_terms else budget.work.ticks + self._instalment
+        budget.allow(math.inf if settings.all_terms else self._grant)
         self.bound_initial = relaxation.bound if after is None else after.bound_initial
 
     def round(self) -> None:
-        """Sets `is_paying`: whether another round is likely to."""
+        """Do one round, and set `is_paying` to whether another is likely to move the bound."""
         relaxation, box = self.relaxation, self.relaxation.box.copy()
         if self.bound_obbt is None:
             self._find_missing_bounds()
@@ -112,9 +110,9 @@ class Tightener:
             self._sweep_everything()
         else:
             self._sweep_on_demand()
-        if self._settings.second_wind and not self._had_second_wind:
-            self._had_second_wind = True
-            self._second_wind(before)
+        if self._settings.retry_grants and not self._has_retried:
+            self._has_retried = True
+            self._retry_a_flat_bound(before)
         # Early rounds can shrink the box a lot before the bound starts to move.
         shrinkage = relaxation.box.shrinkage(box)[self.problem.arguments].mean()
         self.is_paying = bool(
@@ -173,54 +171,50 @@ class Tightener:
 
     def _sweep_on_demand(self) -> None:
         relaxation, witnesses = self.relaxation, self._witnesses()
-        demand, stalls = TermQueue(relaxation, witnesses, self.hopeless), 0
-        while stalls < self._settings.patience and relaxation.point is not None:
+        queue, stalls = TermQueue(relaxation, witnesses, self.hopeless), 0
+        while stalls < self._settings.stall_passes and relaxation.point is not None:
             before, sweep = relaxation.value, self._sweep(witnesses)
-            columns = demand.columns()
-            is_idle = relaxation.budget.spent or not (len(columns) or len(demand.terms))
+            columns = queue.columns()
+            is_idle = relaxation.budget.spent or not (len(columns) or len(queue.terms))
             if is_idle and self.bound_obbt is not None:
                 return
             tighten_columns(sweep, columns)
-            self._project(sweep, *demand.corners())
+            self._project(sweep, *queue.corners())
             self._use_findings()
-            relaxation.budget.work.ticks += _TICKS_OF_A_PASS
+            relaxation.budget.work.ticks += tuning.TICKS_OF_A_PASS
             gain = self._gain_since(before) / self._settings.least_gain
-            if gain > 1:
-                self._grant_instalment()
+            if gain > 1 and self._grants < self._settings.most_grants:
+                self._grants += 1
+                relaxation.budget.grant(self._grant)
             self._is_stalled = gain <= _PASS_SHARE
-            stalls = 0 if gain > _PASS_SHARE else stalls + (not demand.postponed)
+            stalls = 0 if gain > _PASS_SHARE else stalls + (not queue.postponed)
 
-    def _second_wind(self, start: float) -> None:
-        """The optimum of a degenerate LP points at the wrong terms. So try, once, without it."""
-        relaxation, settings, work = self.relaxation, self._settings, self.relaxation.budget.work
+    def _retry_a_flat_bound(self, start: float) -> None:
+        """The optimum of a degenerate LP points at the wrong terms, so try once without its advice.
+
+        A bound that is still at `start` gets cuts for as long as they are violated. One that has
+        stalled gets OBBT on all arguments, if the LP is small. A retry that fails earns no ticks.
+        """
+        relaxation, settings, budget = self.relaxation, self._settings, self.relaxation.budget
         if not math.isfinite(relaxation.value) or not self.structure.projectable.any():
             return
-        allowance, limit = settings.second_wind * self._instalment, relaxation.budget.tick_limit
+        work, allowance = budget.work, settings.retry_grants * self._grant
+        last_tick = work.ticks + budget.ticks_left
         if not self._gain_since(start):
-            self._grant(min(allowance, settings.most_ticks))
+            budget.allow_at_least(min(allowance, settings.most_ticks))
             if separate_through_plateau(relaxation, self.families):
-                self._grant(min(2 * allowance, settings.most_ticks))
+                budget.allow_at_least(min(2 * allowance, settings.most_ticks))
                 separate(relaxation, self.families, 4 * settings.separation_passes)
                 return
         estimate = len(self.problem.arguments) * work.ticks / max(work.solves, 1)
-        if self._is_stalled and estimate <= settings.second_wind * settings.least_ticks:
-            self._grant(settings.second_wind * settings.least_ticks)
+        if self._is_stalled and estimate <= settings.retry_grants * settings.least_ticks:
+            budget.allow_at_least(settings.retry_grants * settings.least_ticks)
             before = relaxation.value
             tighten_columns(self._sweep(self._witnesses()), self.problem.arguments)
             self._use_findings()
             if self._gain_since(before) > settings.least_gain:
-                limit = max(limit, work.ticks + self._instalment)
-        relaxation.budget.tick_limit = limit
-
-    def _grant(self, ticks: float) -> None:
-        budget = self.relaxation.budget
-        budget.tick_limit = max(budget.tick_limit, budget.work.ticks + ticks)
-
-    def _grant_instalment(self) -> None:
-        if self._instalments < self._settings.instalments:
-            self._instalments += 1
-            budget = self.relaxation.budget
-            budget.tick_limit = max(budget.tick_limit, budget.work.ticks) + self._instalment
+                last_tick = max(last_tick, work.ticks + self._grant)
+        budget.allow(last_tick - work.ticks)
 
     def _project(self, sweep: Sweep, terms: Ints, corners: Ints) -> None:
         if not self._settings.projections:
@@ -232,8 +226,8 @@ class Tightener:
     def adopt(self, box: Box, polygons: Polygons) -> None:
         """Take what a tree proved for the whole problem, and derive the cuts that go with it."""
         relaxation = self.relaxation
-        relaxation.box, relaxation.polygons = box, polygons
-        self._grant(self._instalment)
+        relaxation.confine(box, polygons)
+        relaxation.budget.allow_at_least(self._grant)
         relaxation.rebuild()
         relaxation.solve()
         separate(relaxation, self.families, self._settings.separation_passes)
@@ -245,11 +239,10 @@ class Tightener:
 
     def _bound_without_polygons(self) -> float:
         """The bound that OBBT alone gives, which the report shows beside the final one."""
-        relaxation, polygons = self.relaxation, self.relaxation.polygons
+        relaxation = self.relaxation
         if not relaxation.is_current:
-            relaxation.polygons = Polygons(self.problem.products)
-            self._resolve()
-            relaxation.polygons = polygons
+            with relaxation.without_polygons():
+                self._resolve()
         return relaxation.bound
 
     def _use_findings(self) -> None:

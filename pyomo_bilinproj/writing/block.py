@@ -11,7 +11,7 @@ from ..cuts.table import FAMILIES
 from ..modeling.expressions import expressions_of
 from ..modeling.reader import Reading
 from ..modeling.scope import is_unconditional
-from .record import LEDGER, RECORD, BoundEdit, Record, own_block
+from .record import CALL_LIST, RECORD, BoundEdit, Record, own_block
 from .transaction import Transaction
 
 _BLOCK_NAME = "bilinear_projection"
@@ -41,7 +41,7 @@ class NewBlock:
         changes.attach(self.model, self._name, self.block)
         owners = [self.model, *(edit.variable.parent_block() for edit in self.record.edits)]
         for owner in {id(owner): owner for owner in owners}.values():
-            changes.set_ledger(owner, [*getattr(owner, LEDGER, ()), self.record])
+            changes.set_call_list(owner, [*getattr(owner, CALL_LIST, ()), self.record])
 
 
 class Writer:

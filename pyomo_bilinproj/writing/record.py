@@ -15,7 +15,7 @@ RECORD = "_bilinear_projection_record"
 # The target, and each block that owns a tightened variable, also lists the record under this
 # attribute. The declared bounds are thus known for as long as the variable exists, whatever else
 # the user deletes.
-LEDGER = "_bilinear_projection_ledger"
+CALL_LIST = "_bilinear_projection_ledger"
 
 
 class BoundEdit(NamedTuple):
@@ -84,7 +84,7 @@ def calls_in(top: Any) -> list[Call]:
     """List the calls that have left a record in `top` or below it, oldest first."""
     calls: dict[int, Call] = {}
     for block in blocks_in(top):
-        for record in getattr(block, LEDGER, ()):
+        for record in getattr(block, CALL_LIST, ()):
             calls.setdefault(id(record), Call(record, None))
         if hasattr(block, RECORD):
             calls[id(record_of(block))] = Call(record_of(block), block)

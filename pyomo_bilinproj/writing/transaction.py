@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo.core import Reals
 
-from .record import LEDGER
+from .record import CALL_LIST
 
 
 class Transaction:
@@ -41,10 +41,10 @@ class Transaction:
         self._inverses.append(lambda: block.parent_block() and model.del_component(block))
         model.add_component(name, block)
 
-    def set_ledger(self, block: Any, records: list[Any]) -> None:
+    def set_call_list(self, block: Any, records: list[Any]) -> None:
         """Replace the list of call records that `block` keeps."""
-        self._inverses.append(partial(_set_ledger, block, getattr(block, LEDGER, [])))
-        _set_ledger(block, records)
+        self._inverses.append(partial(_set_call_list, block, getattr(block, CALL_LIST, [])))
+        _set_call_list(block, records)
 
     def retire(self, block: Any) -> None:
         """Deactivate a block's rows now, and delete the block when the transaction succeeds.
@@ -99,11 +99,11 @@ def declared_bound(variable: Any, is_upper: bool) -> Any:
         variable.domain = domain
 
 
-def _set_ledger(block: Any, records: list[Any]) -> None:
+def _set_call_list(block: Any, records: list[Any]) -> None:
     if records:
-        setattr(block, LEDGER, records)
-    elif hasattr(block, LEDGER):
-        delattr(block, LEDGER)
+        setattr(block, CALL_LIST, records)
+    elif hasattr(block, CALL_LIST):
+        delattr(block, CALL_LIST)
 
 
 def _put_back(parent: Any, name: str, block: Any) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..modeling.scope import blocks_in, is_unconditional, top_of
-from .record import LEDGER, Call, Record, active_disjuncts, calls_in, exists
+from .record import CALL_LIST, Call, Record, active_disjuncts, calls_in, exists
 from .transaction import Transaction, declared_bound
 
 logger = logging.getLogger(__name__)
@@ -63,8 +63,10 @@ def undo_calls(model: Any, is_chosen: Callable[[Call], bool], changes: Transacti
         _undo(call, top, changes)
     undone = {id(call.record) for call in chosen}
     for block in blocks_in(top) if chosen else ():
-        if hasattr(block, LEDGER):
-            changes.set_ledger(block, [r for r in getattr(block, LEDGER) if id(r) not in undone])
+        if hasattr(block, CALL_LIST):
+            changes.set_call_list(
+                block, [r for r in getattr(block, CALL_LIST) if id(r) not in undone]
+            )
 
 
 def _undo(call: Call, top: Any, changes: Transaction) -> None:

@@ -1,5 +1,6 @@
 """Whatever the partner does, the user gets the best that we hold, and is told."""
 
+import math
 import os
 import signal
 import sys
@@ -13,19 +14,22 @@ from pyomo.opt import SolverResults
 from pyomo.opt import TerminationCondition as Condition
 
 from examples import point_packing
-from pyomo_bilinproj.partners.plain import Answer, Partner, Share
+from pyomo_bilinproj import Status, tuning
+from pyomo_bilinproj.partners.messages import Reply
+from pyomo_bilinproj.partners.partner import GlobalPartner
+from pyomo_bilinproj.partners.table import find_partner
 from pyomo_bilinproj.partners.watchdog import Child, PartnerFailure
-from pyomo_bilinproj.solving.turns import Turns
 
 from ..helpers import cut_corner
 from .test_solver import WEAK, solve
 
 
 class Mock:
-    name, options = "mock", ()
+    options = ()
 
-    def __init__(self, act):
-        self.act, self.calls = act, []
+    def __init__(self, act, name="baron"):
+        """The default name is that of a global solver without a head start."""
+        self.act, self.name, self.calls = act, name, []
 
     def available(self, exception_flag=True):
         return True
@@ -37,8 +41,8 @@ class Mock:
         return results
 
 
-def with_partner(act, **options):
-    m, partner = cut_corner(), Mock(act)
+def with_partner(act, name="baron", **options):
+    m, partner = cut_corner(), Mock(act, name)
     results = solve(m, solver=partner, **WEAK | options)
     assert len(partner.calls) == 1
     assert m.obj() == results.problem.lower_bound == pytest.approx(9 / 16, rel=1e-4)
@@ -46,9 +50,9 @@ def with_partner(act, **options):
     return results, partner
 
 
-def test_it_gets_the_start_the_time_left_and_its_options_and_infeasible_means_optimal():
+def test_it_gets_the_start_the_time_left_and_its_options():
     results, partner = with_partner(
-        lambda *_: Condition.infeasible, time_limit=50, solver_options={"a": 1}
+        lambda *_: Condition.optimal, time_limit=50, solver_options={"a": 1}
     )
     ((start, arguments),) = partner.calls
     assert (start, arguments["options"]) == (pytest.approx(0.75, abs=0.01), {"a": 1})
@@ -68,10 +72,12 @@ def claims(x, bound=None):
 @pytest.mark.parametrize(
     ("act", "message"),
     [
-        (lambda *_: 1 / 0, "mock failed (ZeroDivisionError"),
+        (lambda *_: 1 / 0, "baron failed (ZeroDivisionError"),
+        (lambda *_: Condition.infeasible, "baron finds nothing within a cutoff"),
+        (lambda *_: Condition.unbounded, "although it has a certified bound"),
+        (claims(math.nan), "refused, as"),
+        (claims(0.5), "baron finds nothing within a cutoff"),
         (claims(0.9), "refused, as 'c' is violated"),
-        (claims(0.5), "mock is contradicted by a feasible point"),
-        (claims(0.75, bound=0.3), "mock is contradicted by a feasible point"),
     ],
 )
 def test_a_crash_or_a_false_claim(act, message, caplog):
@@ -79,6 +85,61 @@ def test_a_crash_or_a_false_claim(act, message, caplog):
     assert results.solver.termination_condition == Condition.feasible
     assert message in results.solver.message in caplog.text
     assert results.problem.upper_bound > 1.0001 * 9 / 16
+
+
+def stops(condition):
+    def act(model, problem):
+        model.x.value = model.y.value = 0.75
+        problem.lower_bound = problem.upper_bound = 9 / 16
+        return condition
+
+    return act
+
+
+@pytest.mark.parametrize(
+    ("name", "act"),
+    [
+        ("baron", stops(Condition.maxTimeLimit)),
+        ("baron", stops(Condition.minFunctionValue)),
+        ("uno", stops(Condition.optimal)),
+        ("scipy.minimize", stops(Condition.optimal)),
+        ("uno", lambda *_: Condition.infeasible),
+        ("ipopt", lambda *_: Condition.infeasible),
+    ],
+)
+def test_a_word_that_proves_nothing(name, act):
+    results, _ = with_partner(act, name)
+    assert results.solver.termination_condition == Condition.feasible
+    assert results.problem.upper_bound > 1.0001 * 9 / 16
+
+
+def test_a_local_optimum_needs_a_point():
+    results, _ = with_partner(claims(0.75), "ipopt")
+    assert results.solver.termination_condition == Condition.locallyOptimal
+    results, _ = with_partner(claims(math.nan), "ipopt")
+    assert results.solver.termination_condition == Condition.feasible
+
+
+def test_a_point_that_misses_the_tolerance_is_repaired():
+    results, _ = with_partner(claims(0.75 + 4e-6))
+    assert pyo.check_optimal_termination(results)
+
+
+@pytest.mark.parametrize("act", [claims(0.5), lambda *_: Condition.infeasible])
+def test_a_false_claim_from_the_head_start_is_put_to_the_test(act):
+    m, partner = cut_corner(), Mock(act, "cplex")
+    results = solve(m, solver=partner, time_limit=50)
+    assert (m.obj(), results.report.certified) == (pytest.approx(9 / 16, rel=1e-4), True)
+    assert "cplex is contradicted" in results.solver.message
+    assert len(partner.calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("cplex", {"optimalitytarget": 2}), ("gurobi", {"optimalityTarget": 1})]
+)
+def test_an_option_can_make_a_solver_local(name, options):
+    assert find_partner(Mock(None, name), {}).is_global
+    assert not find_partner(Mock(None, name), options).is_global
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs the alarm signal")
@@ -144,20 +205,21 @@ def test_a_child_keeps_its_state_between_questions():
             os.kill(process, 0)
 
 
-class Resuming(Partner):
+class Resuming(GlobalPartner):
     """Its bound on the area follows a list."""
 
-    share = Share((1, 1), (1, 1), (10, 1))
     can_resume = True
 
-    def solve(self, request):
-        return Answer("none", 9 / 16 + self.solver.pop(0), [0.75, 0.75])
+    def time_split(self, has_integers):
+        return tuning.SCIP_SPLIT
+
+    def run(self, request):
+        return Reply(Status.COMPLETED, -9 / 16 - self.solver.pop(0), [0.75, 0.75])
 
 
-def test_a_head_start_lasts_while_the_gap_falls_fast():
-    gaps = [8, 4, 1, 0.9, 0.1]
-    turns = Turns(
-        cut_corner(), Resuming(gaps, "", True, {}), {"time_limit": 60, "rel_gap": 1e-4}, 1
-    )
-    turns.run()
-    assert (gaps, turns.standing.is_optimal) == ([0.1], True)
+def test_a_head_start_lasts_while_the_gap_falls_fast(monkeypatch):
+    gaps = [0.4, 0.2, 0.05, 0.045, 0.005]
+    partner = Resuming(gaps, "resuming", True, {})
+    monkeypatch.setattr("pyomo_bilinproj.solving.solver.find_partner", lambda *_: partner)
+    assert pyo.check_optimal_termination(solve(cut_corner(), solver="resuming", time_limit=60))
+    assert gaps == [0.005]

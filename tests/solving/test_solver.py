@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.opt import TerminationCondition as Condition
@@ -15,7 +16,7 @@ from pyomo.opt import TerminationCondition as Condition
 from examples import point_packing, pooling
 from pyomo_bilinproj import get_report
 from pyomo_bilinproj.cli import main
-from pyomo_bilinproj.partners.plain import Request
+from pyomo_bilinproj.partners.messages import Request
 from pyomo_bilinproj.partners.table import find_partner
 
 from ..helpers import ROOT, cut_corner, loose_model, snapshot, solver, transform, unit_square
@@ -64,22 +65,126 @@ def test_a_partner_takes_the_cutoff(name, sense):
     m.n = pyo.Var(domain=pyo.Binary, initialize=0)
     m.obj.set_value(7 + sense * (m.n - m.x * m.y))
     m.obj.sense, m.x.value, m.y.value = sense, 0.0, 0.0
-    request = Request(m, [m.x, m.y, m.n], 20, 1e-4, 1, False, 7 - sense * 0.6, True)
-    assert find_partner(available(name), {}).solve(request).claim == "infeasible"
+    request = Request(
+        m, [m.x, m.y, m.n], int(sense), 20, 1e-4, cutoff=7 * sense - 0.6, is_restart=True
+    )
+    with closing(find_partner(available(name), {})) as partner:
+        reply = partner.solve(request)
+    # Gurobi's word for it also stands for a target that was reached, so it is no claim.
+    assert reply.status == ("completed" if name == "gurobi_direct" else "infeasible")
 
 
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [("scip_direct", {"limits/totalnodes": 0}), ("gurobi_direct", {"NodeLimit": 0})],
-)
-def test_a_partner_takes_the_start_and_its_options(name, options):
+def test_scip_takes_the_start_and_its_options():
     m = point_packing.build_model(6)
     best = transform(m.clone(), cutoff="search").incumbent
     solve(m, nodes=1)
     variables = list(m.component_data_objects(pyo.Var))
-    request = Request(m, variables, 20, 1e-4, 1, False, best - 1e-3, True)
-    answer = find_partner(available(name), options).solve(request)
-    assert (answer.claim, answer.values[-1]) == ("none", pytest.approx(best, rel=1e-4))
+    request = Request(m, variables, -1, 20, 1e-4, cutoff=1e-3 - best)
+    reply = find_partner(available("scip_direct"), {"limits/totalnodes": 0}).solve(request)
+    assert (reply.status, reply.values[-1]) == ("completed", pytest.approx(best, rel=1e-4))
+
+
+# It lies on the edge x + y = 3/2.
+BEST_WITH_TAN = max(x * np.tan(1.5 - x) + np.tanh(x) for x in np.linspace(0.5, 1, 999))
+
+
+def with_tan(m):
+    m.obj.set_value(m.x * pyo.tan(m.y) + pyo.tanh(m.x))
+
+
+def with_sos2(m):
+    m.weight = pyo.Var(range(3), bounds=(0, 1))
+    m.sos = pyo.SOSConstraint(var=m.weight, sos=2)
+    m.mix = pyo.Constraint(expr=sum(m.weight.values()) == 1)
+    m.place = pyo.Constraint(expr=m.x == 0.5 * m.weight[1] + m.weight[2])
+    m.height = pyo.Constraint(expr=m.y <= m.weight[0] + 0.1 * m.weight[1] + 0.3 * m.weight[2])
+
+
+def with_a_range(m):
+    m.ring = pyo.Constraint(expr=(0.1, m.x * m.y + m.x, 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "add", "best"),
+    [
+        ("scip_direct", with_tan, BEST_WITH_TAN),
+        *((name, with_sos2, 0.3) for name in ("scip_direct", "gurobi_direct", "cplex_direct")),
+        *((name, with_a_range, 0.5) for name in ("scip_direct", "gurobi_direct")),
+    ],
+)
+@pytest.mark.parametrize("as_object", [False, True])
+def test_a_partner_takes_what_it_takes_alone(name, add, best, as_object):
+    m = cut_corner()
+    add(m)
+    partner = pyo.SolverFactory(available(name)) if as_object else available(name)
+    results = solve(m, solver=partner, time_limit=30, **WEAK)
+    assert (results.solver.message, m.obj()) == ("optimal", pytest.approx(best, rel=2e-4))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["gurobi_persistent", "cplex_persistent", "scip_direct", "appsi_gurobi", "gurobi_direct"],
+)
+def test_the_users_solver_object_is_left_as_it_was(name):
+    available(next(known for known in PARTNERS if known.split("_")[0] in name))
+    m = cut_corner()
+    m.n = pyo.Var(domain=pyo.Binary, initialize=0)
+    m.obj.expr += m.n
+    partner = pyo.SolverFactory(name)
+    if "cplex" in name:
+        partner.options["optimalitytarget"] = 3
+    if "persistent" in name:
+        partner.set_instance(m)
+    before = dict(partner.options)
+    solve(m, solver=partner, time_limit=10, **WEAK)
+    assert dict(partner.options) == before
+    m.x.setub(0.2)
+    if "persistent" in name:
+        partner.update_var(m.x)
+    assert pyo.check_optimal_termination(partner.solve(m))
+    assert m.obj() == pytest.approx(1.2, rel=1e-4)
+
+
+def test_a_coefficient_that_the_partner_takes_for_zero():
+    m = pyo.ConcreteModel()
+    m.pressure, m.flux = pyo.Var(bounds=(1e6, 9e6)), pyo.Var(bounds=(0, 1e-4))
+    m.area = pyo.Var(bounds=(1, 100))
+    m.transport = pyo.Constraint(expr=m.flux == 1e-11 * m.pressure)
+    m.demand = pyo.Constraint(expr=1e3 * m.flux * m.area >= 1)
+    m.cost = pyo.Objective(expr=1e-5 * m.pressure + m.area)
+    results = solve(m, solver=available("scip_direct"), time_limit=3)
+    assert results.problem.lower_bound <= 2 * 1000**0.5 == pytest.approx(m.cost(), rel=1e-4)
+
+
+def test_the_gap_among_the_partners_options_is_the_gap_of_the_solve():
+    m = point_packing.build_model(7)
+    results = solve(
+        m, solver=available("scip_direct"), solver_options={"limits/gap": 1}, time_limit=50
+    )
+    assert pyo.check_optimal_termination(results)
+    assert 1e-3 < results.report.gap <= 1
+
+
+def test_each_way_to_give_an_option_overrides_those_before_it():
+    def nodes(solver, **keywords):
+        return solver.solve(point_packing.build_model(6), **keywords).report.nodes
+
+    solver = pyo.SolverFactory("bilinproj")
+    solver.config.nodes = 2
+    assert (nodes(solver), solver.CONFIG.nodes) == (2, math.inf)
+    solver.options["nodes"] = 3
+    assert (nodes(solver), nodes(solver, options_string="nodes=4")) == (3, 4)
+    assert nodes(pyo.SolverFactory("bilinproj", nodes=3), options={"nodes": 4}, nodes=2) == 2
+    results = pyo.SolverFactory("bilinproj", timelimit=0).solve(cut_corner())
+    assert results.solver.termination_condition == Condition.maxTimeLimit
+    with pytest.raises(ValueError, match="Unknown option 'speed'"):
+        nodes(pyo.SolverFactory("bilinproj", speed=3))
+
+
+def test_capabilities():
+    solver = pyo.SolverFactory("bilinproj")
+    assert solver.has_capability("quadratic_objective") and solver.has_capability("integer")
+    assert not solver.has_capability("telepathy")
 
 
 @pytest.mark.parametrize("name", [None, "scip_direct", "gurobi_direct"])
@@ -141,7 +246,8 @@ def test_no_objective_a_block_and_a_linear_model():
     [
         ({"solver": "nowhere"}, "not available"),
         ({"threads": 0}, "threads"),
-        ({"node": 3}, "Unknown option"),
+        ({"node": 3}, "Unknown option.*solver_options"),
+        ({"reverse": 3}, "Unknown option"),
         ({"solver_options": {"a": 1}}, "name one"),
     ],
 )
@@ -168,14 +274,13 @@ def test_from_the_shell(tmp_path, monkeypatch):
     assert stored["Solution"][1]["Objective"]["profit"]["Value"] == pytest.approx(600)
 
 
-@pytest.mark.parametrize("news", [{"cutoff": 0.01, "has_news": True}, {"is_transformed": True}])
-def test_scip_resumes_unless_it_is_handed_something_new(news):
+def test_scip_resumes_unless_it_is_told_to_restart():
     m = point_packing.build_model(5)
-    request = Request(m, list(m.component_data_objects(pyo.Var)), 20, 1e-4, 1, False, None, False)
+    request = Request(m, list(m.component_data_objects(pyo.Var)), -1, 20, 1e-4)
     with closing(find_partner(available("scip_direct"), {"limits/nodes": 3})) as partner:
         first = partner.solve(request)
         # Only a new run sees this.
         m.impossible = pyo.Constraint(expr=m.spread.expr >= 100)
         assert partner.solve(request) == first
-        assert first.claim == "none"
-        assert partner.solve(replace(request, **news)).claim == "infeasible"
+        assert first.status == "completed"
+        assert partner.solve(replace(request, is_restart=True)).status == "infeasible"

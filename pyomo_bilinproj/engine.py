@@ -1,0 +1,305 @@
+"""The engine: search, root and tree on the lifted problem. It can pause and take a point."""
+
+from __future__ import annotations
+
+import math
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from . import tuning
+from .branching.hull import hull
+from .branching.nodes import Node, Region, RootNode
+from .branching.stall import StallDetector
+from .branching.tree import Tree
+from .gaps import DISAGREEMENT
+from .lifted.budget import Work
+from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
+from .lifted.rows import NO_FLOATS, NO_INTS
+from .lifted.safe_bound import Program, safe_minimum
+from .numerics import ROUNDING, Floats, Ints
+from .primal.search import Judge, Point, Search
+from .status import Status
+from .tightening.dispatch import Dispatcher
+from .tightening.findings import Findings
+from .tightening.rounds import Root
+from .tightening.task import Task
+
+# A cutoff this far above a point, in shares of max(1, |value|), can refute that point.
+_REFUTING_MARGIN = 1.1 * DISAGREEMENT
+# After this many refuted incumbents, the model is taken to be feasible only within tolerances.
+_MOST_REFUTATIONS = 2
+
+
+class CutoffTooLow(Infeasible):
+    """Infeasibility was proved with the cutoff, and not without it."""
+
+
+class Engine:
+    """Proves a certified dual bound for a problem and, given a judge, looks for its best point.
+
+    Each call of `run` continues where the last one stopped:
+
+    1. Solve the root's first LP, and search for a point.
+    2. Tighten the root under the incumbent's cutoff and search again, while that finds better ones.
+    3. Branch, with the search at the nodes.
+
+    Between two calls, `search.adopt` hands it a point from elsewhere. The engine works on arrays
+    alone; the judge checks each candidate on the user's own constraints. Its methods call HiGHS, so
+    they belong on a thread of `lifted.aside`.
+    """
+
+    def __init__(self, problem: Problem, task: Task, judge: Judge | None = None) -> None:
+        self._turn = task.deadline.within(math.inf)
+        self._task = replace(task, deadline=self._turn)
+        self._dispatcher = Dispatcher(task.workers, task.executor)
+        self.search = None if judge is None else Search(problem, judge, self._task)
+        self.status = Status.COMPLETED
+        self._exact = problem.with_slack()
+        self._is_loosened, self._refutations = False, 0
+        # The work and the nodes of roots and trees that were given up.
+        self._past_work, self._past_nodes = Work(), 0
+        # A dual bound that outlives them.
+        self._past_bound = _interval_bound(problem)
+        self._root = Root(self._exact, self._task, self._dispatcher)
+        self._tree: Tree | None = None
+        self._start_over(self._exact)
+
+    def close(self) -> None:
+        self._dispatcher.close()
+
+    @property
+    def bound(self) -> float:
+        """No feasible point is better than this. It is inf once infeasibility is proved."""
+        own = max(self._root.bound, self._tree.bound if self._tree else -math.inf)
+        # What was proved under a cutoff says nothing of the points beyond it.
+        if self._root.cutoff is not None:
+            own = min(own, self._problem.cutoff_limit(self._root.cutoff))
+        return max(own if self._problem.objective else -math.inf, self._past_bound)
+
+    @property
+    def cutoff(self) -> float | None:
+        """The incumbent's value, or without one the cutoff of the task."""
+        has_value = self.search and self.search.best and self._problem.objective
+        return self.search.value if self.search and has_value else self._task.cutoff
+
+    def run(
+        self, seconds: float = math.inf, stall_seconds: float | None = None, hull: bool = True
+    ) -> Status:
+        """Work until the gap is closed or a limit is met, for at most `seconds`.
+
+        `stall_seconds` replaces that of the task. With `hull`, what the tree proved for all its
+        leaves goes back into the root, from where `findings` takes it. Infeasible is raised only if
+        no point comes within the solvers' tolerance of feasible.
+        """
+        self._turn.renew(seconds)
+        stall_seconds = self._task.stall_seconds if stall_seconds is None else stall_seconds
+        while True:
+            try:
+                self.status = self._advance(stall_seconds, hull)
+                return self.status
+            except Infeasible:
+                if not self._recover():
+                    self._past_bound, self.status = math.inf, Status.INFEASIBLE
+                    raise
+
+    def search_briefly(self, limit: tuning.StallLimit) -> None:
+        """Solve the first LP and try a few starts, which is enough to refute a gross claim."""
+        self._turn.renew(math.inf)
+        try:
+            self._first_search(limit, math.inf)
+        except Infeasible:
+            self._start_over(self._problem)
+
+    def repair(self, columns: Floats) -> Point | None:
+        """A feasible point near one that the judge refused. It does not become the incumbent."""
+        assert self.search
+        self._turn.renew(math.inf)
+        return self.search.repair(columns)
+
+    def findings(self) -> Findings:
+        """The bounds, polygons and cuts that hold for all points that meet the cutoff."""
+        findings = self._root.findings()
+        if self._is_exhausted:
+            findings.skipped = ["not needed"] * len(findings.skipped)
+        findings.status, findings.bounds = self.status, (*findings.bounds[:2], self.bound)
+        findings.nodes = max(self._past_nodes + (self._tree.nodes if self._tree else 0), 1)
+        findings.work.add(self._past_work)
+        if self._tree:
+            findings.work.add(self._tree.work)
+        if self.search:
+            findings.work.add(self.search.budget.work)
+        if self.status == Status.NEEDS_BOUNDS:
+            findings.columns_to_bound = self._columns_to_bound()
+        return findings
+
+    def _advance(self, stall_seconds: float, with_hull: bool) -> Status:
+        if self._is_exhausted:
+            return Status.OPTIMAL if self._is_closed else Status.COMPLETED
+        if self._tree is None:
+            self._work_on_the_root(stall_seconds)
+        status = self._root.status
+        if self._task.nodes > 1 and not (self._is_closed or self._finds_ray()):
+            status = self._branch(stall_seconds, with_hull)
+        if self._is_closed:
+            return Status.OPTIMAL
+        if self._finds_ray():
+            return Status.UNBOUNDED
+        if status == Status.COMPLETED and not len(self._problem.products):
+            return Status.NO_BILINEAR_TERMS
+        return status
+
+    @property
+    def _is_closed(self) -> bool:
+        return self.cutoff is not None and self.bound >= self._task.target(self.cutoff)
+
+    def _finds_ray(self) -> bool:
+        return self.bound == -math.inf and self.search is not None and self.search.finds_ray()
+
+    def _work_on_the_root(self, stall_seconds: float) -> None:
+        """A better point shrinks the box, and a smaller box gives better starts."""
+        search, has_tree = self.search, self._task.nodes > 1
+        if search is None:
+            self._root.start(whole=has_tree)
+            self._root.tighten()
+            return
+        was_paused = self._root.whole is not None
+        self._first_search(tuning.SEARCH_BEFORE_TIGHTENING, stall_seconds)
+        while self._restarts_left and not (self._root.deadline.passed or self._finds_ray()):
+            self._restarts_left -= 1
+            if was_paused or self.cutoff != self._root.cutoff:
+                self._renew_root()
+            was_paused = False
+            self._root.tighten()
+            assert self._root.whole
+            search.use(self._root.whole.relaxation)
+            if has_tree:
+                limits = tuning.SEARCH_BEFORE_A_TREE, self._seconds_for_a_search(stall_seconds)
+            else:
+                limits = tuning.SEARCH_AFTER_TIGHTENING, stall_seconds
+            if not search.run(*limits, self.bound):
+                return
+
+    def _first_search(self, limit: tuning.StallLimit, stall_seconds: float) -> None:
+        if self.search is None or self._root.whole is not None:
+            return
+        self._root.start(whole=True)
+        if self._root.whole is None:
+            return
+        # This root has no cutoff from the search, so its bound can refute a point.
+        self.search.refuse_below(self.bound)
+        self.search.use(self._root.whole.relaxation)
+        self.search.from_users_values()
+        self.search.run(limit, self._seconds_for_a_search(stall_seconds), self.bound)
+
+    def _seconds_for_a_search(self, stall_seconds: float) -> float:
+        return min(tuning.SHARE_FOR_A_SEARCH * self._root.deadline.seconds_left, stall_seconds)
+
+    def _renew_root(self) -> None:
+        """Go on from the present root under the incumbent's cutoff, with a new budget."""
+        old = self._root
+        self._past_work.add(old.work)
+        self._root = Root(self._problem, replace(self._task, cutoff=self.cutoff), self._dispatcher)
+        self._root.continue_from(old)
+
+    def _branch(self, stall_seconds: float, with_hull: bool) -> Status:
+        root, tightener = self._root, self._root.whole
+        if tightener is None or root.deadline.passed:
+            return Status.TIME_LIMIT
+        if self._tree is None:
+            relaxation = tightener.relaxation
+            shared = RootNode.of(self._problem, tightener, self._task.settings.projections)
+            region = Region.of(shared, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
+            task = replace(self._task, cutoff=root.cutoff)
+            self._tree = Tree(shared, Node(root.bound, 0, region), task, self.search)
+        share = 1 - tuning.SHARE_FOR_THE_HULL * with_hull
+        status = self._tree.grow(
+            root.deadline.within(share * root.deadline.seconds_left),
+            StallDetector(stall_seconds, bool(self._problem.integer.any())),
+        )
+        leaves = self._tree.leaves
+        if not leaves:
+            raise Infeasible
+        if with_hull:
+            tightener.adopt(*hull(self._tree.root, leaves))
+        is_stuck = status in (Status.STALLED, Status.COMPLETED) and self._tree.is_stuck
+        return Status.NEEDS_BOUNDS if is_stuck and len(self._columns_to_bound()) else status
+
+    def _columns_to_bound(self) -> Ints:
+        """The columns whose missing bounds keep the tree's bound where it is."""
+        assert self._tree
+        problem, box = self._problem, self._tree.root.box
+        suspects = np.array(sorted(self._tree.unbounded_columns), dtype=np.int64)
+        if not len(suspects) and self.bound == -math.inf and problem.objective:
+            suspects = np.union1d(problem.arguments, problem.costs[0])
+        return suspects[~box.is_bounded(suspects)]
+
+    def _recover(self) -> bool:
+        """Prepare to go on after a proof of infeasibility. Returns False if the proof is final.
+
+        A point is accepted within a tolerance, so it can be better than every exactly feasible
+        one, and its cutoff then leaves nothing. The work is first repeated under a looser cutoff.
+        If that leaves nothing either, the point is refuted and dropped. If the constraints by
+        themselves leave nothing, they are widened by the solvers' tolerance.
+        """
+        search, problem = self.search, self._problem
+        used = self._root.cutoff if self._tree is None else self._tree.cutoff
+        is_incumbents = search is not None and used not in (None, math.inf, self._task.cutoff)
+        if self._is_loosened:
+            if search is None or search.best is None:
+                return False
+            self._start_over(problem)
+            self._is_exhausted = True
+            # Without a cutoff in the proof, nothing says that this point is the best of its kind.
+            self._past_bound = search.value if is_incumbents else -math.inf
+        elif is_incumbents and problem.cutoff_margin < _REFUTING_MARGIN:
+            self._start_over(replace(problem, cutoff_margin=_REFUTING_MARGIN))
+        elif (
+            search and used is not None and is_incumbents and self._refutations < _MOST_REFUTATIONS
+        ):
+            self._refutations += 1
+            self._past_bound = problem.cutoff_limit(used)
+            search.refuse_below(self._past_bound)
+            self._start_over(problem)
+        else:
+            self._is_loosened, self._past_bound = True, _interval_bound(problem)
+            if search:
+                search.refuse_below(-math.inf)
+            self._start_over(self._exact.loosened(FEASIBILITY_TOLERANCE))
+        return True
+
+    def _start_over(self, problem: Problem) -> None:
+        self._past_work.add(self._root.work)
+        if self._tree:
+            self._past_work.add(self._tree.work)
+            self._past_nodes += self._tree.nodes
+        self._problem, self._tree = problem, None
+        self._root = Root(problem, self._task, self._dispatcher)
+        self._restarts_left = tuning.MOST_ROOT_RESTARTS
+        # Whether not even the widened constraints have a point that beats the incumbent.
+        self._is_exhausted = False
+
+
+def run_once(problem: Problem, task: Task) -> Findings:
+    """One whole run without a search. Raises Infeasible, or CutoffTooLow if the cutoff is why."""
+    try:
+        with closing(Engine(problem, task)) as engine:
+            engine.run()
+            return engine.findings()
+    except Infeasible:
+        if task.cutoff is None:
+            raise
+    run_once(problem, replace(task, cutoff=None, nodes=1))
+    raise CutoffTooLow
+
+
+@np.errstate(all="ignore")
+def _interval_bound(problem: Problem) -> float:
+    """The least objective over the declared bounds, which needs no LP."""
+    if not problem.objective:
+        return -math.inf
+    constant = float(problem.objective.lower[0])
+    program = Program(problem.rows, problem.lower, problem.upper)
+    least = float(safe_minimum(program, problem.objective, [(NO_INTS, NO_FLOATS)])[0])
+    return least + constant - ROUNDING * (abs(least) + abs(constant))

@@ -1,0 +1,119 @@
+"""A partner in general, and the kinds that need no file of their own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from .. import tuning
+from ..status import Status
+from .interfaces import call
+from .messages import Reply, Request
+from .watchdog import alarm_after
+
+
+class Partner:
+    """Any Pyomo solver. Nothing is known of it, so only its points count.
+
+    A subclass says what is known of its solver: whether its claims are global, what is worth
+    handing to it, and the names of its options.
+    """
+
+    # What it is handed besides the model: None for nothing, or tighter bounds and the rows that the
+    # transformation's option `rows` names.
+    rows: ClassVar[str | None] = "linear"
+    # Whether bounds are worth handing over when no row comes with them.
+    gains_from_bounds: ClassVar[bool] = True
+    # Whether it says `infeasible` also when nothing beats the point that it returns.
+    calls_its_optimum_infeasible: ClassVar[bool] = False
+    # Its option for the relative gap.
+    gap_option: ClassVar[str | None] = None
+
+    def __init__(self, solver: Any, name: str, is_named: bool, options: dict[str, Any]) -> None:
+        """`options` are the user's `solver_options`.
+
+        If the user gave only a name, `is_named`, a better interface to that solver may be used.
+        """
+        self.solver, self.name, self.is_named, self.options = solver, name, is_named, options
+
+    @property
+    def is_global(self) -> bool:
+        """Whether its bounds and statuses speak of the whole feasible set."""
+        return False
+
+    @property
+    def can_resume(self) -> bool:
+        """Whether its last turn can be extended at next to no cost."""
+        return False
+
+    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
+        return tuning.DEFAULT_SPLIT
+
+    @property
+    def users_gap(self) -> Any:
+        """The relative gap among the user's `solver_options`, or None."""
+        wanted = _plain(self.gap_option or "")
+        return next((gap for name, gap in self.options.items() if _plain(name) == wanted), None)
+
+    def users_option(self, name: str) -> Any:
+        """The value that the user gave to this option, in any spelling; None if they gave none."""
+        return self._users_options().get(_plain(name))
+
+    def solve(self, request: Request) -> Reply:
+        """Take a turn. Any exception counts as a failure of the partner."""
+        reply = self.run(request)
+        is_limited = any("cutoff" in name for name in self._users_options())
+        if reply.status == Status.INFEASIBLE and is_limited:
+            # That speaks only of a cutoff that the user set in the solver's own options.
+            return replace(reply, status=Status.COMPLETED)
+        return reply
+
+    def run(self, request: Request) -> Reply:
+        with alarm_after(request.seconds):
+            has_start = math.isfinite(request.cutoff)
+            return call(self.solver, request, self.all_options(request), has_start)
+
+    def all_options(self, request: Request) -> dict[str, Any]:
+        gap = {self.gap_option: request.rel_gap} if self.gap_option else {}
+        overridden = set(map(_plain, self.options))
+        own = gap | self.own_options(request)
+        return {k: v for k, v in own.items() if _plain(k) not in overridden} | self.options
+
+    def own_options(self, request: Request) -> dict[str, Any]:
+        """The time limit, the cutoff and so on, by the names that this solver has for them."""
+        return {}
+
+    def close(self) -> None:
+        """Let go of what was kept for another turn."""
+
+    def _users_options(self) -> dict[str, Any]:
+        options = dict(getattr(self.solver, "options", {})) | self.options
+        return {_plain(name): value for name, value in options.items()}
+
+
+class GlobalPartner(Partner):
+    """A solver that is known to solve globally whatever it accepts."""
+
+    @property
+    def is_global(self) -> bool:
+        return True
+
+
+class LocalPartner(Partner):
+    """A solver that is known to be local. It proves nothing, and added rows would hinder it."""
+
+    rows = None
+
+    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
+        return tuning.LOCAL_SOLVER_SPLIT
+
+    def run(self, request: Request) -> Reply:
+        reply = super().run(request)
+        if reply.status == Status.OPTIMAL:
+            return replace(reply, status=Status.LOCALLY_OPTIMAL)
+        return reply
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, str(name).lower()))

@@ -1,0 +1,185 @@
+"""All tuning of time and work. No number here affects the validity of a result.
+
+Work is counted in ticks: simplex iterations times the entries of the LP. Unlike seconds, ticks are
+the same on every run, so budgets in ticks give repeatable results. 1e8 ticks take about a second.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+# What work costs, in ticks.
+
+# An LP takes (iterations + the first) * (matrix entries + the second).
+LP_ITERATIONS_OVERHEAD, LP_ENTRIES_OVERHEAD = 8, 1000
+# Building and loading an LP takes as long as this many of its iterations.
+ITERATIONS_TO_LOAD = 30
+# A MILP's cuts and heuristics take as long as the first many iterations, and a node the second.
+ITERATIONS_OF_A_MILP_ROOT, ITERATIONS_OF_A_MILP_NODE = 2000, 30
+# What a pass at the root and a node cost outside their LPs, which on a small model is most of it.
+TICKS_OF_A_PASS, TICKS_OF_A_NODE = 1e6, 3e5
+# A user's local solver is charged this for each column, as its own work cannot be counted.
+TICKS_OF_A_LOCAL_SOLVE = 3e4
+
+
+# The root.
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How much tightening the root gets. The option `effort` chooses one of `EFFORTS`."""
+
+    rounds: int
+    # Passes of the separation loop after each change of the relaxation.
+    separation_passes: int
+    # Whether to use the families of cuts that call themselves costly.
+    costly_cuts: bool
+    # A round that moves the bound by less than this share of all progress so far is the last.
+    least_gain: float
+    # With terms='useful', a round ends after this many passes that leave the bound where it is.
+    stall_passes: int
+    # Ticks come in grants: one at the start, and one for each pass that moves the bound. A grant
+    # is `first_lp_multiple` times the first LP's ticks, between `least_ticks` and `most_ticks`.
+    least_ticks: float
+    most_ticks: float
+    first_lp_multiple: float
+    most_grants: int
+    # Further grants for one retry at a bound that is flat or has stalled.
+    retry_grants: int
+    all_terms: bool = False
+    projections: bool = True
+
+
+EFFORTS = {
+    "fast": Settings(
+        rounds=1,
+        separation_passes=5,
+        costly_cuts=False,
+        least_gain=0.2,
+        stall_passes=1,
+        least_ticks=3e6,
+        most_ticks=3e7,
+        first_lp_multiple=1,
+        most_grants=2,
+        retry_grants=0,
+    ),
+    "default": Settings(
+        rounds=2,
+        separation_passes=6,
+        costly_cuts=True,
+        least_gain=0.1,
+        stall_passes=2,
+        least_ticks=6e6,
+        most_ticks=1e8,
+        first_lp_multiple=2,
+        most_grants=4,
+        retry_grants=4,
+    ),
+    "aggressive": Settings(
+        rounds=30,
+        separation_passes=30,
+        costly_cuts=True,
+        least_gain=0.002,
+        stall_passes=4,
+        least_ticks=2e8,
+        most_ticks=1e11,
+        first_lp_multiple=20,
+        most_grants=30,
+        retry_grants=4,
+    ),
+}
+# One LP after new cuts may take this many times the first LP or a grant, even past the budget.
+OVERDRAFT = 2
+# The time to gather the findings of one column, which the root leaves free before its deadline.
+SECONDS_TO_COLLECT = 1e-5
+# The share of the time that is kept for a second run, if the first may not be written.
+SHARE_OF_THE_SECOND_RUN = 0.25
+
+
+# The search.
+
+
+class StallLimit(NamedTuple):
+    """A search stops after this many tries, or ticks, without a better point."""
+
+    tries: int
+    ticks: float
+
+
+SEARCH_BEFORE_TIGHTENING = StallLimit(3, 2e7)
+SEARCH_AFTER_TIGHTENING = StallLimit(40, 1.5e8)
+# Before a tree the search is brief, as it goes on at the nodes.
+SEARCH_BEFORE_A_TREE = StallLimit(4, 2e7)
+# The root is tightened again under a better incumbent up to this often.
+MOST_ROOT_RESTARTS = 6
+# The most that one search takes of the time left, if more work is to follow.
+SHARE_FOR_A_SEARCH = 0.3
+# The search's share of the ticks in a tree: without a point, after progress, and at the least.
+SHARE_WITHOUT_POINT, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.5, 0.25, 0.12
+# That share halves when the last progress lies this many ticks back.
+FADING_TICKS = 3e7
+
+
+# The tree.
+
+# The ticks of one job of nodes. A remote job must outweigh its transport.
+LOCAL_JOB_TICKS, REMOTE_JOB_TICKS = 5e6, 2e7
+# The share of the time left that is kept for the hull of the leaves.
+SHARE_FOR_THE_HULL = 0.03
+# The rate at which the gap falls is measured over the stall time plus this share of the time spent.
+STALL_WINDOW_SHARE = 0.3
+# At that rate the gap must close within so many windows. With integers a partner's cuts gain more.
+WINDOWS_TO_CLOSE, WINDOWS_TO_CLOSE_WITH_INTEGERS = 5.0, 1.5
+# A tree whose bound cannot rise ends after this many nodes without progress, or as many as before.
+STALL_NODES = 200
+
+
+# The solver and its partners.
+
+
+class Duration(NamedTuple):
+    """So many seconds, or this share of the time limit if that is less."""
+
+    seconds: float
+    share: float
+
+    def under(self, time_limit: float) -> float:
+        return min(self.seconds, self.share * time_limit) if self.share else 0.0
+
+
+class TimeSplit(NamedTuple):
+    """How a partner and the engine share the time."""
+
+    # The partner goes first for this long.
+    head_start: Duration
+    # The engine then runs until its gap has hardly fallen for `stall`, but at most for `engine`.
+    stall: Duration
+    engine: Duration
+
+
+_NONE = Duration(0, 0)
+SCIP_SPLIT = TimeSplit(Duration(0.3, 0.05), Duration(0.9, 0.04), Duration(math.inf, 0.6))
+# Our tree has no cuts for integers, so SCIP gets more time where there are some.
+SCIP_SPLIT_WITH_INTEGERS = TimeSplit(Duration(1, 0.1), Duration(0.5, 0.03), Duration(math.inf, 0.6))
+GUROBI_SPLIT = TimeSplit(Duration(10, 0.35), Duration(0.3, 0.02), Duration(math.inf, 0.1))
+CPLEX_SPLIT = TimeSplit(Duration(2, 0.1), Duration(0.5, 0.03), Duration(math.inf, 0.3))
+# Our tree is mostly stronger than Couenne's.
+COUENNE_SPLIT = TimeSplit(_NONE, Duration(math.inf, 0.2), Duration(math.inf, 0.7))
+LOCAL_SOLVER_SPLIT = TimeSplit(_NONE, Duration(math.inf, math.inf), Duration(math.inf, 0.8))
+DEFAULT_SPLIT = TimeSplit(_NONE, Duration(2, 0.05), Duration(math.inf, 0.5))
+# Without a time limit the partner must still get its turn, so the stall time is at most this.
+LONGEST_STALL_SECONDS = 60.0
+# With fewer seconds left, no turn is begun. Within the share too, the time limit counts as reached.
+SHORTEST_TURN, LAST_SHARE_OF_THE_LIMIT = 0.05, 0.05
+# Reading may pass the time limit by this much, so that a tiny limit still checks the user's start.
+READING_GRACE_SECONDS = 0.5
+# A head start grows by the first share of itself, while that leaves under the second of the gap.
+HEAD_START_EXTENSION, WORTH_EXTENDING = 0.35, 0.55
+# A partner gives up its tree only for an incumbent that beats its own by this share of the gap.
+WORTH_A_RESTART = 0.1
+# A partner's `optimal` is put to a short search if the lifted problem has at most so many entries.
+SMALL_ENOUGH_TO_REFUTE, SEARCH_TO_REFUTE = 300, StallLimit(2, 1e6)
+# A partner may overrun its time by these seconds plus this share before it is stopped.
+GRACE_SECONDS, GRACE_SHARE = 1.0, 0.05
