@@ -5,6 +5,7 @@ Importing this package registers the transformation ``core.bilinear_projection``
 """
 
 from . import compatibility  # noqa: F401
+from .formats.models import read_model
 from .formats.osil import read_osil
 from .geometry.polygon import Polygon
 from .linear_model import relax
@@ -22,6 +23,7 @@ __all__ = [
     "get_report",
     "plot_report",
     "plot_term",
+    "read_model",
     "read_osil",
     "relax",
 ]

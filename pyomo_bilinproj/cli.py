@@ -71,7 +71,8 @@ def _parser() -> argparse.ArgumentParser:
         "model",
         metavar="MODEL",
         type=Path,
-        help="a Python file that defines a Pyomo model, or an OSiL file",
+        help="a Python file that defines a Pyomo model, or an .lp, .mps, .nl or .osil file, "
+        "which may be gzipped",
     )
     parser.add_argument(
         "--data",

@@ -1,1 +1,1 @@
-"""Files: OSiL and model scripts to read, solver formats to write."""
+"""Files: models and their data to read, solver formats to write."""

@@ -13,8 +13,10 @@ from xml.etree.ElementTree import Element
 import pyomo.environ as pyo
 
 from ..modeling.lifting import DEFAULT_SIZE_LIMIT
-from .osil_nonsmooth import check_precision, extreme, repeats, signpower
-from .osil_xml import OsilError, check_size, children, integer, number, parse, runs, vector
+from .draft import add_constraint
+from .errors import FormatError, check_size, naming
+from .nonsmooth import HUGE, NODES_FOR_A_COEFFICIENT, extreme, repeats, signpower
+from .osil_xml import children, integer, number, parse, runs, vector
 
 _DOMAINS = {"C": pyo.Reals, "B": pyo.Binary, "I": pyo.Integers}
 _SENSES = {"min": pyo.minimize, "max": pyo.maximize}
@@ -26,7 +28,6 @@ _SECTIONS = (
     "quadraticCoefficients",
     "nonlinearExpressions",
 )
-_NODES_FOR_A_COEFFICIENT = 4
 # Any other attribute or value would change what a leaf means.
 _LEAF_ATTRIBUTES = {"number": ("value", "id"), "variable": ("idx", "coef")}
 _HARMLESS = {("type", "real"), ("valueType", "value")}
@@ -68,19 +69,17 @@ def read_osil(
     repeated. A malformed file or an unsupported feature raises a ValueError that names it,
     and so does a file too large for the transformation's option `max_lifted_size`.
     """
-    try:
+    with naming(path):
         return _build(parse(path, max_lifted_size), max_lifted_size)
-    except OsilError as error:
-        raise OsilError(f"{os.fspath(path)}: {error}") from None
 
 
 def _build(root: Element, size_limit: int) -> pyo.ConcreteModel:
     data = root.find("instanceData")
     if data is None:
-        raise OsilError("no <instanceData>, so this is not an OSiL file")
+        raise FormatError("no <instanceData>, so this is not an OSiL file")
     tags = [section.tag for section in children(data, _SECTIONS)]
     if len(set(tags)) < len(tags):
-        raise OsilError(f"<{max(tags, key=tags.count)}> appears more than once")
+        raise FormatError(f"<{max(tags, key=tags.count)}> appears more than once")
 
     check_size(_size(data), size_limit)
 
@@ -94,7 +93,7 @@ def _build(root: Element, size_limit: int) -> pyo.ConcreteModel:
     constraints = listed("constraints", "con", "numberOfConstraints")
     objectives = listed("objectives", "obj", "numberOfObjectives")
     if len(objectives) > 1:
-        raise OsilError("several objectives are not supported")
+        raise FormatError("several objectives are not supported")
 
     # The objective's summands come last, where OSiL's row index -1 finds them.
     summands: list[list[Any]] = [[number(e, "constant", 0)] for e in constraints + objectives]
@@ -117,7 +116,7 @@ def _build(root: Element, size_limit: int) -> pyo.ConcreteModel:
         summands[row].append(expression)
         nodes += size
         check_size(
-            nodes // _NODES_FOR_A_COEFFICIENT,
+            nodes // NODES_FOR_A_COEFFICIENT,
             size_limit,
             " once min, max and signpower repeat their operands",
         )
@@ -126,7 +125,7 @@ def _build(root: Element, size_limit: int) -> pyo.ConcreteModel:
     for objective in objectives:
         sense = objective.get("maxOrMin", "min").strip()
         if sense not in _SENSES:
-            raise OsilError(f"maxOrMin must be 'min' or 'max': {sense!r}")
+            raise FormatError(f"maxOrMin must be 'min' or 'max': {sense!r}")
         weight = number(objective, "weight", 1)
         model.obj = pyo.Objective(expr=weight * sum(summands[-1]), sense=_SENSES[sense])
     return model
@@ -155,7 +154,7 @@ def _keys(elements: Sequence[Element]) -> Sequence[str | int]:
 def _bounds(element: Element, default_lower: float) -> tuple[float | None, float | None]:
     lower, upper = number(element, "lb", default_lower), number(element, "ub", math.inf)
     if lower == math.inf or upper == -math.inf:
-        raise OsilError(f"<{element.tag}> {element.get('name', '')} has lb=INF or ub=-INF")
+        raise FormatError(f"<{element.tag}> {element.get('name', '')} has lb=INF or ub=-INF")
     return (None if lower == -math.inf else lower), (None if upper == math.inf else upper)
 
 
@@ -165,7 +164,7 @@ def _add_variables(model: pyo.ConcreteModel, elements: Sequence[Element]) -> lis
     for variable, element in zip(variables, elements):
         kind = element.get("type", "C").strip()
         if kind not in _DOMAINS:
-            raise OsilError(f"type {kind!r} of variable {variable.index()} is not supported")
+            raise FormatError(f"type {kind!r} of variable {variable.index()} is not supported")
         variable.domain = _DOMAINS[kind]
         variable.bounds = _bounds(element, 0)
         if "init" in element.attrib:
@@ -179,15 +178,7 @@ def _add_constraints(
     keys = _keys(elements)
     model.c = pyo.Constraint(keys)
     for key, element, body in zip(keys, elements, bodies):
-        lower, upper = _bounds(element, -math.inf)
-        if isinstance(body, int | float):
-            if (lower is None or lower <= body) and (upper is None or body <= upper):
-                continue
-            # Pyomo takes a constraint without variables only as an expression object.
-            body = pyo.Expression(expr=body)
-            body.construct()
-        if lower is not None or upper is not None:
-            model.c[key] = body == lower if lower == upper else (lower, body, upper)
+        add_constraint(model.c, key, body, *_bounds(element, -math.inf))
 
 
 def _variable(element: Element, attribute: str, variables: Sequence[Any]) -> Any:
@@ -202,13 +193,13 @@ def _entries(matrix: Element, rows: int, columns: int) -> list[tuple[int, int, f
     by_row = "colIdx" in parts
     index_tag, major, minor = ("colIdx", rows, columns) if by_row else ("rowIdx", columns, rows)
     if len(matrix) != 3 or set(parts) != {"start", index_tag, "value"}:
-        raise OsilError("the matrix needs one each of <start>, <value>, and <rowIdx> or <colIdx>")
+        raise FormatError("the matrix needs one each of <start>, <value>, and <rowIdx> or <colIdx>")
     starts = vector(parts["start"], major + 1)
     count = int(starts[-1])
     if starts[0] != 0 or any(a > b or b != int(b) for a, b in pairwise(starts)):
-        raise OsilError("<start> must hold integers that rise from 0")
+        raise FormatError("<start> must hold integers that rise from 0")
     if number(matrix, "numberOfValues", count) != count:
-        raise OsilError(f"numberOfValues is {matrix.get('numberOfValues')}, <start> says {count}")
+        raise FormatError(f"numberOfValues is {matrix.get('numberOfValues')}, <start> says {count}")
     what = f"an entry of <{index_tag}>"
     indices = [integer(index, range(minor), what) for index in vector(parts[index_tag], count)]
     values = vector(parts["value"], count)
@@ -222,21 +213,21 @@ def _entries(matrix: Element, rows: int, columns: int) -> list[tuple[int, int, f
 def _expression(tree: Element, variables: Sequence[Any]) -> tuple[Any, int]:
     """The expression, and the number of its nodes with repeats counted."""
     if len(tree) != 1:
-        raise OsilError(f"<nl> needs one expression, and has {len(tree)}")
+        raise FormatError(f"<nl> needs one expression, and has {len(tree)}")
     # Breadth-first order, read backwards, meets operands first without recursion.
     nodes = [tree[0]]
     for node in nodes:
         if node.tag not in _OPERATORS and node.tag not in ("number", "variable"):
-            raise OsilError(f"the operator <{node.tag}> is not supported")
+            raise FormatError(f"the operator <{node.tag}> is not supported")
         for name, value in node.items():
             if (
                 name not in _LEAF_ATTRIBUTES.get(node.tag, [name])
                 and (name, value) not in _HARMLESS
             ):
-                raise OsilError(f'{name}="{value}" in <{node.tag}> is not supported')
+                raise FormatError(f'{name}="{value}" in <{node.tag}> is not supported')
         if node.tag in ("min", "max"):
             _flatten(node)
-            check_precision(node)
+            _check_precision(node)
         nodes.extend(node)
     built: dict[Element, Any] = {}
     size: dict[Element, int] = {}
@@ -245,6 +236,14 @@ def _expression(tree: Element, variables: Sequence[Any]) -> tuple[Any, int]:
         built[node] = _operation(node, operands, variables)
         size[node] = 1 + repeats(node.tag, operands) * sum(size.pop(operand) for operand in node)
     return built[tree[0]], size[tree[0]]
+
+
+def _check_precision(node: Element) -> None:
+    inner = (leaf for operand in node if operand.tag != "number" for leaf in operand.iter())
+    if any(abs(number(leaf, name, 0)) >= HUGE for leaf in inner for name in ("value", "coef")):
+        raise FormatError(
+            f"a number beyond {HUGE:g} within an operand of <{node.tag}> is not supported"
+        )
 
 
 def _flatten(node: Element) -> None:
@@ -262,17 +261,17 @@ def _flatten(node: Element) -> None:
 def _operation(node: Element, operands: list[Any], variables: Sequence[Any]) -> Any:
     arity = _OPERATORS[node.tag][0] if node.tag in _OPERATORS else 0
     if arity not in (None, len(operands)):
-        raise OsilError(f"<{node.tag}> takes {arity} operands, and has {len(operands)}")
+        raise FormatError(f"<{node.tag}> takes {arity} operands, and has {len(operands)}")
     if node.tag == "number":
         return number(node, "value", 0.0)
     if node.tag == "variable":
         return number(node, "coef", 1) * _variable(node, "idx", variables)
     try:
         result = _OPERATORS[node.tag][1](*operands)
-    except OsilError:
+    except FormatError:
         raise
     except (ArithmeticError, ValueError, TypeError) as error:
-        raise OsilError(f"<{node.tag}> cannot be evaluated: {error}") from None
+        raise FormatError(f"<{node.tag}> cannot be evaluated: {error}") from None
     if isinstance(result, complex):
-        raise OsilError(f"<{node.tag}> has a complex value")
+        raise FormatError(f"<{node.tag}> has a complex value")
     return result

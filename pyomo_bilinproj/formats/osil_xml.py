@@ -3,67 +3,39 @@
 from __future__ import annotations
 
 import codecs
-import gzip
 import itertools
 import math
 import os
-import zlib
 from collections.abc import Collection
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from .decoding import CHUNK_BYTES, MAX_BYTES, marked_encoding, opened
+from .errors import FormatError, check_size
+
 # Pyomo needs about a kilobyte an entry, so no larger model could be built.
 MAX_COUNT = 20_000_000
-MAX_BYTES = 2**30
 _ELEMENTS_FOR_A_COEFFICIENT = 8
-_CHUNK_BYTES = 2**20
-_GZIP_MAGIC = b"\x1f\x8b"
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
-
-
-class OsilError(ValueError):
-    """The file is not OSiL, or uses a part of it that has no counterpart here."""
-
-
-def check_size(size: float, limit: int, when: str = "") -> None:
-    if size > limit:
-        raise OsilError(
-            f"the model has more than {limit:,} rows, columns or coefficients{when}; "
-            "raise max_lifted_size to go on"
-        )
 
 
 def parse(path: str | os.PathLike[str], size_limit: int) -> Element:
     """The root element, with namespaces dropped from the tags."""
-    with open(path, "rb") as file:
-        zipped = file.read(2) == _GZIP_MAGIC
     builder = TreeBuilder()
     try:
-        with gzip.open(path) if zipped else open(path, "rb") as file:
-            chunk = file.read(_CHUNK_BYTES)
+        with opened(path) as file:
+            chunk = file.read(CHUNK_BYTES)
             # A mark outranks the declaration, which editors leave as it was when they re-encode.
-            marked = next((name for mark, name in _BYTE_ORDER_MARKS if chunk.startswith(mark)), "")
+            marked = marked_encoding(chunk)
             decoder = codecs.getincrementaldecoder(marked)() if marked else None
             parser = _parser(builder, size_limit)
             parser.Parse(decoder.decode(chunk).lstrip() if decoder else chunk.lstrip())
-            while chunk := file.read(_CHUNK_BYTES):
+            while chunk := file.read(CHUNK_BYTES):
                 if file.tell() > MAX_BYTES:
-                    raise OsilError(f"the file holds more than {MAX_BYTES:,} bytes")
+                    raise FormatError(f"the file holds more than {MAX_BYTES:,} bytes")
                 parser.Parse(decoder.decode(chunk) if decoder else chunk)
             parser.Parse(b"", True)
     except (expat.ExpatError, UnicodeError, LookupError) as error:
-        raise OsilError(f"expected OSiL, but this is not well-formed XML: {error}") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise OsilError(f"damaged gzip data: {error}") from None
+        raise FormatError(f"expected OSiL, but this is not well-formed XML: {error}") from None
     return builder.close()
 
 
@@ -75,7 +47,7 @@ def _parser(builder: TreeBuilder, size_limit: int) -> expat.XMLParserType:
         builder.start(tag.rpartition(":")[2], attributes)
 
     def refuse_entity(name: str, *_: object) -> None:
-        raise OsilError(f"XML entities are not expanded, and the file uses '{name}'")
+        raise FormatError(f"XML entities are not expanded, and the file uses '{name}'")
 
     parser = expat.ParserCreate()
     parser.buffer_text = True
@@ -96,13 +68,13 @@ def number(element: Element, attribute: str | None, default: float | None = None
     except ValueError:
         result = math.nan
     if math.isnan(result) or (math.isinf(result) and attribute not in ("lb", "ub")):
-        raise OsilError(f"<{element.tag}> needs a number as its {attribute or 'text'}: {text!r}")
+        raise FormatError(f"<{element.tag}> needs a number as its {attribute or 'text'}: {text!r}")
     return result
 
 
 def integer(result: float, valid: range, what: str) -> int:
     if result != int(result) or int(result) not in valid:
-        raise OsilError(
+        raise FormatError(
             f"{what} is {result:.12g}, but must be an integer "
             f"from {valid.start:,} to {valid.stop - 1:,}"
         )
@@ -112,7 +84,7 @@ def integer(result: float, valid: range, what: str) -> int:
 def children(parent: Element, supported: Collection[str]) -> list[Element]:
     for child in parent:
         if child.tag not in supported:
-            raise OsilError(f"<{child.tag}> in <{parent.tag}> is not supported")
+            raise FormatError(f"<{child.tag}> in <{parent.tag}> is not supported")
     return list(parent)
 
 
@@ -125,7 +97,7 @@ def runs(parent: Element, tag: str, declared: str | None = None) -> list[tuple[E
     ]
     total = integer(sum(mult for _, mult in result), counts, f"the length of <{parent.tag}>")
     if declared and number(parent, declared, total) != total:
-        raise OsilError(f"{declared} is {parent.get(declared)}, but {total} are listed")
+        raise FormatError(f"{declared} is {parent.get(declared)}, but {total} are listed")
     return result
 
 
@@ -134,7 +106,7 @@ def vector(parent: Element, length: int) -> list[float]:
     listed = runs(parent, "el")
     total = sum(mult for _, mult in listed)
     if total != length:
-        raise OsilError(f"<{parent.tag}> has {total} entries where {length} are needed")
+        raise FormatError(f"<{parent.tag}> has {total} entries where {length} are needed")
     values: list[float] = []
     for element, mult in listed:
         first, step = number(element, None), number(element, "incr", 0)

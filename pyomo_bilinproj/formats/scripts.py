@@ -1,4 +1,4 @@
-"""The model that a Python script or an OSiL file defines."""
+"""The model that a Python script or a model file defines."""
 
 from __future__ import annotations
 
@@ -12,40 +12,22 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..modeling.lifting import DEFAULT_SIZE_LIMIT
-from .osil import read_osil
+from .data_files import create_instance
+from .models import read_model
 from .output import briefly
 
 _MODEL_FUNCTIONS = ("pyomo_create_model", "create_model", "build_model")
 
 
 def load_model(path: Path, data: Sequence[Path] = (), size_limit: int = DEFAULT_SIZE_LIMIT) -> Any:
-    """A Python file is run, so it must be trusted. Any other file is read as OSiL."""
+    """A Python file is run, so it must be trusted. Any other file goes to `read_model`."""
     is_script = path.suffix.lower() == ".py"
-    model = _run(path) if is_script else read_osil(path, size_limit)
+    model = _run(path) if is_script else read_model(path, size_limit)
     if isinstance(model, pyo.Model) and not model.is_constructed():
-        return _instance(model, path, data)
+        return create_instance(model, path, data)
     if data:
         raise ValueError(f"{path} holds its own data; --data is for an AbstractModel, so drop it")
     return model
-
-
-def _instance(model: Any, path: Path, data: Sequence[Path]) -> Any:
-    remedy = "check the data" if data else "pass its data with --data FILE"
-    try:
-        portal = pyo.DataPortal(model=model)
-        for file in data:
-            if not file.is_file():
-                raise FileNotFoundError(f"{file}: no such file")
-            portal.load(filename=str(file))
-        instance = model.create_instance(portal)
-        if not data and next(instance.component_data_objects(pyo.Var), None) is None:
-            raise ValueError("it has no variables")
-    # Rules are the user's code, and Pyomo's parsers raise all kinds.
-    except Exception as error:
-        raise ValueError(
-            f"{path}: cannot build the AbstractModel ({briefly(error)}); {remedy}"
-        ) from None
-    return instance
 
 
 def _run(path: Path) -> Any:

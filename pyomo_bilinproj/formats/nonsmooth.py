@@ -1,4 +1,4 @@
-"""OSiL's signpower, min and max, through abs, because no Pyomo writer takes them as they are.
+"""Signpower, min and max through abs, because no Pyomo writer takes them as they are.
 
 That repeats operands, and each repeat is paid again by whatever walks the expression.
 """
@@ -6,15 +6,16 @@ That repeats operands, and each repeat is paid again by whatever walks the expre
 from __future__ import annotations
 
 from typing import Any
-from xml.etree.ElementTree import Element
 
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from .osil_xml import OsilError, number
+from .errors import FormatError
 
 # OSiL's writers and solvers take this for infinity.
 _INFINITE = 1e20
-_HUGE = 1e12
+# Beside an operand of this size that varies, the sum of two and their distance loses the small one.
+HUGE = 1e12
+NODES_FOR_A_COEFFICIENT = 4
 
 
 def signpower(base: Any, exponent: Any) -> Any:
@@ -26,16 +27,7 @@ def signpower(base: Any, exponent: Any) -> Any:
         return ((abs(base) + base) / 2) ** exponent - ((abs(base) - base) / 2) ** exponent
     if (least is not None and least >= 1) or (most is not None and most < 0):
         return base * abs(base) ** (exponent - 1)
-    raise OsilError("<signpower> with an exponent that can be 0 is not supported; bound it")
-
-
-def check_precision(node: Element) -> None:
-    """Beside a huge operand that varies, the sum of two and their distance loses the small one."""
-    inner = (leaf for operand in node if operand.tag != "number" for leaf in operand.iter())
-    if any(abs(number(leaf, name, 0)) >= _HUGE for leaf in inner for name in ("value", "coef")):
-        raise OsilError(
-            f"a number beyond {_HUGE:g} within an operand of <{node.tag}> is not supported"
-        )
+    raise FormatError("<signpower> with an exponent that can be 0 is not supported; bound it")
 
 
 def extreme(sign: float, *operands: Any) -> Any:

@@ -1,0 +1,107 @@
+"""From a file to its lines: gzip, encodings, line ends, and guards against endless files."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import locale
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from io import BufferedIOBase
+
+from .errors import FormatError, check_size
+
+MAX_BYTES = 2**30
+CHUNK_BYTES = 2**20
+# Generous, so that long names and comments never count against a model within the size limit.
+_BYTES_FOR_A_COEFFICIENT, _LINES_FOR_A_COEFFICIENT, _SPARE_LINES = 512, 8, 1000
+_GZIP_MAGIC = b"\x1f\x8b"
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Without a mark, the zero bytes of the first character give a wide encoding away.
+_ZERO_PATTERNS = (
+    (rb"[^\0]\0\0\0", "utf-32-le"),
+    (rb"\0\0\0[^\0]", "utf-32-be"),
+    (rb"[^\0]\0", "utf-16-le"),
+    (rb"\0[^\0]", "utf-16-be"),
+)
+# The first line of what CPLEX writes.
+_DECLARATION = re.compile(rb"[\\*] ?ENCODING=([\w-]{1,40})")
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[BufferedIOBase]:
+    """The file's bytes, unpacked if they are gzipped."""
+    with open(path, "rb") as file:
+        zipped = file.read(2) == _GZIP_MAGIC
+    try:
+        with gzip.open(path) if zipped else open(path, "rb") as stream:
+            yield stream
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise FormatError(f"damaged gzip data: {error}") from None
+
+
+def read_bytes(path: str | os.PathLike[str], size_limit: int) -> bytes:
+    """The unpacked content, unless it is more than a model within the size limit could fill."""
+    chunks, size = [], 0
+    with opened(path) as file:
+        while chunk := file.read(CHUNK_BYTES):
+            check_size(size // _BYTES_FOR_A_COEFFICIENT, size_limit, ", to judge by its length")
+            size += len(chunk)
+            if size > MAX_BYTES:
+                raise FormatError(f"the file holds more than {MAX_BYTES:,} bytes")
+            chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark or the width of the first character shows."""
+    marked = [name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)]
+    marked += [name for pattern, name in _ZERO_PATTERNS if re.match(pattern, start)]
+    return marked[0] if marked else None
+
+
+def decode(content: bytes) -> tuple[str, str | None]:
+    """The text with plain line ends, and the code page if one had to be assumed.
+
+    Text that is not marked is UTF-8 if it can be. Otherwise it is in the encoding that it declares,
+    in this machine's code page, or in that of Western Windows.
+    """
+    if marked := marked_encoding(content):
+        try:
+            return _tidied(content.decode(marked)), None
+        except UnicodeError as error:
+            raise FormatError(f"damaged text: {error}") from None
+    for encoding in (b"utf-8", *_DECLARATION.findall(content[:60])):
+        with suppress(UnicodeError, LookupError):
+            return _tidied(content.decode(encoding.decode())), None
+    for code_page in (locale.getpreferredencoding(False), "cp1252"):
+        with suppress(UnicodeError):
+            return _tidied(content.decode(code_page)), code_page
+    return _tidied(content.decode("latin-1")), "latin-1"
+
+
+def _tidied(text: str) -> str:
+    # DOS ends a file with Ctrl-Z, and a tool that adds a mark may not look for one first.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def numbered_lines(text: str, size_limit: int) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank with its number, and without the white space at its end."""
+    lines = text.count("\n") - _SPARE_LINES
+    check_size(lines // _LINES_FOR_A_COEFFICIENT, size_limit, ", to judge by its length")
+    number, position = 1, 0
+    for match in re.finditer(r"[^\n]+", text):
+        number += text.count("\n", position, match.start())
+        position = match.end()
+        if line := match[0].rstrip():
+            yield number, line

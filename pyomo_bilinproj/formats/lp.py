@@ -1,0 +1,235 @@
+"""Read the LP format of CPLEX, as CPLEX, Gurobi, SCIP, HiGHS and Pyomo write it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import pyomo.environ as pyo
+
+from .draft import Column, Draft, Row, as_bound, check_sides
+from .errors import FormatError, finite, quoted
+from .lp_tokens import Token, tokens
+
+_SENSES = {"minimize": pyo.minimize, "maximize": pyo.maximize}
+_SIGNS = {"+": 1.0, "-": -1.0}
+_INFINITY = ("inf", "infinity")
+
+
+def parse_lp(text: str, size_limit: int) -> pyo.ConcreteModel:
+    """Build the model from the objective, constraints, bounds, integer lists and SOS of a text."""
+    parser = _Parser(text, size_limit)
+    try:
+        parser.read()
+    except FormatError as error:
+        raise FormatError(str(error), error.line or parser.last.line) from None
+    return parser.draft.build()
+
+
+class _Parser:
+    """Recursive descent with one token of lookahead, and a method for each kind of record."""
+
+    def __init__(self, text: str, size_limit: int) -> None:
+        self.draft = Draft(size_limit)
+        self._tokens = tokens(text, size_limit)
+        self.last = self._next = Token("", "", 0)
+        self._bounded: set[str] = set()
+
+    def read(self) -> None:
+        readers: dict[str, Callable[[], None]] = {
+            "constraints": self._constraint,
+            "bounds": self._bound,
+            "generals": self._general,
+            "integers": self._integer,
+            "binaries": self._binary,
+            "semicontinuous": self._semicontinuous,
+            "sos": self._sos,
+        }
+        self._take()
+        if self._next.section not in _SENSES:
+            raise self._unexpected("Minimize or Maximize")
+        self._objective()
+        while (header := self._expect("section", "+, - or a section, up to End")).section != "end":
+            if header.section in _SENSES:
+                raise FormatError(f"several objectives are not supported: {quoted(header.text)}")
+            if header.section not in readers:
+                raise FormatError(f"the section {quoted(header.text)} is not supported")
+            while self._next.kind not in ("section", ""):
+                readers[header.section]()
+        if self._next.kind:
+            raise self._unexpected("nothing after End")
+
+    def _objective(self) -> None:
+        self.draft.sense = _SENSES[self._take().section]
+        if self._next.text.lower() in ("multi", "multi-objectives") and (
+            self._next.line == self.last.line
+        ):
+            raise FormatError("several objectives are not supported: 'multi-objectives'")
+        self.draft.objective = Row(self._label())
+        self._sum(self.draft.objective)
+
+    def _constraint(self) -> None:
+        row = self.draft.add_row(self._label())
+        self._sum(row)
+        relation = self._expect("relation", "+, - or a relation such as <=").text
+        _restrict(row, relation, self._side())
+        if self._next.kind == "->":
+            raise FormatError(f"the indicator constraint {quoted(row.name)} is not supported")
+        if self._next.line == self.last.line and self._next.kind not in ("label", ""):
+            raise self._unexpected("only a number on the right-hand side")
+
+    def _sum(self, row: Row) -> None:
+        """Read linear terms, bracketed quadratic ones and, in the objective, constants."""
+        is_first = True
+        while self._next.kind in _SIGNS or (
+            is_first and self._next.kind in ("number", "name", "[")
+        ):
+            is_first, sign = False, self._sign()
+            if self._accept("["):
+                self._quadratic_terms(row, sign)
+                continue
+            number = self._accept("number")
+            coefficient = sign * (float(number.text) if number else 1.0)
+            if number and self._next.kind != "name":
+                # Gurobi would take the number for a name, and the others refuse it.
+                if row is not self.draft.objective and coefficient:
+                    raise FormatError(f"the constant {number.text} must be on the right-hand side")
+                row.rest = finite(row.rest + coefficient, "the objective's constant")
+            else:
+                self.draft.add_term(row, coefficient, self._position())
+        if self._next.kind in ("*", "^"):
+            raise self._unexpected("products and squares only within [ ]")
+
+    def _quadratic_terms(self, row: Row, sign: float) -> None:
+        is_objective = row is self.draft.objective
+        scale, is_first = sign / 2 if is_objective else sign, True
+        while not self._accept("]"):
+            if not is_first and self._next.kind not in _SIGNS:
+                raise self._unexpected("+, - or ]")
+            is_first, coefficient = False, self._sign()
+            if number := self._accept("number"):
+                coefficient *= float(number.text)
+            first = second = self._position()
+            if self._accept("^"):
+                self._expect_two("the exponent 2")
+            else:
+                self._expect("*", "* or ^2")
+                second = self._position()
+            self.draft.add_term(row, scale * coefficient, first, second)
+        if is_objective:
+            # Without it CPLEX still halves the terms, and Gurobi does not.
+            self._expect("/", "/ 2 after the objective's quadratic terms")
+            self._expect_two("the divisor 2")
+
+    def _bound(self) -> None:
+        """Read `x free`, or a variable with a relation and a number on one side or both."""
+        word = self._next.text
+        is_infinity = word.lower() in _INFINITY and word not in self.draft.positions
+        if self._next.kind != "name" or is_infinity:
+            side = self._side()
+            relation = self._expect("relation", "a relation such as <=").text
+            column = self._column()
+            _restrict(column, relation.translate(str.maketrans("<>", "><")), side)
+            if second := self._accept("relation"):
+                if not set("<>") & set(relation) & set(second.text):
+                    raise FormatError(f"the two relations of {quoted(column.name)} do not agree")
+                _restrict(column, second.text, self._side())
+        else:
+            column = self._column()
+            if self._next.kind == "name" and self._next.text.lower() == "free":
+                self._take()
+                column.lower, column.upper = -math.inf, math.inf
+            else:
+                relation = self._expect("relation", "a relation such as <=, or free").text
+                _restrict(column, relation, self._side())
+        self._bounded.add(column.name)
+
+    def _general(self) -> None:
+        self._column().is_integer = True
+
+    def _integer(self) -> None:
+        column = self._column()
+        if column.name not in self._bounded:
+            raise FormatError(
+                f"{quoted(column.name)} has no bounds, so under Integers it is binary for CPLEX "
+                "and not for Gurobi; list it under Generals or Binaries"
+            )
+        column.is_integer = True
+
+    def _binary(self) -> None:
+        self._column().is_binary = True
+
+    def _semicontinuous(self) -> None:
+        """HiGHS writes this section even when it is empty, so only a member is refused."""
+        name = self._take().text
+        raise FormatError(f"the semicontinuous variable {quoted(name)} is not supported")
+
+    def _sos(self) -> None:
+        """Read a member `x:1`, or a heading `name: S1::`, whose name is optional."""
+        label = self._expect("label", "a name and a colon")
+        if self._next.kind in ("label", ":"):
+            kind = self._accept("label") or label
+            self._expect(":", "S1:: or S2::")
+            if kind.text.upper() not in ("S1", "S2"):
+                raise FormatError(f"the SOS type {quoted(kind.text)} is not supported")
+            self.draft.add_set("" if kind is label else label.text, int(kind.text[1]), label.line)
+        elif self.draft.sets:
+            position = self.draft.position(label.text)
+            self.draft.add_member(self.draft.sets[-1], position, self._signed_number())
+        else:
+            raise self._unexpected("S1:: or S2::")
+
+    def _label(self) -> str:
+        label = self._accept("label")
+        return label.text if label else ""
+
+    def _position(self) -> int:
+        return self.draft.position(self._expect("name", "a variable").text)
+
+    def _column(self) -> Column:
+        return self.draft.columns[self._position()]
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while self._next.kind in _SIGNS:
+            sign *= _SIGNS[self._take().kind]
+        return sign
+
+    def _signed_number(self) -> float:
+        sign = self._sign()
+        is_infinity = self._next.kind == "name" and self._next.text.lower() in _INFINITY
+        token = self._take() if is_infinity else self._expect("number", "a number")
+        return sign * float(token.text)
+
+    def _side(self) -> float:
+        return as_bound(self._signed_number())
+
+    def _expect_two(self, expected: str) -> None:
+        if self._next.kind != "number" or float(self._next.text) != 2:
+            raise self._unexpected(expected)
+        self._take()
+
+    def _take(self) -> Token:
+        self.last, self._next = self._next, next(self._tokens, Token("", "", self._next.line))
+        return self.last
+
+    def _accept(self, kind: str) -> Token | None:
+        return self._take() if self._next.kind == kind else None
+
+    def _expect(self, kind: str, expected: str) -> Token:
+        if self._next.kind != kind:
+            raise self._unexpected(expected)
+        return self._take()
+
+    def _unexpected(self, expected: str) -> FormatError:
+        found = quoted(self._next.text) if self._next.kind else "the end of the file"
+        return FormatError(f"expected {expected}, found {found}", self._next.line)
+
+
+def _restrict(holder: Column | Row, relation: str, side: float) -> None:
+    """Set the side that `holder relation side` states; both for an equation."""
+    if "<" not in relation:
+        holder.lower = side
+    if ">" not in relation:
+        holder.upper = side
+    check_sides(holder)

@@ -1,0 +1,317 @@
+"""Read an MPS file, free or fixed, with the quadratic and SOS sections of CPLEX and Gurobi."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import pyomo.environ as pyo
+
+from .decoding import numbered_lines
+from .draft import Draft, Row, as_bound, check_sides
+from .errors import FormatError, check_size, finite, quoted, to_number
+
+_SENSES = dict.fromkeys(("MIN", "MINIMIZE"), pyo.minimize)
+_SENSES |= dict.fromkeys(("MAX", "MAXIMIZE"), pyo.maximize)
+# The columns of the six fields of the fixed format.
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_MOST_FIELDS = 8
+# Bound type -> the sides that it sets, and to what; None stands for the number on the line.
+_BOUND_TYPES: dict[str, dict[str, float | None]] = {
+    "LO": {"lower": None},
+    "LI": {"lower": None},
+    "UP": {"upper": None},
+    "UI": {"upper": None},
+    "FX": {"lower": None, "upper": None},
+    "FR": {"lower": -math.inf, "upper": math.inf},
+    "MI": {"lower": -math.inf},
+    "PL": {"upper": math.inf},
+    "BV": {},
+}
+_SYMMETRY_TOLERANCE = 1e-9
+
+
+def parse_mps(text: str, size_limit: int) -> pyo.ConcreteModel:
+    """Build the model from the free format or, if that fails, from the fixed one.
+
+    The two differ only where names hold spaces, and such a file cannot pass as free.
+    """
+    errors = []
+    for split in (_free_fields, _fixed_fields):
+        parser = _Parser(size_limit, split)
+        try:
+            parser.read(numbered_lines(text, size_limit))
+        except FormatError as error:
+            errors.append((parser.line, FormatError(str(error), error.line or parser.line)))
+        else:
+            return parser.draft.build()
+    # The format that got further is the file's.
+    raise max(errors, key=lambda failure: failure[0])[1]
+
+
+def _free_fields(line: str) -> list[str]:
+    return line.split(None, _MOST_FIELDS)
+
+
+def _fixed_fields(line: str) -> list[str]:
+    gaps = [line[end:begin] for (_, end), (begin, _) in pairwise(_FIXED_FIELDS)]
+    # Punched cards have a sequence number from column 73 on.
+    if "".join([line[0], *gaps, line[61:72]]).strip():
+        raise FormatError(f"{quoted(line.strip())} does not keep to the columns of fixed MPS")
+    return [field for begin, end in _FIXED_FIELDS if (field := line[begin:end].strip())]
+
+
+class _Parser:
+    """One pass over the lines, with a method for the records of each section."""
+
+    def __init__(self, size_limit: int, split: Callable[[str], list[str]]) -> None:
+        self.draft, self.line = Draft(size_limit), 0
+        self._size_limit, self._split = size_limit, split
+        self._section, self._indent = "", 0
+        self._rows: dict[str, tuple[str, Row]] = {}
+        self._objective_name: str | None = None
+        self._is_in_markers = False
+        self._marked: set[int] = set()
+        self._bounded: set[int] = set()
+        # What the file has stated so far, by (what, row or column).
+        self._stated: dict[tuple[str, str], float] = {}
+        self._vector_names: dict[str, str] = {}
+        # Pyomo leaves a column out of COLUMNS if it has no linear term. Position -> line.
+        self._only_in_bounds: dict[int, int] = {}
+        self._quadratic_row = Row("")
+        # For a pair of columns in QMATRIX: the entry above the diagonal, that below, and the line.
+        self._mirrored: dict[tuple[int, int], tuple[list[float], int]] = {}
+        self._readers: dict[str, Callable[[list[str]], None]] = {
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._choose_objective,
+            "ROWS": self._row,
+            "LAZYCONS": self._row,
+            "COLUMNS": self._column,
+            "RHS": self._right_hand_side,
+            "RANGES": self._range,
+            "BOUNDS": self._bound,
+            "SOS": self._sos,
+            "QUADOBJ": self._quadratic,
+            "QMATRIX": self._quadratic,
+            "QCMATRIX": self._quadratic,
+        }
+
+    def read(self, lines: Iterator[tuple[int, str]]) -> None:
+        for self.line, line in lines:
+            if line[0] == "*":
+                continue
+            self._indent = len(line) - len(line.lstrip())
+            if self._section == "ENDATA":
+                raise FormatError(f"{quoted(line.strip())} follows ENDATA")
+            if not self._indent and line.upper() not in _SENSES:
+                self._header(line)
+            elif self._section in ("OBJSENSE", "OBJNAME"):
+                self._readers[self._section]([line.strip()])
+            elif self._section in self._readers and (fields := self._split(line)):
+                self._readers[self._section](fields)
+            else:
+                raise FormatError(f"expected a section such as ROWS, found {quoted(line.strip())}")
+        if self._section != "ENDATA":
+            raise FormatError("the file ends without ENDATA")
+        self._finish()
+
+    def _header(self, line: str) -> None:
+        word = line.split(None, 1)[0]
+        self._section, rest = word.upper(), line[len(word) :].strip()
+        if self._section == "NAME":
+            self.draft.name = rest or self.draft.name
+        elif self._section not in (*self._readers, "ENDATA"):
+            raise FormatError(f"the section {quoted(word)} is not supported")
+        elif self._section == "QCMATRIX":
+            kind, self._quadratic_row = self._known_row(rest)
+            if kind == "N":
+                raise FormatError(f"QCMATRIX needs a constraint, and {quoted(rest)} is none")
+        elif rest and self._section in ("OBJSENSE", "OBJNAME"):
+            self._readers[self._section]([rest])
+        # Gurobi may give the lazy constraints a level.
+        elif rest and self._section != "LAZYCONS":
+            raise FormatError(f"{quoted(rest)} follows {word}; a record must begin with a space")
+        elif self._section in ("QUADOBJ", "QMATRIX"):
+            self._quadratic_row = self.draft.objective = self.draft.objective or Row("")
+
+    def _sense(self, fields: list[str]) -> None:
+        word = fields[0]
+        if word.upper() not in _SENSES:
+            raise FormatError(f"OBJSENSE must be MIN or MAX, and is {quoted(word)}")
+        self.draft.sense = _SENSES[word.upper()]
+
+    def _choose_objective(self, fields: list[str]) -> None:
+        if self._rows:
+            raise FormatError("OBJNAME must come before ROWS")
+        self._objective_name = fields[0]
+
+    def _row(self, fields: list[str]) -> None:
+        fields, kind = self._without_comment(fields, 2), fields[0].upper()
+        if kind == "N" and len(fields) == 6:
+            raise FormatError(f"several objectives are not supported: {quoted(fields[1])}")
+        if kind not in ("N", "L", "G", "E") or len(fields) != 2:
+            raise _unexpected("N, L, G or E and a name", fields)
+        name = fields[1]
+        if name in self._rows:
+            raise FormatError(f"the row {quoted(name)} is declared twice")
+        row = Row(name) if kind == "N" else self.draft.add_row(name)
+        if kind == "N" and not self.draft.objective and self._objective_name in (None, name):
+            self.draft.objective = row
+        self._rows[name] = kind, row
+        check_size(len(self._rows) - 1, self._size_limit)
+        self._set_sides(name)
+
+    def _column(self, fields: list[str]) -> None:
+        if len(fields) > 2 and fields[-2].upper() == "'MARKER'":
+            if fields[-1].upper() not in ("'INTORG'", "'INTEND'"):
+                raise FormatError(f"the marker {quoted(fields[-1])} is not supported")
+            self._is_in_markers = fields[-1].upper() == "'INTORG'"
+            return
+        fields = self._without_comment(fields, 3)
+        if len(fields) not in (3, 5):
+            raise _unexpected("a column, then one or two rows with a number each", fields)
+        position = self.draft.position(fields[0])
+        if self._is_in_markers:
+            self.draft.columns[position].is_integer = True
+            self._marked.add(position)
+        for name, number in zip(fields[1::2], fields[2::2]):
+            self.draft.add_term(self._known_row(name)[1], to_number(number), position)
+
+    def _right_hand_side(self, fields: list[str]) -> None:
+        for name, number in self._entries(fields):
+            kind, row = self._known_row(name)
+            self._state("right-hand side", name, number if kind == "N" else as_bound(number))
+            if kind == "N":
+                row.rest = -finite(number, f"the constant of {quoted(name)}")
+            self._set_sides(name)
+
+    def _range(self, fields: list[str]) -> None:
+        for name, number in self._entries(fields):
+            if self._known_row(name)[0] == "N":
+                raise FormatError(f"{quoted(name)} is no constraint, and so has no range")
+            self._state("range", name, as_bound(number))
+            self._set_sides(name)
+
+    def _set_sides(self, name: str) -> None:
+        """Set a row's sides from its type, right-hand side and range, as far as they are read."""
+        kind, row = self._rows[name]
+        side = self._stated.get(("right-hand side", name), 0.0)
+        width = self._stated.get(("range", name), 0.0 if kind == "E" else math.inf)
+        if kind == "N":
+            return
+        if kind == "L" or (kind == "E" and width < 0):
+            row.lower, row.upper = -math.inf if math.isinf(width) else side - abs(width), side
+        else:
+            row.lower, row.upper = side, math.inf if math.isinf(width) else side + abs(width)
+        check_sides(row)
+
+    def _entries(self, fields: list[str]) -> list[tuple[str, float]]:
+        """The rows and numbers of a record in RHS or RANGES, whose vector need not be named."""
+        fields = self._without_comment(fields, 3)
+        if not 2 <= len(fields) <= 5:
+            raise _unexpected("one or two rows with a number each", fields)
+        if len(fields) % 2:
+            self._check_vector(fields.pop(0))
+        return [(name, to_number(number)) for name, number in zip(fields[::2], fields[1::2])]
+
+    def _bound(self, fields: list[str]) -> None:
+        kind, rest = fields[0].upper(), self._without_comment(fields, 4)[1:]
+        if kind not in _BOUND_TYPES:
+            raise FormatError(f"the bound type in {quoted(' '.join(fields))} is not supported")
+        known, needs_number = self.draft.positions, None in _BOUND_TYPES[kind].values()
+        # The vector need not be named, and a type without a number may still be given one.
+        if len(rest) == 3 or (
+            len(rest) == 2 and not needs_number and (rest[1] in known or rest[0] not in known)
+        ):
+            self._check_vector(rest.pop(0))
+        if not 1 + needs_number <= len(rest) <= 2:
+            raise _unexpected("a bound type, a column and its bound", fields)
+        name, number = rest[0], as_bound(to_number(rest[1])) if rest[1:] else 0.0
+        if name not in known:
+            self._only_in_bounds[self.draft.position(name)] = self.line
+        self._bounded.add(known[name])
+        column = self.draft.columns[known[name]]
+        column.is_integer |= kind in ("LI", "UI")
+        column.is_binary |= kind == "BV"
+        for side, value in _BOUND_TYPES[kind].items():
+            setattr(column, side, number if value is None else value)
+            self._state(f"{side} bound", name, getattr(column, side))
+        check_sides(column)
+
+    def _sos(self, fields: list[str]) -> None:
+        # A column may be called S1, but a member's name starts further right than a set's type.
+        is_member = fields[0] in self.draft.positions and self._indent > 2
+        if fields[0].upper() in ("S1", "S2") and not is_member:
+            names = fields[2:] if fields[1:2] == ["SOS"] else fields[1:]
+            self.draft.add_set(names[0] if names else "", int(fields[0][1]), self.line)
+            return
+        member = fields[0].rsplit(":", 1) if len(fields) == 1 else fields
+        if len(member) == 3 and self.draft.sets and member[0] == self.draft.sets[-1].name:
+            member = member[1:]
+        if len(member) != 2 or not self.draft.sets:
+            raise _unexpected("S1 or S2 and a name, then columns with their weights", fields)
+        position = self._known_column(member[0])
+        self.draft.add_member(self.draft.sets[-1], position, to_number(member[1]))
+
+    def _quadratic(self, fields: list[str]) -> None:
+        """QCMATRIX lists Q of x'Qx, QMATRIX that of x'Qx / 2, and QUADOBJ a triangle of that."""
+        if len(fields) != 3:
+            raise _unexpected("two columns and a number", fields)
+        i, j = self._known_column(fields[0]), self._known_column(fields[1])
+        entry = to_number(fields[2])
+        is_halved = self._section == "QMATRIX" or (self._section == "QUADOBJ" and i == j)
+        self.draft.add_term(self._quadratic_row, entry / 2 if is_halved else entry, *sorted((i, j)))
+        if self._section == "QMATRIX" and i != j and entry:
+            sums, _ = self._mirrored.setdefault((min(i, j), max(i, j)), ([0.0, 0.0], self.line))
+            sums[i > j] += entry
+
+    def _finish(self) -> None:
+        columns = self.draft.columns
+        if self._objective_name and not (self.draft.objective and self.draft.objective.name):
+            raise FormatError(f"OBJNAME is {quoted(self._objective_name)}, which is no N row")
+        for position, line in self._only_in_bounds.items():
+            raise FormatError(f"the column {quoted(columns[position].name)} is unknown", line)
+        for pair, (sums, line) in self._mirrored.items():
+            if not math.isclose(*sums, rel_tol=_SYMMETRY_TOLERANCE):
+                names = " and ".join(quoted(columns[k].name) for k in pair)
+                raise FormatError(f"QMATRIX is not symmetric in {names}; use QUADOBJ", line)
+        # These two defaults are those of CPLEX and Gurobi.
+        for position in self._marked - self._bounded:
+            columns[position].upper = 1.0
+        for column in columns:
+            if column.upper < 0 and ("lower bound", column.name) not in self._stated:
+                column.lower = -math.inf
+
+    def _state(self, what: str, name: str, number: float) -> None:
+        """Solvers disagree on which of two values counts, so only an infinite one may change."""
+        earlier = self._stated.get((what, name), number)
+        if earlier != number and math.isfinite(earlier):
+            raise FormatError(f"{quoted(name)} gets a second {what}")
+        self._stated[what, name] = number
+
+    def _check_vector(self, name: str) -> None:
+        if self._vector_names.setdefault(self._section, name) != name:
+            raise FormatError(f"a second vector {quoted(name)} in {self._section} is not supported")
+
+    def _without_comment(self, fields: list[str], count: int) -> list[str]:
+        """A dollar sign begins a comment, if the record is complete and it begins no row's name."""
+        for k in range(count, len(fields)):
+            if fields[k][0] == "$" and fields[k] not in self._rows:
+                return fields[:k]
+        return fields
+
+    def _known_row(self, name: str) -> tuple[str, Row]:
+        if name not in self._rows:
+            raise FormatError(f"the row {quoted(name)} is unknown")
+        return self._rows[name]
+
+    def _known_column(self, name: str) -> int:
+        if name not in self.draft.positions:
+            raise FormatError(f"the column {quoted(name)} is unknown")
+        self._only_in_bounds.pop(self.draft.positions[name], None)
+        return self.draft.positions[name]
+
+
+def _unexpected(expected: str, fields: list[str]) -> FormatError:
+    return FormatError(f"expected {expected}, found {quoted(' '.join(fields))}")
