@@ -30,7 +30,7 @@ def create_instance(model: Any, script: Path, data: Sequence[Path]) -> Any:
         sources |= {name: file for name in after if after[name] != before.get(name)}
     try:
         instance = model.create_instance(portal)
-        if not data and next(instance.component_data_objects(pyo.Var), None) is None:
+        if next(instance.component_data_objects(pyo.Var), None) is None:
             raise ValueError("it has no variables")
     # Rules are the user's code, and raise all kinds.
     except Exception as error:
@@ -71,6 +71,11 @@ def _load(portal: Any, file: Path) -> None:
             else:
                 copy.write_bytes(file.read_bytes())
             portal.load(filename=str(copy))
+        except UnicodeEncodeError as error:
+            raise ValueError(
+                f"{file}: Pyomo reads data as {error.encoding} here, which cannot hold "
+                f"{error.object[error.start]!a}; set the environment variable PYTHONUTF8=1"
+            ) from None
         # Pyomo's parsers raise all kinds.
         except Exception as error:
             reason = briefly(ValueError(str(error).replace(str(copy), file.name)))

@@ -36,6 +36,8 @@ _ZERO_PATTERNS = (
 )
 # The first line of what CPLEX writes.
 _DECLARATION = re.compile(rb"[\\*] ?ENCODING=([\w-]{1,40})")
+# From the surrogate that stands for a byte outside UTF-8 to its character.
+_WESTERN = {0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(128, 256)}
 
 
 @contextmanager
@@ -74,7 +76,8 @@ def decode(content: bytes) -> tuple[str, str | None]:
     """The text with plain line ends, and the code page if one had to be assumed.
 
     Text that is not marked is UTF-8 if it can be. Otherwise it is in the encoding that it declares,
-    in this machine's code page, or in that of Western Windows.
+    or in this machine's code page. At last only the bytes that are not UTF-8 are taken for Western
+    Windows, so that one stray byte does not garble every name.
     """
     if marked := marked_encoding(content):
         try:
@@ -84,10 +87,11 @@ def decode(content: bytes) -> tuple[str, str | None]:
     for encoding in (b"utf-8", *_DECLARATION.findall(content[:60])):
         with suppress(UnicodeError, LookupError):
             return _tidied(content.decode(encoding.decode())), None
-    for code_page in (locale.getpreferredencoding(False), "cp1252"):
+    code_page = locale.getpreferredencoding(False)
+    if codecs.lookup(code_page).name != "cp1252":
         with suppress(UnicodeError):
             return _tidied(content.decode(code_page)), code_page
-    return _tidied(content.decode("latin-1")), "latin-1"
+    return _tidied(content.decode("utf-8", "surrogateescape").translate(_WESTERN)), "cp1252"
 
 
 def _tidied(text: str) -> str:

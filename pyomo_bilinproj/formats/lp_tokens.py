@@ -47,6 +47,8 @@ _ENDED_BY_SPACE = re.compile(
     rf"{_LABEL}|(?P<number>{_NUMBER})(?!\S)|(?P<relation>{_RELATION})(?!\S)"
     r"|(?P<operator>->|[-+*/^:\[\]])|(?P<name>\S+)"
 )
+# Both write any name as it is, even one that begins with a sign or holds the comment character.
+_ODD_NAME = re.compile(r"(?<!\S)(?:[+-](?![\s\d.>]|inf|$)|[^\s\\]+\\)", re.IGNORECASE)
 
 
 class Token(NamedTuple):
@@ -66,7 +68,11 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
     keywords = _Keywords(are_never_indented=by_gurobi or by_scip)
     count, kind = -_SPARE_TOKENS, ""
     for number, line in numbered_lines(text, size_limit):
-        line = line.partition("\\")[0].rstrip()
+        line, backslash, comment = line.partition("\\")
+        if (by_gurobi or by_scip) and (odd := _ODD_NAME.search(line + backslash)):
+            word = (line + backslash + comment)[odd.start() :].split(None, 1)[0]
+            raise FormatError(f"{quoted(word)} may be a name or an expression", number)
+        line = line.rstrip()
         keyword = keywords.find(line, number, is_in_term=kind in ("+", "-", "*", "["))
         if keyword:
             kind = "section"

@@ -130,6 +130,7 @@ class _Parser:
         self._objectives = [draft.objective] if draft.objective else []
         self._segments: set[str] = set()
         self._nonzeros = dict.fromkeys("JG", 0)
+        self._nonlinear_entries = dict.fromkeys("JG", 0)
         self._suffixes: dict[str, dict[int, float]] = {"sosno": {}, "ref": {}}
 
     def read(self) -> None:
@@ -171,9 +172,10 @@ class _Parser:
         if letter == "O":
             self.draft.sense = (pyo.minimize, pyo.maximize)[self._stream.index(2, "the sense")]
         try:
-            row.rest = self._expressions.read()
+            row.rest, variables = self._expressions.read()
         except FormatError as error:
             raise FormatError(f"{error}, in {quoted(row.name)}") if row.name else error from None
+        self._nonlinear_entries["J" if letter == "C" else "G"] += variables
 
     def _linear_part(self, letter: str) -> None:
         row = self._row(letter)
@@ -261,9 +263,9 @@ class _Parser:
         for segment in needed:
             if segment not in self._segments:
                 raise FormatError(f"the segment {segment} is missing")
-        # SCIP writes no k segment, and counts nonlinear variables that it does not list.
-        unlisted = 0 if "k" in self._segments else self._expressions.references
         for letter, found in self._nonzeros.items():
+            # SCIP writes no k segment, and counts nonlinear variables that it does not list.
+            unlisted = 0 if "k" in self._segments else self._nonlinear_entries[letter]
             if found + unlisted < header.nonzeros[letter]:
                 raise FormatError(
                     f"the {letter} segments hold {found} entries of {header.nonzeros[letter]}"

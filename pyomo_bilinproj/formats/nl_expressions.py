@@ -65,11 +65,12 @@ class ExpressionReader:
     def __init__(self, stream: Stream, variables: Sequence[Any], size_limit: int) -> None:
         self._stream, self._size_limit, self._nodes = stream, size_limit, 0
         self._operands = {k: _Operand(variable) for k, variable in enumerate(variables)}
-        self.references = 0
+        self._referenced: set[int] = set()
 
-    def read(self) -> Any:
-        """The next expression of the stream, as a float or a Pyomo expression."""
-        return self._tree().value
+    def read(self) -> tuple[Any, int]:
+        """The next expression, as a float or a Pyomo expression, and how many variables it has."""
+        self._referenced.clear()
+        return self._tree().value, len(self._referenced)
 
     def define(self, index: int, linear_terms: int) -> None:
         """Read a defined variable. Its expression then stands wherever the file refers to it."""
@@ -129,7 +130,7 @@ class ExpressionReader:
         if index not in self._operands:
             raise FormatError(f"the variable v{index} is not defined")
         self._count(self._operands[index].size)
-        self.references += 1
+        self._referenced.add(index)
         return self._operands[index]
 
     def _constant(self, letter: str) -> _Operand:
