@@ -16,6 +16,7 @@ from .output import briefly
 
 # Pyomo opens these as text in the machine's own encoding.
 _TEXT_SUFFIXES = (".dat", ".json", ".yaml", ".yml", ".csv", ".tab")
+_LINE = re.compile(r"(?<=line )\d+(?=,? column)", re.IGNORECASE)
 
 
 def create_instance(model: Any, script: Path, data: Sequence[Path]) -> Any:
@@ -65,6 +66,7 @@ def _load(portal: Any, file: Path) -> None:
         raise ValueError(f"{file}: a data file needs a suffix such as .dat")
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"data{suffix}")
+        skipped = _lines_counted(copy) if suffix == ".dat" else 0
         try:
             if suffix in _TEXT_SUFFIXES:
                 copy.write_text(_text(file))
@@ -78,8 +80,23 @@ def _load(portal: Any, file: Path) -> None:
             ) from None
         # Pyomo's parsers raise all kinds.
         except Exception as error:
-            reason = briefly(ValueError(str(error).replace(str(copy), file.name)))
-            raise ValueError(f"{file}: cannot read the data ({reason})") from None
+            reason = str(error).replace(str(copy), file.name)
+            reason = _LINE.sub(lambda line: str(int(line[0]) - skipped), reason)
+            raise ValueError(f"{file}: cannot read the data ({briefly(reason)})") from None
+
+
+def _lines_counted(scratch: Path) -> int:
+    """How far Pyomo's line numbers are ahead, because it counts on from one .dat file to the next.
+
+    An error that is known to be on line 1 shows that.
+    """
+    scratch.write_text(":=")
+    try:
+        pyo.DataPortal().load(filename=str(scratch))
+    except OSError as error:
+        if line := _LINE.search(str(error)):
+            return int(line[0]) - 1
+    return 0
 
 
 def _text(file: Path) -> str:

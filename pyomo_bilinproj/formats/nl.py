@@ -94,7 +94,8 @@ def _read_header(stream: TextStream, size_limit: int, length: int) -> _Header:
 def _named_draft(path: Path, header: _Header, size_limit: int) -> Draft:
     draft, rows = Draft(size_limit), header.constraints
     draft.columns = [Column(name) for name in _names(path, ".col", header.variables, 0, size_limit)]
-    draft.rows = [Row(name) for name in _names(path, ".row", rows, header.objectives, size_limit)]
+    # The objective's name comes last, and SCIP lists one even if there is no objective.
+    draft.rows = [Row(name) for name in _names(path, ".row", rows, 1, size_limit)]
     draft.objective = Row("objective") if header.objectives else None
     for positions in header.integers:
         for position in positions:
@@ -113,7 +114,7 @@ def _names(path: Path, suffix: str, count: int, spare: int, size_limit: int) -> 
                 names = [line.strip() for _, line in numbered_lines(text, size_limit)]
                 if not count <= len(names) <= count + spare:
                     raise FormatError(
-                        f"{len(names)} names are listed, but {path.name} needs {count + spare}; "
+                        f"{len(names)} names are listed, but {path.name} needs {count}; "
                         "write both files again, or remove this one"
                     )
             return names[:count]
@@ -130,7 +131,9 @@ class _Parser:
         self._objectives = [draft.objective] if draft.objective else []
         self._segments: set[str] = set()
         self._nonzeros = dict.fromkeys("JG", 0)
-        self._nonlinear_entries = dict.fromkeys("JG", 0)
+        # SCIP's header also counts each use of a variable in an expression. Its files are known by
+        # bounds that come before the expressions, and by having no k segment.
+        self._unlisted = dict.fromkeys("JG", 0)
         self._suffixes: dict[str, dict[int, float]] = {"sosno": {}, "ref": {}}
 
     def read(self) -> None:
@@ -175,7 +178,8 @@ class _Parser:
             row.rest, variables = self._expressions.read()
         except FormatError as error:
             raise FormatError(f"{error}, in {quoted(row.name)}") if row.name else error from None
-        self._nonlinear_entries["J" if letter == "C" else "G"] += variables
+        if "b" in self._segments:
+            self._unlisted["J" if letter == "C" else "G"] += variables
 
     def _linear_part(self, letter: str) -> None:
         row = self._row(letter)
@@ -264,8 +268,7 @@ class _Parser:
             if segment not in self._segments:
                 raise FormatError(f"the segment {segment} is missing")
         for letter, found in self._nonzeros.items():
-            # SCIP writes no k segment, and counts nonlinear variables that it does not list.
-            unlisted = 0 if "k" in self._segments else self._nonlinear_entries[letter]
+            unlisted = 0 if "k" in self._segments else self._unlisted[letter]
             if found + unlisted < header.nonzeros[letter]:
                 raise FormatError(
                     f"the {letter} segments hold {found} entries of {header.nonzeros[letter]}"

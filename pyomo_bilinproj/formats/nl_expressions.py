@@ -43,6 +43,10 @@ _OPERATORS: dict[int, tuple[str, int | None, Callable[..., Any]]] = {
     29: (">", 2, lambda a, b: [a > b]),
     35: ("if", 3, _choose),
     54: ("sum", None, lambda *terms: sum(terms, 0.0)),
+    # SCIP writes these for a constant exponent, a square and a constant base.
+    76: ("^", 2, operator.pow),
+    77: ("^", 1, lambda a: a**2),
+    78: ("^", 2, operator.pow),
     **{code: (name, 1, getattr(pyo, name)) for code, name in _FUNCTIONS.items()},
 }
 # How many of an operator's first operands are conditions.
@@ -65,12 +69,12 @@ class ExpressionReader:
     def __init__(self, stream: Stream, variables: Sequence[Any], size_limit: int) -> None:
         self._stream, self._size_limit, self._nodes = stream, size_limit, 0
         self._operands = {k: _Operand(variable) for k, variable in enumerate(variables)}
-        self._referenced: set[int] = set()
+        self._references = 0
 
     def read(self) -> tuple[Any, int]:
-        """The next expression, as a float or a Pyomo expression, and how many variables it has."""
-        self._referenced.clear()
-        return self._tree().value, len(self._referenced)
+        """The next expression, as a float or a Pyomo expression, and its count of variables."""
+        self._references = 0
+        return self._tree().value, self._references
 
     def define(self, index: int, linear_terms: int) -> None:
         """Read a defined variable. Its expression then stands wherever the file refers to it."""
@@ -130,7 +134,7 @@ class ExpressionReader:
         if index not in self._operands:
             raise FormatError(f"the variable v{index} is not defined")
         self._count(self._operands[index].size)
-        self._referenced.add(index)
+        self._references += 1
         return self._operands[index]
 
     def _constant(self, letter: str) -> _Operand:

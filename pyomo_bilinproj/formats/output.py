@@ -25,7 +25,7 @@ _LONGEST_LABEL = 48
 _RESERVED = "ONE_VAR_CONSTANT"
 
 
-def briefly(error: BaseException) -> str:
+def briefly(error: BaseException | str) -> str:
     """One short line: Pyomo's messages can hold a whole expression."""
     return textwrap.shorten(str(error), _LONGEST_MESSAGE, placeholder=" ...")
 

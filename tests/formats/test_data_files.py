@@ -57,3 +57,8 @@ def test_an_error_names_only_the_file_at_fault(load, tmp_path, name, content):
 def test_data_that_leaves_the_model_without_variables_is_refused(load):
     with pytest.raises(ValueError, match=r"export\.dat: .*no variables"):
         load({"export.dat": ""})
+
+
+def test_lines_are_counted_from_the_start_of_each_file(load):
+    with pytest.raises(ValueError, match=r"second\.dat: .*line 2, "):
+        load({"first.dat": TOWNS + "\n" * 9, "second.dat": "\nparam cap := := ;"})

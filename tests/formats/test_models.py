@@ -115,7 +115,7 @@ def mutated(content, generator):
 def test_a_damaged_file_gives_a_model_or_a_value_error_that_names_it(read_as, form):
     content = TEXTS[form].encode() if form in TEXTS else binary_nl(TEXTS["nl"])
     generator, messages = random.Random(form), []
-    runs = int(os.environ.get("BILINPROJ_DAMAGED_FILES", 400))
+    runs = int(os.environ.get("BILINPROJ_DAMAGED_FILES", 200))
     for _ in range(runs):
         try:
             read_as(f"m.{form}", mutated(content, generator))

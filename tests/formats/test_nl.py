@@ -78,9 +78,12 @@ def test_all_that_pyomo_writes_keeps_its_value_and_domain(tmp_path):
         ("o35 o29 v0 v1 n4 n5", 4),
         ("o35 o28 n1 n2 v0 v1", -3),
         ("o44 o13 n1.5", math.e),
+        ("o76 v0 n3", 8),
+        ("o77 v1", 9),
+        ("o78 n3 v0", 9),
         ("o15 " * 3000 + "v1", 3),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_operators_that_pyomo_does_not_write(read_as, expression, expected):
     m = read_as("m.nl", with_row(expression))
