@@ -1,5 +1,6 @@
 """The report as text, HTML and JSON, and the log."""
 
+import json
 import logging
 import sys
 import time
@@ -129,3 +130,27 @@ def test_what_cannot_be_relaxed_is_listed_once_and_needs_no_bound():
     m.c = pyo.Constraint(range(3), rule=lambda m, k: m.x * pyo.floor(m.y) <= k)
     report = transform(m)
     assert (len(report.left_out), report.needs_bounds) == (1, ())
+
+
+@pytest.mark.parametrize(
+    ("place", "value"),
+    [
+        (["bound"], "high"),
+        (["status"], 3),
+        (["rounds"], 1.5),
+        (["nodes"], None),
+        (["certified"], "yes"),
+        (["history"], [[0.1, 2]]),
+        (["notes"], "text"),
+        (["terms", 0, "x"], None),
+        (["terms", 0, "box"], [[0, "1"], [0, 1]]),
+        (["terms", 0, "vertices"], [[0, float("nan")]]),
+    ],
+)
+def test_a_stored_report_with_a_wrong_type_is_refused_on_loading(place, value):
+    entry = content = json.loads(transform(cut_corner()).to_json())
+    for key in place[:-1]:
+        entry = entry[key]
+    entry[place[-1]] = value
+    with pytest.raises(ValueError, match=f"damaged.*{place[-1]}"):
+        Report.from_json(json.dumps(content))
