@@ -21,6 +21,7 @@ from .lifted.budget import Budget
 from .lifted.deadline import Deadline
 from .lifted.intervals import Box
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible
+from .lifted.scaling import scaled
 from .modeling.domains import without_objective_domain
 from .modeling.expressions import names_of
 from .modeling.feasibility import Checker
@@ -115,7 +116,7 @@ def read_and_log(
             reading = read(model, config.mutable_params == "use", config.max_lifted_size, until)
     except OutOfTime:
         return None
-    problem, progress.sense = reading.problem, reading.sense
+    problem, progress.weight = reading.problem, reading.weight
     progress.say(
         f"Lifted '{model.name}'. Columns: {problem.width}, rows: {len(problem.rows)}, "
         f"bilinear terms: {len(problem.products)}"
@@ -190,9 +191,10 @@ def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
     task.observer.incumbent(incumbent.value)
     if incumbent.excess.max(initial=0) > _NEGLIGIBLE_EXCESS:
         # The cutoff must also admit a point nearby that is feasible to all digits.
-        local = SuccessiveLps(problem, Budget(task.deadline))
-        repaired = local.solve(np.nan_to_num(point), Box(problem.lower, problem.upper), 1e-3, 1e3)
-        cutoff = cutoff if repaired is None else max(cutoff, problem.value(repaired))
+        nice = scaled(problem)
+        local, start = SuccessiveLps(nice, Budget(task.deadline)), np.nan_to_num(point) / nice.unit
+        repaired = local.solve(start, Box(nice.lower, nice.upper), 1e-3, 1e3)
+        cutoff = cutoff if repaired is None else max(cutoff, nice.value(repaired))
     findings = run_once(problem.widened_by(incumbent.excess), replace(task, cutoff=cutoff))
     return Analysis(
         reading,
@@ -214,11 +216,10 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
     if local_solver is not None:
         judge.local_solver = LocalSolver(local_solver, model, judge, task.deadline)
     with closing(Engine(reading.problem, task, judge)) as engine:
-        assert engine.search
         if start := users_start(reading, checker, judge):
-            engine.search.adopt(start)
+            engine.adopt(start)
         engine.run()
-        findings, best = engine.findings(), engine.search.best
+        findings, best = engine.findings(), engine.incumbent
     if best is None:
         refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
         return Analysis(reading, findings, search_failure=f"no feasible point was found{refusal}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
@@ -18,7 +19,9 @@ from .lifted.budget import Work
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from .lifted.rows import NO_FLOATS, NO_INTS
 from .lifted.safe_bound import Program, safe_minimum
+from .lifted.scaling import scaled
 from .numerics import ROUNDING, Floats, Ints
+from .primal.scaled_judge import ScaledJudge
 from .primal.search import Judge, Point, Search
 from .status import Status
 from .tightening.dispatch import Dispatcher
@@ -45,26 +48,28 @@ class Engine:
     2. Tighten the root under the incumbent's cutoff and search again, while that finds better ones.
     3. Branch, with the search at the nodes.
 
-    Between two calls, `search.adopt` hands it a point from elsewhere. The engine works on arrays
-    alone; the judge checks each candidate on the user's own constraints. Its methods call HiGHS, so
-    they belong on a thread of `lifted.aside`.
+    Between two calls, `adopt` hands it a point from elsewhere. The engine works on arrays alone,
+    which it scales; its own methods take and return the model's units. The judge checks each
+    candidate on the user's constraints. A run calls HiGHS, so it belongs on a thread of `aside`.
     """
 
     def __init__(self, problem: Problem, task: Task, judge: Judge | None = None) -> None:
         self._turn = task.deadline.within(math.inf)
         self._task = replace(task, deadline=self._turn)
         self._dispatcher = Dispatcher(task.workers, task.executor)
-        self.search = None if judge is None else Search(problem, judge, self._task)
+        self._unscaled, problem = problem, scaled(problem)
+        self._judge = None if judge is None else ScaledJudge(judge, problem.unit)
+        self.search = None if self._judge is None else Search(problem, self._judge, self._task)
         self.status = Status.COMPLETED
-        self._exact = problem.with_slack()
+        exact = self._widened(Problem.with_slack)
         self._is_loosened, self._refutations = False, 0
         # The work and the nodes of roots and trees that were given up.
         self._past_work, self._past_nodes = Work(), 0
         # A dual bound that outlives them.
         self._past_bound = _interval_bound(problem)
-        self._root = Root(self._exact, self._task, self._dispatcher)
+        self._root = Root(exact, self._task, self._dispatcher)
         self._tree: Tree | None = None
-        self._start_over(self._exact)
+        self._start_over(exact)
 
     def close(self) -> None:
         self._dispatcher.close()
@@ -77,6 +82,16 @@ class Engine:
         if self._root.cutoff is not None:
             own = min(own, self._problem.cutoff_limit(self._root.cutoff))
         return max(own if self._problem.objective else -math.inf, self._past_bound)
+
+    @property
+    def incumbent(self) -> Point | None:
+        best = self.search.best if self.search else None
+        return self._judge.unscaled(best) if best and self._judge else None
+
+    def adopt(self, point: Point) -> bool:
+        """Take a point that the judge accepted. Returns whether it is the new incumbent."""
+        assert self.search and self._judge
+        return self.search.adopt(self._judge.scaled(point))
 
     @property
     def cutoff(self) -> float | None:
@@ -109,14 +124,16 @@ class Engine:
         self._turn.renew(math.inf)
         try:
             self._first_search(limit, math.inf)
+            self.status = Status.UNBOUNDED if self._finds_ray() else self.status
         except Infeasible:
             self._start_over(self._problem)
 
     def repair(self, columns: Floats) -> Point | None:
         """A feasible point near one that the judge refused. It does not become the incumbent."""
-        assert self.search
+        assert self.search and self._judge
         self._turn.renew(math.inf)
-        return self.search.repair(columns)
+        point = self.search.repair(columns / self._problem.unit)
+        return point and self._judge.unscaled(point)
 
     def findings(self) -> Findings:
         """The bounds, polygons and cuts that hold for all points that meet the cutoff."""
@@ -133,6 +150,11 @@ class Engine:
         if self.status == Status.NEEDS_BOUNDS:
             findings.columns_to_bound = self._columns_to_bound()
         return findings
+
+    def _widened(self, widen: Callable[[Problem], Problem]) -> Problem:
+        """The scaled problem, widened in the model's units if a solver is to work in those."""
+        problem = self._unscaled
+        return scaled(widen(problem)) if self._task.is_for_writing else widen(scaled(problem))
 
     def _advance(self, stall_seconds: float, with_hull: bool) -> Status:
         if self._is_exhausted:
@@ -200,7 +222,9 @@ class Engine:
         """Go on from the present root under the incumbent's cutoff, with a new budget."""
         old = self._root
         self._past_work.add(old.work)
-        self._root = Root(self._problem, replace(self._task, cutoff=self.cutoff), self._dispatcher)
+        self._root = Root(
+            old.plain_problem, replace(self._task, cutoff=self.cutoff), self._dispatcher
+        )
         self._root.continue_from(old)
 
     def _branch(self, stall_seconds: float, with_hull: bool) -> Status:
@@ -209,7 +233,7 @@ class Engine:
             return Status.TIME_LIMIT
         if self._tree is None:
             relaxation = tightener.relaxation
-            shared = RootNode.of(self._problem, tightener, self._task.settings.projections)
+            shared = RootNode.of(root.plain_problem, tightener, self._task.settings.projections)
             region = Region.of(shared, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
             task = replace(self._task, cutoff=root.cutoff)
             self._tree = Tree(shared, Node(root.bound, 0, region), task, self.search)
@@ -266,7 +290,9 @@ class Engine:
             self._is_loosened, self._past_bound = True, _interval_bound(problem)
             if search:
                 search.refuse_below(-math.inf)
-            self._start_over(self._exact.loosened(FEASIBILITY_TOLERANCE))
+            self._start_over(
+                self._widened(lambda p: p.with_slack().loosened(FEASIBILITY_TOLERANCE))
+            )
         return True
 
     def _start_over(self, problem: Problem) -> None:

@@ -107,23 +107,23 @@ class BilinearProjection(Transformation):
 
 
 def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Transaction) -> Report:
-    reading, findings, names = (
-        analysis.reading,
-        analysis.findings,
-        names_of(analysis.reading.columns),
-    )
+    reading, findings = analysis.reading, analysis.findings
     block.record.variables = [c.source for c in reading.columns if c.kind == "variable"]
     block.record.options["cutoff"] = analysis.cutoff
     policy = Policy(
         config.terms == "all", analysis.cutoff is not None, config.rows == "linear", analysis.point
     )
     with PauseGC():
-        selection = Selection.nothing(reading.problem)
+        selection = Selection.nothing(reading)
         if len(reading.problem.products):
             selection = select(*(analysis.writable or (reading, findings)), policy)
         for variable, value in analysis.values:
             changes.set_value(variable, value)
-        changed, rows = deliver(reading, selection, Writer(block, reading, changes), names)
+        names, writer = (
+            names_of(selection.reading.columns),
+            Writer(block, selection.reading, changes),
+        )
+        changed, rows = deliver(selection.reading, selection, writer, names)
         return replace(
             build_report(reading, findings, names),
             cutoff=analysis.cutoff,

@@ -53,7 +53,7 @@ def test_a_point_from_outside_closes_the_tree_that_was_paused():
     with engine_for(point_packing.build_model(4), Blind) as engine, np.errstate(all="ignore"):
         assert run(engine, stall_seconds=0) in (Status.STALLED, Status.COMPLETED)
         nodes = engine.findings().nodes
-        assert engine.search.adopt(other.search.best)
+        assert engine.adopt(other.incumbent)
         assert run(engine) == Status.OPTIMAL
         assert engine.bound == pytest.approx(-1, rel=2e-4)
         assert engine.findings().nodes >= nodes > 1

@@ -118,12 +118,13 @@ def propagate_thoroughly(problem: Problem, box: Box, deadline: Deadline) -> None
     ):
         moved = _one_pass(problem, box)
         if written and twin and shared is not None:
-            twin.intersect(shared[1], *box.at(shared[0]))
+            unit = problem.unit[shared[0]]
+            twin.intersect(shared[1], *(unit * box.at(shared[0])))
             try:
                 moved = max(moved, _one_pass(written, twin))
             except Infeasible:
                 raise Infeasible from None
-            box.intersect(shared[0], *twin.at(shared[1]))
+            box.intersect(shared[0], *(twin.at(shared[1]) / unit))
             box.settle(problem)
         if moved < _AT_REST or deadline.passed:
             return

@@ -15,6 +15,7 @@ from ..numerics import Floats, Ints
 from .budget import Budget
 from .rows import NO_FLOATS, NO_INTS, Rows
 from .safe_bound import Program
+from .scaling import power_of_two
 
 _OPTIONS = {
     "output_flag": False,
@@ -64,15 +65,10 @@ _STATUSES = {
 }
 
 
-def _power_of_two(values: Floats) -> Floats:
-    """Scaling by these is exact."""
-    return np.ldexp(1.0, np.frexp(values)[1] - 1)
-
-
 def column_scale(lower: Floats, upper: Floats) -> Floats:
     extent = np.maximum(np.abs(lower), np.abs(upper))
     extent = np.where(np.isinf(extent) | (extent == 0), 1.0, extent)
-    return _power_of_two(np.clip(extent, *_SCALE_RANGE))
+    return power_of_two(np.clip(extent, *_SCALE_RANGE))
 
 
 class Basis:
@@ -270,7 +266,7 @@ class Solver:
     def _scaled(self, rows: Rows) -> tuple[Any, ...]:
         value = rows.value * self._column_scale[rows.column]
         largest = rows.largest(np.abs(value))
-        scale = 1 / _power_of_two(np.where(largest > 0, largest, 1.0))
+        scale = 1 / power_of_two(np.where(largest > 0, largest, 1.0))
         middle = 0.5 * (rows.lower + rows.upper)
         narrow = rows.upper - rows.lower < _EQUALITY_WIDTH * np.maximum(1, np.abs(middle))
         lower, upper = (np.where(narrow, middle, side) * scale for side in (rows.lower, rows.upper))

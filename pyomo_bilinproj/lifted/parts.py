@@ -10,7 +10,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..numerics import Ints
-from .problem import Curves, Problem, Products
+from .problem import Problem, Products
 from .rows import Rows
 
 # Below this many columns the Python around an LP costs more than the LP, so parts are bundled.
@@ -30,7 +30,8 @@ class Part:
     products: Ints
 
     def rows_in_whole(self, rows: Rows) -> Rows:
-        """Renumber the columns of rows from the part's indices to the whole problem's."""
+        """Restate rows of the part in the whole problem's columns, and in the model's units."""
+        rows = rows.in_units(1 / self.problem.unit)
         return replace(rows, column=self.columns[rows.column])
 
 
@@ -74,8 +75,10 @@ def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
             problem.is_constraint[own_rows],
             local[problem.expands[own_rows]],
             Products(x, y, w, products.is_quotient[terms]),
-            tuple(Curves(c.name, local[c.x], local[c.w], c.parameter) for c in curves if len(c.x)),
+            tuple(replace(c, x=local[c.x], w=local[c.w]) for c in curves if len(c.x)),
             cost,
+            scale=problem.unit[columns],
+            new_columns=int(problem.is_new[columns].sum()),
         )
         yield Part(part, columns, own_rows, terms)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics import Bools, Floats, Ints
 from .functions import FUNCTIONS
 from .rows import NO_FLOATS, NO_INTS, Rows
-from .univariate import Function
+from .univariate import Function, ScaledFunction
 
 # Infeasibility is reported only if it is proved with constraints widened by this much.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -65,13 +65,17 @@ class Curves:
     x: Ints
     w: Ints
     parameter: Floats
+    # In a scaled problem, [term, the unit of x or of w]; then f takes and gives unscaled values.
+    units: Floats | None = None
 
     @property
-    def function(self) -> Function:
-        return FUNCTIONS[self.name]
+    def function(self) -> Function | ScaledFunction:
+        function = FUNCTIONS[self.name]
+        return function if self.units is None else ScaledFunction(function, *self.units.T)
 
     def take(self, chosen: Ints) -> Curves:
-        return Curves(self.name, self.x[chosen], self.w[chosen], self.parameter[chosen])
+        units = None if self.units is None else self.units[chosen]
+        return Curves(self.name, self.x[chosen], self.w[chosen], self.parameter[chosen], units)
 
 
 @dataclass(frozen=True)
@@ -100,10 +104,32 @@ class Problem:
     # The row of a cutoff is looser than the cutoff by this share of max(1, |cutoff|), because a
     # point that is feasible within a tolerance may undercut the true optimum.
     cutoff_margin: float = FEASIBILITY_TOLERANCE
+    # The typical magnitude of each column, if the problem is in need of scaling.
+    magnitudes: Floats | None = None
+    # Once it is scaled, the unit of each column. `as_written` stays in the model's own units.
+    scale: Floats | None = None
+    # So many of the last columns are new products: the model lacks them, and only cuts use them.
+    new_columns: int = 0
 
     @property
     def width(self) -> int:
         return len(self.lower)
+
+    @cached_property
+    def unit(self) -> Floats:
+        """A column's value times its unit is its value in the model."""
+        return np.ones(self.width) if self.scale is None else self.scale
+
+    @cached_property
+    def is_new(self) -> Bools:
+        return np.arange(self.width) >= self.width - self.new_columns
+
+    @property
+    def new_products(self) -> Ints:
+        """The two factors of each new column."""
+        factors, squares = np.zeros((self.width, 2), dtype=np.int64), self.squares
+        factors[self.products.w], factors[squares.w] = self.products.factors, squares.x[:, None]
+        return factors[self.is_new]
 
     @cached_property
     def arguments(self) -> Ints:
@@ -134,6 +160,40 @@ class Problem:
             float((self.objective.activity(point) + self.objective.lower)[0])
             if self.objective
             else 0.0
+        )
+
+    def with_products(self, factors: Ints) -> Problem:
+        """Return the problem with a new column x*y for each pair (x, y) of `factors`.
+
+        The new columns are free, so each feasible point extends to them in exactly one way.
+        """
+        count, products, squares = len(factors), self.products, self.squares
+        if not count:
+            return self
+        (x, y), w = factors.T, self.width + np.arange(count)
+        is_square = x == y
+        columns = np.vstack(
+            [
+                np.column_stack([products.factors, products.w]),
+                np.column_stack([x, y, w])[~is_square],
+            ]
+        )
+        is_quotient = np.zeros(len(columns), dtype=bool)
+        is_quotient[: len(products)] = products.is_quotient
+        x_of_squares = np.append(squares.x, x[is_square])
+        twos = np.full(len(x_of_squares), 2.0)
+        squares = Curves("square", x_of_squares, np.append(squares.w, w[is_square]), twos)
+        others = [curves for curves in self.curves if curves.name != "square"]
+        return replace(
+            self,
+            lower=np.append(self.lower, np.full(count, -np.inf)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            integer=np.append(self.integer, np.zeros(count, dtype=bool)),
+            products=Products(columns[:, 0], columns[:, 1], columns[:, 2], is_quotient),
+            curves=tuple(curves for curves in (*others, squares) if len(curves.x)),
+            magnitudes=None,
+            scale=np.append(self.unit, self.unit[x] * self.unit[y]),
+            new_columns=self.new_columns + count,
         )
 
     def cutoff_limit(self, cutoff: float) -> float:

@@ -68,6 +68,13 @@ class Rows:
         sides = np.where(factor > 0, lower, upper), np.where(factor > 0, upper, lower)
         return Rows(self.length, self.column, self.value * each, self.size * np.abs(each), *sides)
 
+    def in_units(self, unit: Floats) -> Rows:
+        """The same rows for columns that are divided by `unit`, which holds powers of two."""
+        each = unit[self.column]
+        return Rows(
+            self.length, self.column, self.value * each, self.size * each, self.lower, self.upper
+        )
+
     def one_sided(self) -> tuple[Rows, Ints]:
         """Return each finite side as a `>=` row, and the index of the row that it came from."""
         below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))

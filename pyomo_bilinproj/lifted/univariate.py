@@ -157,3 +157,43 @@ def repeats(angles: Sequence[Floats], period: float, lower: Floats, upper: Float
 def too_far(p: Floats, lower: Floats, upper: Floats) -> np.ndarray:
     """Mark the intervals that reach so far out that floats cannot locate an angle in them."""
     return (lower < -_LARGEST_ANGLE) | (upper > _LARGEST_ANGLE)
+
+
+@dataclass(frozen=True)
+class ScaledFunction:
+    """g(x) = f(inner * x) / outer, with the methods of `Function` that a relaxation uses.
+
+    Both units are powers of two, so converting is exact, and each safe result of f stays safe.
+    """
+
+    function: Function
+    inner: Floats
+    outer: Floats
+
+    def value(self, x: Floats, p: Floats) -> Floats:
+        return self.function.value(self.inner * x, p) / self.outer
+
+    def derivative(self, x: Floats, p: Floats) -> Floats:
+        return self.function.derivative(self.inner * x, p) * (self.inner / self.outer)
+
+    def offsets(
+        self, slope: Floats, p: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        slope = slope * (self.outer / self.inner)
+        least, most = self.function.offsets(slope, p, self.inner * lower, self.inner * upper)
+        return _in_units(least, most, self.outer)
+
+    def image(self, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        least, most = self.function.image(p, self.inner * lower, self.inner * upper)
+        return _in_units(least, most, self.outer)
+
+    def preimage(
+        self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        ranges = self.outer * least, self.outer * most, self.inner * lower, self.inner * upper
+        return _in_units(*self.function.preimage(p, *ranges), self.inner)
+
+
+def _in_units(lower: Floats, upper: Floats, unit: Floats) -> tuple[Floats, Floats]:
+    """Divide an interval by its unit. An end that overflows inwards stops at a large number."""
+    return np.minimum(lower / unit, 1e300), np.maximum(upper / unit, -1e300)

@@ -100,5 +100,5 @@ def _is_defined(problem: Problem, box: Box) -> Bools:
     defined, products = np.zeros(problem.width, dtype=bool), problem.products
     defined[products.own] = (box.lower[products.y] > 0) | (box.upper[products.y] < 0)
     for curves in problem.curves:
-        defined[curves.w] = curves.function.is_defined(curves.parameter, *box.at(curves.x))
+        defined[curves.w] = FUNCTIONS[curves.name].is_defined(curves.parameter, *box.at(curves.x))
     return defined

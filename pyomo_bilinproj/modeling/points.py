@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..lifted.intervals import Box
+from ..lifted.scaling import column_units
 from ..numerics import Floats, magnitude
 from ..primal.search import SEARCH, Point
 from .evaluation import Evaluator
@@ -71,7 +72,7 @@ class ModelJudge:
         check = self._checker.check(values, TOLERANCE, self._small_scales(columns))
         fault, value = (
             self._checker.uncheckable or check.fault,
-            self._reading.sense * check.objective,
+            self._reading.weight * check.objective,
         )
         if not fault and self._cutoff is not None:
             # The rows of the relaxation admit a point just past the limit.
@@ -105,9 +106,11 @@ class ModelJudge:
 
     @cached_property
     def _typical_magnitudes(self) -> Floats:
-        """For each column 1, or less if the declared bounds of its variables keep it smaller."""
+        """For each column 1, or less if its variables' bounds or units keep it smaller."""
         problem = self._reading.problem
-        sizes = np.minimum(magnitude(problem.lower, problem.upper), 1.0)
+        sizes = np.minimum(
+            magnitude(problem.lower, problem.upper), column_units(problem).clip(max=1)
+        )
         sizes[sizes == 0] = 1.0
         if (sizes < 1).any():
             for k, column in enumerate(self._reading.columns):

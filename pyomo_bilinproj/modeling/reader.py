@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
+import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core import Constraint, Objective, minimize
+from pyomo.core import Constraint, Objective, Suffix, minimize
 
 from ..lifted.problem import Problem
+from ..lifted.scaling import estimate_magnitudes, objective_scale
+from ..numerics import Floats, Ints
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
 from .data import data_in, present_value
@@ -57,6 +61,29 @@ class Reading:
     # Ids of variables whose bounds must not be overwritten.
     protected: set[int]
     has_units: bool
+    # The problem's objective is the model's times `sense` and this power of two.
+    objective_scale: float = 1.0
+
+    @property
+    def weight(self) -> float:
+        """The factor from the model's objective values to the problem's."""
+        return self.sense * self.objective_scale
+
+    def with_products(self, factors: Ints) -> Reading:
+        """Return the reading with a column for each product that the relaxation added."""
+        columns = [
+            Column("square", (x,), 2.0) if x == y else Column("product", (x, y))
+            for x, y in factors.tolist()
+        ]
+        return replace(
+            self, problem=self.problem.with_products(factors), columns=self.columns + columns
+        )
+
+    def with_scaled_objective(self) -> Reading:
+        """Return the reading with a tiny objective scaled up, so that absolute gaps suit it."""
+        problem, scale = self.problem, objective_scale(self.problem)
+        objective = problem.objective and problem.objective.scaled(np.array([scale]))
+        return replace(self, problem=replace(problem, objective=objective), objective_scale=scale)
 
 
 def read(model: Any, use_present_values: bool, size_limit: int, deadline: float) -> Reading:
@@ -110,6 +137,7 @@ class _Reader:
                 problem.lower[index], problem.upper[index] = bounds
                 # A variable may be fixed outside its domain.
                 problem.integer[index] = column.source.is_integer() and not column.source.fixed
+        problem = replace(problem, magnitudes=estimate_magnitudes(problem, _hints(top, columns)))
         data = list(self._walker.data.values())
         has_units = self._walker.has_units or any(
             column.source.get_units() is not None for column in columns if column.kind == "variable"
@@ -179,6 +207,20 @@ class _Reader:
             # A variable may be fixed outside its bounds.
             sides = [None if variable.fixed or data_in(side) else side for side in sides]
         return _checked(self._bound(sides[0], -math.inf), self._bound(sides[1], math.inf))
+
+
+def _hints(top: Any, columns: list[Column]) -> Floats:
+    """The magnitude that a `scaling_factor` Suffix gives to each column; zero where none does."""
+    factors = {}
+    # As in Pyomo's own scaling, a Suffix nearer to the top overrides one further down.
+    for suffix in reversed(list(top.component_objects(Suffix, active=True))):
+        if suffix.local_name == "scaling_factor":
+            for key, factor in suffix.items():
+                members = key.values() if key is not None and key.is_indexed() else [key]
+                factors.update(dict.fromkeys(map(id, members), factor))
+    given = [factors.get(id(c.source)) if c.kind == "variable" else None for c in columns]
+    usable = [isinstance(factor, Real) and 1e-30 < abs(float(factor)) < 1e30 for factor in given]
+    return np.array([1 / abs(factor or 1) if ok else 0.0 for factor, ok in zip(given, usable)])
 
 
 def _checked(lower: float, upper: float) -> tuple[float, float]:

@@ -20,6 +20,8 @@ from ..numerics import Floats, Ints
 _MOST_AXES = 40
 # A direction is stretched by up to this factor for each integer column, to make its steps whole.
 _LARGEST_DENOMINATOR = 1000
+# Entries this small are the LP's rounding, and would tilt a ray out of the feasible set.
+_NOISE = 1e-11
 
 
 def directions(problem: Problem, point: Floats, budget: Budget) -> Iterator[Floats]:
@@ -60,7 +62,8 @@ def _steepest(problem: Problem, point: Floats, held: Ints, budget: Budget) -> Fl
     solver.load(Program(Rows.stack(cone), lower, upper))
     if solver.minimize(*problem.costs, primal=False) is not LpStatus.OPTIMAL:
         return None
-    return solver.point()
+    direction = solver.point()
+    return np.where(np.abs(direction) > _NOISE, direction, 0.0)
 
 
 def _with_whole_steps(direction: Floats, problem: Problem) -> Floats:

@@ -126,7 +126,10 @@ class Search:
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
         self._starts.use(relaxation.program, relaxation.solver.basis())
-        self._box, self._optimum = relaxation.box.copy(), relaxation.point
+        # The relaxation may have new products after the problem's own columns.
+        own, box, point = slice(self._problem.width), relaxation.box, relaxation.point
+        self._box = Box(box.lower[own], box.upper[own])
+        self._optimum = None if point is None else point[own]
 
     def from_users_values(self) -> None:
         start = self._judge.start if self.best is None else self.best.columns
@@ -229,6 +232,7 @@ class Search:
         return 10 ** self._random.uniform(-1.3, 0), 10 ** self._random.uniform(-1, 1.5)
 
     def from_node(self, optimum: Floats) -> bool:
+        optimum = optimum[: self._problem.width]
         integers = optimum[self._problem.integer]
         if (np.abs(integers - integers.round()) <= INTEGER_TOLERANCE).all():
             return self.improve(optimum, _CAREFUL_STEP)
@@ -253,6 +257,7 @@ class Search:
 
     def offer(self, columns: Floats) -> bool:
         """Put a candidate to the judge. Returns whether it improves clearly on the incumbent."""
+        columns = columns[: self._problem.width]
         if not _is_better(self._problem.value(columns), self.value, _BETTER):
             return False
         point = self._judge.accept(columns)

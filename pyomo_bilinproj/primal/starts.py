@@ -36,9 +36,8 @@ class Starts:
     def use(self, program: Program, basis: Basis | None) -> None:
         box = with_stand_in_bounds(Box(program.lower, program.upper), np.zeros(len(program.lower)))
         self._program = Program(program.rows, box.lower, box.upper)
-        self._scale = np.where(
-            self._problem.integer, 1.0, column_scale(program.lower, program.upper)
-        )
+        self._scale = column_scale(program.lower, program.upper)
+        self._scale[self._integer] = 1.0
         self._solver.load(self._program, basis, self._scale)
 
     def costs(self, noise: float) -> tuple[Ints, Floats]:
@@ -46,7 +45,9 @@ class Starts:
         problem, program = self._problem, self._program
         costs = np.zeros(problem.width)
         costs[problem.costs[0]] = problem.costs[1]
-        width = np.maximum(np.minimum(program.upper - program.lower, 2 * self._scale), 1e-6)
+        width = np.minimum(program.upper - program.lower, 2 * self._scale)[: problem.width].clip(
+            1e-6
+        )
         pushed = np.union1d(problem.arguments, self._integer)
         size = np.linalg.norm(costs * width) or 1.0
         costs[pushed] += (
@@ -65,7 +66,8 @@ class Starts:
         if near is not None:
             kept = self._integer[self._random.random(len(self._integer)) < 0.5]
             solver.set_bounds(kept, near[kept].round(), near[kept].round())
-        return solver.minimize_with_integers(*costs, self._integer)
+        point = solver.minimize_with_integers(*costs, self._integer)
+        return None if point is None else point[: self._problem.width]
 
     def by_diving(self, costs: tuple[Ints, Floats], guide: Floats | None = None) -> Floats | None:
         """Fix integers one by one, at first those that are whole in `guide`, and solve again."""
@@ -96,4 +98,4 @@ class Starts:
 
     def optimum(self, costs: tuple[Ints, Floats]) -> Floats | None:
         status = self._solver.minimize(*costs, primal=False)
-        return self._solver.point() if status is LpStatus.OPTIMAL else None
+        return self._solver.point()[: self._problem.width] if status is LpStatus.OPTIMAL else None

@@ -24,8 +24,9 @@ _MOST_CAUSES = 100
 
 def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
     """The report of what the engine found. The caller adds the point and what was written."""
+    findings = findings.without_new_products(reading.problem)
     initial, obbt, final = (
-        float(reading.sense * b) if math.isfinite(b) else None for b in findings.bounds
+        float(b / reading.weight) if math.isfinite(b) else None for b in findings.bounds
     )
     left_out = [LeftOut(*item) for item in reading.left_out]
     opaque = [k for k, column in enumerate(reading.columns) if column.kind == "opaque"]

@@ -25,13 +25,13 @@ _SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.2
 class Progress:
     """Logs the bound and the incumbent as they change, and keeps their history for the report.
 
-    Objective values come in for minimising, and are shown in the model's own `sense`. Used as a
+    Objective values come in for minimising, and are shown divided by `weight`. Used as a
     context on a terminal, it has a thread redraw the bar, so that it moves during a long LP too.
     """
 
     def __init__(self, tee: bool, file: TextIO | None = None) -> None:
         self.started = time.monotonic()
-        self.sense = 1
+        self.weight = 1.0
         self._tee, self._file = tee, file
         self._state = "", 0, 1
         self._header, self._next_line = "", 0.0
@@ -111,7 +111,7 @@ class Progress:
         history.append((self.seconds, self._shown(bound), self._shown(incumbent)))
 
     def _shown(self, value: float) -> float | None:
-        return float(self.sense * value) if math.isfinite(value) else None
+        return float(value / self.weight) if math.isfinite(value) else None
 
     def _line(self, header: str, start: str) -> None:
         if header != self._header:

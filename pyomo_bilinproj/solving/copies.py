@@ -6,20 +6,55 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.modeling import unique_component_name
-from pyomo.core import Constraint, ConstraintList, Objective, Suffix, Var, quicksum
+from pyomo.core import (
+    Constraint,
+    ConstraintList,
+    Objective,
+    Suffix,
+    TransformationFactory,
+    Var,
+    quicksum,
+)
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import replace_expressions
 
+from ..lifted.problem import Problem
+from ..lifted.scaling import column_units, row_units
 from ..modeling.data import variables_in
 from ..modeling.expressions import expressions_of
 from ..modeling.reader import Reading
 from ..modeling.scope import in_force, top_of
+from ..numerics import magnitude
 from ..writing.record import calls_in
 from ..writing.selection import Selection
 from ..writing.transaction import transaction
 from ..writing.undo import undo_calls
+
+# Solvers take a coefficient up to this for zero, and then solve another model.
+_LOST_COEFFICIENT = 1e-9
+# A row in a unit below this is satisfied by a solver's absolute tolerance, whatever its terms are.
+_TINY_ROW = 2.0**-12
+
+
+def has_tiny_coefficients(problem: Problem) -> bool:
+    """Whether a term that a solver would drop can matter to a constraint or the objective."""
+    reach = magnitude(problem.lower, problem.upper)
+    for rows in filter(None, (problem.rows, problem.objective)):
+        size = np.abs(rows.value)
+        is_tiny = (size > 0) & (size <= _LOST_COEFFICIENT)
+        if (reach[rows.column[is_tiny]] * size[is_tiny] > _LOST_COEFFICIENT).any():
+            return True
+    return False
+
+
+def _needs_scaling(reading: Reading) -> bool:
+    """Whether a solver would lose a coefficient, a row or the objective in the model's units."""
+    problem = reading.problem
+    has_tiny_rows = (row_units(problem.rows, problem.magnitudes) < _TINY_ROW).any()
+    return bool(has_tiny_rows or reading.objective_scale != 1 or has_tiny_coefficients(problem))
 
 
 class ModelCopy:
@@ -50,45 +85,81 @@ class ModelCopy:
 class PartnersCopy(ModelCopy):
     """The model that a partner solves, with the user's cutoff as a constraint."""
 
-    def __init__(self, block: Any, variables: list[Any], cutoff: float | None) -> None:
-        """`cutoff` is in the model's own sense."""
+    def __init__(
+        self, block: Any, reading: Reading, variables: list[Any], cutoff: float | None
+    ) -> None:
+        """`cutoff` is in the model's own sense and units."""
         super().__init__(block)
         self.variables = list(map(self.twin, variables))
-        if self.model is not self._top:
-            # To a Pyomo solver a block is the whole problem.
-            BlockData.deactivate(self._top)
+        # By the id of each variable of the copy that is scaled, its unit.
+        self._units: dict[int, float] = {}
         # A partner fails when it is asked for duals that it lacks, and none are passed on.
         for suffix in list(self.model.component_objects(Suffix, descend_into=False)):
             if suffix.direction == Suffix.IMPORT:
                 self.model.del_component(suffix)
+        if _needs_scaling(reading):
+            self._scale(reading)
+        if self.model is not self._top:
+            # To a Pyomo solver a block is the whole problem.
+            BlockData.deactivate(self._top)
         if cutoff is not None:
             objective = next(in_force(self.model, Objective))
-            row = int(objective.sense) * (objective.expr - cutoff) <= 0
+            row = int(objective.sense) * (objective.expr - reading.objective_scale * cutoff) <= 0
             self._add("cutoff", Constraint(expr=row))
 
-    def set_values(self, values: Sequence[float | None]) -> None:
-        for variable, value in zip(self.variables, values):
-            variable.set_value(value, skip_validation=True)
+    def _scale(self, reading: Reading) -> None:
+        """Restate the copy in the engine's units. The other methods convert to and from them."""
+        problem, factors = reading.problem, Suffix()
+        factors.construct()
+        for column, unit in zip(reading.columns, column_units(problem).tolist()):
+            # A complementarity condition, or another model, gives a variable's bounds a meaning.
+            is_own = column.kind == "variable" and id(column.source) not in reading.protected
+            if is_own and unit != 1:
+                self._units[id(self.twin(column.source))] = unit
+                factors[self.twin(column.source)] = 1 / unit
+        for constraint, unit in zip(
+            reading.constraints, row_units(problem.rows, problem.magnitudes)
+        ):
+            factors[self.twin(constraint)] = 1 / float(unit)
+        for objective in in_force(self.model, Objective):
+            factors[objective] = reading.objective_scale
+        for suffix in list(self._top.component_objects(Suffix)):
+            if suffix.local_name == "scaling_factor":
+                suffix.parent_block().del_component(suffix)
+        self._top.add_component("scaling_factor", factors)
+        TransformationFactory("core.scale_model").apply_to(self._top, rename=False)
+        # A solver that reads this Suffix would scale a second time.
+        self._top.del_component(factors)
 
-    def tighten(self, reading: Reading, selection: Selection) -> None:
+    def set_values(self, values: Sequence[float]) -> None:
+        for variable, value in zip(self.variables, values):
+            variable.set_value(value / self._unit(variable), skip_validation=True)
+
+    def unscaled(self, values: Sequence[float | None]) -> list[float | None]:
+        """A partner's values along `variables`, in the model's own units."""
+        return [x and x * self._unit(variable) for variable, x in zip(self.variables, values)]
+
+    def tighten(self, selection: Selection) -> None:
         """Write the bounds and rows that were selected for the model that this is a copy of."""
-        box, problem = selection.box, reading.problem
+        reading, box, problem = selection.reading, selection.box, selection.reading.problem
         for k, column in enumerate(reading.columns):
             if column.kind == "variable" and id(column.source) not in reading.protected:
                 twin = self.twin(column.source)
                 if box.lower[k] > problem.lower[k]:
-                    twin.setlb(float(box.lower[k]))
+                    twin.setlb(float(box.lower[k]) / self._unit(twin))
                 if box.upper[k] < problem.upper[k]:
-                    twin.setub(float(box.upper[k]))
+                    twin.setub(float(box.upper[k]) / self._unit(twin))
         rows, cuts = ConstraintList(), selection.cuts.rows
         expressions = expressions_of(reading.columns, has_units=False)
         self._add("bilinear_projection", rows)
-        for k in selection.cuts.family.argsort(kind="stable").tolist():
+        # A row in the model's units could be as badly scaled as the model.
+        for k in [] if self._units else selection.cuts.family.argsort(kind="stable").tolist():
             body = quicksum(coef * expressions[column] for column, coef in cuts.terms(k))
-            rows.add(replace_expressions(body, self._twins_of_leaves(body)) >= float(cuts.lower[k]))
+            twins = {id(variable): self.twin(variable) for variable in variables_in(body)}
+            rows.add(replace_expressions(body, twins) >= float(cuts.lower[k]))
 
-    def _twins_of_leaves(self, expression: Any) -> dict[int, Any]:
-        return {id(variable): self.twin(variable) for variable in variables_in(expression)}
+    def _unit(self, twin: Any) -> float:
+        return self._units.get(id(twin), 1.0)
 
     def _add(self, name: str, component: Any) -> None:
         self.model.add_component(unique_component_name(self.model, name), component)

@@ -38,16 +38,20 @@ class Results(SolverResults):
         return self._report
 
 
-def with_verdict(report: Report, verdict: Verdict, model: Any, notes: list[str]) -> Report:
-    """The report of the engine's work, made to tell of the whole solve."""
+def with_verdict(
+    report: Report, verdict: Verdict, model: Any, weight: float, notes: list[str]
+) -> Report:
+    """The report of the engine's work, made to tell of the whole solve.
+
+    The verdict's objective values are the model's times `weight`.
+    """
     objective = next(in_force(model, Objective), None)
-    sense = 1 if objective is None else int(objective.sense)
-    bound, value = (sense * number for number in (verdict.bound, verdict.value))
+    bound, value = (number / weight for number in (verdict.bound, verdict.value))
     return replace(
         report,
         call="solver",
         status=verdict.status,
-        sense=None if objective is None else "minimize" if sense > 0 else "maximize",
+        sense=None if objective is None else "minimize" if weight > 0 else "maximize",
         bound=float(bound) if math.isfinite(bound) else None,
         incumbent=float(value) if math.isfinite(value) else None,
         found_by=verdict.incumbent.source if verdict.incumbent else None,
@@ -60,7 +64,12 @@ def with_verdict(report: Report, verdict: Verdict, model: Any, notes: list[str])
 
 
 def results_of(
-    report: Report, verdict: Verdict, model: Any, variables: list[Any], originals: dict[int, Any]
+    report: Report,
+    verdict: Verdict,
+    model: Any,
+    weight: float,
+    variables: list[Any],
+    originals: dict[int, Any],
 ) -> Results:
     """`variables` go with the incumbent's values. `originals` leads from a clone to the user's."""
     results, has_point = Results(), verdict.incumbent is not None
@@ -75,11 +84,12 @@ def results_of(
     solver.termination_message = solver.message
     objective = next(in_force(model, Objective), None)
     _fill_in_the_size(results.problem, model, variables, objective)
-    sense = 1 if objective is None else int(objective.sense)
-    value, bound = sense * verdict.value, sense * verdict.bound
+    value, bound = float(verdict.value / weight), float(verdict.bound / weight)
     if objective is not None:
         results.problem.sense = objective.sense
-        results.problem.lower_bound, results.problem.upper_bound = (bound, value)[::sense]
+        results.problem.lower_bound, results.problem.upper_bound = (bound, value)[
+            :: int(objective.sense)
+        ]
     if verdict.incumbent is not None:
         solution, results._smap = Solution(), SymbolMap()
         is_optimal = verdict.status == Status.OPTIMAL

@@ -59,7 +59,7 @@ def _with_partner(
         verdict = turns.verdict
         if verdict.status == Status.OPTIMAL and not verdict.is_certified and _is_suspect(turns):
             turns.search_briefly()
-    if turns.verdict.status == Status.OPTIMAL or _is_out_of_time(turns):
+    if turns.verdict.status == Status.OPTIMAL or ledger.has_ray or _is_out_of_time(turns):
         return False, False
 
     partners_bound = turns.verdict.bound
@@ -116,6 +116,7 @@ def _reason_to_stop(turns: Turns, time_limit: float, has_failed: bool) -> Status
     margin = tuning.SHORTEST_TURN + tuning.LAST_SHARE_OF_THE_LIMIT * time_limit
     if math.isfinite(time_limit) and turns.deadline.seconds_left <= margin:
         return Status.TIME_LIMIT
-    if has_failed and turns.verdict.incumbent is None:
+    is_hopeless = turns.engine.status == Status.NEEDS_BOUNDS
+    if has_failed and turns.verdict.incumbent is None and not is_hopeless:
         return Status.ERROR
     return turns.engine.status if turns.engine.status in _LIMITS else Status.COMPLETED

@@ -132,6 +132,7 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
     """Read the model once, give out the turns, and report what the ledger then justifies."""
     model, originals = without_transformations(model)
     ledger, report, reading = Ledger(config.rel_gap), Report(Status.COMPLETED), None
+    weight = next((float(objective.sense) for objective in in_force(model, Objective)), 1.0)
     try:
         until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
         reading, ledger.stop = read_and_log(model, config, progress, until), Status.TIME_LIMIT
@@ -145,6 +146,8 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
         # 'search' and 'incumbent' ask for what the solver does anyway.
         is_number = isinstance(config.cutoff, float)
         cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
+        reading = reading.with_scaled_objective()
+        progress.weight = weight = reading.weight
         turns = Turns(model, reading, cutoff, config, progress)
         ledger, variables = turns.ledger, turns.variables
         with closing(turns.engine), _keeping_values(variables):
@@ -154,7 +157,7 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
                 report = build_report(reading, turns.engine.findings(), names_of(reading.columns))
         report = replace(report, cutoff=cutoff)
     verdict = decide(ledger)
-    report = with_verdict(report, verdict, model, ledger.notes)
+    report = with_verdict(report, verdict, model, weight, ledger.notes)
     progress.settle(verdict.bound, verdict.value)
     report = replace(
         report,
@@ -162,7 +165,7 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
         seconds=progress.seconds,
         history=progress.history(report.bound),
     )
-    return results_of(report, verdict, model, variables, originals)
+    return results_of(report, verdict, model, weight, variables, originals)
 
 
 def _explanation(report: Report, name: str) -> Iterator[str]:

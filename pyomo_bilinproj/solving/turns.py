@@ -21,6 +21,7 @@ from ..gaps import DISAGREEMENT, absolute_gap, target_bound
 from ..lifted.aside import run_until_interrupted
 from ..lifted.deadline import Deadline
 from ..lifted.problem import Infeasible
+from ..lifted.scaling import column_units, scaled
 from ..modeling.feasibility import Checker
 from ..modeling.local_solver import LocalSolver
 from ..modeling.points import ModelJudge
@@ -32,7 +33,7 @@ from ..primal.search import Point
 from ..report.progress import Progress
 from ..status import Status
 from ..writing.selection import Policy, select
-from .copies import PartnersCopy
+from .copies import PartnersCopy, has_tiny_coefficients
 from .ledger import Claim, Ledger
 from .verdict import Verdict, decide
 
@@ -41,8 +42,8 @@ T = TypeVar("T")
 
 # A partner's cutoff is this much worse than the incumbent, as a share of max(1, |value|).
 _CUTOFF_MARGIN = 1e-5
-# Solvers take a coefficient up to this for zero, and then solve another model.
-_LOST_COEFFICIENT = 1e-9
+# A variable without a bound is as good as infinite from this many of its units on.
+_FAR = 1e9
 
 
 class Turns:
@@ -62,13 +63,13 @@ class Turns:
         self.deadline = Deadline(progress.started + config.time_limit)
         self._checker = Checker(model, for_new_points=True, alone=True)
         self.variables = self._checker.variables
-        problem, limit = reading.problem, None if cutoff is None else reading.sense * cutoff
+        problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
         self._judge = judge = ModelJudge(reading, self._checker, limit)
         if config.local_solver is not None:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
         self.engine = Engine(
             problem if limit is None else problem.with_cutoff(limit),
-            task_of(config, self.deadline, progress),
+            replace(task_of(config, self.deadline, progress), is_for_writing=False),
             judge,
         )
         assert self.engine.search
@@ -98,7 +99,7 @@ class Turns:
     def check_start(self) -> None:
         """Enter the variables' present values as a point, if they are one."""
         if start := users_start(self._reading, self._checker, self._judge):
-            self._search.adopt(start)
+            self.engine.adopt(start)
         self._enter_engines_bound()
 
     def run_engine(
@@ -127,7 +128,7 @@ class Turns:
         """
         if partner.rows is None or not len(self._reading.problem.products):
             return
-        best, cutoff = self._search.best, self.engine.cutoff
+        best, cutoff = self.engine.incumbent, self.engine.cutoff
         only_linear = "linear" in (partner.rows, self._config.rows)
         everything = self._config.terms == "all"
         policy = Policy(everything, cutoff is not None, only_linear, best.columns if best else None)
@@ -136,7 +137,7 @@ class Turns:
         if partner.gains_from_bounds or (
             len(selection.cuts) and self.engine.bound > partners_bound
         ):
-            self._copy.tighten(self._reading, selection)
+            self._copy.tighten(selection)
             self._partners_cutoff, self._is_copy_new = self._cutoff_for_a_partner(), True
             self._progress.say(f"{partner.name} gets tighter bounds and {len(selection.cuts)} rows")
 
@@ -164,7 +165,7 @@ class Turns:
 
     @cached_property
     def _copy(self) -> PartnersCopy:
-        return PartnersCopy(self._model, self.variables, self._cutoff)
+        return PartnersCopy(self._model, self._reading, self.variables, self._cutoff)
 
     def _cutoff_for_a_partner(self) -> float:
         value = self._search.value
@@ -199,17 +200,20 @@ class Turns:
         return Request(copy.model, copy.variables, sense, *limits, cutoff, target, is_restart)
 
     def _enter_reply(self, partner: Partner, reply: Reply) -> None:
+        reply = replace(reply, values=self._copy.unscaled(reply.values))
         point, cutoff = self._checked(partner.name, reply), self._partners_cutoff
         if point is not None:
-            self._search.adopt(point)
+            self.engine.adopt(point)
             if reply.status == Status.INFEASIBLE and partner.calls_its_optimum_infeasible:
                 cutoff = min(cutoff, point.value)
-        is_global = partner.is_global and not self._has_tiny_coefficients
+        is_global = partner.is_global and not self._loses_coefficients
         if partner.is_global and not is_global:
             self._note(
-                f"{partner.name}'s bounds are not used, as it may take coefficients of "
-                f"{_LOST_COEFFICIENT:g} or less for zero; scale the model"
+                f"{partner.name}'s bounds are not used, as it may take a coefficient for zero"
             )
+        if point and is_global and reply.status == Status.OPTIMAL and self._lies_at_infinity(point):
+            is_global = False
+            self._note(f"{partner.name}'s bounds are not used, as its point is all but infinite")
         value = math.inf if point is None else point.value
         claim = Claim(partner.name, is_global, reply.status, reply.dual_bound, cutoff, value)
         self.ledger.claims.append(claim)
@@ -231,22 +235,21 @@ class Turns:
             stated = self._reading.problem.value(columns)
             if abs(repaired.value - stated) <= DISAGREEMENT * max(1.0, abs(repaired.value)):
                 return replace(repaired, source=name)
-            self._search.adopt(repaired)
+            self.engine.adopt(repaired)
         if reply.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
             self._note(f"the point from {name} was refused, as {fault}")
         return None
 
     @cached_property
-    def _has_tiny_coefficients(self) -> bool:
-        """Whether a term that a solver would drop can matter to a constraint or the objective."""
+    def _loses_coefficients(self) -> bool:
+        return has_tiny_coefficients(scaled(self._reading.problem))
+
+    def _lies_at_infinity(self, point: Point) -> bool:
+        """Solvers stand in a huge number for a missing bound, and call a point there optimal."""
         problem = self._reading.problem
-        reach = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
-        for rows in filter(None, (problem.rows, problem.objective)):
-            size = np.abs(rows.value)
-            is_tiny = (size > 0) & (size <= _LOST_COEFFICIENT)
-            if (reach[rows.column[is_tiny]] * size[is_tiny] > _LOST_COEFFICIENT).any():
-                return True
-        return False
+        is_open = np.isinf(np.where(point.columns > 0, problem.upper, problem.lower))
+        is_far = np.abs(point.columns) > _FAR * column_units(problem)
+        return bool((is_open & is_far)[list(self._judge.variables)].any())
 
     def _enter_engines_bound(self) -> None:
         self.ledger.certified_bound = self.engine.bound

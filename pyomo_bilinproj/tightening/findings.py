@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from .tightener import Tightener
 
 @dataclass(frozen=True)
 class FinalLp:
-    """A part's last LP, and what its bound rests on. Indexed like the part's own problem."""
+    """A part's last LP, and what its bound rests on. Indexed and scaled like the part."""
 
     part: Part
     structure: Structure
@@ -39,7 +39,8 @@ class FinalLp:
 class Findings:
     """What holds for every feasible point that meets the cutoff, and the work that it took.
 
-    Arrays are indexed like the whole problem. Objective bounds are for minimising, -inf if none.
+    Arrays are indexed like the whole problem with its `new_products`, and are in the model's own
+    units. Objective bounds are for minimising, -inf if none.
     """
 
     box: Box
@@ -47,6 +48,8 @@ class Findings:
     occurrences: Ints
     # For each product, why it was not projected, or ''.
     skipped: list[str]
+    # The two factors of each column that was added after the model's own.
+    new_products: Ints
     status: Status = Status.COMPLETED
     # The objective bound of the first LP, after the first OBBT, and in the end.
     bounds: tuple[float, float, float] = (-np.inf, -np.inf, -np.inf)
@@ -65,21 +68,38 @@ class Findings:
         return Rows.stack([p.part.rows_in_whole(p.rows) for p in self.final_lps])
 
     @staticmethod
-    def nothing(problem: Problem) -> Findings:
+    def of_box(problem: Problem, box: Box) -> Findings:
+        """Findings that consist of a box alone, which is in the units of the problem."""
         count = len(problem.products)
         return Findings(
-            Box(problem.lower, problem.upper),
+            Box(box.lower * problem.unit, box.upper * problem.unit),
             np.zeros((count, 4, 3)),
             np.ones(count, dtype=np.int64),
             ["limit"] * count,
+            problem.new_products,
+        )
+
+    def without_new_products(self, problem: Problem) -> Findings:
+        """What was found for the model's own columns and terms, which are those of `problem`."""
+        width, count = problem.width, len(problem.products)
+        return replace(
+            self,
+            box=Box(self.box.lower[:width], self.box.upper[:width]),
+            halfplanes=self.halfplanes[:count],
+            occurrences=self.occurrences[:count],
+            skipped=self.skipped[:count],
+            new_products=self.new_products[:0],
+            columns_to_bound=self.columns_to_bound[self.columns_to_bound < width],
         )
 
     def take_over(self, part: Part, tightener: Tightener, settings: Settings) -> None:
         """Enter what the tightener proved for its part."""
         relaxation, columns = tightener.relaxation, part.columns
         relaxation.polygons.drop_redundant(relaxation.box)
-        self.box.intersect(columns, relaxation.box.lower, relaxation.box.upper)
+        unit = part.problem.unit
+        self.box.intersect(columns, relaxation.box.lower * unit, relaxation.box.upper * unit)
         self.halfplanes[part.products] = relaxation.polygons.halfplanes
+        self.halfplanes[part.products, :, :2] /= unit[part.problem.products.factors][:, None]
         self.occurrences[part.products] = tightener.structure.occurrences
         for term, reason in zip(part.products.tolist(), _reasons(tightener, settings)):
             self.skipped[term] = reason

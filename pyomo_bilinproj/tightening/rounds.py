@@ -24,6 +24,8 @@ class Root:
     """The relaxation of the whole problem under one cutoff. Any step may raise Infeasible."""
 
     def __init__(self, problem: Problem, task: Task, dispatcher: Dispatcher) -> None:
+        # The problem as the tree takes it over, without the row of the cutoff.
+        self.plain_problem = problem
         self.problem = problem if task.cutoff is None else problem.with_cutoff(task.cutoff)
         self._task, self._dispatcher = task, dispatcher
         self.tighteners: list[tuple[Part, Tightener]] = []
@@ -105,8 +107,11 @@ class Root:
         return Status.COMPLETED
 
     def findings(self) -> Findings:
-        findings, tighteners = Findings.nothing(self.problem), [t for _, t in self.tighteners]
-        findings.box, findings.rounds, findings.work = self.box.copy(), self.rounds, self.work
+        findings, tighteners = (
+            Findings.of_box(self.problem, self.box),
+            [t for _, t in self.tighteners],
+        )
+        findings.rounds, findings.work = self.rounds, self.work
         for part, tightener in self.tighteners:
             findings.take_over(part, tightener, self._task.settings)
         findings.bounds = (

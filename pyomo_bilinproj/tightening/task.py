@@ -40,6 +40,9 @@ class Task:
     stall_seconds: float = math.inf
     # For minimising. Points that are worse may be cut off.
     cutoff: float | None = None
+    # Whether the findings go into the user's model. They must then hold for the points that
+    # a solver accepts by its absolute tolerances in the model's own units.
+    is_for_writing: bool = True
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""

@@ -23,6 +23,8 @@ SMALLEST_COEFFICIENT = 1e-7
 # A term that varies by less than this share of its row is noise.
 _NEGLIGIBLE = 1e-7
 _LARGEST_SIDE = 1e12
+# A row is scaled up to keep a term that has this share of its swing, but not past this coefficient.
+_SIGNIFICANT, _LARGEST_COEFFICIENT = 0.01, 1e7
 
 
 def floor_digits(values: Floats, count: int) -> Floats:
@@ -64,15 +66,15 @@ def round_bounds(problem: Problem, box: Box) -> tuple[Floats, Floats]:
 
 @np.errstate(all="ignore")
 def round_rows(rows: Rows, box: Box, smallest: float = SMALLEST_COEFFICIENT) -> tuple[Rows, Bools]:
-    """Scale `>=` rows to a largest coefficient of 1, and mark those that are still useful.
+    """Scale `>=` rows for a solver, and mark those that are still useful.
 
     A coefficient is set to zero if it is below `smallest`, or if it is small and its term hardly
     varies over `box`. The side is reduced by the most that such a term can be, and by the rounding
     error of all coefficients, and is then rounded down. So the new row holds wherever the old one
     does in the box. A row is not useful if it has lost a significant term or has a huge side.
     """
-    rows = rows.scaled(1 / rows.largest(np.abs(rows.value)))
     lower, upper = box.at(rows.column)
+    rows = rows.scaled(_normalising_factors(rows, upper - lower, smallest))
     swing = np.where(rows.value == 0, 0, np.abs(rows.value) * (upper - lower))
     largest = rows.largest(np.where(np.isfinite(swing), swing, 0))[rows.row]
     tiny = np.abs(rows.value) < smallest
@@ -83,6 +85,18 @@ def round_rows(rows: Rows, box: Box, smallest: float = SMALLEST_COEFFICIENT) -> 
     side = rows.lower - rows.total(worst) - error - ROUNDING * np.abs(rows.lower)
     side = floor_digits(side, _ROW_DIGITS)
     # Without a term that matters, what is left of the row is too weak to be worth its cost.
-    intact = rows.total((dropped & (swing > 0.01 * largest)).astype(float)) == 0
+    intact = rows.total((dropped & (swing > _SIGNIFICANT * largest)).astype(float)) == 0
     rounded = replace(rows, value=np.where(dropped, 0.0, rows.value), lower=side)
     return rounded, intact & (np.abs(side) <= _LARGEST_SIDE)
+
+
+def _normalising_factors(rows: Rows, widths: Floats, smallest: float) -> Floats:
+    """Factors that make each row's largest coefficient 1, or more if a significant one needs that.
+
+    In a cut of x*y with factors near 1e8, the product has 1e-8 of their coefficients.
+    """
+    sizes = np.abs(rows.value)
+    swing = np.nan_to_num(sizes * widths, posinf=0)
+    is_significant = swing > _SIGNIFICANT * rows.largest(swing)[rows.row]
+    needed = 2 * smallest * rows.largest(np.where(is_significant, 1 / sizes, 0.0))
+    return np.clip(needed, 1 / rows.largest(sizes), _LARGEST_COEFFICIENT / rows.largest(sizes))

@@ -57,15 +57,17 @@ class Selection:
     Where no new bound is to be written, `box` holds the declared one.
     """
 
+    # With a column for each new product, which `box` and `cuts` may refer to.
+    reading: Reading
     box: Box
     cuts: Cuts
     # The number of variables that would get a tighter bound if everything were written.
     bounds_withheld: int = 0
 
     @staticmethod
-    def nothing(problem: Problem) -> Selection:
+    def nothing(reading: Reading) -> Selection:
         """Return the selection that leaves the model as it is."""
-        return Selection(Box(problem.lower, problem.upper), NO_CUTS)
+        return Selection(reading, Box(reading.problem.lower, reading.problem.upper), NO_CUTS)
 
 
 @np.errstate(all="ignore")
@@ -77,6 +79,7 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     than they gain, or if a convex solver might accept the model without them. Each step only
     relaxes or omits a certified result, so the selection is valid.
     """
+    own_reading, reading = reading, reading.with_products(findings.new_products)
     problem = reading.problem
     everything = policy.everything or not problem.objective
     matters, parts = np.full(problem.width, everything), []
@@ -86,8 +89,9 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     cuts = Cuts.stack(parts)
     proved, rows = findings.box, cuts.rows
     if policy.point is not None:
-        proved = Box(np.fmin(proved.lower, policy.point), np.fmax(proved.upper, policy.point))
-        rows = replace(rows, lower=np.fmin(rows.lower, rows.activity(policy.point)))
+        point = np.append(policy.point, policy.point[findings.new_products].prod(axis=1))
+        proved = Box(np.fmin(proved.lower, point), np.fmax(proved.upper, point))
+        rows = replace(rows, lower=np.fmin(rows.lower, rows.activity(point)))
     rows, usable = round_rows(rows, proved)
     degrees = degrees_of(reading.columns)
     degree = rows.largest(np.array([degrees[k] for k in rows.column.tolist()]) * (rows.value != 0))
@@ -95,12 +99,15 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
         usable &= degree <= 1
     if not everything:
         usable &= _earn_their_place(findings, degree > 2)
-    if usable.any() and may_pass_as_convex(reading, findings.box):
+    own_box = findings.without_new_products(own_reading.problem).box
+    if usable.any() and may_pass_as_convex(own_reading, own_box):
         usable[:] = False
     cuts = Cuts(rows, cuts.family, cuts.origin).take(np.flatnonzero(usable))
     box, fullest = (_bounds(problem, proved, m) for m in (matters, np.ones_like(matters)))
     withheld = np.flatnonzero((box.lower != fullest.lower) | (box.upper != fullest.upper))
-    return Selection(box, cuts, sum(reading.columns[k].kind == "variable" for k in withheld))
+    return Selection(
+        reading, box, cuts, sum(reading.columns[k].kind == "variable" for k in withheld)
+    )
 
 
 def _of_part(lp: FinalLp, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:

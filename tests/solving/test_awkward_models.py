@@ -63,6 +63,7 @@ def awkward_model(seed):
         if linprog(np.zeros(width), *data, bounds).status == INFEASIBLE:
             continue
         lp = linprog(rows[-1, 1:], *data, bounds, options={"presolve": False})
+        lp = lp if lp.status in (0, UNBOUNDED) else linprog(rows[-1, 1:], *data, bounds)
         assert lp.status in (0, UNBOUNDED)
         best = min(best, -math.inf if lp.status else lp.fun + rows[-1, 0])
         points += [] if lp.status else [(*n, *lp.x)]
@@ -83,7 +84,9 @@ def test_the_verdict_agrees_with_enumeration(first, name):
         assert report.bound is None or sense * report.bound <= best + margin
         if report.incumbent is not None:
             assert best - margin <= sense * report.incumbent == pytest.approx(sense * m.obj())
-            assert all(row.slack() >= -1e-5 for row in m.c.values())
+            # Far out on an unbounded model, the stated tolerance grows with the terms.
+            size = max(abs(x.value or 0) for x in m.x.values())
+            assert all(row.slack() >= -1e-5 - 1e-10 * size for row in m.c.values())
         if report.status == Status.OPTIMAL:
             assert sense * m.obj() == pytest.approx(best, abs=margin)
         truthful = {
