@@ -13,7 +13,7 @@ from .runner import Job, Record, run_jobs
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
-BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs")
+BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs", "units")
 SPEED = ("terms", "share", "workers", "size", "scip-obbt", "coramin")
 
 
@@ -100,6 +100,9 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             }
             figures.plot_pairs(runs, options.out / "pairs.png")
             return pairs.report(runs)
+        case "units":
+            records = run(pairs.unit_jobs(instances, seconds))
+            return pairs.report({"highs": pairs.compared(records)}, ("as given", "rescaled"))
         case "memory":
             return branching.memory_report(run(each(branching.measure_memory)))
         case "terms":

@@ -35,6 +35,18 @@ class Instance:
         return model
 
 
+def rescale(model: pyo.ConcreteModel, seed: int) -> None:
+    """Multiply each continuous variable and each row by a random power of ten up to 1e6 or 1e-6."""
+    draw, model.scaling_factor = random.Random(seed), pyo.Suffix()
+    for part in model.component_data_objects((pyo.Var, pyo.Constraint)):
+        if part.ctype is pyo.Constraint or part.is_continuous():
+            model.scaling_factor[part] = 10.0 ** draw.randint(-6, 6)
+    pyo.TransformationFactory("core.scale_model").apply_to(model, rename=False)
+    # Left on the model, the factors would be hints about its units.
+    for name in "scaling_factor", "component_scaling_factor_map":
+        delattr(model, name)
+
+
 def find_instances(folder: Path, solu: Path | None) -> list[Instance]:
     best = {}
     for path in [solu] if solu else folder.glob("*.solu"):

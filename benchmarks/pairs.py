@@ -9,7 +9,7 @@ from functools import partial
 import pyomo.environ as pyo
 
 from .branching import loss
-from .instances import Instance, sign_of, warm_up
+from .instances import Instance, rescale, sign_of, warm_up
 from .runner import Job, Record
 from .solvers import RELATIVE_GAP, preload, solve
 from .stats import mean, relative_gap, shifted_geometric_mean, table
@@ -34,11 +34,14 @@ def measure_alone(instance: Instance, solver: str, seconds: float) -> Record:
     return _judged(instance, model, result | {"seconds": result["solve_seconds"]})
 
 
-def measure_paired(instance: Instance, pair: str, seconds: float) -> Record:
+def measure_paired(instance: Instance, pair: str, seconds: float, rescaled: bool = False) -> Record:
     alone, partner = PAIRS[pair]
     preload(alone)
     warm_up()
-    model, started = instance.load(), time.perf_counter()
+    model = instance.load()
+    if rescaled:
+        rescale(model, 0)
+    started = time.perf_counter()
     options = {"time_limit": seconds, "rel_gap": RELATIVE_GAP, "threads": 1}
     results = pyo.SolverFactory("bilinproj").solve(model, solver=partner, **options)
     result = {
@@ -72,6 +75,14 @@ def jobs(instances: Sequence[Instance], pair: str, seconds: float) -> Iterator[J
         )
 
 
+def unit_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
+    """The solver without a partner on each model as it is, and in random units."""
+    for instance, job in zip(instances, list(jobs(instances, "highs", seconds))[1::2]):
+        yield job
+        measure = partial(measure_paired, instance, "highs", seconds, rescaled=True)
+        yield Job(job.key | {"experiment": "units"}, measure, job.kill_after)
+
+
 def compared(records: Sequence[Record]) -> list[Pair]:
     """(alone, paired), but for the models that the solver's licence refuses."""
     pairs = zip(records[::2], records[1::2])
@@ -83,7 +94,7 @@ def seconds_of(run: Record) -> float:
     return min(run["seconds"], run["limit"]) if run.get("solved") else run["limit"]
 
 
-def report(runs: dict[str, list[Pair]]) -> str:
+def report(runs: dict[str, list[Pair]], sides: tuple[str, str] = ("alone", "paired")) -> str:
     rows, changes = [], []
     for name, pairs in runs.items():
         hard = [pair for pair in pairs if max(map(seconds_of, pair)) >= _HARD_SECONDS]
@@ -96,9 +107,9 @@ def report(runs: dict[str, list[Pair]]) -> str:
         changes.append((name, ", ".join(won), ", ".join(lost)))
     header = "pair", "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
     header += "mean gap, open for both", "wrong or crashed"
-    title = f"Alone → paired; hard is {_HARD_SECONDS} s or more for either"
+    title = f"{sides[0].capitalize()} → {sides[1]}; hard is {_HARD_SECONDS} s or more for either"
     text = table(title, header, rows)
-    return text + "\n" + table("Solved by one side only", ("pair", "paired", "alone"), changes)
+    return text + "\n" + table("Solved by one side only", ("pair", *sides[::-1]), changes)
 
 
 def _compare(pairs: Sequence[Pair]) -> list[object]:

@@ -66,15 +66,15 @@ EFFORTS = {
         retry_grants=0,
     ),
     "default": Settings(
-        rounds=2,
+        rounds=6,
         separation_passes=6,
         costly_cuts=True,
-        least_gain=0.1,
+        least_gain=0.05,
         stall_passes=2,
         least_ticks=6e6,
         most_ticks=1e8,
         first_lp_multiple=2,
-        most_grants=4,
+        most_grants=12,
         retry_grants=4,
     ),
     "aggressive": Settings(

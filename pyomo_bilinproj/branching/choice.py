@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
+from ..lifted.problem import Problem
 from ..numerics import Bools, Floats, Ints, sum_by
 from ..tightening.relaxation import Relaxation
 from .nodes import Split
+from .polygon_record import PolygonRecord
 
 # The point of branching is this far from the LP's value towards the middle of the range.
 _TOWARDS_THE_MIDDLE = 0.6
@@ -21,8 +23,6 @@ _INTEGER_PREFERENCE = 10.0
 _CANDIDATES = 8
 # In a score, the lesser gain of the two children counts as at least this share of the greater.
 _LEAST_BALANCE = 0.05
-# Diagonal LPs go on while one try in this many pays.
-_TRIES_FOR_A_SUCCESS = 3
 
 
 @dataclass
@@ -32,22 +32,15 @@ class Pseudocosts:
     gained: Floats
     distance: Floats
     count: Floats
-    # How often diagonal LPs were tried at a node, and how often they paid.
-    diagonals: Floats
+    polygons: PolygonRecord
 
     @staticmethod
-    def empty(width: int) -> Pseudocosts:
-        gained, distance, count = np.zeros((3, 2, width))
-        return Pseudocosts(gained, distance, count, np.zeros(2))
+    def empty(problem: Problem) -> Pseudocosts:
+        gained, distance, count = np.zeros((3, 2, problem.width))
+        return Pseudocosts(gained, distance, count, PolygonRecord.empty(len(problem.products)))
 
     def __add__(self, other: Pseudocosts) -> Pseudocosts:
         return Pseudocosts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
-
-    @property
-    def diagonals_pay(self) -> bool:
-        """They also get a new try for every hundred branchings."""
-        tries, successes = self.diagonals
-        return bool(tries < _TRIES_FOR_A_SUCCESS * (successes + 1) + self.count.sum() / 100)
 
     def record(self, split: Split, gain: float) -> None:
         if math.isfinite(gain):
@@ -76,6 +69,8 @@ def weighted_violations(relaxation: Relaxation) -> Floats:
     products = problem.products
     w = np.concatenate([products.w, *(curves.w for curves in problem.curves)])
     errors = np.abs(np.concatenate([optimum.product_errors, *optimum.curve_errors]))
+    # No point needs to satisfy a new product.
+    errors[problem.is_new[w]] = 0.0
     lower, upper = relaxation.box.at(w)
     share = errors / np.minimum(upper - lower + 1e-9, errors + np.abs(optimum.point[w]) + 1e3)
     weights = np.minimum(errors, 1e12) * relaxation.pressure()[w]

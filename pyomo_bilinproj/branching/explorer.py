@@ -25,6 +25,7 @@ from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
 from .choice import Pseudocosts, candidates, nearly_whole_splits, score, weighted_violations
 from .nodes import Node, Region, RootNode, Split
+from .polygon_record import paying_polygons
 
 # A node is tightened again, up to this often, while that closes this share of its gap.
 _ROUNDS, _WORTH_A_ROUND = 3, 0.3
@@ -36,8 +37,8 @@ _PASSES, _TRIAL_PASSES = 4, 2
 _FIRST_BATCH, _WORTH_A_BATCH = 3, 0.1
 # Estimators are fitted anew once a range has lost this share.
 _WORTH_A_REBUILD = 0.05
-# Diagonal LPs go to this many terms. They paid if their cuts close this share of the gap.
-_DIAGONAL_TERMS, _WORTH_DIAGONALS = 4, 0.15
+# Diagonal LPs go to this many terms.
+_DIAGONAL_TERMS = 4
 # A column is tried out until it has this many records; and this many columns at a node.
 _RELIABLE, _MOST_TRIALS = 4, 3
 # A path that has split unbounded ranges this often is heading for infinity, and is given up.
@@ -93,10 +94,14 @@ class Explorer:
         objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
+        # The terms whose polygons other cuts are made from, and those projected at this node.
+        self._needed, self._projected = np.zeros((2, len(root.problem.products)), dtype=bool)
+        for family in root.families:
+            self._needed[family.terms_to_project] = True
 
     def explore(self, job: Job) -> Subtree:
         """Process the job's nodes and their children, best bound first, within its limits."""
-        self._job, self._subtree = job, Subtree(Pseudocosts.empty(self._root.problem.width))
+        self._job, self._subtree = job, Subtree(Pseudocosts.empty(self._root.problem))
         budget, subtree = self._budget, self._subtree
         before = replace(budget.work)
         if job.cutoff != self._cutoff and self._root.problem.objective:
@@ -140,6 +145,8 @@ class Explorer:
     def _process(self, node: Node) -> list[Node]:
         relaxation, root, subtree = self._relaxation, self._root, self._subtree
         self._enter(node)
+        self._projected[:] = False
+        first_gap = min(self._gap(), abs(relaxation.value))
         for _ in range(_ROUNDS):
             if relaxation.point is None or self._bound(node) >= self._job.target:
                 break
@@ -148,6 +155,9 @@ class Explorer:
             if not relaxation.value - before > _WORTH_A_ROUND * gap:
                 break
         bound, point = self._bound(node), relaxation.point
+        used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
+        paid = paying_polygons(relaxation, first_gap) if used.any() else used
+        subtree.pseudocosts.polygons.record(used, paid, self._projected)
         splits = []
         if bound < self._job.target:
             splits = candidates(relaxation, root.box, self._pseudocosts)
@@ -183,6 +193,7 @@ class Explorer:
             polygons = (
                 Polygons(relaxation.problem.products) if briefly else node.polygons(self._root)
             )
+            polygons.drop(self._pseudocosts.polygons.idle & ~self._needed)
             polygons.drop_redundant(box)
             relaxation.restart(
                 self._problem,
@@ -248,34 +259,26 @@ class Explorer:
                 box,
             )
             box.settle(problem)
-        has_projected = self._sweep()
+        self._sweep()
         fitted = Box(relaxation.program.lower, relaxation.program.upper)
         moved = box.shrinkage(fitted)[problem.arguments].max(initial=0)
         if moved > _WORTH_A_REBUILD or relaxation.polygons.has_new_inequalities:
             relaxation.rebuild()
             relaxation.solve()
-        before, gap = relaxation.value, self._gap()
-        # If the LP then proves the node empty, the diagonals have paid as well.
-        self._subtree.pseudocosts.diagonals += has_projected
         separate(relaxation, families, _SEPARATION_PASSES)
-        if has_projected:
-            is_used = relaxation.binding_cuts().where(lambda family: family.uses_polygon).any()
-            scale = min(gap, abs(before))
-            self._subtree.pseudocosts.diagonals[1] -= not (
-                is_used and relaxation.value - before > _WORTH_DIAGONALS * scale
-            )
 
-    def _sweep(self) -> bool:
-        """OBBT in ever larger batches, by violation. Returns whether diagonal LPs followed."""
+    def _sweep(self) -> None:
+        """OBBT in ever larger batches, by violation; and diagonal LPs while they pay."""
         relaxation, root = self._relaxation, self._root
         problem, box = relaxation.problem, relaxation.box
         weights, errors = weighted_violations(relaxation), relaxation.optimum.product_errors
         waiting, terms = _greatest(weights, len(weights)), NO_INTS
         if not len(waiting):
-            return False
-        if root.projections and self._pseudocosts.diagonals_pay:
+            return
+        record = self._pseudocosts.polygons
+        if root.projections and record.diagonals_pay and not self._projected.any():
             worth = np.abs(errors) * relaxation.pressure()[problem.products.w]
-            terms = _greatest(worth * root.structure.projectable, _DIAGONAL_TERMS)
+            terms = _greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
         sweep = Sweep(relaxation, Witnesses(problem, terms, box), self._dispatcher, lambda *_: None)
         size = _FIRST_BATCH
         while len(waiting):
@@ -287,7 +290,7 @@ class Explorer:
         if len(terms):
             corners = (2 * (errors[terms, None] < 0) + np.arange(2)).ravel()
             project(sweep, np.repeat(terms, 2), corners, CornerCount())
-        return len(terms) > 0
+            self._projected[terms] = True
 
 
 def _heads_for_infinity(node: Node) -> bool:

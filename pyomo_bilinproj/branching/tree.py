@@ -41,7 +41,7 @@ class Tree:
         self._open, self._closed = [first], list[Node]()
         self._closed_bound = math.inf
         self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
-        self._pseudocosts = Pseudocosts.empty(root.problem.width)
+        self._pseudocosts = Pseudocosts.empty(root.problem)
         self._losses = self._looks = 0
         self._search_ticks = search.budget.work.ticks if search else 0.0
         self.nodes, self.work = 0, Work()

@@ -13,6 +13,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import NO_INTS, NO_ROWS, Rows
 from ..lifted.structure import Structure
 from ..numerics import Ints
+from .product_graph import NO_PAIRS
 
 
 class Derived(NamedTuple):
@@ -54,16 +55,46 @@ class Family:
     origin_starts_with_row: ClassVar[bool] = False
     # Whether a row is derived from one term's polygon, which is then written with it.
     uses_polygon: ClassVar[bool] = False
+    # Whether all its permanent rows are written once one of them has a dual value.
+    is_written_whole: ClassVar[bool] = False
     # Basic families are part of the first LP. Costly ones are left out at effort='fast'.
     is_basic: ClassVar[bool] = False
     is_costly: ClassVar[bool] = False
+    # Whether a costly family is left out where all products are convex or have a binary factor.
+    needs_projectable_terms: ClassVar[bool] = True
+    # The most passes of separation in which its new products must show a gain, and whether that
+    # gain is so small that the trial pays only where a tree would otherwise have to close it.
+    trial_passes: ClassVar[int] = 2
+    is_tried_only_before_a_tree: ClassVar[bool] = False
+    # Whether a costly family is left out with terms='none'.
+    needs_projections: ClassVar[bool] = False
+    # A row is added only if it is violated by this share of the size of its terms.
+    least_violation: ClassVar[float] = 1e-6
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         self.problem, self.structure = problem, structure
 
+    @staticmethod
+    def new_products(problem: Problem, structure: Structure) -> Ints:
+        """Pairs of columns whose product the problem lacks, and from which the family would gain.
+
+        The root adds them on trial, and keeps them only if the bound then rises.
+        """
+        return NO_PAIRS
+
+    @property
+    def terms_to_project(self) -> Ints:
+        """The products whose polygons the rows need, whether or not the optimum violates them."""
+        return NO_INTS
+
     @property
     def columns(self) -> Ints:
         """The columns that the rows may push either way, which need estimators on both sides."""
+        return NO_INTS
+
+    @property
+    def lazy_columns(self) -> Ints:
+        """The terms whose usual estimators the rows make all but redundant."""
         return NO_INTS
 
     def permanent(self, box: Box) -> Derived:

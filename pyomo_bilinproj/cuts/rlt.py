@@ -1,4 +1,4 @@
-"""The reformulation-linearisation technique, in the products that the model already has."""
+"""The reformulation-linearisation technique: linear rows times the bounds of variables."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from ..lifted.optimum import Optimum
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.structure import Structure
-from ..numerics import ROUNDING, Floats, Ints, reach
+from ..numerics import ROUNDING, Bools, Floats, Ints, reach
 from .family import NOTHING, Derived, Family
+from .product_graph import ProductGraph
 
 # This limit on the entries of all pairs bounds the memory and the time of a separation.
 _MOST_ENTRIES = 200_000
@@ -45,24 +46,14 @@ class RltCuts(Family):
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         super().__init__(problem, structure)
-        products, squares, width = problem.products, problem.squares, problem.width
-        usable = ~structure.only_convex
-        x, y, w = products.x[usable], products.y[usable], products.w[usable]
-        # Each term in both orders: (first factor, second factor) -> its column.
-        factors = np.concatenate([x, y, squares.x]), np.concatenate([y, x, squares.x])
-        results = np.concatenate([w, w, squares.w])
-        keys = factors[0] * width + factors[1]
-        order = np.argsort(keys)
-
+        graph = ProductGraph(problem, structure)
         rows, source = problem.inequalities
-        row, multiplier = _best_pairs(problem, factors)
+        row, multiplier = _best_pairs(problem, graph)
         self._rows = rows.take(row)
         self._source = source[row]
         self._multiplier = multiplier
-        wanted = self._rows.column * width + self._multiplier[self._rows.row]
-        found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
         # For each entry, the column of its product with the multiplier, or -1.
-        self._product = np.where(keys[found] == wanted, results[found], -1)
+        self._product = graph.column_of(self._rows.column, multiplier[self._rows.row])
 
     @property
     def columns(self) -> Ints:
@@ -134,8 +125,12 @@ class RltCuts(Family):
         )
 
     def permanent(self, box: Box) -> Derived:
+        return self.of_equalities(box, with_new_products=False)
+
+    def of_equalities(self, box: Box, with_new_products: bool) -> Derived:
         """Return (a'x - b) * y = 0 for each equality whose products with y all have columns.
 
+        These are either the rows that hold a new product, or those that hold none.
         Each side of the equality gives one `>=` row. The problem's equalities are slightly widened,
         so a'x - b lies in [0, gap] and the product is only at least gap * min(l, 0), where l is the
         lower bound of y. Only bounded columns y are used.
@@ -145,7 +140,9 @@ class RltCuts(Family):
         lower, upper = box.at(self._multiplier)
         complete = rows.total((self._product < 0).astype(float)) == 0
         bounded = np.isfinite(lower) & np.isfinite(upper)
-        chosen = np.flatnonzero(complete & bounded & (gap < 1e-5 * (1 + np.abs(rows.lower))))
+        has_new = rows.total(problem.is_new[self._product].astype(float)) > 0
+        is_wanted = is_equality(problem.rows)[self._source] & (has_new == with_new_products)
+        chosen = np.flatnonzero(complete & bounded & is_wanted)
         part, multiplier = rows.take(chosen), self._multiplier[chosen]
         # The row's slack is between 0 and gap, so slack * column is at least this.
         least = (gap * 1.01 * np.minimum(lower, 0))[chosen]
@@ -160,23 +157,32 @@ class RltCuts(Family):
         return Derived(cuts, self._origin(chosen))
 
 
-def _best_pairs(problem: Problem, factors: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+def is_equality(rows: Rows) -> Bools:
+    """Which rows are equalities, apart from the slack that the engine gives them."""
+    return rows.upper - rows.lower < 1e-5 * (1 + np.minimum(np.abs(rows.lower), np.abs(rows.upper)))
+
+
+def is_linear(problem: Problem, rows: Rows) -> Bools:
+    """Which rows have at least two entries, and neither a product nor a square among them."""
+    nonlinear = np.isin(rows.column, np.concatenate([problem.products.own, problem.squares.w]))
+    return (rows.total(nonlinear.astype(float)) == 0) & (rows.length > 1)
+
+
+def _best_pairs(problem: Problem, graph: ProductGraph) -> tuple[Ints, Ints]:
     """Choose the pairs (linear inequality, column y) from which cuts are made.
 
-    A pair ranks by the share of the row's columns whose product with y exists. `factors` lists the
-    existing products in both orders. The result is an array of rows and one of columns.
+    A pair ranks by the share of the row's columns whose product with y exists. The result is an
+    array of rows and one of columns.
     """
     rows, width = problem.inequalities[0], problem.width
-    nonlinear = np.isin(rows.column, np.concatenate([problem.products.own, problem.squares.w]))
-    linear = (rows.total(nonlinear.astype(float)) == 0) & (rows.length > 1)
-    degree = np.bincount(factors[0], minlength=width)
+    linear = is_linear(problem, rows)
+    degree = np.bincount(graph.x, minlength=width)
     linear &= np.cumsum(rows.total(degree[rows.column].astype(float)) * linear) < 50 * _MOST_ENTRIES
     kept = linear[rows.row]
     pattern = csr_matrix(
         (np.ones(kept.sum()), (rows.row[kept], rows.column[kept])), shape=(len(rows), width)
     )
-    terms = csr_matrix((np.ones(len(factors[0])), factors), shape=(width, width))
-    present = (pattern @ terms).tocoo()
+    present = (pattern @ graph.adjacency()).tocoo()
     share = present.data / rows.length[present.row]
     best = np.argsort(-share, kind="stable")[: (share >= _LEAST_SHARE_PRESENT).sum()]
     best = best[np.cumsum(rows.length[present.row[best]]) <= _MOST_ENTRIES]

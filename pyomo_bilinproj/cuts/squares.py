@@ -1,4 +1,4 @@
-"""Cuts (c + v'x)^2 >= 0 on columns whose squares and products the model has."""
+"""Cuts (c + v'x)^2 >= 0 over the cliques of the product graph."""
 
 from __future__ import annotations
 
@@ -9,13 +9,19 @@ from ..lifted.problem import Problem
 from ..lifted.rows import NO_INTS, Rows
 from ..lifted.structure import Structure
 from ..numerics import Ints
+from .complex_numbers import real_terms
 from .family import Derived, Family
+from .product_graph import NO_PAIRS, ProductGraph, by_size, covering_cliques, eliminated, pairs_of
 
 # A cut on k columns has k*(k+3)/2 entries; more would be too dense for a solver.
 _LARGEST_CLIQUE = 12
 # The search for cliques runs in plain Python, so it looks at this many products at most.
 _MOST_PAIRS = 3000
 _LEAST_VIOLATION = 1e-5
+# Cliques are completed only if this share of the products has a factor that the model squares.
+_LEAST_SHARE_SQUARED = 0.5
+# With so few, the products of all pairs still make a small LP.
+_FEW_VARIABLES, _FEW_FACTORS = 16, 20
 
 
 class SquareCuts(Family):
@@ -30,37 +36,40 @@ class SquareCuts(Family):
     constraint_list = "square_cuts"
     source = "a sum with {} and {} has a square that is not negative"
     is_costly = True
+    trial_passes = 5
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         super().__init__(problem, structure)
-        usable = ~structure.only_convex
-        products, squares = problem.products, problem.squares
-        lifted = {(x, x): w for x, w in zip(squares.x.tolist(), squares.w.tolist())}
-        pairs = np.flatnonzero(
-            usable & ~products.is_quotient & np.isin(products.factors, squares.x).all(axis=1)
-        )
-        pairs = pairs[:_MOST_PAIRS]
-        neighbours: dict[int, set[int]] = {}
-        for (x, y), w in zip(products.factors[pairs].tolist(), products.w[pairs].tolist()):
-            lifted[x, y] = lifted[y, x] = w
-            neighbours.setdefault(x, set()).add(y)
-            neighbours.setdefault(y, set()).add(x)
-        covered: set[tuple[int, int]] = set()
-        by_size: dict[int, list[list[int]]] = {}
-        for x, y in products.factors[pairs].tolist():
-            if (x, y) in covered:
-                continue
-            clique, common = [x, y], neighbours[x] & neighbours[y]
-            while common and len(clique) < _LARGEST_CLIQUE:
-                clique.append(min(common))
-                common &= neighbours[clique[-1]]
-            covered.update((i, j) for i in clique for j in clique)
-            by_size.setdefault(len(clique), []).append(clique)
+        graph, edges = ProductGraph(problem, structure), _edges(problem, structure)
+        edges = edges[np.isin(edges, problem.squares.x).all(axis=1)][:_MOST_PAIRS]
+        cliques = covering_cliques([(x, y) for x, y in edges.tolist()], _LARGEST_CLIQUE)
         # For each size: the members [clique, i] and their products [clique, i, j].
-        self._groups = [
-            (np.array(group), np.array([[[lifted[i, j] for j in c] for i in c] for c in group]))
-            for group in by_size.values()
-        ]
+        self._groups = [(c, graph.column_of(c[:, :, None], c[:, None])) for c in by_size(cliques)]
+
+    @staticmethod
+    def new_products(problem: Problem, structure: Structure) -> Ints:
+        """The squares and products that complete the cliques of a chordal extension.
+
+        In a small problem all continuous variables are joined, or at least all factors. That also
+        completes its rows for `RltCuts`.
+        """
+        graph, edges = ProductGraph(problem, structure), _edges(problem, structure)
+        edges = edges[~np.isin(edges, np.flatnonzero(problem.integer)).any(axis=1)]
+        factors = np.unique(graph.x[~problem.integer[graph.x]])
+        if not len(edges) or len(edges) > _MOST_PAIRS:
+            return NO_PAIRS
+        terms = np.concatenate([problem.products.own, *(curves.w for curves in problem.curves)])
+        variables = np.setdiff1d(np.flatnonzero(~problem.integer), terms)
+        if len(variables) <= _FEW_VARIABLES and len(factors) <= _FEW_FACTORS:
+            cliques = [np.union1d(variables, factors).tolist()]
+        elif len(factors) <= _FEW_FACTORS:
+            cliques = [factors.tolist()]
+        elif np.isin(edges, problem.squares.x).any(axis=1).mean() >= _LEAST_SHARE_SQUARED:
+            cliques = eliminated([(x, y) for x, y in edges.tolist()], _LARGEST_CLIQUE)[0]
+        else:
+            return NO_PAIRS
+        pairs = pairs_of((x, y) for clique in cliques for x in clique for y in clique)
+        return pairs[graph.column_of(*pairs.T) < 0]
 
     @property
     def columns(self) -> Ints:
@@ -91,3 +100,7 @@ class SquareCuts(Family):
             rows = Rows.at_least(columns, entries, -(c[:, 0] ** 2))
             parts.append(Derived(rows, members[clique, :2]))
         return Derived.stack(parts)
+
+
+def _edges(problem: Problem, structure: Structure) -> Ints:
+    return problem.products.factors[real_terms(problem, structure) & ~problem.products.is_quotient]

@@ -9,21 +9,31 @@ import numpy as np
 
 from ..lifted.rows import Rows
 from ..numerics import Bools, Ints
+from .balances import BalanceRows
+from .cones import ConeCuts
+from .cycles import CycleCuts
 from .envelope import EnvelopeCuts
 from .family import NOTHING, Derived, Family
+from .lazy import LazyMcCormick
 from .product_bounds import ProductBounds
 from .projections import ProjectionRows
 from .rlt import RltCuts
+from .shares import ShareCuts
 from .squares import SquareCuts
 from .tangents import Tangents
 
 FAMILIES: tuple[type[Family], ...] = (
     Tangents,
+    LazyMcCormick,
     ProjectionRows,
     EnvelopeCuts,
     ProductBounds,
     RltCuts,
+    BalanceRows,
+    ShareCuts,
+    ConeCuts,
     SquareCuts,
+    CycleCuts,
 )
 
 

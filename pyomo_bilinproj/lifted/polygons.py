@@ -72,6 +72,10 @@ class Polygons:
         self.halfplanes[terms[deeper], corners[deeper]] = halfplanes[deeper]
         self.has_new_inequalities |= bool(deeper.any())
 
+    def drop(self, terms: Bools) -> None:
+        """Forget the inequalities of these terms, which leaves their boxes."""
+        self.halfplanes[terms] = 0.0
+
     def drop_redundant(self, box: Box) -> None:
         """Remove the inequalities that cut next to nothing off `box`."""
         terms = self.terms

@@ -10,11 +10,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_matrix, vstack
+from scipy.sparse import coo_matrix, csr_matrix, vstack
 from scipy.sparse.linalg import lsqr
 
 from ..numerics import Floats, magnitude
-from .problem import Curves, Problem
+from .deadline import Deadline
+from .intervals import Box, propagate
+from .problem import Curves, Infeasible, Problem
 from .rows import Rows
 
 # The tolerances suit magnitudes between these, so a column or row within them keeps its scale.
@@ -26,8 +28,12 @@ _TINY_OBJECTIVE = 2.0**-10
 # Keeps every scaled number far from overflow and underflow.
 _LARGEST_EXPONENT = 120
 # Weights in the least-squares fit, against 1 for a coefficient. A bound may be very loose.
-_WEIGHT_OF_A_BOUND, _WEIGHT_OF_A_TERM, _WEIGHT_OF_A_HINT, _WEIGHT_OF_ONE = 0.5, 3.0, 10.0, 0.01
+_WEIGHT_OF_A_BOUND, _WEIGHT_OF_A_TERM, _WEIGHT_OF_A_HINT, _WEIGHT_OF_ONE = 0.1, 3.0, 10.0, 0.01
 _FIT_ITERATIONS = 150
+# An equation that is off by this many powers of two gets half its weight.
+_OUTLIER = 3.0
+# A range below this share of the declared one, or of 1, may be the rounding of an exact zero.
+_NOISE = 1e-11
 _POWERS = ("square", "even_power", "odd_power", "real_power")
 
 
@@ -48,7 +54,6 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
     """
     rows, products, width = problem.rows, problem.products, problem.width
     sides = np.nan_to_num(np.abs([rows.lower, rows.upper]), posinf=0).max(axis=0)
-    farthest = magnitude(*np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0))
     least = np.abs(np.clip(0.0, problem.lower, problem.upper))
     most = magnitude(problem.lower, problem.upper)
     entries = np.flatnonzero(rows.value)
@@ -57,6 +62,16 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
     stated = np.concatenate([np.abs(rows.value[entries]), sides, least, np.minimum(most, 1), hints])
     if not ((stated > _LARGEST) | ((stated > 0) & (stated < _SMALLEST))).any():
         return None
+    box = Box(problem.lower, problem.upper)
+    try:
+        propagate(problem, box, Deadline())
+    except Infeasible:
+        box = Box(problem.lower, problem.upper)
+    least = np.abs(np.clip(0.0, box.lower, box.upper))
+    # A column that propagation all but fixes at zero has no magnitude of its own.
+    implied = magnitude(box.lower, box.upper)
+    most = np.where(implied > _NOISE * np.minimum(most, 1), implied, most)
+    farthest = magnitude(*np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0))
 
     def equations(weight: float, side: Floats, *terms: tuple) -> tuple[coo_matrix, Floats]:
         unknowns = np.concatenate([term[0] for term in terms])
@@ -78,6 +93,7 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
         ),
         anchors(1.0, sides, width),
         anchors(_WEIGHT_OF_A_BOUND, farthest),
+        anchors(_WEIGHT_OF_A_BOUND, least),
         anchors(_WEIGHT_OF_A_HINT, hints),
         anchors(_WEIGHT_OF_ONE, np.ones(width)),
         equations(
@@ -97,11 +113,14 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
             # Of such a function, either the argument or the value is a pure number.
             pure = curves.w if curves.name.startswith("log") else curves.x
             system.append(equations(1.0, zero, (pure, 1.0)))
-    matrix = vstack([part[0] for part in system]).tocsr()
-    norms = np.sqrt(np.asarray(matrix.power(2).sum(axis=0)).ravel()) + 1e-12
-    side = np.concatenate([part[1] for part in system])
-    fit = lsqr(matrix.multiply(1 / norms).tocsr(), side, atol=1e-4, iter_lim=_FIT_ITERATIONS)[0]
-    estimate = np.exp2(np.clip((fit / norms)[:width], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+    matrix, side = (
+        vstack([part[0] for part in system]).tocsr(),
+        np.concatenate([part[1] for part in system]),
+    )
+    # A loose bound, a big M or the guard in x + 1e-6 is an outlier, for a second fit to discount.
+    misfit = matrix @ _fit(matrix, side, np.ones(len(side))) - side
+    fit = _fit(matrix, side, 1 / (1 + (misfit / _OUTLIER) ** 2))
+    estimate = np.exp2(np.clip(fit[:width], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
     return np.clip(np.where(hints > 0, hints, estimate), least, np.where(most > 0, most, np.inf))
 
 
@@ -170,6 +189,14 @@ def scaled(problem: Problem) -> Problem:
         for new, old in pairs
     )
     return result if is_exact else problem
+
+
+def _fit(matrix: csr_matrix, side: Floats, weights: Floats) -> Floats:
+    """The weighted least-squares solution, to the few digits that choosing a scale needs."""
+    matrix = matrix.multiply(weights[:, None])
+    norms = np.sqrt(np.asarray(matrix.power(2).sum(axis=0)).ravel()) + 1e-12
+    matrix = matrix.multiply(1 / norms).tocsr()
+    return lsqr(matrix, weights * side, atol=1e-4, iter_lim=_FIT_ITERATIONS)[0] / norms
 
 
 def _unit_for(magnitudes: Floats) -> Floats:

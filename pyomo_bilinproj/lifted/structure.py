@@ -33,6 +33,15 @@ class Structure:
     pushed_down: Bools
     pushed_up: Bools
     convex_forms: list[ConvexForm]
+    # For each column: whether its McCormick rows or its tangents wait until they are violated.
+    is_lazy: Bools
+
+    def push_both_ways(self, columns: Ints) -> None:
+        """Have these terms estimated on both sides, because cuts will use them."""
+        self.pushed_down[columns] = self.pushed_up[columns] = True
+
+    def make_lazy(self, columns: Ints) -> None:
+        self.is_lazy[columns] = True
 
     @property
     def projectable(self) -> Bools:
@@ -66,6 +75,7 @@ def find_structure(problem: Problem) -> Structure:
         return np.bincount(rows.column[entries], minlength=width) + operand_uses > 0
 
     nonconvex = marked((~convex & (expanded < 0))[rows.row] & (rows.value != 0))
+    nonconvex |= problem.is_new
     # A product of sums is as convex as its expansion.
     is_product = np.bincount(products.own, minlength=width) > 0
     inherits = (expanded[rows.row] >= 0) & (nonconvex & is_product)[rows.column]
@@ -89,4 +99,5 @@ def find_structure(problem: Problem) -> Structure:
         pushed_down,
         pushed_up,
         forms,
+        np.zeros(width, dtype=bool),
     )

@@ -12,6 +12,7 @@ from ..geometry.edges import find_edges
 from ..lifted.polygons import LARGEST_FACTOR, is_bounded
 from ..modeling.expressions import Names
 from ..modeling.reader import Reading
+from ..status import Status
 from ..tightening.findings import Findings
 from . import Report
 from .data import LeftOut, MissingBound, TermReport
@@ -31,8 +32,11 @@ def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
     left_out = [LeftOut(*item) for item in reading.left_out]
     opaque = [k for k, column in enumerate(reading.columns) if column.kind == "opaque"]
     left_out += [LeftOut(names[k], "cannot be relaxed, so it may take any value") for k in opaque]
+    missing = _missing_bounds(reading, findings, names)
+    # What lacks a bound may be an expression that cannot be relaxed, which the user cannot bound.
+    is_stalled = findings.status == Status.NEEDS_BOUNDS and not missing
     return Report(
-        status=findings.status,
+        status=Status.STALLED if is_stalled else findings.status,
         sense=("minimize" if reading.sense > 0 else "maximize")
         if reading.problem.objective
         else None,
@@ -49,7 +53,7 @@ def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
         lp_iterations=findings.work.iterations,
         lp_seconds=findings.work.seconds,
         terms=tuple(_terms(reading, findings, names)),
-        needs_bounds=tuple(_missing_bounds(reading, findings, names)),
+        needs_bounds=tuple(missing),
         left_out=tuple(dict.fromkeys(left_out)),
         _data=tuple(reading.data),
     )

@@ -52,7 +52,7 @@ def with_verdict(
         call="solver",
         status=verdict.status,
         sense=None if objective is None else "minimize" if weight > 0 else "maximize",
-        bound=float(bound) if math.isfinite(bound) else None,
+        bound=float(bound) if math.isfinite(bound) and objective is not None else None,
         incumbent=float(value) if math.isfinite(value) else None,
         found_by=verdict.incumbent.source if verdict.incumbent else None,
         proved_by=verdict.proved_by,

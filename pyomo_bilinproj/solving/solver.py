@@ -66,6 +66,13 @@ class BilinprojSolver(OptSolver):
         # The factory would turn an error into an unavailable solver, so `solve` checks them.
         self.options.update(dict(keywords.pop("options", None) or {}) | keywords)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The domains of the options cannot be pickled, so only their values are."""
+        return vars(self) | {"config": self.config.value()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, config=SOLVER.parse(state.get("config", {})))
+
     def available(self, exception_flag: bool = True) -> bool:
         return True
 
@@ -156,6 +163,9 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
             with np.errstate(all="ignore"):
                 report = build_report(reading, turns.engine.findings(), names_of(reading.columns))
         report = replace(report, cutoff=cutoff)
+        if ledger.stop == Status.NEEDS_BOUNDS:
+            # The report knows whether any of the unbounded columns is a variable of the user's.
+            ledger.stop = report.status
     verdict = decide(ledger)
     report = with_verdict(report, verdict, model, weight, ledger.notes)
     progress.settle(verdict.bound, verdict.value)

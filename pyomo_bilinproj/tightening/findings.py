@@ -30,7 +30,7 @@ class FinalLp:
     polygons: Polygons
     rows: Rows
     multipliers: tuple[Ints, Floats]
-    binding_cuts: Cuts
+    cuts: Cuts
     bound_initial: float
     bound: float
 
@@ -113,7 +113,7 @@ class Findings:
                 relaxation.polygons,
                 relaxation.program.rows,
                 relaxation.multipliers,
-                relaxation.binding_cuts(),
+                relaxation.cuts_to_write(),
                 tightener.bound_initial,
                 relaxation.bound,
             )

@@ -105,7 +105,7 @@ class Relaxation:
         """Propagate, and fit the estimators to the new box."""
         basis = None
         if self._loaded:
-            self._drop_idle_cuts()
+            self.drop_idle_cuts()
             basis = self.solver.basis()
         self.propagate()
         self._load(basis)
@@ -134,17 +134,16 @@ class Relaxation:
         """The cuts that are tight, and the basis that goes with them."""
         if not self._loaded:
             return self.cuts, None
-        self._drop_idle_cuts(1)
+        self.drop_idle_cuts(1)
         return self.cuts, self.solver.basis()
 
     def _load(self, basis: Basis | None) -> None:
         problem, box = self.problem, self.box
         down, up = self.structure.pushed_down, self.structure.pushed_up
-        w, both = problem.products.w, problem.products.is_quotient
-        parts = [problem.rows, mccormick(problem.products, box, down[w] | both, up[w] | both)]
-        parts += [
-            first_lines(curves, box, down[curves.w], up[curves.w]) for curves in problem.curves
-        ]
+        w, both, eager = problem.products.w, problem.products.is_quotient, ~self.structure.is_lazy
+        sides = (down[w] | both) & eager[w], (up[w] | both) & eager[w]
+        parts = [problem.rows, mccormick(problem.products, box, *sides)]
+        parts += [first_lines(c, box, down[c.w] & eager[c.w], up[c.w]) for c in problem.curves]
         self.program = Program(
             Rows.stack([*parts, self._inherited, self.cuts.rows]),
             box.lower.copy(),
@@ -195,6 +194,14 @@ class Relaxation:
         used = self.multipliers[0] - self.first_cut
         return self.cuts.take(used[used >= 0])
 
+    def cuts_to_write(self) -> Cuts:
+        """The cuts with a dual value, and the rest of each family that is written whole."""
+        used = self.multipliers[0] - self.first_cut
+        is_chosen = np.isin(np.arange(len(self.cuts)), used)
+        is_whole = self.cuts.where(lambda family: family.is_written_whole)
+        is_chosen |= is_whole & np.isin(self.cuts.family, self.cuts.family[is_chosen])
+        return self.cuts.take(np.flatnonzero(is_chosen))
+
     def _minimize(self) -> LpStatus:
         if not self._loaded:
             return LpStatus.FAILED
@@ -216,7 +223,8 @@ class Relaxation:
             self.point = self.solver.point()
         self.solver.load(program, self.solver.basis())
 
-    def _drop_idle_cuts(self, oldest: int = _OLDEST_CUT) -> None:
+    def drop_idle_cuts(self, oldest: int = _OLDEST_CUT) -> None:
+        """Age the cuts that are slack at the optimum, and drop those that reach `oldest`."""
         if self.point is None or not len(self.cuts):
             return
         rows = self.cuts.rows

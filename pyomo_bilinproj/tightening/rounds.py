@@ -7,17 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from .. import tuning
 from ..lifted.budget import Budget, Work
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
-from ..numerics import ROUNDING
+from ..numerics import ROUNDING, Ints
 from ..status import Status
 from .dispatch import Dispatcher
 from .findings import Findings
 from .task import Task
 from .tightener import Tightener
+from .trial import try_new_products
 
 
 class Root:
@@ -31,7 +34,7 @@ class Root:
         self.tighteners: list[tuple[Part, Tightener]] = []
         self.box = Box(problem.lower, problem.upper)
         self.rounds = 0
-        self._all_started = False
+        self._all_started = self._has_tried_products = False
         self.cutoff = task.cutoff
         self.deadline = task.deadline.earlier_by(tuning.SECONDS_TO_COLLECT * problem.width)
 
@@ -46,7 +49,7 @@ class Root:
 
     def continue_from(self, earlier: Root) -> None:
         """Start from what a whole root proved under a cutoff that is no better than this one."""
-        self.rounds = earlier.rounds
+        self.rounds, self._has_tried_products = earlier.rounds, earlier._has_tried_products
         self._start(True, earlier.whole)
 
     def _start(self, whole: bool, after: Tightener | None) -> None:
@@ -63,7 +66,12 @@ class Root:
             share = part.problem.width / max(self.problem.width, 1)
             settings = replace(task.settings, least_ticks=share**0.5 * task.settings.least_ticks)
             tightener = Tightener(
-                part.problem, settings, budget, self._dispatcher, task.observer.advance
+                part.problem,
+                settings,
+                budget,
+                self._dispatcher,
+                task.observer.advance,
+                task.nodes < math.inf,
             )
             self.tighteners.append((part, tightener))
             with _located(part):
@@ -75,17 +83,57 @@ class Root:
             self._log()
 
     def tighten(self) -> None:
-        """Do rounds on each part until they stop paying, or the bound meets the cutoff."""
+        """Do rounds on each part until they stop paying, or the bound meets the cutoff.
+
+        New products are tried after the first round, when the box is tight enough to judge them.
+        """
         task = self._task
         has_use = len(self.problem.products) or task.nodes > 1
-        active = [(p, t) for p, t in self.tighteners if has_use and len(t.problem.arguments)]
-        target = task.target(task.cutoff)
-        for _ in range(task.settings.rounds):
+        active = [
+            k for k, (p, _) in enumerate(self.tighteners) if has_use and len(p.problem.arguments)
+        ]
+        target, untried = task.target(task.cutoff), [] if self._has_tried_products else active
+        for done in range(task.settings.rounds):
             if not active or self.bound >= target:
                 return
-            active = [(part, tightener) for part, tightener in active if _round(part, tightener)]
+            active = [k for k in active if _round(*self.tighteners[k])]
+            self._separate_before_a_tree()
+            if not done and self.bound < target:
+                active = sorted({*active, *filter(self._try_new_products, untried)})
+                self._separate_before_a_tree()
+                self._has_tried_products = task.cutoff is not None
             self.rounds += 1
             self._log()
+
+    def _separate_before_a_tree(self) -> None:
+        """Cuts that close the gap steadily cost far less here than the nodes that they save."""
+        if self._task.nodes > 1 and self.whole and self.problem.objective:
+            self.whole.separate_towards(self._task.target(self.cutoff) - self.bound)
+
+    def _try_new_products(self, index: int) -> bool:
+        """Give one part the products that its families propose. Returns whether any paid."""
+        first = self.tighteners[index][1]
+        for family in first.families:
+            part, tightener = self.tighteners[index]
+            gap = math.inf if self.cutoff is None else self.cutoff - self.bound
+            with _located(part):
+                kept = try_new_products(tightener, family, gap, self._task.nodes > 1)
+            if kept is not None:
+                self._extend(index, kept[0], part.columns[kept[1]])
+        return self.tighteners[index][1] is not first
+
+    def _extend(self, index: int, tightener: Tightener, factors: Ints) -> None:
+        """Enter a part's new products, given by their factors here, into the whole problem."""
+        part, old = self.tighteners[index][0], self.problem
+        self.problem, self.plain_problem = (
+            old.with_products(factors),
+            self.plain_problem.with_products(factors),
+        )
+        columns = np.append(part.columns, np.arange(old.width, self.problem.width))
+        terms = np.append(part.products, np.arange(len(old.products), len(self.problem.products)))
+        self.tighteners[index] = Part(tightener.problem, columns, part.rows, terms), tightener
+        box, self.box = self.box, Box(self.problem.lower, self.problem.upper)
+        self.box.intersect(np.arange(old.width), box.lower, box.upper)
 
     @property
     def bound(self) -> float:
@@ -155,6 +203,8 @@ def _located(part: Part) -> Iterator[None]:
     try:
         yield
     except Infeasible as error:
-        raise Infeasible(
-            None if error.column is None else int(part.columns[error.column])
-        ) from None
+        is_own = (
+            error.column is not None
+            and error.column < part.problem.width - part.problem.new_columns
+        )
+        raise Infeasible(int(part.columns[error.column]) if is_own else None) from None

@@ -21,7 +21,7 @@ from .diagonals import CornerCount, project
 from .dispatch import Dispatcher
 from .obbt import tighten_bounds, tighten_columns
 from .relaxation import Relaxation
-from .separation import separate, separate_through_plateau
+from .separation import separate, separate_through_plateau, separate_towards
 from .sweep import Advance, Sweep
 from .term_queue import TermQueue
 
@@ -46,7 +46,10 @@ class Tightener:
         budget: Budget,
         dispatcher: Dispatcher,
         advance: Advance,
+        projects_violated_terms: bool = True,
     ) -> None:
+        """Without `projects_violated_terms`, those are left to a tree, which sees if they pay."""
+        self._projects_violated_terms = projects_violated_terms
         self._settings, self._dispatcher, self._advance = settings, dispatcher, advance
         self.problem, self.structure = problem, find_structure(problem)
         self.relaxation = Relaxation(problem, self.structure, budget)
@@ -58,27 +61,29 @@ class Tightener:
         # Terms whose last violation no projection could have cut.
         self.hopeless = np.zeros(len(problem.products), dtype=bool)
         self.is_paying = True
-        self.families: list[Family] = []
-        self._basic: list[Family] = []
+        self.families = [
+            family(problem, self.structure) for family in FAMILIES if self._uses(family)
+        ]
+        self._basic = [family for family in self.families if family.is_basic]
+        for family in self.families:
+            self.structure.push_both_ways(family.columns)
+            self.structure.make_lazy(family.lazy_columns)
         self._first_value = -math.inf
         self._is_separated = self._has_retried = self._is_stalled = False
-        self._grant, self._grants = 0.0, 1
+        # The ticks of one grant, and how many grants the budget has had.
+        self.grant, self._grants = 0.0, 1
+
+    def _uses(self, family: type[Family]) -> bool:
+        applies = self.structure.projectable.any() or not family.needs_projectable_terms
+        applies &= self._settings.projections or not family.needs_projections
+        return not family.is_costly or bool(self._settings.costly_cuts and applies)
 
     def start(self, box: Box, after: Tightener | None = None) -> None:
         """Solve the first LP over the box, and size the budget by its cost.
 
         `after` worked on the same problem under a worse cutoff, so what it proved still holds.
         """
-        relaxation, structure = self.relaxation, self.structure
-        wants_costly = self._settings.costly_cuts and structure.projectable.any()
-        self.families = [
-            family(self.problem, structure)
-            for family in FAMILIES
-            if wants_costly or not family.is_costly
-        ]
-        self._basic = [family for family in self.families if family.is_basic]
-        for family in self.families:
-            structure.pushed_down[family.columns] = structure.pushed_up[family.columns] = True
+        relaxation = self.relaxation
         if after is None:
             relaxation.confine(box)
         else:
@@ -89,11 +94,11 @@ class Tightener:
         relaxation.solve()
         budget, settings = relaxation.budget, self._settings
         wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
-        self._grant = max(settings.least_ticks, wanted)
-        budget.allow(self._grant)
-        budget.allow_overdraft(tuning.OVERDRAFT * max(budget.work.ticks, self._grant))
+        self.grant = max(settings.least_ticks, wanted)
+        budget.allow(self.grant)
+        budget.allow_overdraft(tuning.OVERDRAFT * max(budget.work.ticks, self.grant))
         separate(relaxation, self._basic, 3 * settings.separation_passes)
-        budget.allow(math.inf if settings.all_terms else self._grant)
+        budget.allow(math.inf if settings.all_terms else self.grant)
         self.bound_initial = relaxation.bound if after is None else after.bound_initial
 
     def round(self) -> None:
@@ -106,6 +111,8 @@ class Tightener:
         later = [family for family in self.families if not family.is_basic]
         if self.bound_obbt is None and self._add_permanent_rows(later):
             relaxation.solve()
+        if self.bound_obbt is None:
+            self._project_for_families()
         if self._settings.all_terms or not math.isfinite(before):
             self._sweep_everything()
         else:
@@ -118,6 +125,58 @@ class Tightener:
         self.is_paying = bool(
             max(self._gain_since(before), shrinkage / 2) > self._settings.least_gain
         )
+
+    def with_products(self, factors: Ints) -> Tightener:
+        """A tightener for the problem with these new products, with its first LP solved.
+
+        It starts from the box, the polygons and the cuts of this one, and shares its budget.
+        """
+        trial = Tightener(
+            self.problem.with_products(factors),
+            self._settings,
+            self.relaxation.budget,
+            self._dispatcher,
+            self._advance,
+            self._projects_violated_terms,
+        )
+        trial._take_over(self)
+        relaxation = trial.relaxation
+        relaxation.rebuild()
+        trial._add_permanent_rows(trial.families)
+        relaxation.add(self.relaxation.passing_cuts)
+        relaxation.solve()
+        trial._project_for_families()
+        return trial
+
+    def separate_towards(self, gap: float) -> None:
+        """Separate while that closes a good share of the `gap` between the bound and its target."""
+        relaxation = self.relaxation
+        relaxation.budget.allow_overdraft(math.inf)
+        if relaxation.point is None:
+            relaxation.solve()
+        separate_towards(relaxation, self.families, relaxation.value + gap)
+
+    def _take_over(self, other: Tightener) -> None:
+        """Take what was proved and counted for the same problem with fewer products."""
+        old, box, polygons = other.relaxation, self.relaxation.box, self.relaxation.polygons
+        box.intersect(np.arange(other.problem.width), old.box.lower, old.box.upper)
+        own = slice(len(other.problem.products))
+        polygons.halfplanes[own] = old.polygons.halfplanes
+        self.relaxation.confine(box, polygons, old.bound)
+        self.examined[own], self.unfinished[own] = other.examined, other.unfinished
+        self.bound_initial, self.bound_obbt = other.bound_initial, other.bound_obbt
+        self.corners, self._first_value = other.corners, other._first_value
+        self.grant, self._has_retried = other.grant, other._has_retried
+
+    def _project_for_families(self) -> None:
+        """Bound and project the terms whose polygons a family multiplies by other factors."""
+        terms = np.concatenate([family.terms_to_project for family in self.families])
+        if len(terms) and self._settings.projections and self.relaxation.point is not None:
+            sweep = self._sweep(self._witnesses())
+            tighten_columns(sweep, np.unique(self.problem.products.factors[terms]))
+            # The corners at which one factor is large and the other small limit their ratio.
+            self._project(sweep, np.repeat(terms, 2), np.tile(np.arange(2), len(terms)))
+            self._use_findings()
 
     def _add_permanent_rows(self, families: list[Family]) -> bool:
         box = self.relaxation.box
@@ -179,13 +238,14 @@ class Tightener:
             if is_idle and self.bound_obbt is not None:
                 return
             tighten_columns(sweep, columns)
-            self._project(sweep, *queue.corners())
+            if self._projects_violated_terms:
+                self._project(sweep, *queue.corners())
             self._use_findings()
             relaxation.budget.work.ticks += tuning.TICKS_OF_A_PASS
             gain = self._gain_since(before) / self._settings.least_gain
             if gain > 1 and self._grants < self._settings.most_grants:
                 self._grants += 1
-                relaxation.budget.grant(self._grant)
+                relaxation.budget.grant(self.grant)
             self._is_stalled = gain <= _PASS_SHARE
             stalls = 0 if gain > _PASS_SHARE else stalls + (not queue.postponed)
 
@@ -198,7 +258,7 @@ class Tightener:
         relaxation, settings, budget = self.relaxation, self._settings, self.relaxation.budget
         if not math.isfinite(relaxation.value) or not self.structure.projectable.any():
             return
-        work, allowance = budget.work, settings.retry_grants * self._grant
+        work, allowance = budget.work, settings.retry_grants * self.grant
         last_tick = work.ticks + budget.ticks_left
         if not self._gain_since(start):
             budget.allow_at_least(min(allowance, settings.most_ticks))
@@ -213,7 +273,7 @@ class Tightener:
             tighten_columns(self._sweep(self._witnesses()), self.problem.arguments)
             self._use_findings()
             if self._gain_since(before) > settings.least_gain:
-                last_tick = max(last_tick, work.ticks + self._grant)
+                last_tick = max(last_tick, work.ticks + self.grant)
         budget.allow(last_tick - work.ticks)
 
     def _project(self, sweep: Sweep, terms: Ints, corners: Ints) -> None:
@@ -227,7 +287,7 @@ class Tightener:
         """Take what a tree proved for the whole problem, and derive the cuts that go with it."""
         relaxation = self.relaxation
         relaxation.confine(box, polygons)
-        relaxation.budget.allow_at_least(self._grant)
+        relaxation.budget.allow_at_least(self.grant)
         relaxation.rebuild()
         relaxation.solve()
         separate(relaxation, self.families, self._settings.separation_passes)

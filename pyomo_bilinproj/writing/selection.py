@@ -82,9 +82,9 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     own_reading, reading = reading, reading.with_products(findings.new_products)
     problem = reading.problem
     everything = policy.everything or not problem.objective
-    matters, parts = np.full(problem.width, everything), []
+    matters, parts = np.full((2, problem.width), everything), []
     for lp in findings.final_lps:
-        matters[lp.part.columns], own = _of_part(lp, everything, policy.has_cutoff)
+        matters[:, lp.part.columns], own = _of_part(lp, everything, policy.has_cutoff)
         parts.append(_in_whole(lp.part, own))
     cuts = Cuts.stack(parts)
     proved, rows = findings.box, cuts.rows
@@ -111,7 +111,10 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
 
 
 def _of_part(lp: FinalLp, everything: bool, has_cutoff: bool) -> tuple[Bools, Cuts]:
-    """Mark the columns of one part whose bounds are worth writing, and choose its rows."""
+    """Mark the bounds of one part that are worth writing, and choose its rows.
+
+    The marks are [lower or upper, column], or one for both bounds of each column.
+    """
     box, bound = lp.box, lp.bound
     reduced, shapes = _reduced_costs(lp), _shapes_estimators(lp.part.problem)
     if everything or bound > lp.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
@@ -134,19 +137,38 @@ def _bounds(problem: Problem, box: Box, matters: Bools) -> Box:
     scale = np.where(magnitude(lower, upper) <= largest, upper - lower, 1 + size)
     declared = problem.upper - problem.lower
     least = np.where(problem.integer, 0, _LEAST_BOUND_GAIN * np.minimum(declared, scale))
-    raised = matters & (lower - problem.lower > least) & (np.abs(lower) <= largest)
-    cut = matters & (problem.upper - upper > least) & (np.abs(upper) <= largest)
+    raised = matters[0] & (lower - problem.lower > least) & (np.abs(lower) <= largest)
+    cut = matters[1] & (problem.upper - upper > least) & (np.abs(upper) <= largest)
     return Box(np.where(raised, lower, problem.lower), np.where(cut, upper, problem.upper))
 
 
 def _holds_up_the_bound(lp: FinalLp, reduced: Floats) -> Bools:
-    """Mark the columns whose bounds the dual bound uses, directly or through an estimator."""
-    problem = lp.part.problem
-    used = lp.multipliers[0]
-    is_constraint = np.isin(used, np.flatnonzero(problem.is_constraint))
-    holds = reduced != 0
-    holds[lp.rows.take(used[~is_constraint]).column] = True
-    holds[problem.products.factors[holds[problem.products.w]]] = True
+    """Mark the bounds [lower or upper, column] that the multipliers use, directly or in a row.
+
+    A McCormick row uses one bound of each factor, which it has as the other factor's coefficient.
+    Any further bound would change a solver's path without raising its root bound.
+    """
+    problem, ends = lp.part.problem, np.array([lp.box.lower, lp.box.upper])
+    products, used = problem.products, lp.multipliers[0]
+    rows = lp.rows.take(used[~np.isin(used, np.flatnonzero(problem.is_constraint))])
+    holds = np.array([reduced > 0, reduced < 0])
+    term_of = np.full(problem.width, -1)
+    term_of[products.w] = np.arange(len(products))
+    planes = np.flatnonzero(rows.length == 3)
+    entries = rows.entries(planes).reshape(-1, 3)
+    columns, values = rows.column[entries], rows.value[entries]
+    factors = np.vstack([products.factors, [-1, -1]])[term_of[columns[:, 0]]]
+    is_corner = ends[:, columns[:, 1:]] == -values[:, :0:-1] / values[:, :1]
+    is_mccormick = (columns[:, 1:] == factors).all(axis=1) & is_corner.any(axis=0).all(axis=1)
+    for side in 0, 1:
+        holds[side, factors[is_mccormick][is_corner[side, is_mccormick]]] = True
+    others = np.setdiff1d(np.arange(len(rows)), planes[is_mccormick])
+    holds[:, rows.take(others).column] = True
+    # A product's bound of zero rests only on the signs of its factors.
+    own = holds[:, products.w]
+    holds[:, products.factors[(own & (ends[:, products.w] != 0)).any(axis=0)]] = True
+    signed = products.factors[own.any(axis=0)].ravel()
+    holds[:, signed] |= ends[:, signed] == 0
     return holds
 
 
@@ -179,7 +201,7 @@ def _reduced_costs(lp: FinalLp) -> Floats:
 
 def _rows(lp: FinalLp, reduced: Floats, everything: bool) -> Cuts:
     """Collect the cuts and product bounds with a dual value, and their terms' projections."""
-    problem, binding = lp.part.problem, lp.binding_cuts
+    problem, binding = lp.part.problem, lp.cuts
     w, product_bounds = problem.products.w, ProductBounds(problem, lp.structure)
     sides = np.array([reduced[w] > 0, reduced[w] < 0])
     if everything:

@@ -32,8 +32,12 @@ def quiet_numpy():
 
 
 class Lifted:
-    def __init__(self, model):
+    def __init__(self, model, extended_for=None):
         reading = read(model, True, 10**6, math.inf)
+        if extended_for:
+            reading = reading.with_products(
+                extended_for.new_products(reading.problem, find_structure(reading.problem))
+            )
         self.problem, self.columns = reading.problem, reading.columns
         self.names = [names_of(self.columns)[k] for k in range(self.problem.width)]
         self.structure = find_structure(self.problem)
@@ -155,5 +159,5 @@ def test_rows_separated_anywhere_keep_every_feasible_point(kind):
 
 
 def test_each_family_has_its_own_list():
-    lists = [family.constraint_list for family in FAMILIES]
+    lists = [family.constraint_list for family in FAMILIES if family.constraint_list]
     assert len(set(lists)) == len(lists)

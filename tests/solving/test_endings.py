@@ -56,6 +56,14 @@ def test_a_bounded_model_is_not_called_unbounded(parts, best):
     assert results.problem.upper_bound >= best - 1e-3
 
 
+def test_an_expression_that_cannot_be_relaxed_is_named():
+    m = cut_corner()
+    m.obj.expr += pyo.floor(3 * m.x)
+    results = solve(m)
+    assert results.report.status in (Status.STALLED, Status.COMPLETED)
+    assert "lacks floor(3*x)" in results.solver.message
+
+
 def test_a_component_that_was_not_read_may_stop_the_ray():
     m = open_model(lambda m: m.u, lambda m: m.x >= 0.5)
     m.either = pyo.Var([1, 2], bounds=(0, None))

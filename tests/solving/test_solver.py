@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 import shutil
 import subprocess
 import sys
@@ -179,6 +180,13 @@ def test_each_way_to_give_an_option_overrides_those_before_it():
     assert results.solver.termination_condition == Condition.maxTimeLimit
     with pytest.raises(ValueError, match="Unknown option 'speed'"):
         nodes(pyo.SolverFactory("bilinproj", speed=3))
+
+
+def test_the_solver_can_be_pickled_with_its_options():
+    solver = pyo.SolverFactory("bilinproj", effort="fast")
+    solver.config.time_limit = 0
+    twin = pickle.loads(pickle.dumps(solver))
+    assert (twin.options.effort, twin.solve(cut_corner()).report.status) == ("fast", "time_limit")
 
 
 def test_capabilities():
