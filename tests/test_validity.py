@@ -52,7 +52,14 @@ def test_sampled_points_of_a_quadratic_model_survive(seed, size, options):
 def test_the_random_models_get_every_kind_of_row():
     reports = [transform(quadratic_model(seed)[0], terms="all") for seed in range(12)]
     kinds = {row.kind for report in reports for row in report.rows}
-    assert kinds == {"projections", "envelope_cuts", "product_bounds", "rlt_cuts", "square_cuts"}
+    assert kinds == {
+        "projections",
+        "envelope_cuts",
+        "product_bounds",
+        "rlt_cuts",
+        "square_cuts",
+        "cycle_cuts",
+    }
 
 
 @pytest.mark.parametrize("name", ["scip_direct", "gurobi_direct"])

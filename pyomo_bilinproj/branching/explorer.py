@@ -94,8 +94,10 @@ class Explorer:
         objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
-        # The terms whose polygons other cuts are made from, and those projected at this node.
+        # The terms whose polygons are kept in any case, and those projected at this node.
         self._needed, self._projected = np.zeros((2, len(root.problem.products)), dtype=bool)
+        # A tree of a few nodes serves the hull of its leaves, which needs all their polygons.
+        self._needed[:] = root.projects_after == 0
         for family in root.families:
             self._needed[family.terms_to_project] = True
 
@@ -156,7 +158,7 @@ class Explorer:
                 break
         bound, point = self._bound(node), relaxation.point
         used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
-        paid = paying_polygons(relaxation, first_gap) if used.any() else used
+        paid = used & paying_polygons(relaxation, first_gap) if used.any() else used
         subtree.pseudocosts.polygons.record(used, paid, self._projected)
         splits = []
         if bound < self._job.target:
@@ -276,7 +278,7 @@ class Explorer:
         if not len(waiting):
             return
         record = self._pseudocosts.polygons
-        if root.projections and record.diagonals_pay and not self._projected.any():
+        if record.diagonals_pay(root.projects_after) and not self._projected.any():
             worth = np.abs(errors) * relaxation.pressure()[problem.products.w]
             terms = _greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
         sweep = Sweep(relaxation, Witnesses(problem, terms, box), self._dispatcher, lambda *_: None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,9 @@ from ..lifted.structure import Structure
 from ..numerics import Floats, Ints
 from ..tightening.tightener import Tightener
 
+# A tree that runs to its end and is this small is finished before a polygon has repaid its LPs.
+_FIRST_NODES = 30
+
 
 @dataclass(frozen=True)
 class RootNode:
@@ -29,7 +33,12 @@ class RootNode:
     permanent_rows: Rows
     box: Box
     halfplanes: Floats
-    projections: bool
+    # The number of nodes after which diagonal LPs start; inf if there are to be none.
+    projects_after: float
+
+    @property
+    def projections(self) -> bool:
+        return self.projects_after < math.inf
 
     @staticmethod
     def of(problem: Problem, tightener: Tightener, projections: bool) -> RootNode:
@@ -42,7 +51,7 @@ class RootNode:
             relaxation.permanent_cuts.rows,
             relaxation.box.copy(),
             relaxation.polygons.halfplanes.copy(),
-            projections,
+            (0 if tightener.projects_violated_terms else _FIRST_NODES) if projections else math.inf,
         )
 
 

@@ -15,8 +15,6 @@ _WORTH_A_POLYGON = 0.1
 _NODES_FOR_A_SUCCESS = 3
 # Diagonal LPs go on while one try in this many pays, and get a new try after so many nodes.
 _TRIES_FOR_A_SUCCESS, _NODES_FOR_A_TRY = 2, 100
-# A tree this small is finished before a polygon has repaid its LPs.
-_FIRST_NODES = 30
 
 
 @dataclass
@@ -40,10 +38,10 @@ class PolygonRecord:
         """The terms whose polygons are not worth their time."""
         return self.uses >= _NODES_FOR_A_SUCCESS * (self.successes + 0.5)
 
-    @property
-    def diagonals_pay(self) -> bool:
+    def diagonals_pay(self, first_node: float) -> bool:
+        """Whether the next node gets diagonal LPs, of which there are none before `first_node`."""
         nodes, tries, successes = self.counts
-        if nodes < _FIRST_NODES:
+        if nodes < first_node:
             return False
         return bool(tries < _TRIES_FOR_A_SUCCESS * (successes + 1) + nodes / _NODES_FOR_A_TRY)
 
@@ -55,19 +53,25 @@ class PolygonRecord:
 
 
 def paying_polygons(relaxation: Relaxation, gap: float) -> Bools:
-    """The terms whose envelope cuts hold up a good share of the gap.
+    """The terms whose envelope cuts and product bounds hold up a good share of the gap.
 
-    To first order, a cut adds to the bound its multiplier times the distance by which it keeps the
+    To first order, each adds to the bound its multiplier times the distance by which it keeps the
     product from where McCormick's inequalities would let it go.
     """
     products, box, point = relaxation.problem.products, relaxation.box, relaxation.point
     used, y = relaxation.multipliers
     if point is None:
         return np.zeros(len(products), dtype=bool)
-    is_cut = used >= relaxation.first_cut
-    cuts = relaxation.binding_cuts()
-    weight = y[is_cut] * cuts.where(lambda family: family.uses_polygon)
-    push = sum_by(cuts.rows.column, weight[cuts.rows.row] * cuts.rows.value, len(point))[products.w]
+    rows, (costed, costs) = relaxation.program.rows.take(used), relaxation.problem.costs
+    is_other = np.ones(len(used), dtype=bool)
+    is_other[used >= relaxation.first_cut] = ~relaxation.binding_cuts().where(
+        lambda family: family.uses_polygon
+    )
+    # What the other rows leave of a product's cost is borne by its envelope cuts and its bounds.
+    push = sum_by(costed, costs, len(point))
+    push = (push - sum_by(rows.column, (y * is_other)[rows.row] * rows.value, len(point)))[
+        products.w
+    ]
     x_ends, y_ends = np.array(box.at(products.x)), np.array(box.at(products.y))
     x, y, w = point[products.x], point[products.y], point[products.w]
     below = (y_ends * x + x_ends * y - x_ends * y_ends).max(axis=0)

@@ -71,7 +71,7 @@ class BilinprojSolver(OptSolver):
         return vars(self) | {"config": self.config.value()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, config=SOLVER.parse(state.get("config", {})))
+        self.__dict__.update(state, config=SOLVER.parse(state.get("config", {})))
 
     def available(self, exception_flag: bool = True) -> bool:
         return True

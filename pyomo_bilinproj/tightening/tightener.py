@@ -49,7 +49,7 @@ class Tightener:
         projects_violated_terms: bool = True,
     ) -> None:
         """Without `projects_violated_terms`, those are left to a tree, which sees if they pay."""
-        self._projects_violated_terms = projects_violated_terms
+        self.projects_violated_terms = projects_violated_terms
         self._settings, self._dispatcher, self._advance = settings, dispatcher, advance
         self.problem, self.structure = problem, find_structure(problem)
         self.relaxation = Relaxation(problem, self.structure, budget)
@@ -137,7 +137,7 @@ class Tightener:
             self.relaxation.budget,
             self._dispatcher,
             self._advance,
-            self._projects_violated_terms,
+            self.projects_violated_terms,
         )
         trial._take_over(self)
         relaxation = trial.relaxation
@@ -238,7 +238,7 @@ class Tightener:
             if is_idle and self.bound_obbt is not None:
                 return
             tighten_columns(sweep, columns)
-            if self._projects_violated_terms:
+            if self.projects_violated_terms:
                 self._project(sweep, *queue.corners())
             self._use_findings()
             relaxation.budget.work.ticks += tuning.TICKS_OF_A_PASS

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 import time
 
@@ -14,6 +15,7 @@ from pyomo_bilinproj import Report, get_report
 from pyomo_bilinproj.report import progress
 
 from ..helpers import added_rows, cut_corner, loose_model, transform, unit_square
+from ..random_models import quadratic_model
 
 
 def full_report():
@@ -34,13 +36,10 @@ def test_the_summary_is_short_and_each_row_tells_its_source():
 
 
 def test_an_rlt_cut_names_its_constraint():
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(4), bounds=(0, 1))
-    m.simplex = pyo.Constraint(expr=sum(m.x.values()) == 1)
-    m.obj = pyo.Objective(expr=-sum(m.x[i] * m.x[j] for i in range(4) for j in range(i)))
+    m = quadratic_model(0)[0]
     sources = {row.source for row in transform(m).rows if row.kind == "rlt_cuts"}
     assert sources
-    assert all(source.startswith("simplex times") for source in sources)
+    assert all(re.fullmatch(r"c\[\d\] times a bound of x\[\d\]", source) for source in sources)
 
 
 def test_json_is_strict_and_loads_again():
