@@ -16,10 +16,12 @@ from .branching.stall import StallDetector
 from .branching.tree import Tree
 from .gaps import DISAGREEMENT
 from .lifted.budget import Work
+from .lifted.deadline import Deadline
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from .lifted.rows import NO_FLOATS, NO_INTS
 from .lifted.safe_bound import Program, safe_minimum
 from .lifted.scaling import scaled
+from .milp.stage import MilpStage
 from .numerics import ROUNDING, Floats, Ints
 from .primal.scaled_judge import ScaledJudge
 from .primal.search import Judge, Point, Search
@@ -44,9 +46,10 @@ class Engine:
 
     Each call of `run` continues where the last one stopped:
 
-    1. Solve the root's first LP, and search for a point.
+    1. Search for a point, solve the root's first LP, and search again.
     2. Tighten the root under the incumbent's cutoff and search again, while that finds better ones.
-    3. Branch, with the search at the nodes.
+    3. Branch, with the search at the nodes. In the solver, a problem with integers also gets rounds
+       of the MILP stage, whose bound is `claimed_bound` and never `bound`.
 
     Between two calls, `adopt` hands it a point from elsewhere. The engine works on arrays alone,
     which it scales; its own methods take and return the model's units. The judge checks each
@@ -69,6 +72,11 @@ class Engine:
         self._past_bound = _interval_bound(problem)
         self._root = Root(exact, self._task, self._dispatcher)
         self._tree: Tree | None = None
+        # The stage's nodes and iterations are not ours to count, so a limit on either rules it out.
+        is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
+        wants_stage = self.search and not task.is_for_writing and is_unlimited
+        self._stage = MilpStage(self._task) if wants_stage and problem.integer.any() else None
+        self._tree_ticks = tuning.TREE_BEFORE_A_MILP
         self._start_over(exact)
 
     def close(self) -> None:
@@ -82,6 +90,14 @@ class Engine:
         if self._root.cutoff is not None:
             own = min(own, self._problem.cutoff_limit(self._root.cutoff))
         return max(own if self._problem.objective else -math.inf, self._past_bound)
+
+    @property
+    def claimed_bound(self) -> float:
+        """HiGHS's bound from the MILP stage, which has no certificate; -inf if there is none."""
+        if self._stage is None or self.search is None:
+            return -math.inf
+        self._stage.check(self.search.value)
+        return self._stage.bound
 
     @property
     def incumbent(self) -> Point | None:
@@ -147,6 +163,8 @@ class Engine:
             findings.work.add(self._tree.work)
         if self.search:
             findings.work.add(self.search.budget.work)
+        if self._stage:
+            findings.work.add(self._stage.budget.work)
         if self.status == Status.NEEDS_BOUNDS:
             findings.columns_to_bound = self._columns_to_bound()
         return findings
@@ -174,7 +192,8 @@ class Engine:
 
     @property
     def _is_closed(self) -> bool:
-        return self.cutoff is not None and self.bound >= self._task.target(self.cutoff)
+        bound = max(self.bound, self.claimed_bound)
+        return self.cutoff is not None and bound >= self._task.target(self.cutoff)
 
     def _finds_ray(self) -> bool:
         return self.bound == -math.inf and self.search is not None and self.search.finds_ray()
@@ -188,6 +207,10 @@ class Engine:
             return
         was_paused = self._root.whole is not None
         self._first_search(tuning.SEARCH_BEFORE_TIGHTENING, stall_seconds)
+        if not was_paused and len(self._problem.rows.value) >= tuning.LARGE_FOR_A_TREE:
+            self._milp_round(self._root.deadline, stall_seconds)
+        if self.claimed_bound >= self._task.target(self.cutoff):
+            return
         while self._restarts_left and not (self._root.deadline.passed or self._finds_ray()):
             self._restarts_left -= 1
             if was_paused or self.cutoff != self._root.cutoff:
@@ -206,6 +229,7 @@ class Engine:
     def _first_search(self, limit: tuning.StallLimit, stall_seconds: float) -> None:
         if self.search is None or self._root.whole is not None:
             return
+        self.search.open(self._seconds_for_a_search(stall_seconds))
         self._root.start(whole=True)
         if self._root.whole is None:
             return
@@ -238,10 +262,16 @@ class Engine:
             task = replace(self._task, cutoff=root.cutoff)
             self._tree = Tree(shared, Node(root.bound, 0, region), task, self.search)
         share = 1 - tuning.SHARE_FOR_THE_HULL * with_hull
-        status = self._tree.grow(
-            root.deadline.within(share * root.deadline.seconds_left),
-            StallDetector(stall_seconds, bool(self._problem.integer.any())),
-        )
+        deadline = root.deadline.within(share * root.deadline.seconds_left)
+        stall = StallDetector(stall_seconds, bool(self._problem.integer.any()))
+        while True:
+            ticks = self._tree_ticks if self._stage and self._stage.is_open else math.inf
+            status = self._tree.grow(deadline, stall, ticks)
+            if status != Status.ITERATION_LIMIT:
+                break
+            self._milp_round(deadline, stall_seconds)
+            if self._is_closed:
+                break
         leaves = self._tree.leaves
         if not leaves:
             raise Infeasible
@@ -249,6 +279,32 @@ class Engine:
             tightener.adopt(*hull(self._tree.root, leaves))
         is_stuck = status in (Status.STALLED, Status.COMPLETED) and self._tree.is_stuck
         return Status.NEEDS_BOUNDS if is_stuck and len(self._columns_to_bound()) else status
+
+    def _milp_round(self, deadline: Deadline, stall_seconds: float) -> None:
+        """One round of the MILP stage, and a search from its solutions.
+
+        The side whose bound is ahead then gets more of the ticks.
+        """
+        stage, search, root = self._stage, self.search, self._root
+        if not (stage and search and root.whole and stage.is_open) or self._is_closed:
+            return
+        before, relaxation = stage.budget.work.ticks, root.whole.relaxation
+        solutions = stage.round(
+            relaxation.problem,
+            relaxation.program,
+            math.inf if root.cutoff is None else root.cutoff,
+            search.best.columns if search.best else None,
+            deadline.within(tuning.STALL_TIMES_FOR_A_MILP * stall_seconds),
+        )
+        search.from_milp(solutions)
+        ticks = stage.budget.work.ticks - before
+        is_ahead = self.bound > self.claimed_bound
+        self._tree_ticks = ticks * (tuning.TREE_IF_AHEAD if is_ahead else tuning.TREE_IF_BEHIND)
+        search.run(
+            tuning.StallLimit(tuning.SEARCH_AFTER_TIGHTENING.tries, tuning.SEARCH_AFTER_A_MILP * ticks),
+            min(tuning.SHARE_FOR_A_SEARCH * deadline.seconds_left, stall_seconds),
+            max(self.bound, self.claimed_bound),
+        )
 
     def _columns_to_bound(self) -> Ints:
         """The columns whose missing bounds keep the tree's bound where it is."""
@@ -268,6 +324,10 @@ class Engine:
         themselves leave nothing, they are widened by the solvers' tolerance.
         """
         search, problem = self.search, self._problem
+        if self._stage:
+            # Such a model lives on tolerances, and those of HiGHS are not ours.
+            self._past_work.add(self._stage.budget.work)
+            self._stage = None
         used = self._root.cutoff if self._tree is None else self._tree.cutoff
         is_incumbents = search is not None and used not in (None, math.inf, self._task.cutoff)
         if self._is_loosened:

@@ -18,10 +18,24 @@ LP_ITERATIONS_OVERHEAD, LP_ENTRIES_OVERHEAD = 8, 1000
 ITERATIONS_TO_LOAD = 30
 # A MILP's cuts and heuristics take as long as the first many iterations, and a node the second.
 ITERATIONS_OF_A_MILP_ROOT, ITERATIONS_OF_A_MILP_NODE = 2000, 30
+# An LP without a basis that has this many rows gets the options for many iterations.
+ROWS_OF_A_LARGE_LP = 3000
+TICKS_OF_A_PROPAGATION = 2e5
 # What a pass at the root and a node cost outside their LPs, which on a small model is most of it.
 TICKS_OF_A_PASS, TICKS_OF_A_NODE = 1e6, 3e5
 # A user's local solver is charged this for each column, as its own work cannot be counted.
 TICKS_OF_A_LOCAL_SOLVE = 3e4
+# A step of the interior point method: once, for each entry, and for each multiplication.
+TICKS_OF_A_NEWTON_STEP = 8e4, 10.0, 0.1
+# Ordering its matrix takes as long as this many steps without their multiplications.
+NEWTON_STEPS_TO_ORDER = 5
+# A factorisation cannot be interrupted, so it is done only if it takes a fraction of a second.
+MOST_ENTRIES_OF_A_NEWTON_STEP, MOST_OPERATIONS_OF_A_NEWTON_STEP = 4e5, 5e8
+
+
+def milp_ticks(iterations: int, entries: int) -> float:
+    """The ticks of a MILP. Its presolve and cuts make an iteration depend less on the entries."""
+    return (ITERATIONS_OF_A_MILP_ROOT + 2 * iterations) * (entries + LP_ENTRIES_OVERHEAD)
 
 
 # The root.
@@ -120,6 +134,39 @@ SHARE_FOR_A_SEARCH = 0.3
 SHARE_WITHOUT_POINT, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.5, 0.25, 0.12
 # That share halves when the last progress lies this many ticks back.
 FADING_TICKS = 3e7
+# From this many entries and terms on, a problem is searched at length before its root is solved.
+LARGE_FOR_A_SEARCH = 8000
+SEARCH_BEFORE_THE_ROOT = StallLimit(8, 2e9)
+# There, all starts but one in so many are from a window around the incumbent.
+TRIES_BETWEEN_RESTARTS = 12
+# The ticks that successive LPs, the interior point method and restrictions start out owing.
+HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (1e9, 3e8, 0.0)
+# What is left of a method's debt after it made progress.
+DEBT_AFTER_PROGRESS = 0.6
+# Without any point, a local solver's failure counts this many times, so that the next gets its turn.
+WEIGHT_OF_A_FAILURE = 4.0
+# The nodes and the relative gap of a MILP within the search.
+MILP_OF_A_SEARCH = 100, 1e-3
+# The most solutions of one MILP from which a local solver starts.
+STARTS_OF_A_MILP = 4
+
+
+# The MILP stage.
+
+# The nodes of its first round, their growth after a round that needed more, and their limit.
+FIRST_MILP_NODES, MILP_NODE_GROWTH, MOST_MILP_NODES = 1000, 8, 10**8
+# The most that a round takes of the time left. HiGHS cannot resume, so an exact one gets more.
+SHARE_FOR_A_MILP, SHARE_FOR_AN_EXACT_MILP = 0.35, 0.85
+# Where a partner waits, a round has at most this many of the engine's stall times.
+STALL_TIMES_FOR_A_MILP = 4
+# From this many entries on, the first round comes before the root is tightened.
+LARGE_FOR_A_TREE = 1400
+# The tree's ticks before the first round, in which it solves most small models.
+TREE_BEFORE_A_MILP = 2e7
+# The tree's ticks after a round, as a multiple of the round's: if the MILP's bound is ahead, or not.
+TREE_IF_BEHIND, TREE_IF_AHEAD = 0.3, 3.0
+# The ticks of the search after a round, as a multiple of the round's.
+SEARCH_AFTER_A_MILP = 0.7
 
 
 # The tree.

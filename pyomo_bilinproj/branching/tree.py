@@ -97,9 +97,12 @@ class Tree:
     def _target(self) -> float:
         return self._task.target(self.cutoff if math.isfinite(self.cutoff) else None)
 
-    def grow(self, deadline: Deadline, stall: StallDetector) -> Status:
-        """Explore nodes until none is left or a limit is met. A later call continues the tree."""
-        status = None
+    def grow(self, deadline: Deadline, stall: StallDetector, ticks: float = math.inf) -> Status:
+        """Explore nodes until none is left or a limit is met. A later call continues the tree.
+
+        After `ticks` the status is ITERATION_LIMIT.
+        """
+        status, last_tick = None, self.work.ticks + ticks
         task, workers_deadline = self._task, deadline.within(math.inf)
         explorer = Explorer(self.root, Budget(deadline))
         with ExitStack() as stack:
@@ -122,7 +125,11 @@ class Tree:
                 if stall.has_stalled(self.bound, self.cutoff) or self._is_futile():
                     status = Status.STALLED
                     break
-        task.observer.tree(self.nodes, len(self._open), self.bound, True)
+                if self.work.ticks >= last_tick:
+                    status = Status.ITERATION_LIMIT
+                    break
+        is_last = status != Status.ITERATION_LIMIT or not self.is_open
+        task.observer.tree(self.nodes, len(self._open), self.bound, is_last)
         if not self.is_open:
             return Status.COMPLETED
         if self.nodes >= task.nodes and not deadline.passed:

@@ -24,16 +24,24 @@ _OPTIONS = {
     "parallel": "off",
     "threads": 1,
     "small_matrix_value": 1e-12,
-    # The LP comes scaled, and perturbing its few costs only adds iterations.
+    # The LP comes scaled.
     "simplex_scale_strategy": 0,
+    # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
+}
+_FOR_FEW_ITERATIONS = {
+    # Perturbing the few costs only adds iterations.
     "dual_simplex_cost_perturbation_multiplier": 0.0,
     # Devex. Steepest edge would compute exact weights for each basis that is passed in.
     "simplex_dual_edge_weight_strategy": 1,
-    # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
+}
+# Without a basis, steepest edge starts from exact weights for free, and needs half the iterations.
+_FOR_MANY_ITERATIONS = {
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+    "simplex_dual_edge_weight_strategy": -1,
 }
 _PRECISE_TOLERANCE = 1e-9
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
-_ROW_WISE, _MINIMIZE = 2, 1
+ROW_WISE, MINIMIZE = 2, 1
 # Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
 _SCALE_RANGE = 1e-3, 1e4
 # Scaled bounds beyond this are infinite to the simplex method.
@@ -42,7 +50,6 @@ _SIMPLEX_INFINITY = 1e13
 _EQUALITY_WIDTH = 1e-7
 # Scaled multipliers this small are noise, which on an unbounded column would void the proof.
 _NOISE_MULTIPLIER = 1e-13
-_MILP_NODES, _MILP_GAP = 100, 1e-3
 # On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
 # a second plus about 20 times the seconds that its iteration limit should take.
 _HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
@@ -93,14 +100,20 @@ def _restored_basis(columns: bytes, rows: bytes) -> Basis:
 class Solver:
     """One HiGHS model, changed in place. Callers see only unscaled numbers."""
 
-    def __init__(self, budget: Budget, precise: bool = False) -> None:
-        """`precise` is for LPs whose solution must be feasible to more digits than usual."""
+    def __init__(self, budget: Budget, precise: bool = False, presolve: bool = False) -> None:
+        """`precise` is for LPs whose solution must be feasible to more digits than usual.
+
+        `presolve` is for LPs with many fixed columns that need no proof of infeasibility.
+        """
         self.budget = budget
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         if precise:
             self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISE_TOLERANCE)
+        if presolve:
+            self._highs.setOptionValue("presolve", "on")
+        self._is_cold = True
         self._row_scale = self._column_scale = NO_FLOATS
         self._cost_scale, self._can_move = 1.0, np.zeros(0, dtype=bool)
         self._costed = NO_INTS
@@ -113,24 +126,25 @@ class Solver:
         """Replace the LP. The basis is one from `basis()`, for an LP of the same shape."""
         rows, width = program.rows, len(program.lower)
         self._column_scale = column_scale(program.lower, program.upper) if scale is None else scale
-        self._row_scale, lower, upper, start, column, value = self._scaled(rows)
-        box = _infinite_if_huge(
+        self._row_scale, lower, upper, start, column, value = scaled_rows(rows, self._column_scale)
+        box = infinite_if_huge(
             program.lower / self._column_scale, program.upper / self._column_scale
         )
         self._costed, self._entries = NO_INTS, len(value)
         self._can_move = program.lower < program.upper
-        shape = width, len(rows), len(value), _ROW_WISE, _MINIMIZE, 0.0
+        shape = width, len(rows), len(value), ROW_WISE, MINIMIZE, 0.0
         matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
         self._call("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
         self.budget.work.ticks += tuning.ITERATIONS_TO_LOAD * (
             len(value) + tuning.LP_ENTRIES_OVERHEAD
         )
-        if basis is not None and basis.statuses.valid:
+        self._is_cold = basis is None or not basis.statuses.valid
+        if basis is not None and not self._is_cold:
             self._call("setBasis", basis.statuses)
 
     def add_rows(self, rows: Rows) -> int:
         """Returns the index of the first new row."""
-        scale, lower, upper, start, column, value = self._scaled(rows)
+        scale, lower, upper, start, column, value = scaled_rows(rows, self._column_scale)
         self._call("addRows", len(rows), lower, upper, len(value), start, column, value)
         self._entries += len(value)
         self._row_scale = np.concatenate([self._row_scale, scale])
@@ -146,7 +160,7 @@ class Solver:
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         scale = self._column_scale[columns]
-        box = _infinite_if_huge(lower / scale, upper / scale)
+        box = infinite_if_huge(lower / scale, upper / scale)
         self._call("changeColsBounds", len(columns), columns.astype(np.int32), *box)
 
     def basis(self) -> Basis:
@@ -175,48 +189,8 @@ class Solver:
             if status is not LpStatus.FAILED:
                 return status
             self._highs.clearSolver()
+            self._is_cold = True
         return LpStatus.FAILED
-
-    def minimize_with_integers(self, columns: Ints, values: Floats, integer: Ints) -> Floats | None:
-        """A good point of the MILP, or None. Integer columns must have been loaded with scale 1."""
-        highs, work = self._highs, self.budget.work
-        self._set_costs(columns, values)
-        kinds = np.full(len(integer), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
-        highs.changeColsIntegrality(len(integer), integer.astype(np.int32), kinds)
-        weight = self._entries + tuning.LP_ENTRIES_OVERHEAD
-        seconds = (
-            _HUNG_SECONDS
-            + (tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * _MILP_NODES)
-            * weight
-            * _HUNG_RATE
-            / 4
-        )
-        options = {
-            "presolve": "on",
-            "solver": "choose",
-            "simplex_strategy": _DUAL_SIMPLEX,
-            "simplex_iteration_limit": highspy.kHighsIInf,
-            "mip_max_nodes": _MILP_NODES,
-            "mip_rel_gap": _MILP_GAP,
-            "time_limit": min(self.budget.deadline.seconds_left, seconds),
-            # Sub-MILPs take most of the time on a small model. Older releases lack these options.
-            "mip_heuristic_run_rins": False,
-            "mip_heuristic_run_rens": False,
-            "mip_heuristic_run_root_reduced_cost": False,
-            "mip_allow_restart": False,
-        }
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        self._call("run")
-        info = highs.getInfo()
-        work.solves += 1
-        work.ticks += (
-            tuning.ITERATIONS_OF_A_MILP_ROOT + 2 * max(info.simplex_iteration_count, 0)
-        ) * weight
-        if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            return None
-        self._solution = self._call("getSolution")
-        return self.point()
 
     def _set_costs(self, columns: Ints, values: Floats) -> None:
         # A large cost of a fixed column changes nothing, but would push the others under tolerance.
@@ -237,6 +211,10 @@ class Solver:
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
+        is_long = self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP
+        for name, value in (_FOR_MANY_ITERATIONS if is_long else _FOR_FEW_ITERATIONS).items():
+            highs.setOptionValue(name, value)
+        self._is_cold = False
         self._call("run")
         # After an error the count is whatever was in memory.
         status, count = highs.getInfoValue("simplex_iteration_count")
@@ -263,16 +241,6 @@ class Solver:
         used = np.flatnonzero(np.abs(duals) > _NOISE_MULTIPLIER)
         return used, duals[used] * self._row_scale[used] / cost_scale
 
-    def _scaled(self, rows: Rows) -> tuple[Any, ...]:
-        value = rows.value * self._column_scale[rows.column]
-        largest = rows.largest(np.abs(value))
-        scale = 1 / power_of_two(np.where(largest > 0, largest, 1.0))
-        middle = 0.5 * (rows.lower + rows.upper)
-        narrow = rows.upper - rows.lower < _EQUALITY_WIDTH * np.maximum(1, np.abs(middle))
-        lower, upper = (np.where(narrow, middle, side) * scale for side in (rows.lower, rows.upper))
-        indices = rows.start.astype(np.int32), rows.column.astype(np.int32)
-        return scale, *_infinite_if_huge(lower, upper), *indices, value * scale[rows.row]
-
     def _call(self, method: str, *arguments: Any) -> Any:
         started = time.perf_counter()
         result = getattr(self._highs, method)(*arguments)
@@ -280,7 +248,19 @@ class Solver:
         return result
 
 
-def _infinite_if_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def scaled_rows(rows: Rows, column_scale: Floats) -> tuple[Any, ...]:
+    """Each row's scale, then the sides, starts, columns and values as HiGHS takes them."""
+    value = rows.value * column_scale[rows.column]
+    largest = rows.largest(np.abs(value))
+    scale = 1 / power_of_two(np.where(largest > 0, largest, 1.0))
+    middle = 0.5 * (rows.lower + rows.upper)
+    narrow = rows.upper - rows.lower < _EQUALITY_WIDTH * np.maximum(1, np.abs(middle))
+    lower, upper = (np.where(narrow, middle, side) * scale for side in (rows.lower, rows.upper))
+    indices = rows.start.astype(np.int32), rows.column.astype(np.int32)
+    return scale, *infinite_if_huge(lower, upper), *indices, value * scale[rows.row]
+
+
+def infinite_if_huge(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return (
         np.where(lower < -_SIMPLEX_INFINITY, -np.inf, np.minimum(lower, _SIMPLEX_INFINITY)),
         np.where(upper > _SIMPLEX_INFINITY, np.inf, np.maximum(upper, -_SIMPLEX_INFINITY)),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,22 +13,29 @@ import numpy as np
 from .. import tuning
 from ..gaps import is_clearly_less
 from ..lifted.budget import Budget
-from ..lifted.intervals import INTEGER_TOLERANCE, Box
-from ..lifted.problem import Problem
-from ..numerics import Floats, Ints
+from ..lifted.intervals import INTEGER_TOLERANCE, Box, propagate
+from ..lifted.problem import Infeasible, Problem
+from ..lifted.rows import Rows
+from ..lifted.safe_bound import Program
+from ..numerics import Floats, sum_by
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task
+from .integers import IntegerStarts
+from .local import REPAIR_STEP, LocalSolvers
+from .neighbourhoods import Windows, fixed_at
+from .portfolio import Portfolio
 from .rays import directions
+from .restrictions import estimators
 from .starts import Starts
-from .successive_lps import SuccessiveLps
+from .terms import Terms
 
 SEARCH, START = "search", "start"
 _SEED = 0
 _POINTS_FOR_A_RAY = 2
 # A point must be better by this share to replace the incumbent, and by the second to be progress.
 _BETTER, _PROGRESS = 1e-7, 1e-4
-# The radius and the penalty for a start that is nearly feasible.
-_CAREFUL_STEP, _REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
+# A guess that violates a row by more than this is not worth the judge's time.
+_PLAINLY_VIOLATED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -59,8 +67,9 @@ class Judge(Protocol):
 class Search:
     """A local solver from many starts. The same problem gets the same starts.
 
-    They are optima of the relaxation under a noisy objective, and blends of those with the
-    incumbent. Integers come from dives, from the MILP relaxation, or from a MILP on the tangents.
+    The first tries need no relaxation. Later starts are optima of the relaxation under a noisy
+    objective, blends of those with the incumbent, and optima over a window around the incumbent.
+    With integers they come from `IntegerStarts`.
     """
 
     def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
@@ -74,12 +83,15 @@ class Search:
         self.budget = Budget(task.deadline)
         self._random = np.random.default_rng(_SEED)
         self._starts = Starts(problem, self.budget, self._random)
-        self._slp = SuccessiveLps(problem, self.budget)
+        self._local = LocalSolvers(problem, self.budget, self._random)
+        self._windows = Windows(problem, self._random)
+        self._integers = IntegerStarts(problem, self.budget, self._random, self._starts, self._local)
+        self._ways = Portfolio(self.budget.work, [0.0] * len(self._integers.ways))
+        self._visits = Counter[bytes]()
+        self._has_opened = self._has_tried_users_values = False
         self._box = Box(problem.lower, problem.upper)
         self._optimum: Floats | None = None
         self._tries = 0
-        self._ticks_by_way = np.zeros(3)
-        self._stepped_from: Point | None = None
         # The ticks at which the last progress was made.
         self.last_progress = 0.0
 
@@ -120,8 +132,43 @@ class Search:
         """A point that the judge accepts near one that it refused, with the integers rounded."""
         start = np.nan_to_num(columns)
         box = self._with_integers_of(start, Box(self._problem.lower, self._problem.upper))
-        found = self._slp.solve(start, box, *_REPAIR_STEP)
+        found = self._local.successive_lps.solve(start, box, *REPAIR_STEP)
         return None if found is None else self._judge.accept(found)
+
+    def open(self, seconds: float) -> None:
+        """Look for a first point before any relaxation is solved, and on a large problem go on.
+
+        The guess is the user's values, and zero or the nearest bound for the others. It is tried
+        as it is, and then with only a cover of the terms fixed.
+        """
+        problem, box, local = self._problem, self._box.copy(), self._local
+        if self._has_opened or self.budget.out_of_time or not problem.width:
+            return
+        self._has_opened = True
+        try:
+            propagate(problem, box, self.budget.deadline)
+        except Infeasible:
+            return
+        self._box, terms = box, Terms(problem)
+        guess = np.clip(np.nan_to_num(self._judge.start), box.lower, box.upper)
+        guess[terms.w] = terms.values(guess)
+        if self.best is None and self._is_plausible(guess):
+            self.offer(guess)
+        if not local.is_large or self._judge.local_solver is not None:
+            return
+        if self.best is None and not problem.integer.any():
+            self._offer_all(local.restrictions.first_points(np.nan_to_num(guess), box))
+        rows = Rows.stack([problem.rows, estimators(problem, box)])
+        self._starts.use(Program(rows, box.lower, box.upper), None)
+        self.from_users_values()
+        if not problem.integer.any():
+            self.run(tuning.SEARCH_BEFORE_THE_ROOT, seconds, -math.inf)
+
+    def _is_plausible(self, point: Floats) -> bool:
+        rows = self._problem.rows
+        activity = rows.activity(point)
+        excess = np.maximum(rows.lower - activity, activity - rows.upper)
+        return bool((excess <= _PLAINLY_VIOLATED * np.maximum(1, np.abs(activity))).all())
 
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
@@ -132,14 +179,18 @@ class Search:
         self._optimum = None if point is None else point[own]
 
     def from_users_values(self) -> None:
-        start = self._judge.start if self.best is None else self.best.columns
+        if self._has_tried_users_values:
+            return
+        self._has_tried_users_values = True
+        is_users = self.best is not None and self.best.source != SEARCH
+        start = self.best.columns if self.best and is_users else self._judge.start
         given = ~np.isnan(start)
         # HiGHS solves no LP without columns.
         if not self._problem.width:
             self.offer(start)
         if given[self._problem.arguments].any():
             default = np.zeros(len(start)) if self._optimum is None else self._optimum
-            self.improve(np.where(given, start, default), _CAREFUL_STEP)
+            self.improve(np.where(given, start, default), is_near=True)
 
     def run(self, limit: tuning.StallLimit, seconds: float, bound: float) -> bool:
         """Try starts until the stall limit, the time or the dual bound is met.
@@ -159,16 +210,36 @@ class Search:
     def try_once(self) -> bool:
         """Returns whether it made progress."""
         number, self._tries, before = self._tries, self._tries + 1, self.value
-        costs = self._starts.costs(0.0 if number == 0 else 10 ** self._random.uniform(-2, 0.5))
-        if not self._problem.integer.any():
-            start = self._blend(self._starts.optimum(costs), number)
-        elif number == 0:
-            start = self._starts.by_diving(costs)
+        noise = 0.0 if number == 0 else 10 ** self._random.uniform(-2, 0.5)
+        if self._problem.integer.any():
+            self._try_integers(noise)
+        elif self._local.is_large and self._judge.local_solver is None:
+            self._try_a_window(number, noise)
+        elif (start := self._blend(self._starts.optimum(self._starts.costs(noise)), number)) is None:
+            # A relaxation without an optimum gives no start, but the problem may have points.
+            if self.best is None:
+                self.improve(np.clip(0.0, self._box.lower, self._box.upper))
         else:
-            start = self._with_integers(costs)
-        if start is not None:
             self.improve(start)
         return _is_better(self.value, before, _PROGRESS)
+
+    def _try_integers(self, noise: float) -> None:
+        way, before = self._ways.choose(), self.value
+        best = None if self.best is None else self.best.columns
+        self.from_milp(self._integers.ways[way](noise, self._box, best))
+        self._ways.settle(way, _is_better(self.value, before, _PROGRESS))
+
+    def _try_a_window(self, number: int, noise: float) -> None:
+        """Start from the plain relaxation, mostly with a cover fixed outside a window."""
+        box, restrictions = self._box, self._local.restrictions
+        restrictions.restate(backwards=number % 2 == 1)
+        if self.best and number % tuning.TRIES_BETWEEN_RESTARTS:
+            cover = restrictions.cover(box)
+            box = fixed_at(box, self.best.columns, cover & ~self._windows.draw(cover, cover))
+        costs = self._starts.costs(0.1 * noise)
+        start = restrictions.relaxed_optimum(box, sum_by(*costs, self._problem.width))
+        if start is not None or self.best is None:
+            self.improve(np.clip(0.0, box.lower, box.upper) if start is None else start)
 
     def _blend(self, vertex: Floats | None, number: int) -> Floats | None:
         anchor = self.best.columns if self.best and number % 3 else self._optimum
@@ -176,78 +247,50 @@ class Search:
             return vertex
         return anchor + self._random.uniform(0.2, 0.8) * (vertex - anchor)
 
-    def _with_integers(self, costs: tuple[Ints, Floats]) -> Floats | None:
-        """The way that has had the least of its share of the ticks."""
-        work, ways = self.budget.work, (self._dive, self._follow_relaxed_optimum, self._solve_milp)
-        way, before = int(self._ticks_by_way.argmin()), work.ticks
-        start = ways[way](costs)
-        # The local solve that follows costs about as much as any.
-        self._ticks_by_way[way] += work.ticks - before + work.ticks / self._tries / 2
-        return start
-
-    def _dive(self, costs: tuple[Ints, Floats]) -> Floats | None:
-        guide = None
-        if self.best and self._random.random() < 0.5:
-            guide = np.where(self._random.random(len(costs[0])) < 0.7, self.best.columns, 0.5)
-        return self._starts.by_diving(costs, guide)
-
-    def _solve_milp(self, costs: tuple[Ints, Floats]) -> Floats | None:
-        near = self.best.columns if self.best and self._random.random() < 0.5 else None
-        noise = 10 ** self._random.uniform(-3, -1) if self._ticks_by_way[2] else 0.0
-        start = self._starts.by_milp(self._starts.costs(noise), near)
-        if start is None or self.improve(start):
-            return None
-        return self._step_from(self._slp.last_point)
-
-    def _follow_relaxed_optimum(self, costs: tuple[Ints, Floats]) -> Floats | None:
-        """Choose integers on the tangents at the incumbent, or at a point with fractional ones."""
-        if self._judge.local_solver is not None:
-            return self._dive(costs)
-        if self.best and self._stepped_from is not self.best:
-            self._stepped_from = self.best
-            return self._step_from(self.best.columns)
-        start = self._starts.optimum(costs)
-        if start is None:
-            return None
-        self._slp.solve(start, self._box, *self._random_step())
-        return self._step_from(self._slp.last_point)
-
-    def _step_from(self, point: Floats | None) -> Floats | None:
-        """The factor of each product that is in more products moves little or not at all."""
-        if point is None:
-            return None
-        problem, random = self._problem, self._random
-        factors = problem.products.factors
-        degree = np.bincount(factors.ravel(), minlength=problem.width) + random.random(
-            problem.width
-        )
-        shares = np.ones(problem.width)
-        shares[factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]] = random.choice(
-            [0.0, 0.1, 0.4]
-        )
-        return self._slp.step_with_integers(point, self._box, shares[problem.arguments])
-
-    def _random_step(self) -> tuple[float, float]:
-        """A radius and a penalty."""
-        return 10 ** self._random.uniform(-1.3, 0), 10 ** self._random.uniform(-1, 1.5)
+    def from_milp(self, solutions: Iterable[Floats]) -> None:
+        """Solve locally from the first few solutions whose integers are not well known."""
+        solves = 0
+        for solution in solutions:
+            start = solution[: self._problem.width]
+            key = (start[self._problem.integer].round() + 0.0).tobytes()
+            self._visits[key] += 1
+            if self._local.holds(start):
+                self.offer(start)
+            if self.budget.out_of_time or solves >= tuning.STARTS_OF_A_MILP:
+                return
+            # A choice that keeps coming back is tried ever more rarely.
+            if self._visits[key].bit_count() == 1:
+                solves += 1
+                self.improve(start)
 
     def from_node(self, optimum: Floats) -> bool:
         optimum = optimum[: self._problem.width]
         integers = optimum[self._problem.integer]
         if (np.abs(integers - integers.round()) <= INTEGER_TOLERANCE).all():
-            return self.improve(optimum, _CAREFUL_STEP)
+            return self.improve(optimum, is_near=True)
         start = self._starts.by_diving(self._starts.costs(0.0), optimum)
         return start is not None and self.improve(start)
 
-    def improve(self, start: Floats, step: tuple[float, float] | None = None) -> bool:
-        """Solve locally with the start's integers. Returns whether that made progress."""
-        box = self._with_integers_of(start, self._box)
-        if self._judge.local_solver is None:
-            found = self._slp.solve(start, box, *(step or self._random_step()), self.value)
-        else:
+    def improve(self, start: Floats, is_near: bool = False) -> bool:
+        """Solve locally with the start's integers. Returns whether that made progress.
+
+        `is_near` says that the start is nearly feasible.
+        """
+        box, local = self._with_integers_of(start, self._box), self._local
+        if self._problem.integer.any() and local.is_empty(box):
+            local.successive_lps.last_point = start
+            return False
+        if self._judge.local_solver is not None:
             found = self._judge.local_solver(start, box)
             self.budget.work.ticks += tuning.TICKS_OF_A_LOCAL_SOLVE * (self._problem.width + 100)
-        return found is not None and self.offer(found)
+            return found is not None and self.offer(found)
+        method = local.portfolio.choose()
+        is_progress = self._offer_all(local.solve(method, start, box, is_near, self.value))
+        local.portfolio.settle(method, is_progress, 1 if self.best else tuning.WEIGHT_OF_A_FAILURE)
+        return is_progress
+
+    def _offer_all(self, candidates: Iterable[Floats]) -> bool:
+        return sum(map(self.offer, candidates)) > 0
 
     def _with_integers_of(self, point: Floats, box: Box) -> Box:
         box, integer = box.copy(), self._problem.integer
@@ -262,7 +305,7 @@ class Search:
             return False
         point = self._judge.accept(columns)
         if point is None:
-            self._slp.keep_clearer()
+            self._local.successive_lps.keep_clearer()
         if point is None or not point.value < self.value:
             return False
         is_progress = _is_better(point.value, self.value, _PROGRESS)

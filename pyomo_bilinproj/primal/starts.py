@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import tuning
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.lp import Basis, LpStatus, Solver, column_scale
+from ..lifted.milp import MilpLimits, solve_milp
 from ..lifted.problem import Problem
 from ..lifted.safe_bound import Program
 from ..numerics import Floats, Ints
@@ -32,6 +34,7 @@ class Starts:
         self._solver = Solver(budget)
         self._integer = np.flatnonzero(problem.integer)
         self._program = Program(problem.rows, problem.lower, problem.upper)
+        self._nodes, self._has_failed = tuning.MILP_OF_A_SEARCH[0], False
 
     def use(self, program: Program, basis: Basis | None) -> None:
         box = with_stand_in_bounds(Box(program.lower, program.upper), np.zeros(len(program.lower)))
@@ -59,15 +62,13 @@ class Starts:
         )
         return np.arange(problem.width), costs
 
-    def by_milp(self, costs: tuple[Ints, Floats], near: Floats | None = None) -> Floats | None:
-        """With `near`, a random half of the integers keep their values in that point."""
-        program, solver = self._program, Solver(self._budget)
-        solver.load(program, None, self._scale)
-        if near is not None:
-            kept = self._integer[self._random.random(len(self._integer)) < 0.5]
-            solver.set_bounds(kept, near[kept].round(), near[kept].round())
-        point = solver.minimize_with_integers(*costs, self._integer)
-        return None if point is None else point[: self._problem.width]
+    def by_milp(self, costs: tuple[Ints, Floats]) -> list[Floats]:
+        """Solutions of the MILP relaxation, the best first. After none, the next run is longer."""
+        limits = MilpLimits(self._nodes, tuning.MILP_OF_A_SEARCH[1], self._has_failed)
+        result = solve_milp(self._program, costs, self._integer, self._budget, limits)
+        if not (result.points or result.is_finished):
+            self._nodes, self._has_failed = min(2 * self._nodes, tuning.MOST_MILP_NODES), True
+        return [point[: self._problem.width] for point in result.points]
 
     def by_diving(self, costs: tuple[Ints, Floats], guide: Floats | None = None) -> Floats | None:
         """Fix integers one by one, at first those that are whole in `guide`, and solve again."""

@@ -6,14 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tuning
 from ..lifted.budget import Budget
 from ..lifted.intervals import Box
 from ..lifted.lp import Basis, LpStatus, Solver, column_scale
+from ..lifted.milp import MilpLimits, solve_milp
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
 from ..numerics import Floats, Ints
 from .starts import with_stand_in_bounds
+from .terms import Terms
 
 _MOST_STEPS = 80
 # After this many steps every radius shrinks, so that the steps end.
@@ -42,7 +45,8 @@ class SuccessiveLps:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._solver = problem, Solver(budget, precise=True)
-        self._w = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
+        self._terms = Terms(problem)
+        self._w = self._terms.w
         self._basis: Basis | None = None
         self._clearance = _FIRST_CLEARANCE
         # Where the last solve ended, feasible or not.
@@ -80,9 +84,7 @@ class SuccessiveLps:
             elastic = solution[problem.width :].reshape(2, count).sum(axis=0)
 
             before, value = value, problem.value(point)
-            errors = np.abs(self._values(point) - point[self._w]) / np.maximum(
-                1, np.abs(point[self._w])
-            )
+            errors = self._terms.errors(point)
             is_still = abs(value - before) <= _STANDSTILL * abs(value) + 1e-9
             if is_still and errors.max(initial=0) <= _RESIDUAL:
                 return point
@@ -120,14 +122,14 @@ class SuccessiveLps:
         If one factor of each product stays, the tangents are exact and the result is feasible.
         """
         box = self._clear_of_poles(box)
-        point, solver = np.clip(start, box.lower, box.upper), Solver(self._solver.budget)
+        point = np.clip(start, box.lower, box.upper)
         scale, width = self._scales(box, point)
         integer = np.flatnonzero(self._problem.integer)
-        scale[integer] = 1.0
-        solver.load(self._linearised(point, box, shares * width, scale), None, scale)
+        program = self._linearised(point, box, shares * width, scale)
         costs = self._costs(box, scale, np.full(len(self._w), _MILP_PENALTY))
-        found = solver.minimize_with_integers(*costs, integer)
-        return None if found is None else found[: len(point)]
+        limits = MilpLimits(*tuning.MILP_OF_A_SEARCH)
+        found = solve_milp(program, costs, integer, self._solver.budget, limits).points
+        return found[0][: len(point)] if found else None
 
     def _scales(self, box: Box, point: Floats) -> tuple[Floats, Floats]:
         """The scale of each column, the elastic ones too, and a finite width for each argument."""
@@ -165,11 +167,6 @@ class SuccessiveLps:
                 singular[curves.x[is_pole]] = True
             bounds[singular] += inward * clearance[singular]
         return box
-
-    def _values(self, point: Floats) -> Floats:
-        products, curves = self._problem.products, self._problem.curves
-        functions = (c.function.value(point[c.x], c.parameter) for c in curves)
-        return np.concatenate([point[products.x] * point[products.y], *functions])
 
     def _linearised(self, point: Floats, box: Box, radii: Floats, scale: Floats) -> Program:
         problem, products, count = self._problem, self._problem.products, len(self._w)

@@ -44,6 +44,8 @@ T = TypeVar("T")
 _CUTOFF_MARGIN = 1e-5
 # A variable without a bound is as good as infinite from this many of its units on.
 _FAR = 1e9
+# The name under which the bound of the MILP stage is credited.
+_HIGHS = "highs"
 
 
 class Turns:
@@ -80,6 +82,7 @@ class Turns:
         # The cutoff under which the partner's model or its tree was last cut down.
         self._partners_cutoff = math.inf
         self._is_copy_new = False
+        self._highs_bound = -math.inf
         if self._checker.uncheckable:
             self.ledger.notes.append(f"no point can be accepted, as {self._checker.uncheckable}")
 
@@ -253,6 +256,10 @@ class Turns:
 
     def _enter_engines_bound(self) -> None:
         self.ledger.certified_bound = self.engine.bound
+        bound = self.engine.claimed_bound
+        if bound > self._highs_bound and not self._loses_coefficients:
+            self._highs_bound = bound
+            self.ledger.claims.append(Claim(_HIGHS, True, Status.COMPLETED, bound))
         self.ledger.has_ray |= self.engine.status == Status.UNBOUNDED
 
     def _aside(self, work: Callable[[], T]) -> T:

@@ -1,0 +1,139 @@
+"""One run of HiGHS's MILP solver. Its bound comes without a certificate."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from .. import tuning
+from ..numerics import Floats, Ints, reach
+from .budget import Budget
+from .lp import MINIMIZE, ROW_WISE, column_scale, infinite_if_huge, scaled_rows
+from .safe_bound import Program
+from .scaling import power_of_two
+
+_OPTIONS = {"output_flag": False, "parallel": "off", "threads": 1, "mip_abs_gap": 0.0}
+# Sub-MILPs take most of the time of a short run. Older releases lack these options.
+_WITHOUT_SUB_MILPS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+# The largest scaled cost. HiGHS prunes by an absolute tolerance, which the bound gives back.
+_LARGEST_COST, _PRUNING_TOLERANCE = 1024.0, 1e-5
+# HiGHS takes a scaled coefficient up to the first for zero. The bound is void if such a term can
+# exceed the second, or if a scaled bound exceeds the third, where its tolerances have no digits.
+_ZERO, _HARMLESS_TERM, _LARGEST_BOUND = 1e-9, 1e-8, 1e6
+# On a badly scaled problem HiGHS can loop. It is taken to do so after this many seconds, plus
+# about 20 times those that its nodes should take.
+_HUNG_SECONDS, _HUNG_RATE = 2.0, 2e-7
+_STATUS = highspy.HighsModelStatus
+_ENDS_WITH_A_BOUND = _STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit
+
+
+class MilpLimits(NamedTuple):
+    """When a run ends, apart from its budget's deadline."""
+
+    nodes: int
+    rel_gap: float
+    # Whether HiGHS may restart, and search by sub-MILPs.
+    is_thorough: bool = False
+    # A dual bound that is enough.
+    target: float = math.inf
+
+
+@dataclass(frozen=True)
+class MilpResult:
+    """What HiGHS says of a MILP."""
+
+    # Each solution that improved on those before it, the best first.
+    points: list[Floats]
+    # -inf if there is none, or if the MILP's numbers are beyond HiGHS's tolerances.
+    bound: float
+    # Whether the run ended by itself, at the optimum or without any solution, and not at a limit.
+    is_finished: bool
+
+
+def solve_milp(
+    program: Program,
+    costs: tuple[Ints, Floats],
+    integer: Ints,
+    budget: Budget,
+    limits: MilpLimits,
+    start: Floats | None = None,
+    constant: float = 0.0,
+) -> MilpResult:
+    """Minimise the costs plus `constant`. `start` holds a value for each column in `integer`."""
+    if budget.out_of_time:
+        return MilpResult([], -math.inf, False)
+    width, started = len(program.lower), time.perf_counter()
+    scale, kinds = column_scale(program.lower, program.upper), np.zeros(width, dtype=np.int32)
+    scale[integer], kinds[integer] = 1.0, int(highspy.HighsVarType.kInteger)
+    _, lower, upper, first, column, value = scaled_rows(program.rows, scale)
+    box = infinite_if_huge(program.lower / scale, program.upper / scale)
+    cost = np.bincount(costs[0], costs[1], width) * scale
+    is_fixed = program.lower == program.upper
+    constant += float(cost[is_fixed] @ (program.lower / scale)[is_fixed])
+    cost = np.where(is_fixed, 0.0, cost)
+    unit = float(power_of_two(np.array([np.abs(cost).max() or 1.0]))[0]) / _LARGEST_COST
+
+    highs, weight = highspy.Highs(), len(value) + tuning.LP_ENTRIES_OVERHEAD
+    iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * limits.nodes
+    seconds = min(budget.deadline.seconds_left, _HUNG_SECONDS + iterations * weight * _HUNG_RATE)
+    options = {"mip_max_nodes": limits.nodes, "mip_rel_gap": limits.rel_gap, "time_limit": seconds}
+    for name, setting in (
+        _OPTIONS | options | ({} if limits.is_thorough else _WITHOUT_SUB_MILPS)
+    ).items():
+        highs.setOptionValue(name, setting)
+    shape = width, len(lower), len(value), ROW_WISE, MINIMIZE, constant / unit
+    highs.passModel(*shape, cost / unit, *box, lower, upper, first, column, value, kinds)
+    if start is not None:
+        highs.setSolution(len(integer), integer.astype(np.int32), start)
+    points = _run(highs, budget, limits.target / unit + _PRUNING_TOLERANCE)
+
+    info, status = highs.getInfo(), highs.getModelStatus()
+    count = max(info.simplex_iteration_count, 0) if info.valid else 0
+    budget.work.solves += 1
+    budget.work.seconds += time.perf_counter() - started
+    budget.work.ticks += tuning.milp_ticks(count, len(value))
+    bound = (info.mip_dual_bound - _PRUNING_TOLERANCE) * unit
+    has_bound = info.valid and status in (*_ENDS_WITH_A_BOUND, _STATUS.kInterrupt)
+    has_bound = has_bound and len(integer) and math.isfinite(bound)
+    return MilpResult(
+        [point * scale for point in reversed(points) if len(point) == width],
+        bound if has_bound and _is_well_scaled(column, value, *box) else -math.inf,
+        status in (_STATUS.kOptimal, _STATUS.kInfeasible),
+    )
+
+
+def _run(highs: Any, budget: Budget, target: float) -> list[Floats]:
+    """Run until the deadline, which Ctrl-C may move, and return the improving solutions."""
+    points: list[Floats] = []
+
+    def stop_if_done(event: Any) -> None:
+        event.interrupt(budget.out_of_time or event.data_out.mip_dual_bound >= target)
+
+    highs.cbMipInterrupt.subscribe(stop_if_done)
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: points.append(np.array(event.data_out.mip_solution))
+    )
+    highs.run()
+    if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        last = np.array(highs.getSolution().col_value)
+        if not (points and np.array_equal(points[-1], last)):
+            points.append(last)
+    return [point for point in points if np.isfinite(point).all()]
+
+
+def _is_well_scaled(column: Ints, value: Floats, lower: Floats, upper: Floats) -> bool:
+    is_lost = (value != 0) & (np.abs(value) <= _ZERO)
+    lost_terms = np.abs(value[is_lost]) * reach(lower, upper)[column[is_lost]]
+    ends = np.abs(np.append(lower, upper))
+    is_huge = np.isfinite(ends) & (ends > _LARGEST_BOUND)
+    return bool((lost_terms <= _HARMLESS_TERM).all() and not is_huge.any())

@@ -1,0 +1,152 @@
+"""Ways to choose the integers, each of which gives starts for a local solver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import tuning
+from ..lifted.budget import Budget
+from ..lifted.intervals import Box, propagate
+from ..lifted.milp import MilpLimits, MilpResult, solve_milp
+from ..lifted.problem import Infeasible, Problem
+from ..lifted.rows import Rows
+from ..lifted.safe_bound import Program
+from ..milp.encoding import Encoding
+from ..numerics import Floats
+from .local import LocalSolvers
+from .neighbourhoods import Windows, fixed_at
+from .restrictions import estimators
+from .starts import Starts, with_stand_in_bounds
+
+# A window must hold a point that beats the incumbent by this share of its value.
+_WORTH_A_WINDOW = 2e-4
+# The shares of their ranges by which the columns of a cover may move.
+_RADII = 0.0, 0.1, 0.4
+
+
+class IntegerStarts:
+    """Each of `ways` takes the noise for the objective, the box and the incumbent, if any.
+
+    It yields starts with whole integers. The caller solves locally from each before it asks for
+    the next, so a way can go on from where that solve ended.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        random: np.random.Generator,
+        starts: Starts,
+        local: LocalSolvers,
+    ) -> None:
+        self._problem, self._budget, self._random = problem, budget, random
+        self._starts, self._local = starts, local
+        self._relaxed_windows, self._restricted_windows = (Windows(problem, random) for _ in "ab")
+        self._stepped_from: Floats | None = None
+        self._has_solved_milp = False
+        self.ways = (
+            self._dive,
+            self._follow_relaxed_optimum,
+            self._solve_relaxation,
+            self._relax_a_window,
+            self._restrict_a_window,
+        )
+
+    def _dive(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
+        guide = None
+        if best is not None and self._random.random() < 0.5:
+            guide = np.where(self._random.random(len(best)) < 0.7, best, 0.5)
+        if (start := self._starts.by_diving(self._starts.costs(noise), guide)) is not None:
+            yield start
+
+    def _solve_relaxation(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
+        noise = 10 ** self._random.uniform(-3, -1) if self._has_solved_milp else 0.0
+        self._has_solved_milp = True
+        yield from self._with_a_second_choice(self._starts.by_milp(self._starts.costs(noise)), box)
+
+    def _with_a_second_choice(self, solutions: list[Floats], box: Box) -> Iterator[Floats]:
+        """A relaxation's integers often admit no point, but others do near where they led."""
+        if solutions:
+            slp = self._local.successive_lps
+            slp.last_point = solutions[0]
+            yield solutions[0]
+            if not self._local.holds(slp.last_point):
+                yield from self._step_from(slp.last_point, box)
+            yield from solutions[1:]
+
+    def _follow_relaxed_optimum(
+        self, noise: float, box: Box, best: Floats | None
+    ) -> Iterator[Floats]:
+        """Choose integers on the tangents at the incumbent, or at a point with fractional ones."""
+        if best is not None and self._stepped_from is not best:
+            self._stepped_from = best
+            yield from self._step_from(best, box)
+        elif (start := self._starts.optimum(self._starts.costs(noise))) is not None:
+            slp = self._local.successive_lps
+            slp.last_point = start
+            slp.solve(start, box, *self._local.random_step())
+            yield from self._step_from(slp.last_point, box)
+
+    def _step_from(self, point: Floats, box: Box) -> Iterator[Floats]:
+        """The factor of each product that is in more products moves little or not at all."""
+        problem, random = self._problem, self._random
+        factors, shares = problem.products.factors, np.ones(problem.width)
+        degree = np.bincount(factors.ravel(), minlength=len(point)) + random.random(len(point))
+        held = factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
+        shares[held] = random.choice(_RADII)
+        found = self._local.successive_lps.step_with_integers(point, box, shares[problem.arguments])
+        if found is not None:
+            yield found
+
+    def _relax_a_window(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
+        """Fix the integers outside a window at the incumbent, and relax the terms."""
+        if best is None:
+            yield from self._solve_relaxation(noise, box, best)
+            return
+        integer, windows = self._problem.integer, self._relaxed_windows
+        window = windows.draw(integer, integer & (best != 0))
+        result = self._solve_within(fixed_at(box, best, integer & ~window), best)
+        yield from self._with_a_second_choice(result.points, box)
+        # A relaxation that misleads gets tighter in a smaller window.
+        windows.adapt(result.is_finished and not result.points)
+
+    def _restrict_a_window(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
+        """Free the integers in a window, but hold a cover near the incumbent or at it."""
+        if best is None:
+            yield from self._dive(noise, box, best)
+            return
+        problem, windows, random = self._problem, self._restricted_windows, self._random
+        window = windows.draw(problem.integer, problem.integer & (best != 0))
+        cover = self._local.restrictions.cover(box, narrow=random.random() < 0.8)
+        near = fixed_at(box, best, problem.integer & ~window)
+        # A factor whose products are all zero, such as the content of an idle unit, may be anything.
+        products, in_use = problem.products, np.zeros(problem.width, dtype=bool)
+        in_use[products.factors[np.abs(best[products.factors[:, ::-1]]) > 1e-7]] = True
+        held = np.flatnonzero(cover & ~problem.integer & (in_use | (random.random() < 0.5)))
+        radius = random.choice(_RADII) / 2 * (box.upper - box.lower).clip(max=1e4)[held]
+        middle = np.clip(best, box.lower, box.upper)[held]
+        near.intersect(held, middle - radius, middle + radius)
+        result = self._solve_within(near, best)
+        yield from result.points
+        windows.adapt(result.is_finished)
+
+    def _solve_within(self, box: Box, best: Floats) -> MilpResult:
+        """The MILP relaxation over a small box, of the points that clearly beat the incumbent."""
+        problem = self._problem
+        if problem.objective:
+            value = problem.value(best)
+            limit = value - _WORTH_A_WINDOW * max(abs(value), 1e-2)
+            problem = replace(problem, cutoff_margin=0.0).with_cutoff(limit)
+        self._budget.work.ticks += tuning.TICKS_OF_A_PROPAGATION
+        try:
+            propagate(problem, box, self._budget.deadline)
+        except Infeasible:
+            return MilpResult([], np.inf, True)
+        rows, box = Rows.stack([problem.rows, estimators(problem, box)]), with_stand_in_bounds(box, best)
+        encoding = Encoding(problem, Program(rows, box.lower, box.upper))
+        limits = MilpLimits(*tuning.MILP_OF_A_SEARCH)
+        result = solve_milp(encoding.program, problem.costs, encoding.integer, self._budget, limits)
+        return replace(result, points=[point[: problem.width] for point in result.points])

@@ -1,0 +1,113 @@
+"""The choice between the local solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import tuning
+from ..lifted.budget import Budget
+from ..lifted.intervals import Box, propagate
+from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
+from ..numerics import Floats
+from .interior_point import InteriorPoint
+from .portfolio import Portfolio
+from .restrictions import Restrictions
+from .successive_lps import SuccessiveLps
+from .terms import Terms
+
+# The radius and the penalty of successive LPs, for a start that is nearly feasible.
+CAREFUL_STEP, REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
+SUCCESSIVE_LPS, INTERIOR_POINT, RESTRICTIONS = range(3)
+# A start of the interior point method is moved by this share of each range, which breaks symmetry.
+_JITTER = 0.03
+
+
+class LocalSolvers:
+    """Successive LPs, the interior point method and restrictions, each with a share of the work.
+
+    Successive LPs are the fastest on a small problem whose optimum is near a vertex, the interior
+    point method where curvature or many equalities decide, and restrictions on a large problem.
+    """
+
+    def __init__(self, problem: Problem, budget: Budget, random: np.random.Generator) -> None:
+        self._problem, self._budget, self._random = problem, budget, random
+        self._loosened, self._terms = problem.loosened(FEASIBILITY_TOLERANCE), Terms(problem)
+        self.successive_lps = SuccessiveLps(problem, budget)
+        self.restrictions = Restrictions(problem, budget)
+        self.is_large = len(problem.rows.value) + len(self._terms) >= tuning.LARGE_FOR_A_SEARCH
+        handicaps = tuning.HANDICAPS_IF_LARGE if self.is_large else tuning.HANDICAPS_IF_SMALL
+        self.portfolio = Portfolio(budget.work, handicaps)
+        if not len(self._terms):
+            self.portfolio.retire(INTERIOR_POINT)
+            self.portfolio.retire(RESTRICTIONS)
+
+    def random_step(self) -> tuple[float, float]:
+        """A radius and a penalty for successive LPs."""
+        return 10 ** self._random.uniform(-1.3, 0), 10 ** self._random.uniform(-1, 1.5)
+
+    def holds(self, point: Floats) -> bool:
+        """Whether all terms hold at the point, as far as a MILP's solution can tell."""
+        return bool((self._terms.errors(point) <= FEASIBILITY_TOLERANCE).all())
+
+    def is_empty(self, box: Box) -> bool:
+        """Whether interval propagation shows that no local solver need try this box."""
+        try:
+            propagate(self._loosened, box.copy(), self._budget.deadline)
+        except Infeasible:
+            return True
+        finally:
+            self._budget.work.ticks += tuning.TICKS_OF_A_PROPAGATION
+        return False
+
+    def solve(
+        self, method: int, start: Floats, box: Box, is_near: bool, to_beat: float
+    ) -> Iterator[Floats]:
+        """Yield candidates for the judge. `is_near` says that the start is nearly feasible."""
+        if method == RESTRICTIONS:
+            radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
+            yield from self.restrictions.descend(start, box, radius, to_beat)
+            return
+        step = CAREFUL_STEP if is_near else self.random_step()
+        if method == INTERIOR_POINT:
+            near = self._by_interior_point(start, box, is_near)
+            if near is None or self._problem.value(near) >= to_beat:
+                return
+            # Its point is only close to its bounds, where successive LPs end on them.
+            start, step = near, REPAIR_STEP
+            if (found := self.successive_lps.solve(start, box, *step, to_beat)) is not None:
+                yield found
+            yield near
+        elif (found := self.successive_lps.solve(start, box, *step, to_beat)) is not None:
+            yield found
+
+    def _by_interior_point(self, start: Floats, box: Box, is_near: bool) -> Floats | None:
+        problem, random, own = self._problem, self._random, self._terms.own
+        box = box.copy()
+        try:
+            # This finds the columns that the integers switch off, which have no interior.
+            propagate(problem, box, self._budget.deadline)
+        except Infeasible:
+            return None
+        # A term's bounds follow from those of its arguments, and would only block steps.
+        is_implied = ~np.isin(own, problem.arguments) & (box.lower < box.upper)[own]
+        implied = own[is_implied]
+        box.lower[implied], box.upper[implied] = problem.lower[implied], problem.upper[implied]
+        solver = InteriorPoint(problem, box, self._budget)
+        if not solver.is_affordable:
+            if (box.lower < box.upper).any():
+                self.portfolio.retire(INTERIOR_POINT)
+            return None
+        if not is_near:
+            lower = np.where(np.isfinite(box.lower), box.lower, np.minimum(start, box.upper) - 1)
+            upper = np.where(np.isfinite(box.upper), box.upper, np.maximum(start, lower) + 1)
+            if random.random() < 0.5:
+                # All columns at the same share of their ranges, like the flat start of power flow.
+                start = lower + random.uniform(0.5, 0.95) * (upper - lower)
+            start = start + _JITTER * (upper - lower) * random.uniform(-1, 1, len(start))
+            start = np.clip(start, box.lower, box.upper)
+            values = self._terms.values(start)
+            start[self._terms.w] = np.where(np.isfinite(values), values, start[self._terms.w])
+        point, is_feasible = solver.solve(start, 10 ** random.uniform(-2, 0))
+        return point if is_feasible else None

@@ -1,0 +1,59 @@
+"""Parts of a problem around its incumbent, small enough for a MILP or an LP to choose anew."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..lifted.intervals import Box
+from ..lifted.problem import Problem
+from ..numerics import Bools, Floats, sum_by
+from .terms import Terms
+
+# A window is where a random walk from a few columns is likely to be after this many steps.
+_WALK_STEPS, _MOST_SEEDS = 6, 3
+# The share of the columns in a window: at first, at least and at most; and its rate of change.
+_FIRST_SHARE, _LEAST_SHARE, _LARGEST_SHARE, _GROWTH = 0.3, 0.05, 0.9, 1.15
+
+
+class Windows:
+    """Random sets of columns that lie close together in the graph of rows and terms.
+
+    In a schedule such a window is a few neighbouring periods or units. Its size adapts, so that
+    its MILP is about as often solved as not.
+    """
+
+    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+        rows, terms = problem.rows, Terms(problem)
+        self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
+        of_terms = len(rows) + np.append(np.arange(len(terms)), terms.term)
+        self._row = np.append(rows.row, of_terms)
+        self._column = np.concatenate([rows.column, terms.w, terms.column])
+        self._length = np.bincount(self._row)
+        self._degree = np.bincount(self._column, minlength=problem.width).clip(1)
+
+    def draw(self, among: Bools, seeds: Bools) -> Bools:
+        """Mark a window of the columns `among`, around some of the `seeds` if there are any."""
+        random, candidates = self._random, np.flatnonzero(among)
+        origins = np.flatnonzero(seeds) if seeds.any() else candidates
+        window, heat = np.zeros(self._width, dtype=bool), np.zeros(self._width)
+        if not len(candidates):
+            return window
+        heat[random.choice(origins, random.integers(1, _MOST_SEEDS + 1))] = 1.0
+        for _ in range(_WALK_STEPS):
+            of_rows = sum_by(self._row, (heat / self._degree)[self._column], len(self._length))
+            spread = (of_rows / self._length.clip(1))[self._row]
+            heat = heat + sum_by(self._column, spread, self._width)
+        nearness = (heat / self._degree + 1e-30)[candidates] * random.uniform(1, 2, len(candidates))
+        count = max(2, round(self._share * len(candidates)))
+        window[candidates[np.argsort(-nearness)[:count]]] = True
+        return window
+
+    def adapt(self, was_solved: bool) -> None:
+        share = self._share * (_GROWTH if was_solved else _GROWTH**-2)
+        self._share = min(max(share, _LEAST_SHARE), _LARGEST_SHARE)
+
+
+def fixed_at(box: Box, point: Floats, columns: Bools) -> Box:
+    """The box with these columns fixed, as near to the point as it allows."""
+    values = np.clip(point, box.lower, box.upper)
+    return Box(np.where(columns, values, box.lower), np.where(columns, values, box.upper))

@@ -1,0 +1,36 @@
+"""Sharing the work between methods by their success."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import tuning
+from ..lifted.budget import Work
+
+
+class Portfolio:
+    """The next method is the one with the least debt.
+
+    A method's debt starts at its handicap, grows by the ticks that it takes, and shrinks by a
+    constant share whenever it makes progress. Methods that fail alike thus get equal ticks.
+    """
+
+    def __init__(self, work: Work, handicaps: Sequence[float]) -> None:
+        self._work, self._debts = work, np.array(handicaps, dtype=float)
+        self._since = 0.0
+
+    def choose(self) -> int:
+        self._since = self._work.ticks
+        return int(self._debts.argmin())
+
+    def settle(self, method: int, has_progressed: bool, weight: float = 1.0) -> None:
+        """Charge the method with the ticks since `choose`, times the weight."""
+        self._debts[method] += weight * (self._work.ticks - self._since) + tuning.TICKS_OF_A_NODE
+        if has_progressed:
+            self._debts[method] *= tuning.DEBT_AFTER_PROGRESS
+
+    def retire(self, method: int) -> None:
+        self._debts[method] = math.inf

@@ -1,0 +1,153 @@
+"""A local solver for large problems, whose every step can end on a feasible point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..lifted.budget import Budget
+from ..lifted.estimators import first_lines, mccormick
+from ..lifted.intervals import Box
+from ..lifted.lp import LpStatus, Solver
+from ..lifted.problem import Problem
+from ..lifted.rows import Rows
+from ..lifted.safe_bound import Program
+from ..numerics import Bools, Floats
+from .covers import cover, first_statements
+from .terms import Terms
+
+# Inequalities with more entries join the LP only once a solution has violated them.
+_SHORT_ROW = 10
+_VIOLATED = 1e-9
+# A column's radius shrinks when it turns back, and at every step by the decay.
+_SHRINK, _DECAY, _LEAST_RADIUS = 0.6, 0.85, 1e-3
+_MOST_STEPS = 40
+# A descent ends after two steps in a row that move the objective by less than this share.
+_STANDSTILL = 5e-5
+# It is given up if it is short of the incumbent by this many times what its last steps gained.
+_HOPELESS, _LAST_STEPS = 3.0, 4
+# The restriction is solved after every so many steps.
+_STEPS_BETWEEN_POINTS = 3
+
+
+def estimators(problem: Problem, box: Box, terms: Bools | None = None) -> Rows:
+    """McCormick's inequalities for these products or all, and the first lines of all functions."""
+    terms = np.ones(len(problem.products), dtype=bool) if terms is None else terms
+    parts = [mccormick(problem.products, box, terms, terms)]
+    for curves in problem.curves:
+        every = np.ones(len(curves.w), dtype=bool)
+        parts.append(first_lines(curves, box, every, every))
+    return Rows.stack(parts)
+
+
+class Restrictions:
+    """Successive LPs with a trust region on a cover, and no penalties.
+
+    With the columns of a cover fixed, the tangents of all terms are exact, so the optimum of the
+    LP that remains, the restriction, is feasible. A step lets each of those columns move by its
+    radius on the tangents. The restriction at the new values then returns to feasibility. The LPs
+    are solved cold, because presolve removes most terms at a vertex, and long inequalities are
+    added only when violated.
+    """
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._budget, self._terms = problem, budget, Terms(problem)
+        rows = problem.rows
+        self._is_active = (rows.length <= _SHORT_ROW) | (rows.lower == rows.upper)
+        self._all = np.ones(len(problem.products), dtype=bool)
+        self._stated = first_statements(problem)
+
+    def restate(self, backwards: bool) -> None:
+        """Choose which statement is kept of a flow that the model states twice."""
+        self._stated = first_statements(self._problem, backwards)
+
+    def cover(self, box: Box, narrow: bool = True) -> Bools:
+        return cover(self._problem, box, self._stated, narrow)
+
+    def relaxed_optimum(self, box: Box, costs: Floats) -> Floats | None:
+        rows = Rows.stack([self._problem.rows, estimators(self._problem, box, self._stated)])
+        solver = Solver(self._budget, presolve=True)
+        solver.load(Program(rows, box.lower, box.upper))
+        status = solver.minimize(np.arange(len(costs)), costs, primal=False)
+        return solver.point() if status is LpStatus.OPTIMAL else None
+
+    def restore(self, point: Floats, box: Box, narrow: bool = True) -> Floats | None:
+        """The best feasible point that agrees with this one on a cover."""
+        found = self._step(point, box, self.cover(box, narrow), 0.0, self._stated)
+        if found is None or self._stated.all():
+            return found
+        # The flows of the second statement follow from the first, and leave its shares free.
+        fixed = self.cover(box, narrow) | cover(self._problem, box, ~self._stated, narrow=False)
+        return self._step(found, box, fixed, 0.0, self._all)
+
+    def first_points(self, guess: Floats, box: Box) -> Iterator[Floats]:
+        """Yield a restriction's optimum at the guess, with either factor of the products fixed."""
+        for narrow in True, False:
+            if (found := self.restore(guess, box, narrow)) is not None:
+                yield found
+                return
+
+    def descend(self, start: Floats, box: Box, radius: float, to_beat: float) -> Iterator[Floats]:
+        """Yield feasible points on the way down. `radius` is a share of each range."""
+        point, moving = np.clip(start, box.lower, box.upper), self.cover(box)
+        width = np.minimum(box.upper - box.lower, np.maximum(1e3, 2 * np.abs(point)))[moving]
+        radii, last_step = np.full(len(width), radius), np.zeros(len(width))
+        values: list[float] = []
+        for number in range(1, _MOST_STEPS + 1):
+            moved = self._step(point, box, moving, radii * width, self._stated)
+            if moved is None:
+                break
+            step, point = (moved - point)[moving], moved
+            radii *= np.where(step * last_step < 0, _SHRINK, 1.0) * _DECAY
+            last_step = np.where(step != 0, step, last_step)
+            values.append(value := self._problem.value(point))
+            is_still = number > 2 and np.ptp(values[-3:]) <= _STANDSTILL * abs(value)
+            if is_still or radii.max(initial=0) < _LEAST_RADIUS:
+                break
+            if number > _LAST_STEPS and value - to_beat > _HOPELESS * np.ptp(values[-_LAST_STEPS:]):
+                return
+            is_due = number % _STEPS_BETWEEN_POINTS == 1 and value < to_beat
+            if is_due and (found := self.restore(point, box)) is not None:
+                yield found
+        if values and values[-1] >= to_beat:
+            return
+        # A row that is violated by the error of a tangent can cost a restriction a whole flow.
+        # Fixing the other factors in turn wins it back.
+        for narrow in True, False, True:
+            if (found := self.restore(point, box, narrow)) is not None:
+                yield found
+                point = found if narrow is False or not values else point
+
+    def _step(
+        self, point: Floats, box: Box, moving: Bools, radii: Floats | float, products: Bools
+    ) -> Floats | None:
+        """The optimum on the tangents of the functions and of these products."""
+        rows, point, box = self._problem.rows, np.clip(point, box.lower, box.upper), box.copy()
+        box.intersect(np.flatnonzero(moving), point[moving] - radii, point[moving] + radii)
+        solver = Solver(self._budget, precise=True, presolve=True)
+        parts = [rows.take(np.flatnonzero(self._is_active)), self._tangents(point, products)]
+        solver.load(Program(Rows.stack(parts), box.lower, box.upper))
+        while True:
+            status = solver.minimize(*self._problem.costs, primal=False)
+            if status is LpStatus.OPTIMAL:
+                activity = rows.activity(found := solver.point())
+                is_new = np.maximum(rows.lower - activity, activity - rows.upper) > _VIOLATED
+            else:
+                is_new = np.full(len(rows), status is LpStatus.UNBOUNDED)
+            new = np.flatnonzero(is_new & ~self._is_active)
+            if not len(new):
+                return found if status is LpStatus.OPTIMAL else None
+            self._is_active[new] = True
+            solver.add_rows(rows.take(new))
+
+    def _tangents(self, point: Floats, products: Bools) -> Rows:
+        terms, count = self._terms, len(self._terms)
+        slopes = np.nan_to_num(terms.slopes(point), posinf=0.0, neginf=0.0)
+        side = terms.values(point) - np.bincount(terms.term, slopes * point[terms.column], count)
+        value = np.append(np.ones(count), -slopes)
+        entries = np.append(np.arange(count), terms.term), np.append(terms.w, terms.column)
+        rows = Rows.summed(*entries, value, np.abs(value), side)
+        is_wanted = np.append(products, np.ones(count - len(products), dtype=bool))
+        return replace(rows, upper=side).take(np.flatnonzero(is_wanted & np.isfinite(side)))
