@@ -206,7 +206,7 @@ class Engine:
             self._root.tighten()
             return
         was_paused = self._root.whole is not None
-        self._first_search(tuning.SEARCH_BEFORE_TIGHTENING, stall_seconds)
+        self._first_search(search.at_size(tuning.SEARCH_BEFORE_TIGHTENING), stall_seconds)
         if not was_paused and len(self._problem.rows.value) >= tuning.LARGE_FOR_A_TREE:
             self._milp_round(self._root.deadline, stall_seconds)
         if self.claimed_bound >= self._task.target(self.cutoff):
@@ -229,7 +229,8 @@ class Engine:
     def _first_search(self, limit: tuning.StallLimit, stall_seconds: float) -> None:
         if self.search is None or self._root.whole is not None:
             return
-        self.search.open(self._seconds_for_a_search(stall_seconds))
+        seconds = tuning.SHARE_BEFORE_THE_ROOT * self._root.deadline.seconds_left
+        self.search.open(min(seconds, tuning.STALL_TIMES_FOR_A_MILP * stall_seconds))
         self._root.start(whole=True)
         if self._root.whole is None:
             return
@@ -240,7 +241,9 @@ class Engine:
         self.search.run(limit, self._seconds_for_a_search(stall_seconds), self.bound)
 
     def _seconds_for_a_search(self, stall_seconds: float) -> float:
-        return min(tuning.SHARE_FOR_A_SEARCH * self._root.deadline.seconds_left, stall_seconds)
+        has_point = self.search and self.search.best
+        share = tuning.SHARE_FOR_A_SEARCH if has_point else tuning.SHARE_FOR_A_FIRST_POINT
+        return min(share * self._root.deadline.seconds_left, stall_seconds)
 
     def _renew_root(self) -> None:
         """Go on from the present root under the incumbent's cutoff, with a new budget."""
@@ -302,7 +305,7 @@ class Engine:
         self._tree_ticks = ticks * (tuning.TREE_IF_AHEAD if is_ahead else tuning.TREE_IF_BEHIND)
         search.run(
             tuning.StallLimit(tuning.SEARCH_AFTER_TIGHTENING.tries, tuning.SEARCH_AFTER_A_MILP * ticks),
-            min(tuning.SHARE_FOR_A_SEARCH * deadline.seconds_left, stall_seconds),
+            self._seconds_for_a_search(stall_seconds),
             max(self.bound, self.claimed_bound),
         )
 

@@ -20,6 +20,8 @@ ITERATIONS_TO_LOAD = 30
 ITERATIONS_OF_A_MILP_ROOT, ITERATIONS_OF_A_MILP_NODE = 2000, 30
 # An LP without a basis that has this many rows gets the options for many iterations.
 ROWS_OF_A_LARGE_LP = 3000
+# Presolve is used where it leaves about this share of the entries.
+SHARE_AFTER_PRESOLVE = 0.15
 TICKS_OF_A_PROPAGATION = 2e5
 # What a pass at the root and a node cost outside their LPs, which on a small model is most of it.
 TICKS_OF_A_PASS, TICKS_OF_A_NODE = 1e6, 3e5
@@ -35,7 +37,8 @@ MOST_ENTRIES_OF_A_NEWTON_STEP, MOST_OPERATIONS_OF_A_NEWTON_STEP = 4e5, 5e8
 
 def milp_ticks(iterations: int, entries: int) -> float:
     """The ticks of a MILP. Its presolve and cuts make an iteration depend less on the entries."""
-    return (ITERATIONS_OF_A_MILP_ROOT + 2 * iterations) * (entries + LP_ENTRIES_OVERHEAD)
+    weight = math.sqrt(2 * LP_ENTRIES_OVERHEAD * entries) + LP_ENTRIES_OVERHEAD
+    return (ITERATIONS_OF_A_MILP_ROOT + 2 * iterations) * weight
 
 
 # The root.
@@ -126,27 +129,42 @@ SEARCH_BEFORE_TIGHTENING = StallLimit(3, 2e7)
 SEARCH_AFTER_TIGHTENING = StallLimit(40, 1.5e8)
 # Before a tree the search is brief, as it goes on at the nodes.
 SEARCH_BEFORE_A_TREE = StallLimit(4, 2e7)
+# Those ticks suit a problem with up to so many entries, and grow in proportion on a larger one.
+ENTRIES_OF_A_SMALL_SEARCH = 600
+# Without any point, a search goes on for this many times its stall limit.
+PATIENCE_WITHOUT_POINT = 4
 # The root is tightened again under a better incumbent up to this often.
 MOST_ROOT_RESTARTS = 6
 # The most that one search takes of the time left, if more work is to follow.
 SHARE_FOR_A_SEARCH = 0.3
+# The same without any point.
+SHARE_FOR_A_FIRST_POINT = 0.6
+# A better point is put to the check only if that should end within these seconds after the limit.
+GRACE_FOR_A_CHECK = 0.3
 # The search's share of the ticks in a tree: without a point, after progress, and at the least.
 SHARE_WITHOUT_POINT, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.5, 0.25, 0.12
+# With integers, a tree that has taken these ticks is far from done, and the search gets this share.
+LONG_TREE_TICKS, SHARE_IN_A_LONG_TREE = 1e8, 0.5
+# The most tries between two jobs of the tree.
+MOST_TRIES_BETWEEN_JOBS = 10
 # That share halves when the last progress lies this many ticks back.
 FADING_TICKS = 3e7
 # From this many entries and terms on, a problem is searched at length before its root is solved.
 LARGE_FOR_A_SEARCH = 8000
-SEARCH_BEFORE_THE_ROOT = StallLimit(8, 2e9)
+SEARCH_BEFORE_THE_ROOT = StallLimit(12, 3e7)
+SHARE_BEFORE_THE_ROOT = 0.5
 # There, all starts but one in so many are from a window around the incumbent.
 TRIES_BETWEEN_RESTARTS = 12
 # The ticks that successive LPs, the interior point method and restrictions start out owing.
-HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (1e9, 3e8, 0.0)
+HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (2e9, 1e9, 0.0)
 # What is left of a method's debt after it made progress.
 DEBT_AFTER_PROGRESS = 0.6
 # Without any point, a local solver's failure counts this many times, so that the next gets its turn.
 WEIGHT_OF_A_FAILURE = 4.0
 # The nodes and the relative gap of a MILP within the search.
 MILP_OF_A_SEARCH = 100, 1e-3
+# Without any point, a MILP that has no solution yet goes on to this multiple of those nodes.
+PATIENCE_OF_A_FIRST_MILP = 50
 # The most solutions of one MILP from which a local solver starts.
 STARTS_OF_A_MILP = 4
 

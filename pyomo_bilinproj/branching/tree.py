@@ -43,7 +43,7 @@ class Tree:
         self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
         self._pseudocosts = Pseudocosts.empty(root.problem)
         self._losses = self._looks = 0
-        self._search_ticks = search.budget.work.ticks if search else 0.0
+        self._search_ticks = self._search_spent = search.budget.work.ticks if search else 0.0
         self.nodes, self.work = 0, Work()
         # The columns along which some leaf was given up on its way to infinity.
         self.unbounded_columns: set[int] = set()
@@ -221,6 +221,8 @@ class Tree:
             self._look_for_points(self._search, subtree)
 
     def _look_for_points(self, search: Search, subtree: Subtree) -> None:
+        # What the search spent outside the tree is not held against it.
+        self._search_ticks += search.budget.work.ticks - self._search_spent
         for point in subtree.exact:
             search.offer(point)
             search.from_node(point)
@@ -228,6 +230,8 @@ class Tree:
         # The share fades as the last progress recedes.
         fresh = (search.last_progress + tuning.FADING_TICKS) / (spent + tuning.FADING_TICKS)
         share = max(tuning.SHARE_AFTER_PROGRESS * fresh, tuning.LEAST_SEARCH_SHARE)
+        if self.root.problem.integer.any() and self.work.ticks > tuning.LONG_TREE_TICKS:
+            share = tuning.SHARE_IN_A_LONG_TREE
         share = share if search.best else tuning.SHARE_WITHOUT_POINT
         self._search_ticks += share / (1 - share) * subtree.work.ticks
         if subtree.sample is not None and spent < self._search_ticks:
@@ -235,4 +239,5 @@ class Tree:
             if self._looks % 2:
                 search.from_node(subtree.sample)
             else:
-                search.try_once()
+                search.spend(self._search_ticks - spent, self.bound)
+        self._search_spent = search.budget.work.ticks

@@ -113,7 +113,7 @@ class Solver:
             self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISE_TOLERANCE)
         if presolve:
             self._highs.setOptionValue("presolve", "on")
-        self._is_cold = True
+        self._is_cold, self._has_presolve = True, presolve
         self._row_scale = self._column_scale = NO_FLOATS
         self._cost_scale, self._can_move = 1.0, np.zeros(0, dtype=bool)
         self._costed = NO_INTS
@@ -219,9 +219,10 @@ class Solver:
         # After an error the count is whatever was in memory.
         status, count = highs.getInfoValue("simplex_iteration_count")
         count = max(count, 0) if status == highspy.HighsStatus.kOk else 0
+        share = tuning.SHARE_AFTER_PRESOLVE if self._has_presolve else 1
         budget.work.solves += 1
         budget.work.iterations += count
-        budget.work.ticks += (count + tuning.LP_ITERATIONS_OVERHEAD) * weight
+        budget.work.ticks += (share * count + tuning.LP_ITERATIONS_OVERHEAD) * weight
         return _STATUSES.get(highs.getModelStatus(), LpStatus.FAILED)
 
     def point(self) -> Floats:

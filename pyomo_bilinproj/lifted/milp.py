@@ -18,8 +18,13 @@ from .safe_bound import Program
 from .scaling import power_of_two
 
 _OPTIONS = {"output_flag": False, "parallel": "off", "threads": 1, "mip_abs_gap": 0.0}
-# Sub-MILPs take most of the time of a short run. Older releases lack these options.
-_WITHOUT_SUB_MILPS = {
+# Sub-MILPs, strong branching and cuts at nodes take most of the time of a short run, and repay it
+# only in a long one. Older releases lack some of these options.
+_FOR_A_SHORT_RUN = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -42,10 +47,12 @@ class MilpLimits(NamedTuple):
 
     nodes: int
     rel_gap: float
-    # Whether HiGHS may restart, and search by sub-MILPs.
+    # Whether HiGHS keeps its own defaults, which suit a long run.
     is_thorough: bool = False
     # A dual bound that is enough.
     target: float = math.inf
+    # Without any solution, the run goes on to this multiple of the nodes.
+    patience: int = 1
 
 
 @dataclass(frozen=True)
@@ -84,18 +91,19 @@ def solve_milp(
     unit = float(power_of_two(np.array([np.abs(cost).max() or 1.0]))[0]) / _LARGEST_COST
 
     highs, weight = highspy.Highs(), len(value) + tuning.LP_ENTRIES_OVERHEAD
-    iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * limits.nodes
+    nodes = min(limits.patience * limits.nodes, tuning.MOST_MILP_NODES)
+    iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * nodes
     seconds = min(budget.deadline.seconds_left, _HUNG_SECONDS + iterations * weight * _HUNG_RATE)
-    options = {"mip_max_nodes": limits.nodes, "mip_rel_gap": limits.rel_gap, "time_limit": seconds}
+    options = {"mip_max_nodes": nodes, "mip_rel_gap": limits.rel_gap, "time_limit": seconds}
     for name, setting in (
-        _OPTIONS | options | ({} if limits.is_thorough else _WITHOUT_SUB_MILPS)
+        _OPTIONS | options | ({} if limits.is_thorough else _FOR_A_SHORT_RUN)
     ).items():
         highs.setOptionValue(name, setting)
     shape = width, len(lower), len(value), ROW_WISE, MINIMIZE, constant / unit
     highs.passModel(*shape, cost / unit, *box, lower, upper, first, column, value, kinds)
     if start is not None:
         highs.setSolution(len(integer), integer.astype(np.int32), start)
-    points = _run(highs, budget, limits.target / unit + _PRUNING_TOLERANCE)
+    points = _run(highs, budget, limits.nodes, limits.target / unit + _PRUNING_TOLERANCE)
 
     info, status = highs.getInfo(), highs.getModelStatus()
     count = max(info.simplex_iteration_count, 0) if info.valid else 0
@@ -112,12 +120,14 @@ def solve_milp(
     )
 
 
-def _run(highs: Any, budget: Budget, target: float) -> list[Floats]:
+def _run(highs: Any, budget: Budget, nodes: int, target: float) -> list[Floats]:
     """Run until the deadline, which Ctrl-C may move, and return the improving solutions."""
     points: list[Floats] = []
 
     def stop_if_done(event: Any) -> None:
-        event.interrupt(budget.out_of_time or event.data_out.mip_dual_bound >= target)
+        state = event.data_out
+        has_enough = state.mip_dual_bound >= target or (points and state.mip_node_count > nodes)
+        event.interrupt(bool(has_enough) or budget.out_of_time)
 
     highs.cbMipInterrupt.subscribe(stop_if_done)
     highs.cbMipImprovingSolution.subscribe(

@@ -92,6 +92,8 @@ class MilpStage:
             self.bound = max(self.bound, min(result.bound, cutoff))
         self.check(value)
         if not result.is_finished:
+            # HiGHS starts anew in each round, and the next one would have less time.
+            self.is_open &= not self.budget.out_of_time
             self._nodes = min(tuning.MILP_NODE_GROWTH * self._nodes, tuning.MOST_MILP_NODES)
         elif not points or not self._refine(problem, program, encoding, points[0]):
             self.is_open = False

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
+from ..lifted.rows import Rows
 from ..numerics import Bools, Ints
 
 
@@ -36,6 +39,26 @@ def cover(problem: Problem, box: Box, terms: Bools, narrow: bool = True) -> Bool
     marks = np.zeros(size, dtype=bool)
     marks[np.concatenate([np.where(takes_x, x, y), *(c.x for c in problem.curves)])] = True
     return marks
+
+
+def balances(problem: Problem) -> Rows:
+    """Each equality a'x = b times each column y whose products with all of its columns exist.
+
+    Such a row, a'w = b*y, ties the flows to their total where the products themselves are left out.
+    """
+    rows, products, size = problem.rows, problem.products, problem.width
+    rows = rows.take(np.flatnonzero((rows.lower == rows.upper) & (rows.length > 1)))
+    keys = np.append(products.x * size + products.y, products.y * size + products.x)
+    keys, first = np.unique(keys, return_index=True)
+    partners = coo_matrix((np.ones(len(keys)), np.divmod(keys, size)), (size, size))
+    pattern = coo_matrix((np.ones(len(rows.value)), (rows.row, rows.column)), (len(rows), size))
+    counts = (pattern @ partners).tocoo()
+    is_complete = counts.data == rows.length[counts.row]
+    rows, y = rows.take(counts.row[is_complete]), counts.col[is_complete].astype(np.int64)
+    w = np.tile(products.w, 2)[first[np.searchsorted(keys, rows.column * size + y[rows.row])]]
+    value, zeros = np.append(rows.value, -rows.lower), np.zeros(len(rows))
+    entries = np.append(rows.row, np.arange(len(rows))), np.append(w, y)
+    return replace(Rows.summed(*entries, value, np.abs(value), zeros), upper=zeros)
 
 
 def first_statements(problem: Problem, backwards: bool = False) -> Bools:

@@ -12,19 +12,22 @@ from ..lifted.budget import Budget
 from ..lifted.intervals import Box, propagate
 from ..lifted.milp import MilpLimits, MilpResult, solve_milp
 from ..lifted.problem import Infeasible, Problem
-from ..lifted.rows import Rows
+from ..lifted.rows import NO_ROWS, Rows
 from ..lifted.safe_bound import Program
 from ..milp.encoding import Encoding
-from ..numerics import Floats
+from ..numerics import Bools, Floats, Ints
 from .local import LocalSolvers
 from .neighbourhoods import Windows, fixed_at
 from .restrictions import estimators
 from .starts import Starts, with_stand_in_bounds
+from .terms import Terms
 
 # A window must hold a point that beats the incumbent by this share of its value.
 _WORTH_A_WINDOW = 2e-4
 # The shares of their ranges by which the columns of a cover may move.
 _RADII = 0.0, 0.1, 0.4
+# A term is violated from this share of max(1, |w|) on.
+_VIOLATED = 1e-5
 
 
 class IntegerStarts:
@@ -43,10 +46,11 @@ class IntegerStarts:
         local: LocalSolvers,
     ) -> None:
         self._problem, self._budget, self._random = problem, budget, random
-        self._starts, self._local = starts, local
+        self._starts, self._local, self._terms = starts, local, Terms(problem)
         self._relaxed_windows, self._restricted_windows = (Windows(problem, random) for _ in "ab")
         self._stepped_from: Floats | None = None
-        self._has_solved_milp = False
+        # Where a local solver last ended with whole integers. It stands in for an incumbent.
+        self._anchor: Floats | None = None
         self.ways = (
             self._dive,
             self._follow_relaxed_optimum,
@@ -63,9 +67,10 @@ class IntegerStarts:
             yield start
 
     def _solve_relaxation(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
-        noise = 10 ** self._random.uniform(-3, -1) if self._has_solved_milp else 0.0
-        self._has_solved_milp = True
-        yield from self._with_a_second_choice(self._starts.by_milp(self._starts.costs(noise)), box)
+        noise = 10 ** self._random.uniform(-3, -1) if self._anchor is not None else 0.0
+        patience = tuning.PATIENCE_OF_A_FIRST_MILP if best is None else 1
+        result = self._solve_within(box.copy(), best, self._starts.costs(noise), NO_ROWS, patience)
+        yield from self._with_a_second_choice(result.points, box)
 
     def _with_a_second_choice(self, solutions: list[Floats], box: Box) -> Iterator[Floats]:
         """A relaxation's integers often admit no point, but others do near where they led."""
@@ -73,6 +78,7 @@ class IntegerStarts:
             slp = self._local.successive_lps
             slp.last_point = solutions[0]
             yield solutions[0]
+            self._anchor = slp.last_point
             if not self._local.holds(slp.last_point):
                 yield from self._step_from(slp.last_point, box)
             yield from solutions[1:]
@@ -96,30 +102,35 @@ class IntegerStarts:
         factors, shares = problem.products.factors, np.ones(problem.width)
         degree = np.bincount(factors.ravel(), minlength=len(point)) + random.random(len(point))
         held = factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
-        shares[held] = random.choice(_RADII)
-        found = self._local.successive_lps.step_with_integers(point, box, shares[problem.arguments])
-        if found is not None:
-            yield found
+        # The linear rows may leave no solution within a small radius.
+        for shares[held] in random.choice(_RADII), 1.0:
+            slp = self._local.successive_lps
+            if (found := slp.step_with_integers(point, box, shares[problem.arguments])) is not None:
+                yield found
+                return
 
     def _relax_a_window(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
         """Fix the integers outside a window at the incumbent, and relax the terms."""
-        if best is None:
+        centre = self._anchor if best is None else best
+        if centre is None:
             yield from self._solve_relaxation(noise, box, best)
             return
         integer, windows = self._problem.integer, self._relaxed_windows
-        window = windows.draw(integer, integer & (best != 0))
-        result = self._solve_within(fixed_at(box, best, integer & ~window), best)
-        yield from self._with_a_second_choice(result.points, box)
-        # A relaxation that misleads gets tighter in a smaller window.
-        windows.adapt(result.is_finished and not result.points)
+        window = windows.draw(integer, self._seeds(centre))
+        near = fixed_at(box, centre.round(), integer & ~window)
+        costs = self._starts.costs(0.01 * noise)
+        result = self._solve_within(near, best, costs, _other_than(centre, window, box))
+        yield from self._with_a_second_choice(result.points, near)
+        # A window with solutions is large enough, and its relaxation is looser if it grows.
+        windows.adapt(result.is_finished and (not result.points or self._random.random() < 0.5))
 
     def _restrict_a_window(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
         """Free the integers in a window, but hold a cover near the incumbent or at it."""
         if best is None:
-            yield from self._dive(noise, box, best)
+            yield from self._repair_a_window(noise, box)
             return
         problem, windows, random = self._problem, self._restricted_windows, self._random
-        window = windows.draw(problem.integer, problem.integer & (best != 0))
+        window = windows.draw(problem.integer, self._seeds(best))
         cover = self._local.restrictions.cover(box, narrow=random.random() < 0.8)
         near = fixed_at(box, best, problem.integer & ~window)
         # A factor whose products are all zero, such as the content of an idle unit, may be anything.
@@ -129,14 +140,37 @@ class IntegerStarts:
         radius = random.choice(_RADII) / 2 * (box.upper - box.lower).clip(max=1e4)[held]
         middle = np.clip(best, box.lower, box.upper)[held]
         near.intersect(held, middle - radius, middle + radius)
-        result = self._solve_within(near, best)
+        result = self._solve_within(near, best, problem.costs, NO_ROWS)
         yield from result.points
         windows.adapt(result.is_finished)
 
-    def _solve_within(self, box: Box, best: Floats) -> MilpResult:
-        """The MILP relaxation over a small box, of the points that clearly beat the incumbent."""
+    def _repair_a_window(self, noise: float, box: Box) -> Iterator[Floats]:
+        """Choose the integers near the violated terms anew, so that their tangents are met."""
+        if self._anchor is None:
+            yield from self._dive(noise, box, None)
+            return
+        integer, slp = self._problem.integer, self._local.successive_lps
+        window = self._restricted_windows.draw(integer, self._seeds(self._anchor))
+        yield from self._step_from(self._anchor, fixed_at(box, self._anchor.round(), integer & ~window))
+        self._anchor = slp.last_point
+
+    def _seeds(self, point: Floats) -> Bools:
+        """Mark the violated terms, or if there are none the integers that are in use."""
+        seeds = np.zeros(len(point), dtype=bool)
+        seeds[self._terms.w] = self._terms.errors(point) > _VIOLATED
+        return seeds if seeds.any() else self._problem.integer & (point != 0)
+
+    def _solve_within(
+        self,
+        box: Box,
+        best: Floats | None,
+        costs: tuple[Ints, Floats],
+        extra: Rows,
+        patience: int = 1,
+    ) -> MilpResult:
+        """The MILP relaxation over a box, with no cuts, of the points that clearly beat the incumbent."""
         problem = self._problem
-        if problem.objective:
+        if problem.objective and best is not None:
             value = problem.value(best)
             limit = value - _WORTH_A_WINDOW * max(abs(value), 1e-2)
             problem = replace(problem, cutoff_margin=0.0).with_cutoff(limit)
@@ -145,8 +179,19 @@ class IntegerStarts:
             propagate(problem, box, self._budget.deadline)
         except Infeasible:
             return MilpResult([], np.inf, True)
-        rows, box = Rows.stack([problem.rows, estimators(problem, box)]), with_stand_in_bounds(box, best)
+        rows = Rows.stack([problem.rows, estimators(problem, box), extra])
+        box = with_stand_in_bounds(box, np.zeros(problem.width))
         encoding = Encoding(problem, Program(rows, box.lower, box.upper))
-        limits = MilpLimits(*tuning.MILP_OF_A_SEARCH)
-        result = solve_milp(encoding.program, problem.costs, encoding.integer, self._budget, limits)
+        limits = MilpLimits(*tuning.MILP_OF_A_SEARCH, patience=patience)
+        result = solve_milp(encoding.program, costs, encoding.integer, self._budget, limits)
         return replace(result, points=[point[: problem.width] for point in result.points])
+
+
+def _other_than(point: Floats, window: Bools, box: Box) -> Rows:
+    """The row that at least one integer in the window differs from the point, if all are binary."""
+    columns = np.flatnonzero(window & (box.lower < box.upper))
+    if not len(columns) or (box.upper - box.lower)[columns].max() > 1:
+        return NO_ROWS
+    values = point[columns].round()
+    signs = np.where(values > box.lower[columns], -1.0, 1.0)
+    return Rows.at_least(columns[None], signs[None], np.array([1 + signs @ values]))

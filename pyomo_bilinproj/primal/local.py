@@ -67,7 +67,8 @@ class LocalSolvers:
         """Yield candidates for the judge. `is_near` says that the start is nearly feasible."""
         if method == RESTRICTIONS:
             radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
-            yield from self.restrictions.descend(start, box, radius, to_beat)
+            if (found := self.restrictions.descend(start, box, radius, to_beat)) is not None:
+                yield found
             return
         step = CAREFUL_STEP if is_near else self.random_step()
         if method == INTERIOR_POINT:
@@ -110,4 +111,5 @@ class LocalSolvers:
             values = self._terms.values(start)
             start[self._terms.w] = np.where(np.isfinite(values), values, start[self._terms.w])
         point, is_feasible = solver.solve(start, 10 ** random.uniform(-2, 0))
+        self.successive_lps.last_point = point
         return point if is_feasible else None

@@ -15,7 +15,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
 from ..numerics import Bools, Floats
-from .covers import cover, first_statements
+from .covers import balances, cover, first_statements
 from .terms import Terms
 
 # Inequalities with more entries join the LP only once a solution has violated them.
@@ -23,9 +23,9 @@ _SHORT_ROW = 10
 _VIOLATED = 1e-9
 # A column's radius shrinks when it turns back, and at every step by the decay.
 _SHRINK, _DECAY, _LEAST_RADIUS = 0.6, 0.85, 1e-3
-_MOST_STEPS = 40
+_MOST_STEPS, _LAST_RADII = 40, (0.1, 0.003)
 # A descent ends after two steps in a row that move the objective by less than this share.
-_STANDSTILL = 5e-5
+_STANDSTILL = 2e-4
 # It is given up if it is short of the incumbent by this many times what its last steps gained.
 _HOPELESS, _LAST_STEPS = 3.0, 4
 # The restriction is solved after every so many steps.
@@ -54,10 +54,12 @@ class Restrictions:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget, self._terms = problem, budget, Terms(problem)
-        rows = problem.rows
+        self._stated, self._balances = first_statements(problem), balances(problem)
+        self._rows = rows = (
+            problem.rows if self._stated.all() else Rows.stack([problem.rows, self._balances])
+        )
         self._is_active = (rows.length <= _SHORT_ROW) | (rows.lower == rows.upper)
         self._all = np.ones(len(problem.products), dtype=bool)
-        self._stated = first_statements(problem)
 
     def restate(self, backwards: bool) -> None:
         """Choose which statement is kept of a flow that the model states twice."""
@@ -67,7 +69,8 @@ class Restrictions:
         return cover(self._problem, box, self._stated, narrow)
 
     def relaxed_optimum(self, box: Box, costs: Floats) -> Floats | None:
-        rows = Rows.stack([self._problem.rows, estimators(self._problem, box, self._stated)])
+        problem = self._problem
+        rows = Rows.stack([problem.rows, self._balances, estimators(problem, box, self._stated)])
         solver = Solver(self._budget, presolve=True)
         solver.load(Program(rows, box.lower, box.upper))
         status = solver.minimize(np.arange(len(costs)), costs, primal=False)
@@ -89,12 +92,12 @@ class Restrictions:
                 yield found
                 return
 
-    def descend(self, start: Floats, box: Box, radius: float, to_beat: float) -> Iterator[Floats]:
-        """Yield feasible points on the way down. `radius` is a share of each range."""
+    def descend(self, start: Floats, box: Box, radius: float, to_beat: float) -> Floats | None:
+        """The best feasible point on the way down. `radius` is a share of each range."""
         point, moving = np.clip(start, box.lower, box.upper), self.cover(box)
         width = np.minimum(box.upper - box.lower, np.maximum(1e3, 2 * np.abs(point)))[moving]
         radii, last_step = np.full(len(width), radius), np.zeros(len(width))
-        values: list[float] = []
+        values, found = list[float](), list["Floats | None"]()
         for number in range(1, _MOST_STEPS + 1):
             moved = self._step(point, box, moving, radii * width, self._stated)
             if moved is None:
@@ -104,27 +107,27 @@ class Restrictions:
             last_step = np.where(step != 0, step, last_step)
             values.append(value := self._problem.value(point))
             is_still = number > 2 and np.ptp(values[-3:]) <= _STANDSTILL * abs(value)
-            if is_still or radii.max(initial=0) < _LEAST_RADIUS:
+            is_hopeless = number > _LAST_STEPS and (
+                value - to_beat > _HOPELESS * np.ptp(values[-_LAST_STEPS:])
+            )
+            if is_still or is_hopeless or radii.max(initial=0) < _LEAST_RADIUS:
                 break
-            if number > _LAST_STEPS and value - to_beat > _HOPELESS * np.ptp(values[-_LAST_STEPS:]):
-                return
-            is_due = number % _STEPS_BETWEEN_POINTS == 1 and value < to_beat
-            if is_due and (found := self.restore(point, box)) is not None:
-                yield found
-        if values and values[-1] >= to_beat:
-            return
-        # A row that is violated by the error of a tangent can cost a restriction a whole flow.
-        # Fixing the other factors in turn wins it back.
-        for narrow in True, False, True:
-            if (found := self.restore(point, box, narrow)) is not None:
-                yield found
-                point = found if narrow is False or not values else point
+            if number % _STEPS_BETWEEN_POINTS == 1 and value < to_beat:
+                found.append(self.restore(point, box))
+        if not values or values[-1] < to_beat - _STANDSTILL * abs(values[-1]):
+            # A row that is violated by the error of a tangent can cost a restriction a whole flow.
+            # That error is of second order, so two short steps remove it.
+            for share in _LAST_RADII:
+                moved = self._step(point, box, moving, share * radii * width, self._stated)
+                point = point if moved is None else moved
+            found.append(self.restore(point, box))
+        return min((x for x in found if x is not None), key=self._problem.value, default=None)
 
     def _step(
         self, point: Floats, box: Box, moving: Bools, radii: Floats | float, products: Bools
     ) -> Floats | None:
         """The optimum on the tangents of the functions and of these products."""
-        rows, point, box = self._problem.rows, np.clip(point, box.lower, box.upper), box.copy()
+        rows, point, box = self._rows, np.clip(point, box.lower, box.upper), box.copy()
         box.intersect(np.flatnonzero(moving), point[moving] - radii, point[moving] + radii)
         solver = Solver(self._budget, precise=True, presolve=True)
         parts = [rows.take(np.flatnonzero(self._is_active)), self._tangents(point, products)]

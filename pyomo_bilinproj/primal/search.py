@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -15,8 +16,6 @@ from ..gaps import is_clearly_less
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE, Box, propagate
 from ..lifted.problem import Infeasible, Problem
-from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
 from ..numerics import Floats, sum_by
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task
@@ -25,7 +24,6 @@ from .local import REPAIR_STEP, LocalSolvers
 from .neighbourhoods import Windows, fixed_at
 from .portfolio import Portfolio
 from .rays import directions
-from .restrictions import estimators
 from .starts import Starts
 from .terms import Terms
 
@@ -91,7 +89,7 @@ class Search:
         self._has_opened = self._has_tried_users_values = False
         self._box = Box(problem.lower, problem.upper)
         self._optimum: Floats | None = None
-        self._tries = 0
+        self._tries, self._seconds_to_judge = 0, 0.0
         # The ticks at which the last progress was made.
         self.last_progress = 0.0
 
@@ -150,6 +148,7 @@ class Search:
         except Infeasible:
             return
         self._box, terms = box, Terms(problem)
+        self._starts.confine(box)
         guess = np.clip(np.nan_to_num(self._judge.start), box.lower, box.upper)
         guess[terms.w] = terms.values(guess)
         if self.best is None and self._is_plausible(guess):
@@ -158,11 +157,9 @@ class Search:
             return
         if self.best is None and not problem.integer.any():
             self._offer_all(local.restrictions.first_points(np.nan_to_num(guess), box))
-        rows = Rows.stack([problem.rows, estimators(problem, box)])
-        self._starts.use(Program(rows, box.lower, box.upper), None)
         self.from_users_values()
         if not problem.integer.any():
-            self.run(tuning.SEARCH_BEFORE_THE_ROOT, seconds, -math.inf)
+            self.run(self.at_size(tuning.SEARCH_BEFORE_THE_ROOT), seconds, -math.inf)
 
     def _is_plausible(self, point: Floats) -> bool:
         rows = self._problem.rows
@@ -192,20 +189,38 @@ class Search:
             default = np.zeros(len(start)) if self._optimum is None else self._optimum
             self.improve(np.where(given, start, default), is_near=True)
 
+    def at_size(self, limit: tuning.StallLimit) -> tuning.StallLimit:
+        """The limit with its ticks in proportion to the problem's entries."""
+        size = len(self._problem.rows.value) / tuning.ENTRIES_OF_A_SMALL_SEARCH
+        return limit._replace(ticks=max(size, 1.0) * limit.ticks)
+
     def run(self, limit: tuning.StallLimit, seconds: float, bound: float) -> bool:
         """Try starts until the stall limit, the time or the dual bound is met.
 
         Returns whether the incumbent improved.
         """
-        budget, first, (tries, ticks) = self.budget, self.value, limit
+        budget, first = self.budget, self.value
         failures, since, budget.deadline = 0, budget.work.ticks, self._task.deadline.within(seconds)
-        while failures < tries and budget.work.ticks - since < ticks and not self._is_done(bound):
+        while not self._is_done(bound):
+            patience = 1 if self.best else tuning.PATIENCE_WITHOUT_POINT
+            tries = patience * limit.tries
+            if failures >= tries or budget.work.ticks - since >= patience * limit.ticks:
+                break
             self._task.observer.advance("search", failures, tries)
             failures += 1
             if self.try_once():
                 failures, since = 0, budget.work.ticks
         budget.deadline = self._task.deadline
         return _is_better(self.value, first, _PROGRESS)
+
+    def spend(self, ticks: float, bound: float) -> None:
+        """Try starts for about this many ticks, and at least once."""
+        work = self.budget.work
+        last_tick = work.ticks + ticks
+        for _ in range(tuning.MOST_TRIES_BETWEEN_JOBS):
+            self.try_once()
+            if work.ticks >= last_tick or self._is_done(bound):
+                return
 
     def try_once(self) -> bool:
         """Returns whether it made progress."""
@@ -303,7 +318,12 @@ class Search:
         columns = columns[: self._problem.width]
         if not _is_better(self._problem.value(columns), self.value, _BETTER):
             return False
+        # On a large model the check is slow, and must not carry the run past its limit.
+        if self.best and self._task.deadline.seconds_left < self._seconds_to_judge - tuning.GRACE_FOR_A_CHECK:
+            return False
+        started = time.monotonic()
         point = self._judge.accept(columns)
+        self._seconds_to_judge = time.monotonic() - started
         if point is None:
             self._local.successive_lps.keep_clearer()
         if point is None or not point.value < self.value:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import tuning
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.lp import Basis, LpStatus, Solver, column_scale
-from ..lifted.milp import MilpLimits, solve_milp
 from ..lifted.problem import Problem
 from ..lifted.safe_bound import Program
 from ..numerics import Floats, Ints
@@ -33,22 +31,24 @@ class Starts:
         self._problem, self._budget, self._random = problem, budget, random
         self._solver = Solver(budget)
         self._integer = np.flatnonzero(problem.integer)
-        self._program = Program(problem.rows, problem.lower, problem.upper)
-        self._nodes, self._has_failed = tuning.MILP_OF_A_SEARCH[0], False
+        self.confine(Box(problem.lower, problem.upper))
+
+    def confine(self, box: Box) -> None:
+        """Measure the noise of `costs` by this box."""
+        self._scale = column_scale(box.lower, box.upper)
+        self._scale[self._integer] = 1.0
+        self._box = with_stand_in_bounds(box, np.zeros(len(box.lower)))
 
     def use(self, program: Program, basis: Basis | None) -> None:
-        box = with_stand_in_bounds(Box(program.lower, program.upper), np.zeros(len(program.lower)))
-        self._program = Program(program.rows, box.lower, box.upper)
-        self._scale = column_scale(program.lower, program.upper)
-        self._scale[self._integer] = 1.0
-        self._solver.load(self._program, basis, self._scale)
+        self.confine(Box(program.lower, program.upper))
+        self._solver.load(Program(program.rows, self._box.lower, self._box.upper), basis, self._scale)
 
     def costs(self, noise: float) -> tuple[Ints, Floats]:
         """The objective plus a random push on each argument and integer, of that relative size."""
-        problem, program = self._problem, self._program
+        problem, box = self._problem, self._box
         costs = np.zeros(problem.width)
         costs[problem.costs[0]] = problem.costs[1]
-        width = np.minimum(program.upper - program.lower, 2 * self._scale)[: problem.width].clip(
+        width = np.minimum(box.upper - box.lower, 2 * self._scale)[: problem.width].clip(
             1e-6
         )
         pushed = np.union1d(problem.arguments, self._integer)
@@ -62,17 +62,9 @@ class Starts:
         )
         return np.arange(problem.width), costs
 
-    def by_milp(self, costs: tuple[Ints, Floats]) -> list[Floats]:
-        """Solutions of the MILP relaxation, the best first. After none, the next run is longer."""
-        limits = MilpLimits(self._nodes, tuning.MILP_OF_A_SEARCH[1], self._has_failed)
-        result = solve_milp(self._program, costs, self._integer, self._budget, limits)
-        if not (result.points or result.is_finished):
-            self._nodes, self._has_failed = min(2 * self._nodes, tuning.MOST_MILP_NODES), True
-        return [point[: self._problem.width] for point in result.points]
-
     def by_diving(self, costs: tuple[Ints, Floats], guide: Floats | None = None) -> Floats | None:
         """Fix integers one by one, at first those that are whole in `guide`, and solve again."""
-        integer, program, solver = self._integer, self._program, self._solver
+        integer, box, solver = self._integer, self._box, self._solver
         if guide is not None:
             whole = integer[np.abs(guide[integer] - guide[integer].round()) <= INTEGER_TOLERANCE]
             solver.set_bounds(whole, guide[whole].round(), guide[whole].round())
@@ -94,7 +86,7 @@ class Starts:
                 solver.set_bounds(integer[chosen], rounded, rounded)
                 if (point := self.optimum(costs)) is not None:
                     break
-        solver.set_bounds(integer, program.lower[integer], program.upper[integer])
+        solver.set_bounds(integer, box.lower[integer], box.upper[integer])
         return point
 
     def optimum(self, costs: tuple[Ints, Floats]) -> Floats | None:
