@@ -76,7 +76,7 @@ class Engine:
         is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
         wants_stage = self.search and not task.is_for_writing and is_unlimited
         self._stage = MilpStage(self._task) if wants_stage and problem.integer.any() else None
-        self._tree_ticks = tuning.TREE_BEFORE_A_MILP
+        self._tree_ticks, self._tree_share = tuning.TREE_BEFORE_A_MILP, 0.0
         self._start_over(exact)
 
     def close(self) -> None:
@@ -286,12 +286,13 @@ class Engine:
     def _milp_round(self, deadline: Deadline, stall_seconds: float) -> None:
         """One round of the MILP stage, and a search from its solutions.
 
-        The side whose bound is ahead then gets more of the ticks.
+        The tree's next turn is short if the round raised the best bound, and else ever longer.
         """
         stage, search, root = self._stage, self.search, self._root
         if not (stage and search and root.whole and stage.is_open) or self._is_closed:
             return
         before, relaxation = stage.budget.work.ticks, root.whole.relaxation
+        bound = max(self.bound, self.claimed_bound)
         solutions = stage.round(
             relaxation.problem,
             relaxation.program,
@@ -301,10 +302,17 @@ class Engine:
         )
         search.from_milp(solutions)
         ticks = stage.budget.work.ticks - before
-        is_ahead = self.bound > self.claimed_bound
-        self._tree_ticks = ticks * (tuning.TREE_IF_AHEAD if is_ahead else tuning.TREE_IF_BEHIND)
+        gain, gap = self.claimed_bound - bound, search.value - bound
+        # Without a finite gap, any gain counts.
+        if gain > (tuning.GAIN_OF_A_MILP * gap if math.isfinite(gap) else 0) or stage.is_exact:
+            self._tree_share = tuning.TREE_AFTER_A_GAIN
+        else:
+            self._tree_share = max(2 * self._tree_share, tuning.TREE_AFTER_NO_GAIN)
+        self._tree_ticks = self._tree_share * ticks
         search.run(
-            tuning.StallLimit(tuning.SEARCH_AFTER_TIGHTENING.tries, tuning.SEARCH_AFTER_A_MILP * ticks),
+            tuning.StallLimit(
+                tuning.SEARCH_AFTER_TIGHTENING.tries, tuning.SEARCH_AFTER_A_MILP * ticks
+            ),
             self._seconds_for_a_search(stall_seconds),
             max(self.bound, self.claimed_bound),
         )

@@ -165,6 +165,10 @@ WEIGHT_OF_A_FAILURE = 4.0
 MILP_OF_A_SEARCH = 100, 1e-3
 # Without any point, a MILP that has no solution yet goes on to this multiple of those nodes.
 PATIENCE_OF_A_FIRST_MILP = 50
+# A window whose solutions lead to no better point is refined and solved up to this often.
+ROUNDS_OF_A_WINDOW = 4
+# Once there is an incumbent, the ticks of a way that ignores it count this many times.
+WEIGHT_WITHOUT_A_WINDOW = 3.0
 # The most solutions of one MILP from which a local solver starts.
 STARTS_OF_A_MILP = 4
 
@@ -181,8 +185,9 @@ STALL_TIMES_FOR_A_MILP = 4
 LARGE_FOR_A_TREE = 1400
 # The tree's ticks before the first round, in which it solves most small models.
 TREE_BEFORE_A_MILP = 2e7
-# The tree's ticks after a round, as a multiple of the round's: if the MILP's bound is ahead, or not.
-TREE_IF_BEHIND, TREE_IF_AHEAD = 0.3, 3.0
+# A round gains if it closes this share of the gap. The tree's next turn is then the first multiple
+# of the round's ticks. Otherwise it is the second, which doubles until a round gains again.
+GAIN_OF_A_MILP, TREE_AFTER_A_GAIN, TREE_AFTER_NO_GAIN = 0.1, 0.4, 3.0
 # The ticks of the search after a round, as a multiple of the round's.
 SEARCH_AFTER_A_MILP = 0.7
 

@@ -123,7 +123,12 @@ class Encoding:
         copies = [self._copy(choice, low, high) for choice in choices]
         self._row([(y, -1.0), *((copy, 1.0) for copy in copies)], 0.0, 0.0)
         # At a corner (p, q) of the chosen piece, (x - p)*(y - q) has a known sign.
-        corners = (ends[:-1], low, 1), (ends[1:], high, 1), (ends[1:], low, -1), (ends[:-1], high, -1)
+        corners = (
+            (ends[:-1], low, 1),
+            (ends[1:], high, 1),
+            (ends[1:], low, -1),
+            (ends[:-1], high, -1),
+        )
         for p, q, sign in corners:
             entries = [(w, 1.0), (x, -q), *zip(copies, -p), *zip(choices, p * q)]
             self._row([(column, sign * value) for column, value in entries], 0.0, math.inf)

@@ -14,7 +14,7 @@ from ..lifted.milp import MilpLimits, MilpResult, solve_milp
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.rows import NO_ROWS, Rows
 from ..lifted.safe_bound import Program
-from ..milp.encoding import Encoding
+from ..milp.refinement import Refinement
 from ..numerics import Bools, Floats, Ints
 from .local import LocalSolvers
 from .neighbourhoods import Windows, fixed_at
@@ -36,6 +36,9 @@ class IntegerStarts:
     It yields starts with whole integers. The caller solves locally from each before it asks for
     the next, so a way can go on from where that solve ended.
     """
+
+    # The ways from this one on work in a window.
+    FIRST_WINDOW = 3
 
     def __init__(
         self,
@@ -119,10 +122,25 @@ class IntegerStarts:
         window = windows.draw(integer, self._seeds(centre))
         near = fixed_at(box, centre.round(), integer & ~window)
         costs = self._starts.costs(0.01 * noise)
-        result = self._solve_within(near, best, costs, _other_than(centre, window, box))
-        yield from self._with_a_second_choice(result.points, near)
-        # A window with solutions is large enough, and its relaxation is looser if it grows.
-        windows.adapt(result.is_finished and (not result.points or self._random.random() < 0.5))
+        refinement, tried = Refinement(), _other_than(centre, window, box)
+        for number in range(tuning.ROUNDS_OF_A_WINDOW):
+            result = self._solve_within(near, best, costs, tried, refinement=refinement)
+            if not result.points:
+                break
+            slp = self._local.successive_lps
+            slp.last_point = result.points[0]
+            yield from (
+                self._with_a_second_choice(result.points, near) if not number else result.points
+            )
+            if best is None or not result.is_finished or self._beats(slp.last_point, best):
+                break
+            tried = Rows.stack([tried, _other_than(result.points[0], window, box)])
+        windows.adapt(
+            (result.is_finished and not result.points) or (best is None and result.is_finished)
+        )
+
+    def _beats(self, point: Floats, best: Floats) -> bool:
+        return self._local.holds(point) and self._problem.value(point) < self._problem.value(best)
 
     def _restrict_a_window(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
         """Free the integers in a window, but hold a cover near the incumbent or at it."""
@@ -151,7 +169,9 @@ class IntegerStarts:
             return
         integer, slp = self._problem.integer, self._local.successive_lps
         window = self._restricted_windows.draw(integer, self._seeds(self._anchor))
-        yield from self._step_from(self._anchor, fixed_at(box, self._anchor.round(), integer & ~window))
+        yield from self._step_from(
+            self._anchor, fixed_at(box, self._anchor.round(), integer & ~window)
+        )
         self._anchor = slp.last_point
 
     def _seeds(self, point: Floats) -> Bools:
@@ -167,6 +187,7 @@ class IntegerStarts:
         costs: tuple[Ints, Floats],
         extra: Rows,
         patience: int = 1,
+        refinement: Refinement | None = None,
     ) -> MilpResult:
         """The MILP relaxation over a box, with no cuts, of the points that clearly beat the incumbent."""
         problem = self._problem
@@ -181,10 +202,13 @@ class IntegerStarts:
             return MilpResult([], np.inf, True)
         rows = Rows.stack([problem.rows, estimators(problem, box), extra])
         box = with_stand_in_bounds(box, np.zeros(problem.width))
-        encoding = Encoding(problem, Program(rows, box.lower, box.upper))
+        encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
         limits = MilpLimits(*tuning.MILP_OF_A_SEARCH, patience=patience)
         result = solve_milp(encoding.program, costs, encoding.integer, self._budget, limits)
-        return replace(result, points=[point[: problem.width] for point in result.points])
+        points = [point[: problem.width] for point in result.points]
+        if refinement and points:
+            refinement.cut_off(problem, encoding, points[0])
+        return replace(result, points=points)
 
 
 def _other_than(point: Floats, window: Bools, box: Box) -> Rows:

@@ -83,7 +83,9 @@ class Search:
         self._starts = Starts(problem, self.budget, self._random)
         self._local = LocalSolvers(problem, self.budget, self._random)
         self._windows = Windows(problem, self._random)
-        self._integers = IntegerStarts(problem, self.budget, self._random, self._starts, self._local)
+        self._integers = IntegerStarts(
+            problem, self.budget, self._random, self._starts, self._local
+        )
         self._ways = Portfolio(self.budget.work, [0.0] * len(self._integers.ways))
         self._visits = Counter[bytes]()
         self._has_opened = self._has_tried_users_values = False
@@ -230,7 +232,9 @@ class Search:
             self._try_integers(noise)
         elif self._local.is_large and self._judge.local_solver is None:
             self._try_a_window(number, noise)
-        elif (start := self._blend(self._starts.optimum(self._starts.costs(noise)), number)) is None:
+        elif (
+            start := self._blend(self._starts.optimum(self._starts.costs(noise)), number)
+        ) is None:
             # A relaxation without an optimum gives no start, but the problem may have points.
             if self.best is None:
                 self.improve(np.clip(0.0, self._box.lower, self._box.upper))
@@ -242,7 +246,9 @@ class Search:
         way, before = self._ways.choose(), self.value
         best = None if self.best is None else self.best.columns
         self.from_milp(self._integers.ways[way](noise, self._box, best))
-        self._ways.settle(way, _is_better(self.value, before, _PROGRESS))
+        is_costly = best is not None and way < self._integers.FIRST_WINDOW
+        weight = tuning.WEIGHT_WITHOUT_A_WINDOW if is_costly else 1
+        self._ways.settle(way, _is_better(self.value, before, _PROGRESS), weight)
 
     def _try_a_window(self, number: int, noise: float) -> None:
         """Start from the plain relaxation, mostly with a cover fixed outside a window."""
@@ -319,7 +325,10 @@ class Search:
         if not _is_better(self._problem.value(columns), self.value, _BETTER):
             return False
         # On a large model the check is slow, and must not carry the run past its limit.
-        if self.best and self._task.deadline.seconds_left < self._seconds_to_judge - tuning.GRACE_FOR_A_CHECK:
+        if (
+            self.best
+            and self._task.deadline.seconds_left < self._seconds_to_judge - tuning.GRACE_FOR_A_CHECK
+        ):
             return False
         started = time.monotonic()
         point = self._judge.accept(columns)

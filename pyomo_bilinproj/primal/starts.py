@@ -41,16 +41,16 @@ class Starts:
 
     def use(self, program: Program, basis: Basis | None) -> None:
         self.confine(Box(program.lower, program.upper))
-        self._solver.load(Program(program.rows, self._box.lower, self._box.upper), basis, self._scale)
+        self._solver.load(
+            Program(program.rows, self._box.lower, self._box.upper), basis, self._scale
+        )
 
     def costs(self, noise: float) -> tuple[Ints, Floats]:
         """The objective plus a random push on each argument and integer, of that relative size."""
         problem, box = self._problem, self._box
         costs = np.zeros(problem.width)
         costs[problem.costs[0]] = problem.costs[1]
-        width = np.minimum(box.upper - box.lower, 2 * self._scale)[: problem.width].clip(
-            1e-6
-        )
+        width = np.minimum(box.upper - box.lower, 2 * self._scale)[: problem.width].clip(1e-6)
         pushed = np.union1d(problem.arguments, self._integer)
         size = np.linalg.norm(costs * width) or 1.0
         costs[pushed] += (
