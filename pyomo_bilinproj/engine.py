@@ -11,6 +11,7 @@ import numpy as np
 
 from . import tuning
 from .branching.hull import hull
+from .branching.milp_turns import MilpTurns
 from .branching.nodes import Node, Region, RootNode
 from .branching.stall import StallDetector
 from .branching.tree import Tree
@@ -21,7 +22,6 @@ from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from .lifted.rows import NO_FLOATS, NO_INTS
 from .lifted.safe_bound import Program, safe_minimum
 from .lifted.scaling import scaled
-from .milp.stage import MilpStage
 from .numerics import ROUNDING, Floats, Ints
 from .primal.scaled_judge import ScaledJudge
 from .primal.search import Judge, Point, Search
@@ -72,11 +72,11 @@ class Engine:
         self._past_bound = _interval_bound(problem)
         self._root = Root(exact, self._task, self._dispatcher)
         self._tree: Tree | None = None
-        # The stage's nodes and iterations are not ours to count, so a limit on either rules it out.
+        # The MILP stage cannot keep to a limit on our nodes or iterations.
         is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
-        wants_stage = self.search and not task.is_for_writing and is_unlimited
-        self._stage = MilpStage(self._task) if wants_stage and problem.integer.any() else None
-        self._tree_ticks, self._tree_share = tuning.TREE_BEFORE_A_MILP, 0.0
+        self._milp: MilpTurns | None = None
+        if self.search and is_unlimited and problem.integer.any() and not task.is_for_writing:
+            self._milp = MilpTurns(self._task, self.search)
         self._start_over(exact)
 
     def close(self) -> None:
@@ -94,10 +94,7 @@ class Engine:
     @property
     def claimed_bound(self) -> float:
         """HiGHS's bound from the MILP stage, which has no certificate; -inf if there is none."""
-        if self._stage is None or self.search is None:
-            return -math.inf
-        self._stage.check(self.search.value)
-        return self._stage.bound
+        return self._milp.bound if self._milp else -math.inf
 
     @property
     def incumbent(self) -> Point | None:
@@ -163,8 +160,8 @@ class Engine:
             findings.work.add(self._tree.work)
         if self.search:
             findings.work.add(self.search.budget.work)
-        if self._stage:
-            findings.work.add(self._stage.budget.work)
+        if self._milp:
+            findings.work.add(self._milp.work)
         if self.status == Status.NEEDS_BOUNDS:
             findings.columns_to_bound = self._columns_to_bound()
         return findings
@@ -230,7 +227,7 @@ class Engine:
         if self.search is None or self._root.whole is not None:
             return
         seconds = tuning.SHARE_BEFORE_THE_ROOT * self._root.deadline.seconds_left
-        self.search.open(min(seconds, tuning.STALL_TIMES_FOR_A_MILP * stall_seconds))
+        self.search.open(min(seconds, tuning.STALL_TIMES_FOR_A_LONG_STEP * stall_seconds))
         self._root.start(whole=True)
         if self._root.whole is None:
             return
@@ -241,9 +238,8 @@ class Engine:
         self.search.run(limit, self._seconds_for_a_search(stall_seconds), self.bound)
 
     def _seconds_for_a_search(self, stall_seconds: float) -> float:
-        has_point = self.search and self.search.best
-        share = tuning.SHARE_FOR_A_SEARCH if has_point else tuning.SHARE_FOR_A_FIRST_POINT
-        return min(share * self._root.deadline.seconds_left, stall_seconds)
+        assert self.search
+        return min(self.search.share_of_the_time * self._root.deadline.seconds_left, stall_seconds)
 
     def _renew_root(self) -> None:
         """Go on from the present root under the incumbent's cutoff, with a new budget."""
@@ -268,7 +264,7 @@ class Engine:
         deadline = root.deadline.within(share * root.deadline.seconds_left)
         stall = StallDetector(stall_seconds, bool(self._problem.integer.any()))
         while True:
-            ticks = self._tree_ticks if self._stage and self._stage.is_open else math.inf
+            ticks = self._milp.tree_ticks if self._milp else math.inf
             status = self._tree.grow(deadline, stall, ticks)
             if status != Status.ITERATION_LIMIT:
                 break
@@ -284,38 +280,10 @@ class Engine:
         return Status.NEEDS_BOUNDS if is_stuck and len(self._columns_to_bound()) else status
 
     def _milp_round(self, deadline: Deadline, stall_seconds: float) -> None:
-        """One round of the MILP stage, and a search from its solutions.
-
-        The tree's next turn is short if the round raised the best bound, and else ever longer.
-        """
-        stage, search, root = self._stage, self.search, self._root
-        if not (stage and search and root.whole and stage.is_open) or self._is_closed:
-            return
-        before, relaxation = stage.budget.work.ticks, root.whole.relaxation
-        bound = max(self.bound, self.claimed_bound)
-        solutions = stage.round(
-            relaxation.problem,
-            relaxation.program,
-            math.inf if root.cutoff is None else root.cutoff,
-            search.best.columns if search.best else None,
-            deadline.within(tuning.STALL_TIMES_FOR_A_MILP * stall_seconds),
-        )
-        search.from_milp(solutions)
-        ticks = stage.budget.work.ticks - before
-        gain, gap = self.claimed_bound - bound, search.value - bound
-        # Without a finite gap, any gain counts.
-        if gain > (tuning.GAIN_OF_A_MILP * gap if math.isfinite(gap) else 0) or stage.is_exact:
-            self._tree_share = tuning.TREE_AFTER_A_GAIN
-        else:
-            self._tree_share = max(2 * self._tree_share, tuning.TREE_AFTER_NO_GAIN)
-        self._tree_ticks = self._tree_share * ticks
-        search.run(
-            tuning.StallLimit(
-                tuning.SEARCH_AFTER_TIGHTENING.tries, tuning.SEARCH_AFTER_A_MILP * ticks
-            ),
-            self._seconds_for_a_search(stall_seconds),
-            max(self.bound, self.claimed_bound),
-        )
+        root = self._root
+        if self._milp and root.whole and not self._is_closed:
+            cutoff = math.inf if root.cutoff is None else root.cutoff
+            self._milp.take(root.whole.relaxation, cutoff, self.bound, deadline, stall_seconds)
 
     def _columns_to_bound(self) -> Ints:
         """The columns whose missing bounds keep the tree's bound where it is."""
@@ -335,10 +303,10 @@ class Engine:
         themselves leave nothing, they are widened by the solvers' tolerance.
         """
         search, problem = self.search, self._problem
-        if self._stage:
+        if self._milp:
             # Such a model lives on tolerances, and those of HiGHS are not ours.
-            self._past_work.add(self._stage.budget.work)
-            self._stage = None
+            self._past_work.add(self._milp.work)
+            self._milp = None
         used = self._root.cutoff if self._tree is None else self._tree.cutoff
         is_incumbents = search is not None and used not in (None, math.inf, self._task.cutoff)
         if self._is_loosened:

@@ -22,6 +22,7 @@ ITERATIONS_OF_A_MILP_ROOT, ITERATIONS_OF_A_MILP_NODE = 2000, 30
 ROWS_OF_A_LARGE_LP = 3000
 # Presolve is used where it leaves about this share of the entries.
 SHARE_AFTER_PRESOLVE = 0.15
+# What interval propagation costs the search.
 TICKS_OF_A_PROPAGATION = 2e5
 # What a pass at the root and a node cost outside their LPs, which on a small model is most of it.
 TICKS_OF_A_PASS, TICKS_OF_A_NODE = 1e6, 3e5
@@ -35,10 +36,10 @@ NEWTON_STEPS_TO_ORDER = 5
 MOST_ENTRIES_OF_A_NEWTON_STEP, MOST_OPERATIONS_OF_A_NEWTON_STEP = 4e5, 5e8
 
 
-def milp_ticks(iterations: int, entries: int) -> float:
+def milp_ticks(iterations: int, entries: int, is_thorough: bool) -> float:
     """The ticks of a MILP. Its presolve and cuts make an iteration depend less on the entries."""
     weight = math.sqrt(2 * LP_ENTRIES_OVERHEAD * entries) + LP_ENTRIES_OVERHEAD
-    return (ITERATIONS_OF_A_MILP_ROOT + 2 * iterations) * weight
+    return (ITERATIONS_OF_A_MILP_ROOT + 2 * iterations) * weight * (2 if is_thorough else 1)
 
 
 # The root.
@@ -143,8 +144,9 @@ SHARE_FOR_A_FIRST_POINT = 0.6
 GRACE_FOR_A_CHECK = 0.3
 # The search's share of the ticks in a tree: without a point, after progress, and at the least.
 SHARE_WITHOUT_POINT, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.5, 0.25, 0.12
-# With integers, a tree that has taken these ticks is far from done, and the search gets this share.
-LONG_TREE_TICKS, SHARE_IN_A_LONG_TREE = 1e8, 0.5
+# A tree is slow if after these ticks it has closed less than this share of its gap. With integers,
+# better points are then the likelier gain, and the search gets the last share.
+SLOW_TREE_TICKS, SLOW_TREE_GAIN, SHARE_IN_A_SLOW_TREE = 1e8, 0.25, 0.5
 # The most tries between two jobs of the tree.
 MOST_TRIES_BETWEEN_JOBS = 10
 # That share halves when the last progress lies this many ticks back.
@@ -152,14 +154,17 @@ FADING_TICKS = 3e7
 # From this many entries and terms on, a problem is searched at length before its root is solved.
 LARGE_FOR_A_SEARCH = 8000
 SEARCH_BEFORE_THE_ROOT = StallLimit(12, 3e7)
+# That search takes at most this share of the time.
 SHARE_BEFORE_THE_ROOT = 0.5
 # There, all starts but one in so many are from a window around the incumbent.
 TRIES_BETWEEN_RESTARTS = 12
 # The ticks that successive LPs, the interior point method and restrictions start out owing.
 HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (2e9, 1e9, 0.0)
+# Restrictions hold the arguments of functions, so with any the interior point method goes first.
+HANDICAPS_IF_LARGE_AND_CURVED = 1e8, 0.0, 3e7
 # What is left of a method's debt after it made progress.
 DEBT_AFTER_PROGRESS = 0.6
-# Without any point, a local solver's failure counts this many times, so that the next gets its turn.
+# Without any point, a local solver's failure counts this many times, so the next gets a turn.
 WEIGHT_OF_A_FAILURE = 4.0
 # The nodes and the relative gap of a MILP within the search.
 MILP_OF_A_SEARCH = 100, 1e-3
@@ -179,16 +184,18 @@ STARTS_OF_A_MILP = 4
 FIRST_MILP_NODES, MILP_NODE_GROWTH, MOST_MILP_NODES = 1000, 8, 10**8
 # The most that a round takes of the time left. HiGHS cannot resume, so an exact one gets more.
 SHARE_FOR_A_MILP, SHARE_FOR_AN_EXACT_MILP = 0.35, 0.85
-# Where a partner waits, a round has at most this many of the engine's stall times.
-STALL_TIMES_FOR_A_MILP = 4
+# A round, or the search before the root, has at most this many of the engine's stall times.
+STALL_TIMES_FOR_A_LONG_STEP = 4
 # From this many entries on, the first round comes before the root is tightened.
 LARGE_FOR_A_TREE = 1400
 # The tree's ticks before the first round, in which it solves most small models.
 TREE_BEFORE_A_MILP = 2e7
 # A round gains if it closes this share of the gap. The tree's next turn is then the first multiple
 # of the round's ticks. Otherwise it is the second, which doubles until a round gains again.
-GAIN_OF_A_MILP, TREE_AFTER_A_GAIN, TREE_AFTER_NO_GAIN = 0.1, 0.4, 3.0
-# The ticks of the search after a round, as a multiple of the round's.
+GAIN_OF_A_MILP, TREE_AFTER_A_GAIN, TREE_AFTER_NO_GAIN = 0.1, 1.0, 3.0
+# An exact MILP can close the gap by itself, so the tree gets less.
+TREE_AFTER_AN_EXACT_MILP = 0.2
+# The search's ticks after a round that led to a better point, as a multiple of the round's.
 SEARCH_AFTER_A_MILP = 0.7
 
 

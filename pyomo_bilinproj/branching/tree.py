@@ -39,7 +39,7 @@ class Tree:
     def __init__(self, root: RootNode, first: Node, task: Task, search: Search | None) -> None:
         self.root, self._task, self._search = root, task, search
         self._open, self._closed = [first], list[Node]()
-        self._closed_bound = math.inf
+        self._first_bound, self._closed_bound = first.bound, math.inf
         self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
         self._pseudocosts = Pseudocosts.empty(root.problem)
         self._losses = self._looks = 0
@@ -136,6 +136,12 @@ class Tree:
             return Status.NODE_LIMIT
         return status or Status.TIME_LIMIT
 
+    @property
+    def _is_slow(self) -> bool:
+        """Whether much work has left most of the root's gap open."""
+        closed, gap = self.bound - self._first_bound, self.cutoff - self._first_bound
+        return self.work.ticks > tuning.SLOW_TREE_TICKS and closed < tuning.SLOW_TREE_GAIN * gap
+
     def _is_futile(self) -> bool:
         """Whether the tree is stuck, and has long had neither a better bound nor a better point."""
         # Under an infinite bound, better points may keep coming for ever.
@@ -230,8 +236,8 @@ class Tree:
         # The share fades as the last progress recedes.
         fresh = (search.last_progress + tuning.FADING_TICKS) / (spent + tuning.FADING_TICKS)
         share = max(tuning.SHARE_AFTER_PROGRESS * fresh, tuning.LEAST_SEARCH_SHARE)
-        if self.root.problem.integer.any() and self.work.ticks > tuning.LONG_TREE_TICKS:
-            share = tuning.SHARE_IN_A_LONG_TREE
+        if self.root.problem.integer.any() and self._is_slow:
+            share = tuning.SHARE_IN_A_SLOW_TREE
         share = share if search.best else tuning.SHARE_WITHOUT_POINT
         self._search_ticks += share / (1 - share) * subtree.work.ticks
         if subtree.sample is not None and spent < self._search_ticks:

@@ -109,7 +109,7 @@ def solve_milp(
     count = max(info.simplex_iteration_count, 0) if info.valid else 0
     budget.work.solves += 1
     budget.work.seconds += time.perf_counter() - started
-    budget.work.ticks += tuning.milp_ticks(count, len(value))
+    budget.work.ticks += tuning.milp_ticks(count, len(value), limits.is_thorough)
     bound = (info.mip_dual_bound - _PRUNING_TOLERANCE) * unit
     has_bound = info.valid and status in (*_ENDS_WITH_A_BOUND, _STATUS.kInterrupt)
     has_bound = has_bound and len(integer) and math.isfinite(bound)

@@ -1,1 +1,1 @@
-"""Relaxations that keep the integers, for the MILP solver of HiGHS. No bound here is certified."""
+"""Relaxations that keep the integers, for HiGHS's MILP solver. No bound here is certified."""

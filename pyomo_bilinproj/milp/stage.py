@@ -40,6 +40,7 @@ class MilpStage:
         # Whether another round could tell anything new, and whether the MILP was the model itself.
         self.is_open, self.is_exact = True, False
         self._nodes = tuning.FIRST_MILP_NODES
+        self._tight_gap, self._may_be_loose = _SHARE_OF_THE_GAP * task.rel_gap, True
         self._refinement = Refinement()
 
     def check(self, value: float) -> None:
@@ -63,24 +64,25 @@ class MilpStage:
         encoding = self._refinement.encode(problem, program)
         columns = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
         self.is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
-        value = (
-            math.inf
-            if incumbent is None
-            else problem.value(np.pad(incumbent, (0, problem.width - len(incumbent))))
-        )
+        value = math.inf if incumbent is None else problem.value(incumbent)
         share = tuning.SHARE_FOR_AN_EXACT_MILP if self.is_exact else tuning.SHARE_FOR_A_MILP
         self.budget.deadline = deadline.within(share * deadline.seconds_left)
+        limits = self._limits(value)
         result = solve_milp(
             encoding.program,
             problem.costs,
             encoding.integer,
             self.budget,
-            self._limits(value),
+            limits,
             None if incumbent is None else encoding.integers_at(incumbent),
             problem.value(np.zeros(problem.width)),
         )
         points = [point[: problem.width] for point in result.points]
-        if problem.objective and (points or incumbent is None):
+        # A solver that cannot even see the incumbent finds nothing for the wrong reason.
+        sees_it = incumbent is None or (
+            points and not is_clearly_less(value, problem.value(points[0]))
+        )
+        if problem.objective and sees_it:
             self.bound = max(self.bound, min(result.bound, cutoff))
         self.check(value)
         if not result.is_finished:
@@ -88,12 +90,14 @@ class MilpStage:
             self.is_open &= not self.budget.out_of_time
             self._nodes = min(tuning.MILP_NODE_GROWTH * self._nodes, tuning.MOST_MILP_NODES)
         elif not points or not self._refinement.cut_off(problem, encoding, points[0]):
-            self.is_open = False
+            # There is nothing to refine, so only a tighter gap can tell more.
+            self.is_open &= bool(points) and limits.rel_gap > self._tight_gap
+            self._may_be_loose = False
         return points
 
     def _limits(self, value: float) -> MilpLimits:
-        gap = _SHARE_OF_THE_GAP * self._task.rel_gap
-        if not self.is_exact and math.isfinite(value - self.bound):
+        gap = self._tight_gap
+        if self._may_be_loose and not self.is_exact and math.isfinite(value - self.bound):
             open_gap = (value - self.bound) / (abs(value) or 1.0)
             gap = max(gap, min(_SHARE_OF_THE_OPEN_GAP * open_gap, _LOOSEST_GAP))
         nodes = self._nodes * (tuning.MILP_NODE_GROWTH if self.is_exact else 1)

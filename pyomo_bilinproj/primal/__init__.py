@@ -1,1 +1,1 @@
-"""Feasible points: where to start, successive LPs from there, and when to stop."""
+"""Feasible points: where to start, local solvers from there, and when to stop."""

@@ -113,7 +113,7 @@ class IntegerStarts:
                 return
 
     def _relax_a_window(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
-        """Fix the integers outside a window at the incumbent, and relax the terms."""
+        """Fix the integers outside a window at the incumbent, and relax the terms ever tighter."""
         centre = self._anchor if best is None else best
         if centre is None:
             yield from self._solve_relaxation(noise, box, best)
@@ -122,22 +122,20 @@ class IntegerStarts:
         window = windows.draw(integer, self._seeds(centre))
         near = fixed_at(box, centre.round(), integer & ~window)
         costs = self._starts.costs(0.01 * noise)
+        slp = self._local.successive_lps
         refinement, tried = Refinement(), _other_than(centre, window, box)
         for number in range(tuning.ROUNDS_OF_A_WINDOW):
             result = self._solve_within(near, best, costs, tried, refinement=refinement)
             if not result.points:
                 break
-            slp = self._local.successive_lps
-            slp.last_point = result.points[0]
-            yield from (
-                self._with_a_second_choice(result.points, near) if not number else result.points
-            )
+            first = result.points[0]
+            slp.last_point = first
+            yield from result.points if number else self._with_a_second_choice(result.points, near)
             if best is None or not result.is_finished or self._beats(slp.last_point, best):
                 break
-            tried = Rows.stack([tried, _other_than(result.points[0], window, box)])
-        windows.adapt(
-            (result.is_finished and not result.points) or (best is None and result.is_finished)
-        )
+            tried = Rows.stack([tried, _other_than(first, window, box)])
+        # A window whose relaxation still misleads after these rounds is too large.
+        windows.adapt(result.is_finished and (best is None or not result.points))
 
     def _beats(self, point: Floats, best: Floats) -> bool:
         return self._local.holds(point) and self._problem.value(point) < self._problem.value(best)
@@ -151,7 +149,7 @@ class IntegerStarts:
         window = windows.draw(problem.integer, self._seeds(best))
         cover = self._local.restrictions.cover(box, narrow=random.random() < 0.8)
         near = fixed_at(box, best, problem.integer & ~window)
-        # A factor whose products are all zero, such as the content of an idle unit, may be anything.
+        # A factor whose products are all zero, such as the content of an idle unit, can be free.
         products, in_use = problem.products, np.zeros(problem.width, dtype=bool)
         in_use[products.factors[np.abs(best[products.factors[:, ::-1]]) > 1e-7]] = True
         held = np.flatnonzero(cover & ~problem.integer & (in_use | (random.random() < 0.5)))
@@ -189,7 +187,7 @@ class IntegerStarts:
         patience: int = 1,
         refinement: Refinement | None = None,
     ) -> MilpResult:
-        """The MILP relaxation over a box, with no cuts, of the points that clearly beat the incumbent."""
+        """The MILP relaxation, without cuts, of the box's points that clearly beat `best`."""
         problem = self._problem
         if problem.objective and best is not None:
             value = problem.value(best)

@@ -22,7 +22,7 @@ _BARRIER_FACTOR, _BARRIER_POWER, _LAST_BARRIER = 0.2, 1.5, 1e-9
 _CENTRED, _STEPS_OF_A_BARRIER = 10.0, 30
 # The cost of violating a scaled row, in units of the largest scaled cost: at first, and at most.
 _FIRST_PENALTY, _PENALTY_GROWTH, _LARGEST_PENALTY = 100.0, 30.0, 1e6
-# A row is violated if its multiplier is this share of the penalty. That tells only on a low barrier.
+# A row is violated if its multiplier is this share of the penalty. That needs a low barrier.
 _SATURATED, _LOW_BARRIER = 0.99, 1e-4
 # The scaled residual at which the rows hold, and the one from which a point is worth a repair.
 _RESIDUAL, _NEARLY_FEASIBLE = 1e-10, 1e-5

@@ -38,6 +38,8 @@ class LocalSolvers:
         self.restrictions = Restrictions(problem, budget)
         self.is_large = len(problem.rows.value) + len(self._terms) >= tuning.LARGE_FOR_A_SEARCH
         handicaps = tuning.HANDICAPS_IF_LARGE if self.is_large else tuning.HANDICAPS_IF_SMALL
+        if self.is_large and problem.curves:
+            handicaps = tuning.HANDICAPS_IF_LARGE_AND_CURVED
         self.portfolio = Portfolio(budget.work, handicaps)
         if not len(self._terms):
             self.portfolio.retire(INTERIOR_POINT)
@@ -69,6 +71,8 @@ class LocalSolvers:
             radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
             if (found := self.restrictions.descend(start, box, radius, to_beat)) is not None:
                 yield found
+            elif to_beat == np.inf:
+                self.portfolio.pass_on(RESTRICTIONS)
             return
         step = CAREFUL_STEP if is_near else self.random_step()
         if method == INTERIOR_POINT:

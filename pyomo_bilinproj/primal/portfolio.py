@@ -32,5 +32,9 @@ class Portfolio:
         if has_progressed:
             self._debts[method] *= tuning.DEBT_AFTER_PROGRESS
 
+    def pass_on(self, method: int) -> None:
+        """Let every other method have its turn before this one."""
+        self._debts[method] = self._debts[np.isfinite(self._debts)].max()
+
     def retire(self, method: int) -> None:
         self._debts[method] = math.inf

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,11 +24,13 @@ _VIOLATED = 1e-9
 _SHRINK, _DECAY, _LEAST_RADIUS = 0.6, 0.85, 1e-3
 _MOST_STEPS, _LAST_RADII = 40, (0.1, 0.003)
 # A descent ends after two steps in a row that move the objective by less than this share.
-_STANDSTILL = 2e-4
+_STANDSTILL = 1e-3
+# Its end is worth a return to feasibility if it beats the incumbent by this share.
+_WORTH_A_POINT = 1e-4
 # It is given up if it is short of the incumbent by this many times what its last steps gained.
 _HOPELESS, _LAST_STEPS = 3.0, 4
 # The restriction is solved after every so many steps.
-_STEPS_BETWEEN_POINTS = 3
+_STEPS_BETWEEN_POINTS = 4
 
 
 def estimators(problem: Problem, box: Box, terms: Bools | None = None) -> Rows:
@@ -85,13 +86,6 @@ class Restrictions:
         fixed = self.cover(box, narrow) | cover(self._problem, box, ~self._stated, narrow=False)
         return self._step(found, box, fixed, 0.0, self._all)
 
-    def first_points(self, guess: Floats, box: Box) -> Iterator[Floats]:
-        """Yield a restriction's optimum at the guess, with either factor of the products fixed."""
-        for narrow in True, False:
-            if (found := self.restore(guess, box, narrow)) is not None:
-                yield found
-                return
-
     def descend(self, start: Floats, box: Box, radius: float, to_beat: float) -> Floats | None:
         """The best feasible point on the way down. `radius` is a share of each range."""
         point, moving = np.clip(start, box.lower, box.upper), self.cover(box)
@@ -114,7 +108,7 @@ class Restrictions:
                 break
             if number % _STEPS_BETWEEN_POINTS == 1 and value < to_beat:
                 found.append(self.restore(point, box))
-        if not values or values[-1] < to_beat - _STANDSTILL * abs(values[-1]):
+        if not values or values[-1] < to_beat - _WORTH_A_POINT * abs(values[-1]):
             # A row that is violated by the error of a tangent can cost a restriction a whole flow.
             # That error is of second order, so two short steps remove it.
             for share in _LAST_RADII:

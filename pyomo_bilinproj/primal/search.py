@@ -99,6 +99,11 @@ class Search:
     def value(self) -> float:
         return math.inf if self.best is None else self.best.value
 
+    @property
+    def share_of_the_time(self) -> float:
+        """The most that one run may take of the time left, if other work is to follow."""
+        return tuning.SHARE_FOR_A_SEARCH if self.best else tuning.SHARE_FOR_A_FIRST_POINT
+
     def adopt(self, point: Point) -> bool:
         """Take a point that the judge accepted. Returns whether it is the new incumbent."""
         self.points.append(point)
@@ -139,7 +144,7 @@ class Search:
         """Look for a first point before any relaxation is solved, and on a large problem go on.
 
         The guess is the user's values, and zero or the nearest bound for the others. It is tried
-        as it is, and then with only a cover of the terms fixed.
+        as it is and then, on a large problem, with only its integers and a cover fixed.
         """
         problem, box, local = self._problem, self._box.copy(), self._local
         if self._has_opened or self.budget.out_of_time or not problem.width:
@@ -157,8 +162,13 @@ class Search:
             self.offer(guess)
         if not local.is_large or self._judge.local_solver is not None:
             return
-        if self.best is None and not problem.integer.any():
-            self._offer_all(local.restrictions.first_points(np.nan_to_num(guess), box))
+        for narrow in True, False:
+            if self.best is None:
+                guess = np.nan_to_num(guess, posinf=0.0, neginf=0.0)
+                found = local.restrictions.restore(
+                    guess, self._with_integers_of(guess, box), narrow
+                )
+                self._offer_all([] if found is None else [found])
         self.from_users_values()
         if not problem.integer.any():
             self.run(self.at_size(tuning.SEARCH_BEFORE_THE_ROOT), seconds, -math.inf)

@@ -257,7 +257,7 @@ class Turns:
     def _enter_engines_bound(self) -> None:
         self.ledger.certified_bound = self.engine.bound
         bound = self.engine.claimed_bound
-        if bound > self._highs_bound and not self._loses_coefficients:
+        if bound > self._highs_bound:
             self._highs_bound = bound
             self.ledger.claims.append(Claim(_HIGHS, True, Status.COMPLETED, bound))
         self.ledger.has_ray |= self.engine.status == Status.UNBOUNDED

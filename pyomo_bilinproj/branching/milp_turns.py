@@ -1,0 +1,79 @@
+"""How the MILP stage takes turns with the tree and the search."""
+
+from __future__ import annotations
+
+import math
+
+from .. import tuning
+from ..lifted.budget import Work
+from ..lifted.deadline import Deadline
+from ..milp.stage import MilpStage
+from ..primal.search import Search
+from ..tightening.relaxation import Relaxation
+from ..tightening.task import Task
+
+
+class MilpTurns:
+    """After each round of the stage the search follows its solutions, and then the tree goes on.
+
+    The tree's turn is short if the round closed the gap faster than the tree closed its own, and
+    otherwise ever longer.
+    """
+
+    def __init__(self, task: Task, search: Search) -> None:
+        self._stage, self._search = MilpStage(task), search
+        self._tree_ticks, self._tree_share = tuning.TREE_BEFORE_A_MILP, 0.0
+        # The certified bound at the last round.
+        self._certified = -math.inf
+
+    @property
+    def work(self) -> Work:
+        return self._stage.budget.work
+
+    @property
+    def bound(self) -> float:
+        """HiGHS's bound, which has no certificate; -inf if the incumbent contradicts it."""
+        self._stage.check(self._search.value)
+        return self._stage.bound
+
+    @property
+    def tree_ticks(self) -> float:
+        """The length of the tree's next turn."""
+        return self._tree_ticks if self._stage.is_open else math.inf
+
+    def take(
+        self, root: Relaxation, cutoff: float, certified: float, deadline: Deadline, seconds: float
+    ) -> None:
+        """One round on the root, which holds under `cutoff`. `seconds` is the stall time."""
+        stage, search = self._stage, self._search
+        if not stage.is_open or deadline.passed:
+            return
+        ticks, bound, value = self.work.ticks, max(certified, self.bound), search.value
+        best = search.best.columns if search.best else None
+        limit = deadline.within(tuning.STALL_TIMES_FOR_A_LONG_STEP * seconds)
+        search.from_milp(stage.round(root.problem, root.program, cutoff, best, limit))
+        ticks = self.work.ticks - ticks
+        gain = _share_closed(bound, self.bound, search.value)
+        trees_gain = _share_closed(self._certified, certified, search.value)
+        is_faster = gain * self._tree_ticks >= trees_gain * ticks or math.isinf(self._certified)
+        has_gained = gain > tuning.GAIN_OF_A_MILP and is_faster
+        if stage.is_exact:
+            self._tree_share = tuning.TREE_AFTER_AN_EXACT_MILP
+        elif has_gained:
+            self._tree_share = tuning.TREE_AFTER_A_GAIN
+        else:
+            self._tree_share = max(2 * self._tree_share, tuning.TREE_AFTER_NO_GAIN)
+        self._tree_ticks, self._certified = self._tree_share * ticks, certified
+        if search.value < value and not stage.is_exact:
+            search.run(
+                tuning.SEARCH_AFTER_TIGHTENING._replace(ticks=tuning.SEARCH_AFTER_A_MILP * ticks),
+                min(search.share_of_the_time * deadline.seconds_left, seconds),
+                max(certified, self.bound),
+            )
+
+
+def _share_closed(before: float, after: float, value: float) -> float:
+    """The share of the gap to `value` that a rise of the bound closed; all of an infinite one."""
+    if not before < min(after, value):
+        return 0.0
+    return (after - before) / (value - before) if math.isfinite(value - before) else 1.0
