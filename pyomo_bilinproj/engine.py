@@ -280,10 +280,8 @@ class Engine:
         return Status.NEEDS_BOUNDS if is_stuck and len(self._columns_to_bound()) else status
 
     def _milp_round(self, deadline: Deadline, stall_seconds: float) -> None:
-        root = self._root
-        if self._milp and root.whole and not self._is_closed:
-            cutoff = math.inf if root.cutoff is None else root.cutoff
-            self._milp.take(root.whole.relaxation, cutoff, self.bound, deadline, stall_seconds)
+        if self._milp and not self._is_closed:
+            self._milp.take(self._root, self.bound, deadline, stall_seconds)
 
     def _columns_to_bound(self) -> Ints:
         """The columns whose missing bounds keep the tree's bound where it is."""

@@ -132,6 +132,8 @@ SEARCH_AFTER_TIGHTENING = StallLimit(40, 1.5e8)
 SEARCH_BEFORE_A_TREE = StallLimit(4, 2e7)
 # Those ticks suit a problem with up to so many entries, and grow in proportion on a larger one.
 ENTRIES_OF_A_SMALL_SEARCH = 600
+# A better point renews the stall limit this often: under a finite dual bound, and without one.
+MOST_RENEWALS, RENEWALS_WITHOUT_BOUND = 200, 20
 # Without any point, a search goes on for this many times its stall limit.
 PATIENCE_WITHOUT_POINT = 4
 # The root is tightened again under a better incumbent up to this often.

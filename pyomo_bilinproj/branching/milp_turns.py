@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from .. import tuning
 from ..lifted.budget import Work
 from ..lifted.deadline import Deadline
 from ..milp.stage import MilpStage
 from ..primal.search import Search
-from ..tightening.relaxation import Relaxation
+from ..tightening.rounds import Root
 from ..tightening.task import Task
 
 
@@ -41,17 +42,18 @@ class MilpTurns:
         """The length of the tree's next turn."""
         return self._tree_ticks if self._stage.is_open else math.inf
 
-    def take(
-        self, root: Relaxation, cutoff: float, certified: float, deadline: Deadline, seconds: float
-    ) -> None:
-        """One round on the root, which holds under `cutoff`. `seconds` is the stall time."""
+    def take(self, root: Root, certified: float, deadline: Deadline, seconds: float) -> None:
+        """One round on the root's relaxation. `seconds` is the engine's stall time."""
         stage, search = self._stage, self._search
-        if not stage.is_open or deadline.passed:
+        if root.whole is None or not stage.is_open or deadline.passed:
             return
         ticks, bound, value = self.work.ticks, max(certified, self.bound), search.value
         best = search.best.columns if search.best else None
         limit = deadline.within(tuning.STALL_TIMES_FOR_A_LONG_STEP * seconds)
-        search.from_milp(stage.round(root.problem, root.program, cutoff, best, limit))
+        relaxation, cutoff = root.whole.relaxation, math.inf if root.cutoff is None else root.cutoff
+        # The objective of a relaxation lacks the constant term.
+        problem = replace(relaxation.problem, objective=root.problem.objective)
+        search.from_milp(stage.round(problem, relaxation.program, cutoff, best, limit))
         ticks = self.work.ticks - ticks
         gain = _share_closed(bound, self.bound, search.value)
         trees_gain = _share_closed(self._certified, certified, search.value)

@@ -55,6 +55,11 @@ class InteriorPoint:
     certified: the caller checks the point on the user's constraints.
     """
 
+    # The barrier parameter, the rows' multipliers, and the filter's residuals and barrier values.
+    _barrier: float
+    _y: Floats
+    _filter: list[tuple[float, float]]
+
     def __init__(self, problem: Problem, box: Box, budget: Budget) -> None:
         self._problem, self._box, self._budget = problem, box, budget
         self._terms = terms = Terms(problem)
@@ -159,7 +164,7 @@ class InteriorPoint:
         self._costs = np.zeros(len(self._u))
         self._costs[: len(free)] = costs / (np.abs(costs).max() or 1.0)
         self._barrier, self._shift = barrier, 0.0
-        self._filter: list[tuple[float, float]] = []
+        self._filter = []
         self._y, self._z = np.zeros(count), np.ones(len(finite))
         self._set_penalty(_FIRST_PENALTY)
         # Until the first step, the elastic columns are roomy enough to let the point move.

@@ -18,10 +18,12 @@ from .successive_lps import SuccessiveLps
 from .terms import Terms
 
 # The radius and the penalty of successive LPs, for a start that is nearly feasible.
-CAREFUL_STEP, REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
+_CAREFUL_STEP, _REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
 SUCCESSIVE_LPS, INTERIOR_POINT, RESTRICTIONS = range(3)
 # A start of the interior point method is moved by this share of each range, which breaks symmetry.
 _JITTER = 0.03
+# Rows and terms that hold to this share of their size hold as well as after a precise LP.
+_EXACT = 1e-9
 
 
 class LocalSolvers:
@@ -53,6 +55,18 @@ class LocalSolvers:
         """Whether all terms hold at the point, as far as a MILP's solution can tell."""
         return bool((self._terms.errors(point) <= FEASIBILITY_TOLERANCE).all())
 
+    def is_exact(self, point: Floats) -> bool:
+        """Whether all rows and terms hold, with no help from the judge's tolerance."""
+        rows = self._problem.rows
+        activity, sizes = rows.activity(point), rows.total(np.abs(rows.value * point[rows.column]))
+        excess = np.maximum(rows.lower - activity, activity - rows.upper) / np.maximum(1, sizes)
+        return bool((np.append(excess, self._terms.errors(point)) <= _EXACT).all())
+
+    def repair(self, start: Floats, box: Box) -> Iterator[Floats]:
+        """Yield a candidate next to a start that is nearly feasible, if there is one."""
+        if (found := self.successive_lps.solve(start, box, *_REPAIR_STEP)) is not None:
+            yield found
+
     def is_empty(self, box: Box) -> bool:
         """Whether interval propagation shows that no local solver need try this box."""
         try:
@@ -68,22 +82,21 @@ class LocalSolvers:
     ) -> Iterator[Floats]:
         """Yield candidates for the judge. `is_near` says that the start is nearly feasible."""
         if method == RESTRICTIONS:
-            radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
+            radius = _CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
             if (found := self.restrictions.descend(start, box, radius, to_beat)) is not None:
                 yield found
             elif to_beat == np.inf:
                 self.portfolio.pass_on(RESTRICTIONS)
             return
-        step = CAREFUL_STEP if is_near else self.random_step()
+        step = _CAREFUL_STEP if is_near else self.random_step()
         if method == INTERIOR_POINT:
             near = self._by_interior_point(start, box, is_near)
             if near is None or self._problem.value(near) >= to_beat:
                 return
             # Its point is only close to its bounds, where successive LPs end on them.
-            start, step = near, REPAIR_STEP
-            if (found := self.successive_lps.solve(start, box, *step, to_beat)) is not None:
-                yield found
-            yield near
+            yield from self.repair(near, box)
+            if self.is_exact(near):
+                yield near
         elif (found := self.successive_lps.solve(start, box, *step, to_beat)) is not None:
             yield found
 

@@ -20,7 +20,7 @@ from ..numerics import Floats, sum_by
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task
 from .integers import IntegerStarts
-from .local import REPAIR_STEP, LocalSolvers
+from .local import LocalSolvers
 from .neighbourhoods import Windows, fixed_at
 from .portfolio import Portfolio
 from .rays import directions
@@ -32,8 +32,6 @@ _SEED = 0
 _POINTS_FOR_A_RAY = 2
 # A point must be better by this share to replace the incumbent, and by the second to be progress.
 _BETTER, _PROGRESS = 1e-7, 1e-4
-# A guess that violates a row by more than this is not worth the judge's time.
-_PLAINLY_VIOLATED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -137,8 +135,7 @@ class Search:
         """A point that the judge accepts near one that it refused, with the integers rounded."""
         start = np.nan_to_num(columns)
         box = self._with_integers_of(start, Box(self._problem.lower, self._problem.upper))
-        found = self._local.successive_lps.solve(start, box, *REPAIR_STEP)
-        return None if found is None else self._judge.accept(found)
+        return next(map(self._judge.accept, self._local.repair(start, box)), None)
 
     def open(self, seconds: float) -> None:
         """Look for a first point before any relaxation is solved, and on a large problem go on.
@@ -158,7 +155,9 @@ class Search:
         self._starts.confine(box)
         guess = np.clip(np.nan_to_num(self._judge.start), box.lower, box.upper)
         guess[terms.w] = terms.values(guess)
-        if self.best is None and self._is_plausible(guess):
+        # On a small problem a trivial point would only hide that the user's local solver fails.
+        is_wanted = local.is_large or self._judge.local_solver is None
+        if self.best is None and is_wanted and local.is_exact(guess):
             self.offer(guess)
         if not local.is_large or self._judge.local_solver is not None:
             return
@@ -172,12 +171,6 @@ class Search:
         self.from_users_values()
         if not problem.integer.any():
             self.run(self.at_size(tuning.SEARCH_BEFORE_THE_ROOT), seconds, -math.inf)
-
-    def _is_plausible(self, point: Floats) -> bool:
-        rows = self._problem.rows
-        activity = rows.activity(point)
-        excess = np.maximum(rows.lower - activity, activity - rows.upper)
-        return bool((excess <= _PLAINLY_VIOLATED * np.maximum(1, np.abs(activity))).all())
 
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
@@ -212,6 +205,8 @@ class Search:
         Returns whether the incumbent improved.
         """
         budget, first = self.budget, self.value
+        # Under an infinite bound, better points may keep coming for ever.
+        renewals = tuning.MOST_RENEWALS if bound > -math.inf else tuning.RENEWALS_WITHOUT_BOUND
         failures, since, budget.deadline = 0, budget.work.ticks, self._task.deadline.within(seconds)
         while not self._is_done(bound):
             patience = 1 if self.best else tuning.PATIENCE_WITHOUT_POINT
@@ -220,8 +215,8 @@ class Search:
                 break
             self._task.observer.advance("search", failures, tries)
             failures += 1
-            if self.try_once():
-                failures, since = 0, budget.work.ticks
+            if self.try_once() and renewals:
+                failures, since, renewals = 0, budget.work.ticks, renewals - 1
         budget.deadline = self._task.deadline
         return _is_better(self.value, first, _PROGRESS)
 
@@ -285,8 +280,10 @@ class Search:
             start = solution[: self._problem.width]
             key = (start[self._problem.integer].round() + 0.0).tobytes()
             self._visits[key] += 1
-            if self._local.holds(start):
-                self.offer(start)
+            is_better = _is_better(self._problem.value(start), self.value, _BETTER)
+            # It may owe its value to the MILP's tolerance, which is looser than the repair's.
+            if is_better and self._local.holds(start):
+                self._offer_all(self._local.repair(start, self._with_integers_of(start, self._box)))
             if self.budget.out_of_time or solves >= tuning.STARTS_OF_A_MILP:
                 return
             # A choice that keeps coming back is tried ever more rarely.

@@ -82,7 +82,7 @@ def test_refinement_drives_the_bound_to_the_optimum_and_never_past_it():
 
     def bounds():
         (problem, program), refinement = relaxed(m), Refinement()
-        for _ in range(12):
+        for _ in range(18):
             encoding = refinement.encode(problem, program)
             arguments = encoding.program, problem.costs, encoding.integer, Budget(Deadline())
             result = solve_milp(*arguments, MilpLimits(1000, 1e-6))
@@ -125,11 +125,14 @@ def stage_goes_first(monkeypatch):
     monkeypatch.setattr(tuning, "LARGE_FOR_A_TREE", 0)
 
 
-def test_a_solve_that_rests_on_the_stage_says_so(stage_goes_first):
-    report = pyo.SolverFactory("bilinproj").solve(trim_loss()).report
+@pytest.mark.parametrize("constant", [0, -200])
+def test_a_solve_that_rests_on_the_stage_says_so(stage_goes_first, constant):
+    model = trim_loss()
+    model.obj.expr += constant
+    report = pyo.SolverFactory("bilinproj").solve(model).report
     assert (report.status, report.proved_by, report.certified) == (Status.OPTIMAL, "highs", False)
-    assert report.incumbent == pytest.approx(least_trim_loss())
-    assert report.bound <= least_trim_loss()
+    assert report.incumbent == pytest.approx(least_trim_loss() + constant)
+    assert report.bound <= report.incumbent
 
 
 @pytest.mark.parametrize("has_points", [False, True])
