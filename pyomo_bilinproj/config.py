@@ -209,7 +209,7 @@ _declare(
     _solver,
     "SOLVER",
     "A Pyomo NLP solver for cutoff='search', by name or as an object.",
-    "successive LPs",
+    "the built-in ones",
 )
 TRANSFORMATION.declare(
     "nodes", 1, _node_count, "N", "Branch for up to this many nodes; inf for no limit."

@@ -160,6 +160,8 @@ SEARCH_BEFORE_THE_ROOT = StallLimit(12, 3e7)
 SHARE_BEFORE_THE_ROOT = 0.5
 # There, all starts but one in so many are from a window around the incumbent.
 TRIES_BETWEEN_RESTARTS = 12
+# With more products, the whole relaxation takes longer than several windows, and is left out.
+MOST_PRODUCTS_FOR_A_RESTART = 5000
 # The ticks that successive LPs, the interior point method and restrictions start out owing.
 HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (2e9, 1e9, 0.0)
 # Restrictions hold the arguments of functions, so with any the interior point method goes first.

@@ -106,8 +106,8 @@ class IntegerStarts:
         degree = np.bincount(factors.ravel(), minlength=len(point)) + random.random(len(point))
         held = factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
         # The linear rows may leave no solution within a small radius.
-        for shares[held] in random.choice(_RADII), 1.0:
-            slp = self._local.successive_lps
+        for radius in random.choice(_RADII), 1.0:
+            shares[held], slp = radius, self._local.successive_lps
             if (found := slp.step_with_integers(point, box, shares[problem.arguments])) is not None:
                 yield found
                 return

@@ -237,14 +237,8 @@ class Search:
             self._try_integers(noise)
         elif self._local.is_large and self._judge.local_solver is None:
             self._try_a_window(number, noise)
-        elif (
-            start := self._blend(self._starts.optimum(self._starts.costs(noise)), number)
-        ) is None:
-            # A relaxation without an optimum gives no start, but the problem may have points.
-            if self.best is None:
-                self.improve(np.clip(0.0, self._box.lower, self._box.upper))
         else:
-            self.improve(start)
+            self._start_from(self._blend(self._starts.optimum(self._starts.costs(noise)), number))
         return _is_better(self.value, before, _PROGRESS)
 
     def _try_integers(self, noise: float) -> None:
@@ -259,13 +253,17 @@ class Search:
         """Start from the plain relaxation, mostly with a cover fixed outside a window."""
         box, restrictions = self._box, self._local.restrictions
         restrictions.restate(backwards=number % 2 == 1)
-        if self.best and number % tuning.TRIES_BETWEEN_RESTARTS:
+        is_huge = len(self._problem.products) > tuning.MOST_PRODUCTS_FOR_A_RESTART
+        if self.best and (is_huge or number % tuning.TRIES_BETWEEN_RESTARTS):
             cover = restrictions.cover(box)
             box = fixed_at(box, self.best.columns, cover & ~self._windows.draw(cover, cover))
         costs = self._starts.costs(0.1 * noise)
-        start = restrictions.relaxed_optimum(box, sum_by(*costs, self._problem.width))
+        self._start_from(restrictions.relaxed_optimum(box, sum_by(*costs, self._problem.width)))
+
+    def _start_from(self, start: Floats | None) -> None:
+        """A relaxation without an optimum gives no start, but the problem may have points."""
         if start is not None or self.best is None:
-            self.improve(np.clip(0.0, box.lower, box.upper) if start is None else start)
+            self.improve(np.clip(0.0, self._box.lower, self._box.upper) if start is None else start)
 
     def _blend(self, vertex: Floats | None, number: int) -> Floats | None:
         anchor = self.best.columns if self.best and number % 3 else self._optimum
