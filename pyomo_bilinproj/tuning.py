@@ -112,6 +112,8 @@ EFFORTS = {
 OVERDRAFT = 2
 # The time to gather the findings of one column, which the root leaves free before its deadline.
 SECONDS_TO_COLLECT = 1e-5
+# Before a tree, a trial of new products may take this long, since a better root saves far more.
+TRIAL_BEFORE_A_TREE = 1.5e8
 # The share of the time that is kept for a second run, if the first may not be written.
 SHARE_OF_THE_SECOND_RUN = 0.25
 
@@ -207,6 +209,8 @@ SEARCH_AFTER_A_MILP = 0.7
 
 # The ticks of one job of nodes. A remote job must outweigh its transport.
 LOCAL_JOB_TICKS, REMOTE_JOB_TICKS = 5e6, 2e7
+# A tree that runs to its end within so many nodes is finished before a polygon has repaid its LPs.
+NODES_BEFORE_DIAGONALS = 30
 # The share of the time left that is kept for the hull of the leaves.
 SHARE_FOR_THE_HULL = 0.03
 # The rate at which the gap falls is measured over the stall time plus this share of the time spent.
@@ -262,5 +266,7 @@ HEAD_START_EXTENSION, WORTH_EXTENDING = 0.35, 0.55
 WORTH_A_RESTART = 0.1
 # A partner's `optimal` is put to a short search if the lifted problem has at most so many entries.
 SMALL_ENOUGH_TO_REFUTE, SEARCH_TO_REFUTE = 300, StallLimit(2, 1e6)
+# If such a model has no finite certified bound, the engine then gets these seconds too.
+TREE_TO_REFUTE = 0.15
 # A partner may overrun its time by these seconds plus this share before it is stopped.
 GRACE_SECONDS, GRACE_SHARE = 1.0, 0.05

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .. import tuning
 from ..cuts.family import Family
 from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.intervals import Box
@@ -17,9 +18,6 @@ from ..lifted.rows import Rows
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints
 from ..tightening.tightener import Tightener
-
-# A tree that runs to its end and is this small is finished before a polygon has repaid its LPs.
-_FIRST_NODES = 30
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,7 @@ class RootNode:
     def of(problem: Problem, tightener: Tightener, projections: bool) -> RootNode:
         relaxation = tightener.relaxation
         relaxation.polygons.drop_redundant(relaxation.box)
+        first_node = 0 if tightener.projects_violated_terms else tuning.NODES_BEFORE_DIAGONALS
         return RootNode(
             problem,
             tightener.structure,
@@ -51,7 +50,7 @@ class RootNode:
             relaxation.permanent_cuts.rows,
             relaxation.box.copy(),
             relaxation.polygons.halfplanes.copy(),
-            (0 if tightener.projects_violated_terms else _FIRST_NODES) if projections else math.inf,
+            first_node if projections else math.inf,
         )
 
 

@@ -97,7 +97,8 @@ class PartnersCopy(ModelCopy):
         for suffix in list(self.model.component_objects(Suffix, descend_into=False)):
             if suffix.direction == Suffix.IMPORT:
                 self.model.del_component(suffix)
-        if _needs_scaling(reading):
+        self.is_scaled = _needs_scaling(reading)
+        if self.is_scaled:
             self._scale(reading)
         if self.model is not self._top:
             # To a Pyomo solver a block is the whole problem.

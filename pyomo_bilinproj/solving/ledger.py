@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from ..primal.search import Point
 from ..status import Status
 
-# The name under which the engine's bound is credited.
-ENGINE = "bilinproj"
+# The names under which the engine's certified bound, and HiGHS's of the MILP stage, are credited.
+ENGINE, MILP_STAGE = "bilinproj", "HiGHS's MILP"
 
 
 @dataclass(frozen=True)
@@ -47,3 +47,7 @@ class Ledger:
     stop: Status = Status.COMPLETED
     # For the user: crashes, refused points and the like.
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def partners_claims(self) -> list[Claim]:
+        return [claim for claim in self.claims if claim.source != MILP_STAGE]

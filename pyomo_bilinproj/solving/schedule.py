@@ -59,6 +59,9 @@ def _with_partner(
         verdict = turns.verdict
         if verdict.status == Status.OPTIMAL and not verdict.is_certified and _is_suspect(turns):
             turns.search_briefly()
+            if turns.is_small and ledger.certified_bound == -math.inf:
+                # Near a pole only the tree's starts find the points that refute it.
+                turns.run_engine(tuning.TREE_TO_REFUTE)
     if turns.verdict.status == Status.OPTIMAL or ledger.has_ray or _is_out_of_time(turns):
         return False, False
 
@@ -70,14 +73,14 @@ def _with_partner(
         return False, False
 
     # A partner that has finished, or been contradicted, would only say the same again.
-    if turns.verdict.objections or any(claim.status in _FINAL for claim in ledger.claims):
+    has_finished = any(claim.status in _FINAL for claim in ledger.partners_claims)
+    if has_finished or turns.is_partner_contradicted:
         return False, True
     turns.hand_over_findings(partner, partners_bound)
     if not turns.run_partner(partner, turns.deadline.seconds_left, with_incumbent=True):
         return True, True
-    verdict = turns.verdict
-    is_unheard = ledger.claims[-1].status in _FINAL and verdict.status not in _FINAL
-    return False, is_unheard or bool(verdict.objections)
+    is_unheard = ledger.partners_claims[-1].status in _FINAL and turns.verdict.status not in _FINAL
+    return False, is_unheard or turns.is_partner_contradicted
 
 
 def _give_head_start(turns: Turns, partner: Partner, seconds: float) -> None:
@@ -87,7 +90,8 @@ def _give_head_start(turns: Turns, partner: Partner, seconds: float) -> None:
         verdict = turns.verdict
         return verdict.value - verdict.bound
 
-    turns.run_partner(partner, seconds, with_incumbent=False)
+    if not turns.run_partner(partner, seconds, with_incumbent=False):
+        return
     while (
         partner.can_resume and not _is_over(turns) and turns.ledger.claims[-1].status not in _FINAL
     ):
@@ -98,10 +102,10 @@ def _give_head_start(turns: Turns, partner: Partner, seconds: float) -> None:
 
 
 def _is_suspect(turns: Turns) -> bool:
-    """Whether an optimum is cheap to test, or is merely the start that the partner was shown."""
+    """Whether an optimum is cheap to test, has odd units, or is the start that the partner saw."""
     first = turns.ledger.points[0]
     is_the_start = first.source == START and not is_clearly_less(turns.verdict.value, first.value)
-    return turns.is_small or is_the_start
+    return turns.is_small or turns.is_badly_scaled or is_the_start
 
 
 def _is_out_of_time(turns: Turns) -> bool:

@@ -34,7 +34,7 @@ from ..report.progress import Progress
 from ..status import Status
 from ..writing.selection import Policy, select
 from .copies import PartnersCopy, has_tiny_coefficients
-from .ledger import Claim, Ledger
+from .ledger import MILP_STAGE, Claim, Ledger
 from .verdict import Verdict, decide
 
 logger = logging.getLogger(__name__)
@@ -44,8 +44,8 @@ T = TypeVar("T")
 _CUTOFF_MARGIN = 1e-5
 # A variable without a bound is as good as infinite from this many of its units on.
 _FAR = 1e9
-# The name under which the bound of the MILP stage is credited.
-_HIGHS = "highs"
+# So is a quotient from here on, where its divisor is within a solver's tolerance of zero.
+_FAR_AT_A_POLE = 1e8
 
 
 class Turns:
@@ -89,6 +89,14 @@ class Turns:
     @property
     def verdict(self) -> Verdict:
         return decide(self.ledger)
+
+    @property
+    def is_partner_contradicted(self) -> bool:
+        return bool(decide(replace(self.ledger, claims=self.ledger.partners_claims)).objections)
+
+    @property
+    def is_badly_scaled(self) -> bool:
+        return self._copy.is_scaled
 
     @property
     def has_integers(self) -> bool:
@@ -188,7 +196,7 @@ class Turns:
                 self._cutoff_for_a_partner(),
                 target_bound(verdict.value, config.rel_gap),
             )
-            own = min((claim.value for claim in self.ledger.claims), default=math.inf)
+            own = min((claim.value for claim in self.ledger.partners_claims), default=math.inf)
             gap = verdict.value - verdict.bound if math.isfinite(verdict.bound) else 0.0
             least = max(absolute_gap(verdict.value, config.rel_gap), tuning.WORTH_A_RESTART * gap)
             is_restart |= own - verdict.value > least
@@ -251,15 +259,21 @@ class Turns:
         """Solvers stand in a huge number for a missing bound, and call a point there optimal."""
         problem = self._reading.problem
         is_open = np.isinf(np.where(point.columns > 0, problem.upper, problem.lower))
-        is_far = np.abs(point.columns) > _FAR * column_units(problem)
-        return bool((is_open & is_far)[list(self._judge.variables)].any())
+        far = np.full(problem.width, math.inf)
+        far[list(self._judge.variables)] = _FAR
+        for k, column in enumerate(self._reading.columns):
+            if column.kind == "quotient" or (
+                column.kind.endswith("power") and column.parameter < 0
+            ):
+                far[k] = _FAR_AT_A_POLE
+        return bool((is_open & (np.abs(point.columns) > far * column_units(problem))).any())
 
     def _enter_engines_bound(self) -> None:
         self.ledger.certified_bound = self.engine.bound
         bound = self.engine.claimed_bound
         if bound > self._highs_bound:
             self._highs_bound = bound
-            self.ledger.claims.append(Claim(_HIGHS, True, Status.COMPLETED, bound))
+            self.ledger.claims.append(Claim(MILP_STAGE, True, Status.COMPLETED, bound))
         self.ledger.has_ray |= self.engine.status == Status.UNBOUNDED
 
     def _aside(self, work: Callable[[], T]) -> T:

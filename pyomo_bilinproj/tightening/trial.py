@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .. import tuning
 from ..cuts.family import Family
 from ..numerics import Ints
 from .separation import separate_until
@@ -14,8 +15,6 @@ _WORTH_NEW_PRODUCTS = 0.02
 # Under a cutoff they must also pay for a larger LP at each node: doubling the products must close
 # this much more of the gap, up to a limit.
 _WORTH_DOUBLING, _MOST_ASKED = 0.2, 0.6
-# Before a tree a trial may take this long, since a better root saves far more.
-_TICKS_BEFORE_A_TREE = 1.5e8
 
 
 def try_new_products(
@@ -39,7 +38,7 @@ def try_new_products(
         min(_WORTH_NEW_PRODUCTS + _WORTH_DOUBLING * growth, _MOST_ASKED),
         budget.ticks_left,
     )
-    budget.allow_at_least(max(old.grant, _TICKS_BEFORE_A_TREE * has_tree))
+    budget.allow_at_least(max(old.grant, tuning.TRIAL_BEFORE_A_TREE * has_tree))
     trial = old.with_products(factors)
     relaxation = trial.relaxation
 

@@ -130,7 +130,11 @@ def test_a_solve_that_rests_on_the_stage_says_so(stage_goes_first, constant):
     model = trim_loss()
     model.obj.expr += constant
     report = pyo.SolverFactory("bilinproj").solve(model).report
-    assert (report.status, report.proved_by, report.certified) == (Status.OPTIMAL, "highs", False)
+    assert (report.status, report.proved_by, report.certified) == (
+        Status.OPTIMAL,
+        "HiGHS's MILP",
+        False,
+    )
     assert report.incumbent == pytest.approx(least_trim_loss() + constant)
     assert report.bound <= report.incumbent
 

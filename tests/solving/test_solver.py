@@ -157,6 +157,16 @@ def test_a_coefficient_that_the_partner_takes_for_zero():
     assert results.problem.lower_bound <= 2 * 1000**0.5 == pytest.approx(m.cost(), rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["scip_direct", "gurobi_direct"])
+@pytest.mark.parametrize("term", [lambda x, y: y / x, lambda x, y: y * x**-1])
+def test_a_point_at_a_pole_is_no_optimum(name, term):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-1, 1)), pyo.Var(bounds=(-1, 1))
+    m.obj = pyo.Objective(expr=term(m.x, m.y))
+    results = solve(m, solver=available(name), time_limit=2)
+    assert results.solver.termination_condition != Condition.optimal
+
+
 def test_the_gap_among_the_partners_options_is_the_gap_of_the_solve():
     m = point_packing.build_model(7)
     results = solve(
