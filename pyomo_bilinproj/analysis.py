@@ -247,7 +247,7 @@ def infeasibility(reading: Reading, error: Infeasible) -> str:
 
 
 def _cause(reading: Reading, error: Infeasible) -> str:
-    if error.column is not None:
+    if error.column is not None and error.column < len(reading.columns):
         name = names_of(reading.columns)[error.column]
         return f"together its constraints leave no value for {name}"
     rows = reading.problem.rows

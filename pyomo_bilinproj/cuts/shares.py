@@ -79,7 +79,7 @@ class ShareCuts(Family):
             terms = values * point[columns]
             is_violated = side - terms.sum(axis=1) > 1e-4 * np.abs(terms).sum(axis=1)
             chosen = is_violated & (np.abs(bound) < _LARGEST_MULTIPLIER)
-            rows = Rows.at_least(columns[chosen], values[chosen], side[chosen])
+            rows = Rows.at_least(columns[chosen], values[chosen], side[chosen]).merged()
             parts.append(Derived(rows, factors[chosen]))
         return Derived.stack(parts)
 

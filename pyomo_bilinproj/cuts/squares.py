@@ -97,7 +97,8 @@ class SquareCuts(Family):
             i, j = np.triu_indices(members.shape[1])
             columns = np.hstack([lifted[clique][:, i, j], members[clique]])
             entries = np.hstack([np.where(i == j, 1, 2) * v[:, i] * v[:, j], 2 * c * v])
-            rows = Rows.at_least(columns, entries, -(c[:, 0] ** 2))
+            # A member may be the product of two others.
+            rows = Rows.at_least(columns, entries, -(c[:, 0] ** 2)).merged()
             parts.append(Derived(rows, members[clique, :2]))
         return Derived.stack(parts)
 

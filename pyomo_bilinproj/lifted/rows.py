@@ -124,6 +124,10 @@ class Rows:
         sides = np.where(usable, lower, -np.inf), np.full(len(lower), np.inf)
         return Rows(length, columns.ravel(), flat, np.abs(flat), *sides)
 
+    def merged(self) -> Rows:
+        """These `>=` rows with each column once, as HiGHS demands."""
+        return Rows.summed(self.row, self.column, self.value, self.size, self.lower)
+
     @staticmethod
     def summed(row: Ints, column: Ints, value: Floats, size: Floats, lower: Floats) -> Rows:
         """Build `>=` rows from unordered entries, adding those with the same row and column.

@@ -14,10 +14,12 @@ from .reader import Reading
 
 _HIGHEST_DEGREE = 8
 # The point is feasible only within a tolerance, so the objective must still fall if each of its
-# coordinates is off by this share of max(1, |coordinate|).
+# coordinates is off by this share of max(1, |coordinate|), or by more as `_least_slope` says.
 _LEAST_SLOPE = 1e-5
 # The point itself may violate a row only by this share of the row's terms there.
 _LARGEST_VIOLATION = 1e-8
+# A violation below this share is lost in the row's sum.
+_ROUNDING_OF_A_ROW = 1e-16
 
 
 class _Path(NamedTuple):
@@ -67,9 +69,11 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
         paths.append(path)
     rows = problem.rows
     activity = rows.activity(point)
-    room = _LARGEST_VIOLATION * rows.total(np.abs(rows.value * point[rows.column]))
-    if ((activity < rows.lower - room) | (activity > rows.upper + room)).any():
+    excess = np.maximum(np.maximum(rows.lower - activity, activity - rows.upper), 0.0)
+    sizes = rows.total(np.abs(rows.value * point[rows.column]))
+    if (excess > _LARGEST_VIOLATION * sizes).any():
         return False
+    slope = _least_slope(columns, (excess[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))
     for k in np.flatnonzero(problem.is_constraint).tolist():
         trend = _sum([(c, paths[column]) for column, c in rows.terms(k)]).trend()
         if (np.isfinite(rows.lower[k]) and not (trend >= 0).all()) or (
@@ -78,7 +82,22 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
             return False
     cost = _sum([(c, paths[column]) for column, c in problem.objective.terms(0)])
     degree = len(np.trim_zeros(cost.trend(), "b"))
-    return bool(degree and cost.value[degree] < -_LEAST_SLOPE * cost.wide_size[degree])
+    return bool(degree and cost.value[degree] < -slope * cost.wide_size[degree])
+
+
+def _least_slope(columns: list[Column], violation: float) -> float:
+    """A row of degree d that is violated by e leaves a coordinate off by up to e**(1/d)."""
+    degrees: list[float] = []
+    for column in columns:
+        operands = [degrees[k] for k in column.operands] or [1.0]
+        if column.kind in ("variable", "sum"):
+            degrees.append(max(operands))
+        elif column.kind == "product":
+            degrees.append(sum(operands))
+        else:
+            degrees.append(max(operands) * max(2.0, column.parameter))
+    degree = min(max(degrees), _HIGHEST_DEGREE)
+    return max(_LEAST_SLOPE, 10 * max(violation, _ROUNDING_OF_A_ROW) ** (1 / degree))
 
 
 def _path(column: Column, operands: list[_Path], start: float, step: float) -> _Path | None:

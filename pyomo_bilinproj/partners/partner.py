@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar
 
 from .. import tuning
+from ..gaps import absolute_gap
 from ..status import Status
 from .interfaces import call
 from .messages import Reply, Request
 from .watchdog import alarm_after
+
+# Parts of the names that solvers have for the gap at which they stop.
+_WORDS_FOR_A_GAP = "gap", "objdifference", "ratio", "epsa", "epsr", "epsilona", "epsilonr"
 
 
 class Partner:
@@ -67,6 +72,9 @@ class Partner:
         if reply.status == Status.INFEASIBLE and is_limited:
             # That speaks only of a cutoff that the user set in the solver's own options.
             return replace(reply, status=Status.COMPLETED)
+        is_bare = reply.status == Status.OPTIMAL and reply.dual_bound == -math.inf
+        if is_bare and self._has_looser_gap(request):
+            return replace(reply, status=Status.COMPLETED)
         return reply
 
     def run(self, request: Request) -> Reply:
@@ -86,6 +94,20 @@ class Partner:
 
     def close(self) -> None:
         """Let go of what was kept for another turn."""
+
+    def _has_looser_gap(self, request: Request) -> bool:
+        """Whether an option of the user's may let it stop outside the gap that it was asked for."""
+        options = self._users_options() | {
+            _plain(name): value for name, value in self.all_options(request).items()
+        }
+        for name, value in options.items():
+            if any(word in name for word in _WORDS_FOR_A_GAP):
+                is_relative = name == _plain(self.gap_option or "") or "rel" in name
+                largest = request.rel_gap if is_relative else absolute_gap(0.0, request.rel_gap)
+                with suppress(TypeError, ValueError):
+                    if float(value) > largest:
+                        return True
+        return False
 
     def _users_options(self) -> dict[str, Any]:
         options = dict(getattr(self.solver, "options", {})) | self.options

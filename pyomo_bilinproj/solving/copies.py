@@ -13,8 +13,8 @@ from pyomo.core import (
     Constraint,
     ConstraintList,
     Objective,
+    Reals,
     Suffix,
-    TransformationFactory,
     Var,
     quicksum,
 )
@@ -26,7 +26,7 @@ from ..lifted.scaling import column_units, row_units
 from ..modeling.data import variables_in
 from ..modeling.expressions import expressions_of
 from ..modeling.reader import Reading
-from ..modeling.scope import in_force, top_of
+from ..modeling.scope import blocks_in, in_force, sides_of, top_of
 from ..numerics import magnitude
 from ..writing.record import calls_in
 from ..writing.selection import Selection
@@ -110,27 +110,35 @@ class PartnersCopy(ModelCopy):
 
     def _scale(self, reading: Reading) -> None:
         """Restate the copy in the engine's units. The other methods convert to and from them."""
-        problem, factors = reading.problem, Suffix()
-        factors.construct()
+        problem, in_units = reading.problem, dict[int, Any]()
         for column, unit in zip(reading.columns, column_units(problem).tolist()):
             # A complementarity condition, or another model, gives a variable's bounds a meaning.
             is_own = column.kind == "variable" and id(column.source) not in reading.protected
             if is_own and unit != 1:
-                self._units[id(self.twin(column.source))] = unit
-                factors[self.twin(column.source)] = 1 / unit
-        for constraint, unit in zip(
-            reading.constraints, row_units(problem.rows, problem.magnitudes)
-        ):
-            factors[self.twin(constraint)] = 1 / float(unit)
+                twin = self.twin(column.source)
+                self._units[id(twin)], in_units[id(twin)] = unit, unit * twin
+                _divide(twin, unit)
+        units = row_units(problem.rows, problem.magnitudes).tolist()
+        row_unit = {id(self.twin(c)): unit for c, unit in zip(reading.constraints, units)}
+
+        def restated(expression: Any, unit: float) -> Any:
+            return None if expression is None else replace_expressions(expression, in_units) / unit
+
+        # A row may refer to an objective, so all rows come first.
+        split = ConstraintList()
+        self._add("split_ranges", split)
+        for constraint in _active_in(self._top, Constraint):
+            unit = row_unit.get(id(constraint), 1.0)
+            first, *others = ([restated(e, unit) for e in side] for side in sides_of(constraint))
+            constraint.set_value(tuple(first[1:] if constraint.equality else first))
+            for other in others:
+                split.add(tuple(other))
         for objective in in_force(self.model, Objective):
-            factors[objective] = reading.objective_scale
+            objective.set_value(restated(objective.expr, 1 / reading.objective_scale))
+        # A solver that reads this Suffix would scale a second time.
         for suffix in list(self._top.component_objects(Suffix)):
             if suffix.local_name == "scaling_factor":
                 suffix.parent_block().del_component(suffix)
-        self._top.add_component("scaling_factor", factors)
-        TransformationFactory("core.scale_model").apply_to(self._top, rename=False)
-        # A solver that reads this Suffix would scale a second time.
-        self._top.del_component(factors)
 
     def set_values(self, values: Sequence[float]) -> None:
         for variable, value in zip(self.variables, values):
@@ -164,6 +172,24 @@ class PartnersCopy(ModelCopy):
 
     def _add(self, name: str, component: Any) -> None:
         self.model.add_component(unique_component_name(self.model, name), component)
+
+
+def _active_in(top: Any, ctype: type) -> list[Any]:
+    """Each active component once, those in Disjuncts included."""
+    found = (
+        component
+        for block in blocks_in(top)
+        for component in block.component_data_objects(ctype, active=True, descend_into=False)
+    )
+    return list({id(component): component for component in found}.values())
+
+
+def _divide(variable: Any, unit: float) -> None:
+    """A domain such as UnitInterval holds bounds too, so they are moved out of it."""
+    lower, upper, value = (x and x / unit for x in (variable.lb, variable.ub, variable.value))
+    variable.domain = Reals
+    variable.bounds = lower, upper
+    variable.set_value(value, skip_validation=True)
 
 
 def without_transformations(model: Any) -> tuple[Any, dict[int, Any]]:

@@ -145,11 +145,17 @@ class Turns:
         policy = Policy(everything, cutoff is not None, only_linear, best.columns if best else None)
         with np.errstate(all="ignore"):
             selection = select(self._reading, self.engine.findings(), policy)
-        if partner.gains_from_bounds or (
-            len(selection.cuts) and self.engine.bound > partners_bound
-        ):
+        has_rows = len(selection.cuts) and self.engine.bound > partners_bound
+        if not (partner.gains_from_bounds or has_rows):
+            return
+        # The copy may be cut down even if the writing fails halfway.
+        self._partners_cutoff, self._is_copy_new = self._cutoff_for_a_partner(), True
+        try:
             self._copy.tighten(selection)
-            self._partners_cutoff, self._is_copy_new = self._cutoff_for_a_partner(), True
+        # If the model cannot be copied, the partner's turn fails too and says why.
+        except Exception:
+            logger.debug("%s gets no findings", partner.name, exc_info=True)
+        else:
             self._progress.say(f"{partner.name} gets tighter bounds and {len(selection.cuts)} rows")
 
     def run_partner(self, partner: Partner, seconds: float, with_incumbent: bool) -> bool:

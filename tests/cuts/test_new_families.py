@@ -172,3 +172,26 @@ def test_the_optimum_is_scips_with_the_rows_written_and_in_our_own_tree(name):
     assert optimum(model, options=options) == pytest.approx(best, rel=1e-4)
     report = transform(build()[0], cutoff="search", nodes=math.inf)
     assert (report.status, report.incumbent) == ("optimal", pytest.approx(best, rel=2e-4))
+
+
+def test_no_cut_names_a_column_twice(monkeypatch):
+    lengths, separate = [], SquareCuts.separate
+
+    def watched(self, optimum):
+        derived = separate(self, optimum)
+        rows = derived.rows
+        lengths.append((len(rows.column), len(set(zip(rows.row.tolist(), rows.column.tolist())))))
+        return derived
+
+    monkeypatch.setattr(SquareCuts, "separate", watched)
+    m = pyo.ConcreteModel()
+    m.x = x = pyo.Var(range(3), bounds=(-2, 2))
+    m.obj = pyo.Objective(
+        expr=sum(
+            (x[i] ** 2) ** 2 + (i - 4) * x[i] ** 2 * x[(i + 1) % 3] + 2 * x[i] * x[(i + 1) % 3]
+            for i in range(3)
+        )
+    )
+    transform(m, nodes=20)
+    assert any(entries for entries, _ in lengths)
+    assert all(entries == distinct for entries, distinct in lengths)

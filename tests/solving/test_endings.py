@@ -201,3 +201,9 @@ def test_the_status_is_that_of_the_whole_run():
         Condition.maxTimeLimit,
     )
     assert str(results.report).endswith("raise time_limit")
+
+
+@pytest.mark.parametrize("power", [2, 4])
+def test_a_point_that_lives_on_the_tolerance_starts_no_ray(power):
+    m = open_model(lambda m: m.u * m.y, lambda m: m.y**power + m.x + 1 <= 1)
+    assert solve(m, time_limit=1).report.status != Status.UNBOUNDED

@@ -15,9 +15,9 @@ import pytest
 from pyomo.opt import TerminationCondition as Condition
 
 from examples import point_packing, pooling
-from pyomo_bilinproj import get_report
+from pyomo_bilinproj import Status, get_report
 from pyomo_bilinproj.cli import main
-from pyomo_bilinproj.partners.messages import Request
+from pyomo_bilinproj.partners.messages import Reply, Request
 from pyomo_bilinproj.partners.table import find_partner
 
 from ..helpers import ROOT, cut_corner, loose_model, snapshot, solver, transform, unit_square
@@ -302,3 +302,18 @@ def test_scip_resumes_unless_it_is_told_to_restart():
         assert partner.solve(request) == first
         assert first.status == "completed"
         assert partner.solve(replace(request, is_restart=True)).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [
+        ({}, "optimal"),
+        ({"mip_tolerances_mipgap": 1e-5}, "optimal"),
+        ({"mip_tolerances_mipgap": 0.9}, "completed"),
+        ({"mip_tolerances_absmipgap": 5}, "completed"),
+    ],
+)
+def test_an_optimum_without_a_bound_counts_only_under_our_gap(options, status, monkeypatch):
+    partner = find_partner(available("cplex_direct"), options)
+    monkeypatch.setattr(partner, "run", lambda request: Reply(Status.OPTIMAL))
+    assert partner.solve(Request(unit_square(), [], 1, 1.0, 1e-4)).status == status
