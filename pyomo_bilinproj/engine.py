@@ -218,6 +218,8 @@ class Engine:
             search.use(self._root.whole.relaxation)
             if has_tree:
                 limits = tuning.SEARCH_BEFORE_A_TREE, self._seconds_for_a_search(stall_seconds)
+            elif self._problem.integer.any():
+                limits = tuning.SEARCH_AFTER_TIGHTENING_WITH_INTEGERS, stall_seconds
             else:
                 limits = tuning.SEARCH_AFTER_TIGHTENING, stall_seconds
             if not search.run(*limits, self.bound):

@@ -130,6 +130,8 @@ class StallLimit(NamedTuple):
 
 SEARCH_BEFORE_TIGHTENING = StallLimit(3, 2e7)
 SEARCH_AFTER_TIGHTENING = StallLimit(40, 1.5e8)
+# With integers, five ways to choose them share the tries.
+SEARCH_AFTER_TIGHTENING_WITH_INTEGERS = StallLimit(100, 3.5e8)
 # Before a tree the search is brief, as it goes on at the nodes.
 SEARCH_BEFORE_A_TREE = StallLimit(4, 2e7)
 # Those ticks suit a problem with up to so many entries, and grow in proportion on a larger one.
@@ -198,7 +200,7 @@ LARGE_FOR_A_TREE = 1400
 TREE_BEFORE_A_MILP = 2e7
 # A round gains if it closes this share of the gap. The tree's next turn is then the first multiple
 # of the round's ticks. Otherwise it is the second, which doubles until a round gains again.
-GAIN_OF_A_MILP, TREE_AFTER_A_GAIN, TREE_AFTER_NO_GAIN = 0.1, 1.0, 3.0
+GAIN_OF_A_MILP, TREE_AFTER_A_GAIN, TREE_AFTER_NO_GAIN = 0.1, 1.5, 6.0
 # An exact MILP can close the gap by itself, so the tree gets less.
 TREE_AFTER_AN_EXACT_MILP = 0.2
 # The search's ticks after a round that led to a better point, as a multiple of the round's.
