@@ -14,7 +14,7 @@ from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
 BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs", "units")
-SPEED = ("terms", "share", "workers", "size", "scip-obbt", "coramin")
+SPEED = ("terms", "share", "workers", "size", "first", "scip-obbt", "coramin")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -120,6 +120,13 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             return speed.size_report(
                 run(Job(key | s, partial(measure, **s), 2 * seconds + 120) for s in sizes)
             )
+        case "first":
+            key, measure = {"experiment": name, "limit": seconds}, speed.measure_first
+            jobs = (
+                Job(key | {"terms": n}, partial(measure, n, seconds), 2 * seconds + 120)
+                for n in speed.SIZES
+            )
+            return speed.first_report(run(jobs))
         case "scip-obbt":
             return rivals.scip_report(run(each(rivals.measure_scip)))
         case _:

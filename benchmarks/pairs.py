@@ -57,7 +57,8 @@ def _judged(instance: Instance, model: pyo.ConcreteModel, result: Record) -> Rec
     """A run is wrong if its bound, or a value that it calls optimal, is worse than the best."""
     claims = [result["dual"], result["primal"] if result["solved"] else None]
     wrong = any((loss(instance, sign_of(model), claim) or 0) > _NEAR for claim in claims)
-    return result | {"wrong": wrong, "solved": result["solved"] and not wrong}
+    off = loss(instance, sign_of(model), result["primal"])
+    return result | {"wrong": wrong, "solved": result["solved"] and not wrong, "point_off": off}
 
 
 def jobs(instances: Sequence[Instance], pair: str, seconds: float) -> Iterator[Job]:
@@ -106,7 +107,7 @@ def report(runs: dict[str, list[Pair]], sides: tuple[str, str] = ("alone", "pair
         )
         changes.append((name, ", ".join(won), ", ".join(lost)))
     header = "pair", "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
-    header += "mean gap, open for both", "wrong or crashed"
+    header += "mean gap, open for both", "no point", "point off", "wrong or crashed"
     title = f"{sides[0].capitalize()} → {sides[1]}; hard is {_HARD_SECONDS} s or more for either"
     text = table(title, header, rows)
     return text + "\n" + table("Solved by one side only", ("pair", *sides[::-1]), changes)
@@ -124,8 +125,16 @@ def _compare(pairs: Sequence[Pair]) -> list[object]:
         f"{times[0] / times[1]:.2f}",
         _mean_gaps(pairs),
         f"{_mean_gaps(left_open)} on {len(left_open)}" if left_open else "-",
+        "{} → {}".format(*(sum(r.get("primal") is None for r in side) for side in sides)),
+        "{:.1%} → {:.1%}".format(*(mean(map(_point_off, side)) for side in sides)),
         "{} → {}".format(*faults),
     ]
+
+
+def _point_off(run: Record) -> float:
+    """How much worse than the best known value the point is; 100% at most, and without a point."""
+    off = run.get("point_off")
+    return 1.0 if off is None else min(max(off, 0.0), 1.0)
 
 
 def _mean_gaps(pairs: Sequence[Pair]) -> str:

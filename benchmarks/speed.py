@@ -8,12 +8,14 @@ import time
 from collections.abc import Sequence
 from unittest import mock
 
+import pyomo.environ as pyo
+
 from pyomo_bilinproj import transformation
 
 from .instances import Instance, sign_of, transform, warm_up
 from .pooling import multi_period_pooling
 from .runner import Record
-from .stats import gap_closed, mean, shifted_geometric_mean, table
+from .stats import gap_closed, mean, relative_gap, shifted_geometric_mean, table
 
 SIZES = (1_000, 10_000, 100_000)
 _LONG_RUN_SECONDS = 5
@@ -146,6 +148,36 @@ def size_report(records: Sequence[Record]) -> str:
     ]
     header = "periods", "terms", "limit (s)", "status", "before writing (s)", "total (s)"
     return table("Size", (*header, "outside HiGHS (s)", "model and run (MB)", "process (MB)"), rows)
+
+
+def measure_first(terms: int, seconds: float) -> Record:
+    """When the solver has its first point and its first bound, and where it ends."""
+    warm_up()
+    before_model = _peak_megabytes()
+    model, started = multi_period_pooling(terms), time.perf_counter()
+    report = pyo.SolverFactory("bilinproj").solve(model, time_limit=seconds).report
+    return {
+        "seconds": time.perf_counter() - started,
+        "point": next((at for at, _, value in report.history if value is not None), None),
+        "bound": next((at for at, bound, _ in report.history if bound is not None), None),
+        "gap": relative_gap(report.incumbent, report.bound),
+        "growth": _peak_megabytes() - before_model,
+    }
+
+
+def first_report(records: Sequence[Record]) -> str:
+    rows = [
+        (
+            f"{r['terms']:,}",
+            *("-" if r[key] is None else f"{r[key]:.2f}" for key in ("point", "bound", "seconds")),
+            f"{r['gap']:.1%}",
+            f"{r['growth']:.0f}",
+        )
+        for r in records
+        if "error" not in r
+    ]
+    header = "terms", "first point (s)", "first bound (s)", "whole call (s)", "gap", "memory (MB)"
+    return table("First answers", header, rows)
 
 
 def _peak_megabytes() -> float:

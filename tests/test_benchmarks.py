@@ -38,11 +38,13 @@ def test_a_pair_counts_open_wrong_and_crashed_runs_as_the_limit():
     def run(name, **result):
         return {"name": name, "limit": 15} | result
 
+    best = {"primal": 8, "point_off": 0.0}
     records = [
-        *[run("won", solved=False, primal=10, dual=5), run("won", solved=True, seconds=3)],
-        *[run("lost", solved=True, seconds=15), run("lost", error="the process died")],
+        *[run("won", primal=10, dual=5, point_off=0.2), run("won", solved=True, seconds=3, **best)],
+        *[run("lost", solved=True, seconds=15, **best), run("lost", error="the process died")],
         *[run("refused", error="too large for size-limited license"), run("refused", solved=True)],
     ]
     text = pairs.report({"scip": pairs.compared(records)})
     assert "| scip | all | 2 | 1 → 1 | 15.00 → 7.00 | 2.14 | 25.0% → 50.0% | - | 0 → 1 |" in text
+    assert "| 0 → 1 | 10.0% → 50.0% | 0 → 1 |" in text
     assert "| scip | won | lost |" in text
