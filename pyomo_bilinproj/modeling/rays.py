@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..lifted.problem import FEASIBILITY_TOLERANCE
 from ..lifted.safe_bound import NOISE
 from ..numerics import Floats
 from .affine import ONE
@@ -16,7 +17,8 @@ _HIGHEST_DEGREE = 8
 # The point is feasible only within a tolerance, so the objective must still fall if each of its
 # coordinates is off by this share of max(1, |coordinate|), or by more as `_least_slope` says.
 _LEAST_SLOPE = 1e-5
-# The point itself may violate a row only by this share of the row's terms there.
+# The point itself may violate a row only by this share of the row's terms there. Far out that is
+# no small number, so the solvers' tolerance limits it too.
 _LARGEST_VIOLATION = 1e-8
 # A violation below this share is lost in the row's sum.
 _ROUNDING_OF_A_ROW = 1e-16
@@ -71,7 +73,7 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
     activity = rows.activity(point)
     excess = np.maximum(np.maximum(rows.lower - activity, activity - rows.upper), 0.0)
     sizes = rows.total(np.abs(rows.value * point[rows.column]))
-    if (excess > _LARGEST_VIOLATION * sizes).any():
+    if (excess > np.minimum(_LARGEST_VIOLATION * sizes, FEASIBILITY_TOLERANCE)).any():
         return False
     slope = _least_slope(columns, (excess[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))
     for k in np.flatnonzero(problem.is_constraint).tolist():

@@ -32,6 +32,8 @@ _SEED = 0
 _POINTS_FOR_A_RAY = 2
 # A point must be better by this share to replace the incumbent, and by the second to be progress.
 _BETTER, _PROGRESS = 1e-7, 1e-4
+# In scaled units: a column without a bound is far out from the first on, and the second is plain.
+_FAR, _PLAIN_VIOLATION = 1e9, 1e-3
 
 
 @dataclass(frozen=True)
@@ -340,7 +342,7 @@ class Search:
         self._seconds_to_judge = time.monotonic() - started
         if point is None:
             self._local.successive_lps.keep_clearer()
-        if point is None or not point.value < self.value:
+        if point is None or not point.value < self.value or _hides_far_out(self._problem, point):
             return False
         is_progress = _is_better(point.value, self.value, _PROGRESS)
         is_progress &= self.adopt(point)
@@ -354,6 +356,15 @@ class Search:
         return self.budget.out_of_time or bound >= self._task.target(
             self.best.value if self.best else None
         )
+
+
+def _hides_far_out(problem: Problem, point: Point) -> bool:
+    """Whether a plain violation passed the check only as the terms are all but infinite."""
+    x, rows = point.columns, problem.rows
+    if not (np.isinf(np.where(x > 0, problem.upper, problem.lower)) & (np.abs(x) > _FAR)).any():
+        return False
+    activity = rows.activity(x)
+    return bool((np.maximum(rows.lower - activity, activity - rows.upper) > _PLAIN_VIOLATION).any())
 
 
 def _is_better(value: float, than: float, share: float) -> bool:

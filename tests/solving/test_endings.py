@@ -203,6 +203,20 @@ def test_the_status_is_that_of_the_whole_run():
     assert str(results.report).endswith("raise time_limit")
 
 
+def test_huge_terms_that_cancel_do_not_make_a_model_feasible():
+    m = pyo.ConcreteModel()
+    m.n, m.u = pyo.Var(bounds=(-2, -1), domain=pyo.Integers), pyo.Var(bounds=(None, 2))
+    m.v = pyo.Var(bounds=(None, 5))
+    m.c = pyo.ConstraintList()
+    m.c.add(1 - 3 * m.u + 0.5 * m.v - m.n - 3 * m.n * m.u <= 0)
+    m.c.add(-m.u + 0.5 * m.n - m.n * m.u + m.n * m.v <= 0)
+    m.c.add(m.u + m.v - 3 * m.n + 0.5 * m.n * m.u + m.n * m.v <= 0)
+    m.c.add(-1 + 2 * m.u + m.v + 2 * m.n - 3 * m.n * m.u + m.n * m.v <= 0)
+    m.obj = pyo.Objective(expr=2 * m.u - 3 * m.n - m.n * m.u + 0.5 * m.n * m.v)
+    report = solve(m, time_limit=10).report
+    assert report.status in (Status.INFEASIBLE, Status.NEEDS_BOUNDS) and report.incumbent is None
+
+
 @pytest.mark.parametrize("power", [2, 4])
 def test_a_point_that_lives_on_the_tolerance_starts_no_ray(power):
     m = open_model(lambda m: m.u * m.y, lambda m: m.y**power + m.x + 1 <= 1)
