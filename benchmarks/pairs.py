@@ -126,15 +126,20 @@ def _compare(pairs: Sequence[Pair]) -> list[object]:
         _mean_gaps(pairs),
         f"{_mean_gaps(left_open)} on {len(left_open)}" if left_open else "-",
         "{} → {}".format(*(sum(r.get("primal") is None for r in side) for side in sides)),
-        "{:.1%} → {:.1%}".format(*(mean(map(_point_off, side)) for side in sides)),
+        _points_off(pairs),
         "{} → {}".format(*faults),
     ]
 
 
-def _point_off(run: Record) -> float:
-    """How much worse than the best known value the point is; 100% at most, and without a point."""
-    off = run.get("point_off")
-    return 1.0 if off is None else min(max(off, 0.0), 1.0)
+def _points_off(pairs: Sequence[Pair]) -> str:
+    """How much worse than the best known value the points are; 100% at most, and without one."""
+
+    def off(run: Record) -> float:
+        return 1.0 if run.get("primal") is None else min(max(run["point_off"], 0.0), 1.0)
+
+    known = [pair for pair in pairs if any(run.get("point_off") is not None for run in pair)]
+    known += [pair for pair in pairs if all(run.get("primal") is None for run in pair)]
+    return "{:.1%} → {:.1%}".format(*(mean(map(off, s)) for s in zip(*known))) if known else "-"
 
 
 def _mean_gaps(pairs: Sequence[Pair]) -> str:
