@@ -107,7 +107,7 @@ class Search:
     def adopt(self, point: Point) -> bool:
         """Take a point that the judge accepted. Returns whether it is the new incumbent."""
         self.points.append(point)
-        if not point.value < self.value or is_clearly_less(point.value, self._bound):
+        if not point.value < self.value or not self._may_lead(point):
             return False
         self.best = point
         self._task.observer.incumbent(point.value)
@@ -116,10 +116,17 @@ class Search:
     def refuse_below(self, bound: float) -> None:
         """Let no point be the incumbent that this certified bound refutes, now or later."""
         self._bound, before = bound, self.best
-        unrefuted = [point for point in self.points if not is_clearly_less(point.value, bound)]
+        unrefuted = filter(self._may_lead, self.points)
         self.best = min(unrefuted, key=lambda point: point.value, default=None)
         if self.best is not before:
             self._task.observer.incumbent(self.value)
+
+    def _may_lead(self, point: Point) -> bool:
+        """A partner's point far out would hide the nearer ones, from which a ray is proved."""
+        is_partners = point.source not in (SEARCH, START)
+        if is_partners and self._bound == -math.inf and _is_far_out(self._problem, point.columns):
+            return False
+        return not is_clearly_less(point.value, self._bound)
 
     def finds_ray(self) -> bool:
         """Whether the objective is proved to fall without limit along a ray from some point."""
@@ -358,10 +365,15 @@ class Search:
         )
 
 
+def _is_far_out(problem: Problem, x: Floats) -> bool:
+    is_open = np.isinf(np.where(x > 0, problem.upper, problem.lower))
+    return bool((is_open & (np.abs(x) > _FAR)).any())
+
+
 def _hides_far_out(problem: Problem, point: Point) -> bool:
     """Whether a plain violation passed the check only as the terms are all but infinite."""
     x, rows = point.columns, problem.rows
-    if not (np.isinf(np.where(x > 0, problem.upper, problem.lower)) & (np.abs(x) > _FAR)).any():
+    if not _is_far_out(problem, x):
         return False
     activity = rows.activity(x)
     return bool((np.maximum(rows.lower - activity, activity - rows.upper) > _PLAIN_VIOLATION).any())

@@ -73,6 +73,13 @@ def awkward_model(seed):
     return m, best, rng.choice([20, 20, 20, 0.07, 0.15])
 
 
+@pytest.mark.parametrize("seed", [837, 919])
+def test_a_ray_is_found_although_the_partners_point_is_all_but_infinite(seed):
+    m, best, _ = awkward_model(seed)
+    report = solve(m, solver=available("scip_direct"), time_limit=10).report
+    assert (best, report.status) == (-math.inf, Status.UNBOUNDED)
+
+
 @pytest.mark.parametrize("name", [None, "scip_direct", "gurobi_direct", "cplex_direct"])
 @pytest.mark.parametrize("first", range(0, MODELS, SEEDS_PER_TEST))
 def test_the_verdict_agrees_with_enumeration(first, name):
