@@ -18,6 +18,7 @@ _FIRST_ORDER, _GLOBAL_OPTIMUM = 2, 3
 
 class Cplex(Partner):
     rows = "linear"
+    calls_its_relaxation_unbounded = True
     gap_option = "mip_tolerances_mipgap"
 
     @property

@@ -32,6 +32,8 @@ class Partner:
     gains_from_bounds: ClassVar[bool] = True
     # Whether it says `infeasible` also when nothing beats the point that it returns.
     calls_its_optimum_infeasible: ClassVar[bool] = False
+    # Whether it says `unbounded` of a nonlinear model also when only its relaxation is.
+    calls_its_relaxation_unbounded: ClassVar[bool] = False
     # Its option for the relative gap.
     gap_option: ClassVar[str | None] = None
 

@@ -231,6 +231,9 @@ class Turns:
         if point and is_global and reply.status == Status.OPTIMAL and self._lies_at_infinity(point):
             is_global = False
             self._note(f"{partner.name}'s bounds are not used, as its point is all but infinite")
+        if reply.status in (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED):
+            is_linear = not len(self._reading.problem.arguments)
+            is_global &= is_linear or not partner.calls_its_relaxation_unbounded
         value = math.inf if point is None else point.value
         claim = Claim(partner.name, is_global, reply.status, reply.dual_bound, cutoff, value)
         self.ledger.claims.append(claim)
