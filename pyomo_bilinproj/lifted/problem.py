@@ -200,6 +200,10 @@ class Problem:
         """The worst objective value that the row of this cutoff admits."""
         return cutoff + self.cutoff_margin * max(1.0, abs(cutoff))
 
+    def is_open_towards(self, direction: Floats) -> Bools:
+        """Mark the columns without a bound on the side to which `direction` points."""
+        return np.isinf(np.where(direction > 0, self.upper, self.lower))
+
     def with_cutoff(self, cutoff: float) -> Problem:
         """Return the problem with a last row that bounds the objective by the cutoff.
 

@@ -60,7 +60,7 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
     if reading.left_out or not problem.objective or not np.isfinite([point, direction]).all():
         return False
     steps = direction * [column.kind == "variable" for column in columns]
-    is_blocked = np.isfinite(np.where(steps > 0, problem.upper, problem.lower)) & (steps != 0)
+    is_blocked = ~problem.is_open_towards(steps) & (steps != 0)
     if is_blocked.any() or (steps[problem.integer] % 1).any():
         return False
     paths: list[_Path] = []

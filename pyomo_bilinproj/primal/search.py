@@ -366,8 +366,7 @@ class Search:
 
 
 def _is_far_out(problem: Problem, x: Floats) -> bool:
-    is_open = np.isinf(np.where(x > 0, problem.upper, problem.lower))
-    return bool((is_open & (np.abs(x) > _FAR)).any())
+    return bool((problem.is_open_towards(x) & (np.abs(x) > _FAR)).any())
 
 
 def _hides_far_out(problem: Problem, point: Point) -> bool:

@@ -127,7 +127,7 @@ class PartnersCopy(ModelCopy):
         # A row may refer to an objective, so all rows come first.
         split = ConstraintList()
         self._add("split_ranges", split)
-        for constraint in _active_in(self._top, Constraint):
+        for constraint in _active_constraints(self._top):
             unit = row_unit.get(id(constraint), 1.0)
             first, *others = ([restated(e, unit) for e in side] for side in sides_of(constraint))
             constraint.set_value(tuple(first[1:] if constraint.equality else first))
@@ -174,12 +174,12 @@ class PartnersCopy(ModelCopy):
         self.model.add_component(unique_component_name(self.model, name), component)
 
 
-def _active_in(top: Any, ctype: type) -> list[Any]:
-    """Each active component once, those in Disjuncts included."""
+def _active_constraints(top: Any) -> list[Any]:
+    """Each active constraint once, those in Disjuncts included."""
     found = (
         component
         for block in blocks_in(top)
-        for component in block.component_data_objects(ctype, active=True, descend_into=False)
+        for component in block.component_data_objects(Constraint, active=True, descend_into=False)
     )
     return list({id(component): component for component in found}.values())
 

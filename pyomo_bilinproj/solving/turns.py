@@ -267,7 +267,7 @@ class Turns:
     def _lies_at_infinity(self, point: Point) -> bool:
         """Solvers stand in a huge number for a missing bound, and call a point there optimal."""
         problem = self._reading.problem
-        is_open = np.isinf(np.where(point.columns > 0, problem.upper, problem.lower))
+        is_open = problem.is_open_towards(point.columns)
         far = np.full(problem.width, math.inf)
         far[list(self._judge.variables)] = _FAR
         for k, column in enumerate(self._reading.columns):
