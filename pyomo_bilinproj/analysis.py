@@ -32,7 +32,7 @@ from .modeling.reader import Reading, read
 from .modeling.scope import in_force
 from .modeling.walker import OutOfTime
 from .numerics import Floats
-from .primal.search import START, Point
+from .primal.incumbents import START, Point
 from .primal.successive_lps import SuccessiveLps
 from .report.progress import Progress
 from .status import Status

@@ -16,18 +16,18 @@ from .branching.nodes import Node, Region, RootNode
 from .branching.stall import StallDetector
 from .branching.tree import Tree
 from .gaps import DISAGREEMENT
-from .lifted.budget import Work
+from .lifted.budget import Budget, Work
 from .lifted.deadline import Deadline
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
-from .lifted.rows import NO_FLOATS, NO_INTS
-from .lifted.safe_bound import Program, safe_minimum
 from .lifted.scaling import scaled
-from .numerics import ROUNDING, Floats, Ints
+from .numerics import Floats, Ints
+from .primal.incumbents import Judge, Point
 from .primal.scaled_judge import ScaledJudge
-from .primal.search import Judge, Point, Search
+from .primal.search import Search
 from .status import Status
 from .tightening.dispatch import Dispatcher
 from .tightening.findings import Findings
+from .tightening.first_order import first_order_bound, interval_bound
 from .tightening.rounds import Root
 from .tightening.task import Task
 
@@ -46,7 +46,8 @@ class Engine:
 
     Each call of `run` continues where the last one stopped:
 
-    1. Search for a point, solve the root's first LP, and search again.
+    1. Search for a point, solve the root's first LP, and search again. A large problem gets a rough
+       bound as soon as it has its first point.
     2. Tighten the root under the incumbent's cutoff and search again, while that finds better ones.
     3. Branch, with the search at the nodes. In the solver, a problem with integers also gets rounds
        of the MILP stage, whose bound is `claimed_bound` and never `bound`.
@@ -69,7 +70,7 @@ class Engine:
         # The work and the nodes of roots and trees that were given up.
         self._past_work, self._past_nodes = Work(), 0
         # A dual bound that outlives them.
-        self._past_bound = _interval_bound(problem)
+        self._past_bound = interval_bound(problem)
         self._root = Root(exact, self._task, self._dispatcher)
         self._tree: Tree | None = None
         # The MILP stage cannot keep to a limit on our nodes or iterations.
@@ -228,8 +229,12 @@ class Engine:
     def _first_search(self, limit: tuning.StallLimit, stall_seconds: float) -> None:
         if self.search is None or self._root.whole is not None:
             return
+        self.search.open()
+        self._bound_roughly()
         seconds = tuning.SHARE_BEFORE_THE_ROOT * self._root.deadline.seconds_left
-        self.search.open(min(seconds, tuning.STALL_TIMES_FOR_A_LONG_STEP * stall_seconds))
+        self.search.before_the_root(
+            min(seconds, tuning.STALL_TIMES_FOR_A_LONG_STEP * stall_seconds)
+        )
         self._root.start(whole=True)
         if self._root.whole is None:
             return
@@ -238,6 +243,16 @@ class Engine:
         self.search.use(self._root.whole.relaxation)
         self.search.from_users_values()
         self.search.run(limit, self._seconds_for_a_search(stall_seconds), self.bound)
+
+    def _bound_roughly(self) -> None:
+        problem, deadline = self._problem, self._root.deadline
+        size = len(problem.rows.value) + len(problem.products)
+        if self.search and problem.objective and size >= tuning.LARGE_FOR_A_FIRST_LP:
+            budget = Budget(deadline.within(tuning.SHARE_FOR_A_FIRST_BOUND * deadline.seconds_left))
+            self._past_bound = max(self._past_bound, first_order_bound(problem, budget))
+            self._past_work.add(budget.work)
+            self.search.refuse_below(self.bound)
+            self._task.observer.round(0, budget.work.solves, 0, 0, self.bound)
 
     def _seconds_for_a_search(self, stall_seconds: float) -> float:
         assert self.search
@@ -326,7 +341,7 @@ class Engine:
             search.refuse_below(self._past_bound)
             self._start_over(problem)
         else:
-            self._is_loosened, self._past_bound = True, _interval_bound(problem)
+            self._is_loosened, self._past_bound = True, interval_bound(problem)
             if search:
                 search.refuse_below(-math.inf)
             self._start_over(
@@ -357,14 +372,3 @@ def run_once(problem: Problem, task: Task) -> Findings:
             raise
     run_once(problem, replace(task, cutoff=None, nodes=1))
     raise CutoffTooLow
-
-
-@np.errstate(all="ignore")
-def _interval_bound(problem: Problem) -> float:
-    """The least objective over the declared bounds, which needs no LP."""
-    if not problem.objective:
-        return -math.inf
-    constant = float(problem.objective.lower[0])
-    program = Program(problem.rows, problem.lower, problem.upper)
-    least = float(safe_minimum(program, problem.objective, [(NO_INTS, NO_FLOATS)])[0])
-    return least + constant - ROUNDING * (abs(least) + abs(constant))

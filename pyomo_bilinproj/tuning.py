@@ -20,6 +20,14 @@ ITERATIONS_TO_LOAD = 30
 ITERATIONS_OF_A_MILP_ROOT, ITERATIONS_OF_A_MILP_NODE = 2000, 30
 # An LP without a basis that has this many rows gets the options for many iterations.
 ROWS_OF_A_LARGE_LP = 3000
+# From this many entries and terms on, the search waits for a bound from PDLP.
+LARGE_FOR_A_FIRST_LP = 20_000
+# That takes at least the first many steps, and more while steps times entries are below the second.
+FIRST_ORDER_STEPS, FIRST_ORDER_WORK = 250, 1e8
+# That bound takes at most this share of the time.
+SHARE_FOR_A_FIRST_BOUND = 0.3
+# A continuous problem with this many products gets McCormick's rows only where they are violated.
+PRODUCTS_FOR_LAZY_ROWS = 900
 # Presolve is used where it leaves about this share of the entries.
 SHARE_AFTER_PRESOLVE = 0.15
 # What interval propagation costs the search.
@@ -130,7 +138,7 @@ class StallLimit(NamedTuple):
 
 SEARCH_BEFORE_TIGHTENING = StallLimit(3, 2e7)
 SEARCH_AFTER_TIGHTENING = StallLimit(40, 1.5e8)
-# With integers, five ways to choose them share the tries.
+# With integers, several ways to choose them share the tries.
 SEARCH_AFTER_TIGHTENING_WITH_INTEGERS = StallLimit(100, 3.5e8)
 # Before a tree the search is brief, as it goes on at the nodes.
 SEARCH_BEFORE_A_TREE = StallLimit(4, 2e7)
@@ -150,8 +158,8 @@ SHARE_FOR_A_FIRST_POINT = 0.6
 GRACE_FOR_A_CHECK = 0.3
 # The search's share of the ticks in a tree: without a point, after progress, and at the least.
 SHARE_WITHOUT_POINT, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.5, 0.25, 0.12
-# A tree is slow if after these ticks it has closed less than this share of its gap. With integers,
-# better points are then the likelier gain, and the search gets the last share.
+# A tree is slow if after these ticks it has closed less than this share of its gap. With integers
+# or on a large problem, better points are then the likelier gain: the search gets the last share.
 SLOW_TREE_TICKS, SLOW_TREE_GAIN, SHARE_IN_A_SLOW_TREE = 1e8, 0.25, 0.5
 # The most tries between two jobs of the tree.
 MOST_TRIES_BETWEEN_JOBS = 10
@@ -182,6 +190,9 @@ PATIENCE_OF_A_FIRST_MILP = 50
 ROUNDS_OF_A_WINDOW = 4
 # Once there is an incumbent, the ticks of a way that ignores it count this many times.
 WEIGHT_WITHOUT_A_WINDOW = 3.0
+# Relax-and-fix is used from the first many integers on. Its MILPs have the second many, or more
+# if it would otherwise take more steps than the third. It steps back at most the fourth many times.
+INTEGERS_OF_A_HORIZON, INTEGERS_OF_A_STRETCH, MOST_STRETCHES, MOST_RELEASES = 200, 60, 12, 3
 # The most solutions of one MILP from which a local solver starts.
 STARTS_OF_A_MILP = 4
 
@@ -260,6 +271,8 @@ DEFAULT_SPLIT = TimeSplit(_NONE, Duration(2, 0.05), Duration(math.inf, 0.5))
 LONGEST_STALL_SECONDS = 60.0
 # With fewer seconds left, no turn is begun. Within the share too, the time limit counts as reached.
 SHORTEST_TURN, LAST_SHARE_OF_THE_LIMIT = 0.05, 0.05
+# The share of the time of reading that is kept free for the report and the results.
+SHARE_OF_READING_TO_FINISH = 0.6
 # Reading may pass the time limit by this much, so that a tiny limit still checks the user's start.
 READING_GRACE_SECONDS = 0.5
 # A head start grows by the first share of itself, while that leaves under the second of the gap.

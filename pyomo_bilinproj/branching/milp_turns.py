@@ -53,7 +53,8 @@ class MilpTurns:
         relaxation, cutoff = root.whole.relaxation, math.inf if root.cutoff is None else root.cutoff
         # The objective of a relaxation lacks the constant term.
         problem = replace(relaxation.problem, objective=root.problem.objective)
-        search.from_milp(stage.round(problem, relaxation.program, cutoff, best, limit))
+        program, polygons = relaxation.program, relaxation.polygons
+        search.from_milp(stage.round(problem, program, cutoff, best, limit, polygons))
         ticks = self.work.ticks - ticks
         gain = _share_closed(bound, self.bound, search.value)
         trees_gain = _share_closed(self._certified, certified, search.value)
@@ -66,7 +67,7 @@ class MilpTurns:
         else:
             self._tree_share = max(2 * self._tree_share, tuning.TREE_AFTER_NO_GAIN)
         self._tree_ticks, self._certified = self._tree_share * ticks, certified
-        if search.value < value and not stage.is_exact:
+        if search.value < value:
             search.run(
                 tuning.SEARCH_AFTER_TIGHTENING._replace(ticks=tuning.SEARCH_AFTER_A_MILP * ticks),
                 min(search.share_of_the_time * deadline.seconds_left, seconds),

@@ -236,7 +236,7 @@ class Tree:
         # The share fades as the last progress recedes.
         fresh = (search.last_progress + tuning.FADING_TICKS) / (spent + tuning.FADING_TICKS)
         share = max(tuning.SHARE_AFTER_PROGRESS * fresh, tuning.LEAST_SEARCH_SHARE)
-        if self.root.problem.integer.any() and self._is_slow:
+        if (self.root.problem.integer.any() or search.is_large) and self._is_slow:
             share = tuning.SHARE_IN_A_SLOW_TREE
         share = share if search.best else tuning.SHARE_WITHOUT_POINT
         self._search_ticks += share / (1 - share) * subtree.work.ticks

@@ -66,10 +66,8 @@ class Edges:
         moved = (steps > resolution[:, None]).sum(axis=2) > 0
         moved[:, 0] |= ~moved.any(axis=1)
         moved[self.empty] = False
-        return [
-            [(x, y) for (x, y), keep in zip(corners, kept) if keep]
-            for corners, kept in zip(points.tolist(), moved.tolist())
-        ]
+        corners, ends = list(zip(*points[moved].T.tolist())), np.cumsum(moved.sum(axis=1)).tolist()
+        return [corners[start:end] for start, end in zip([0, *ends], ends)]
 
 
 def find_edges(lower: Floats, upper: Floats, halfplanes: Floats) -> Edges:

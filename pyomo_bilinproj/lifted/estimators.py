@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics import Bools, Floats, Ints
 from .intervals import Box
-from .problem import Curves, Products
+from .problem import Curves, Problem, Products
 from .rows import Rows
 
 # Rows with larger numbers harm the LP more than they tighten it.
@@ -47,6 +47,16 @@ def mccormick(products: Products, box: Box, under: Bools, over: Bools) -> Rows:
     return plane_rows(
         products, terms, np.column_stack([y, x]), -x * y, np.where(kind < 2, 1.0, -1.0)
     )
+
+
+def estimators(problem: Problem, box: Box, terms: Bools | None = None) -> Rows:
+    """McCormick's inequalities for these products or all, and the first lines of all functions."""
+    terms = np.ones(len(problem.products), dtype=bool) if terms is None else terms
+    parts = [mccormick(problem.products, box, terms, terms)]
+    for curves in problem.curves:
+        every = np.ones(len(curves.w), dtype=bool)
+        parts.append(first_lines(curves, box, every, every))
+    return Rows.stack(parts)
 
 
 def first_lines(curves: Curves, box: Box, under: Bools, over: Bools) -> Rows:

@@ -39,6 +39,8 @@ _FOR_MANY_ITERATIONS = {
     "dual_simplex_cost_perturbation_multiplier": 1.0,
     "simplex_dual_edge_weight_strategy": -1,
 }
+# Older releases lack the tolerance, and take all the steps.
+_FOR_ROUGH_MULTIPLIERS = {"solver": "pdlp", "kkt_tolerance": 1e-3}
 _PRECISE_TOLERANCE = 1e-9
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 ROW_WISE, MINIMIZE = 2, 1
@@ -191,6 +193,21 @@ class Solver:
             self._highs.clearSolver()
             self._is_cold = True
         return LpStatus.FAILED
+
+    def rough_multipliers(self, columns: Ints, values: Floats) -> tuple[Ints, Floats]:
+        """Multipliers from a few steps of the first-order method PDLP. The solver is then spent."""
+        self._set_costs(columns, values)
+        steps = max(tuning.FIRST_ORDER_STEPS, int(tuning.FIRST_ORDER_WORK / (self._entries + 1)))
+        limits = {
+            "time_limit": self.budget.deadline.seconds_left,
+            "pdlp_iteration_limit": steps,
+        }
+        for name, value in (_FOR_ROUGH_MULTIPLIERS | limits).items():
+            self._highs.setOptionValue(name, value)
+        self._call("run")
+        self.budget.work.solves += 1
+        self._solution = self._call("getSolution")
+        return self.multipliers()
 
     def _set_costs(self, columns: Ints, values: Floats) -> None:
         # A large cost of a fixed column changes nothing, but would push the others under tolerance.

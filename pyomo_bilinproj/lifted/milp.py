@@ -18,11 +18,11 @@ from .safe_bound import Program
 from .scaling import power_of_two
 
 _OPTIONS = {"output_flag": False, "parallel": "off", "threads": 1, "mip_abs_gap": 0.0}
-# Sub-MILPs, strong branching and cuts at nodes take most of the time of a short run, and repay it
-# only in a long one. Older releases lack some of these options.
+# Strong branching and cuts at nodes cost these relaxations more nodes than they save. Older
+# releases lack some of these options and of the next.
+_OPTIONS |= {"mip_pscost_minreliable": 0, "mip_allow_cut_separation_at_nodes": False}
+# Sub-MILPs and restarts take most of the time of a short run, and repay it only in a long one.
 _FOR_A_SHORT_RUN = {
-    "mip_pscost_minreliable": 0,
-    "mip_allow_cut_separation_at_nodes": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -47,7 +47,7 @@ class MilpLimits(NamedTuple):
 
     nodes: int
     rel_gap: float
-    # Whether HiGHS keeps its own defaults, which suit a long run.
+    # Whether HiGHS keeps its heuristics and restarts, which suit a long run.
     is_thorough: bool = False
     # A dual bound that is enough.
     target: float = math.inf

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ..lifted.polygons import Polygons
 from ..lifted.problem import Curves, Problem
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
@@ -28,8 +29,9 @@ class Encoding:
 
     A column with `breakpoints` lies in one of the pieces between them, which binaries choose. The
     other factor of each of its products is the sum of one copy for each piece, of which only the
-    chosen one is not zero, and the product gets McCormick's inequalities of the chosen piece. Each
-    of its functions gets the lines parallel to the secant that enclose it on that piece.
+    chosen one is not zero, and the product gets McCormick's inequalities of the chosen piece. On a
+    piece, the other factor has only the range that the term's polygon leaves it there. Each
+    function of the column gets the lines parallel to the secant that enclose it on that piece.
 
     Every feasible point in the program's box extends to a solution of the MILP.
     """
@@ -39,12 +41,20 @@ class Encoding:
         problem: Problem,
         program: Program,
         breakpoints: Mapping[int, Sequence[float]] | None = None,
+        polygons: Polygons | None = None,
     ) -> None:
         self._lower, self._upper = program.lower.tolist(), program.upper.tolist()
         self._integer = np.flatnonzero(problem.integer).tolist()
         self._rows: list[tuple[dict[int, float], float, float]] = []
         self._digits: dict[int, list[int]] = {}
         self._pieces: dict[int, tuple[Floats, list[int]]] = {}
+        self._own_copies: dict[int, list[int]] = {}
+        # By the column w of each product that has a polygon: its first factor, and the polygon.
+        self._polygons: dict[int, tuple[int, Floats]] = {}
+        if polygons is not None:
+            terms, products = polygons.terms, problem.products
+            shapes = zip(products.x[terms].tolist(), polygons.halfplanes[terms])
+            self._polygons = dict(zip(products.w[terms].tolist(), shapes))
         self.is_moderate: Bools = np.maximum(-program.lower, program.upper) <= _LARGEST_FACTOR
         # Marks the columns w of the terms that the MILP states exactly.
         self.is_exact: Bools = np.zeros(len(program.lower), dtype=bool)
@@ -119,8 +129,9 @@ class Encoding:
         self._row([(x, -1.0), *zip(choices, ends[1:])], 0.0, math.inf)
 
     def _disaggregate(self, x: int, y: int, w: int) -> None:
-        (ends, choices), low, high = self._pieces[x], self._lower[y], self._upper[y]
-        copies = [self._copy(choice, low, high) for choice in choices]
+        ends, choices = self._pieces[x]
+        low, high = self._ranges_on_pieces(x, y, w)
+        copies = [self._copy(*piece) for piece in zip(choices, low, high)]
         self._row([(y, -1.0), *((copy, 1.0) for copy in copies)], 0.0, 0.0)
         # At a corner (p, q) of the chosen piece, (x - p)*(y - q) has a known sign.
         corners = (
@@ -130,8 +141,29 @@ class Encoding:
             (ends[:-1], high, -1),
         )
         for p, q, sign in corners:
-            entries = [(w, 1.0), (x, -q), *zip(copies, -p), *zip(choices, p * q)]
+            of_x = zip(self._copies_of(x), -q) if np.ptp(q) else [(x, -q[0])]
+            entries = [(w, 1.0), *of_x, *zip(copies, -p), *zip(choices, p * q)]
             self._row([(column, sign * value) for column, value in entries], 0.0, math.inf)
+
+    def _ranges_on_pieces(self, x: int, y: int, w: int) -> tuple[Floats, Floats]:
+        """Each a*x + b*y <= c bounds y by its value at the end of the piece where a*x is least."""
+        ends = self._pieces[x][0]
+        low, high = (np.full(len(ends) - 1, side[y]) for side in (self._lower, self._upper))
+        first, halfplanes = self._polygons.get(w, (x, ()))
+        for a, b, c in halfplanes:
+            a, b = (a, b) if first == x else (b, a)
+            if b:
+                limit = np.clip((c - np.minimum(a * ends[:-1], a * ends[1:])) / b, low, high)
+                low, high = (low, limit) if b > 0 else (limit, high)
+        return low, high
+
+    def _copies_of(self, x: int) -> list[int]:
+        """A column for each piece of x, which equals x if that piece is chosen and else zero."""
+        if x not in self._own_copies:
+            ends, choices = self._pieces[x]
+            self._own_copies[x] = [self._copy(*p) for p in zip(choices, ends[:-1], ends[1:])]
+            self._row([(x, -1.0), *((copy, 1.0) for copy in self._own_copies[x])], 0.0, 0.0)
+        return self._own_copies[x]
 
     def _enclose(self, curve: Curves) -> None:
         x, w = int(curve.x[0]), int(curve.w[0])
@@ -142,8 +174,7 @@ class Encoding:
         least, most = function.offsets(slopes, p, left, right)
         if not (np.abs([slopes, least, most]) <= _LARGEST_FACTOR).all():
             return
-        copies = [self._copy(*piece) for piece in zip(choices, left, right)]
-        self._row([(x, -1.0), *((copy, 1.0) for copy in copies)], 0.0, 0.0)
+        copies = self._copies_of(x)
         self._row([(w, 1.0), *zip(copies, -slopes), *zip(choices, -least)], 0.0, math.inf)
         self._row([(w, 1.0), *zip(copies, -slopes), *zip(choices, -most)], -math.inf, 0.0)
 

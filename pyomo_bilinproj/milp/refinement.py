@@ -8,6 +8,7 @@ import numpy as np
 
 from ..lifted.estimators import separating_lines
 from ..lifted.intervals import Box
+from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.rows import NO_ROWS, Rows
 from ..lifted.safe_bound import Program
@@ -34,9 +35,11 @@ class Refinement:
         self._breakpoints: dict[int, list[float]] = {}
         self._tangents = NO_ROWS
 
-    def encode(self, problem: Problem, program: Program) -> Encoding:
+    def encode(
+        self, problem: Problem, program: Program, polygons: Polygons | None = None
+    ) -> Encoding:
         program = replace(program, rows=Rows.stack([program.rows, self._tangents]))
-        return Encoding(problem, program, self._breakpoints)
+        return Encoding(problem, program, self._breakpoints, polygons)
 
     def cut_off(self, problem: Problem, encoding: Encoding, x: Floats) -> bool:
         """Add tangents and breakpoints against the solution x. Returns whether there were any."""

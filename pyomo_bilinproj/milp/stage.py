@@ -11,6 +11,7 @@ from ..gaps import is_clearly_less
 from ..lifted.budget import Budget
 from ..lifted.deadline import Deadline
 from ..lifted.milp import MilpLimits, solve_milp
+from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.safe_bound import Program
 from ..numerics import Floats
@@ -55,13 +56,14 @@ class MilpStage:
         cutoff: float,
         incumbent: Floats | None,
         deadline: Deadline,
+        polygons: Polygons | None = None,
     ) -> list[Floats]:
         """Solve one MILP, and return its solutions, the best first.
 
-        `program` relaxes the points of `problem` that meet `cutoff`. No round's cutoff is worse
-        than that of the round before.
+        `program` and `polygons` hold the points of `problem` that meet `cutoff`. No round's cutoff
+        is worse than that of the round before.
         """
-        encoding = self._refinement.encode(problem, program)
+        encoding = self._refinement.encode(problem, program, polygons)
         columns = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
         self.is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
         value = math.inf if incumbent is None else problem.value(incumbent)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.var import VarData
 
 
 def present_value(component: Any) -> float:
@@ -31,10 +32,13 @@ def leaves_of(root: Any) -> list[Any]:
     leaves, seen, stack = [], set(), [root]
     while stack:
         node = stack.pop()
-        if id(node) in seen or not hasattr(node, "is_expression_type"):
+        kind = node.__class__
+        if kind is float or id(node) in seen or not hasattr(node, "is_expression_type"):
             continue
         seen.add(id(node))
-        if node.is_expression_type():
+        if kind is VarData:
+            leaves.append(node)
+        elif node.is_expression_type():
             stack.extend(reversed(node.args))
         elif isinstance(node, IndexedComponent) and node.is_indexed():
             stack.extend(node.values())

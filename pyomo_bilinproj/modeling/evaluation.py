@@ -20,6 +20,15 @@ _BINARY = {
     expr.PowExpression: operator.pow,
 }
 
+_PLAIN: dict[type, Any] = {
+    expr.ProductExpression: math.prod,
+    expr.MonomialTermExpression: math.prod,
+    expr.SumExpression: sum,
+    expr.LinearExpression: sum,
+    expr.NegationExpression: lambda values: -values[0],
+}
+_PLAIN_DEPTH = 5
+
 
 class _Zero(float):
     """A zero that comes from data. Writers drop what it multiplies, which may be undefined."""
@@ -57,6 +66,8 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
         if id(node) in self._point:
             return False, self._point[id(node)]
         if node.is_expression_type():
+            if id(node) not in self._results and (plain := self._plain(node)) is not None:
+                self._results[id(node)] = node, plain
             known = self._results.get(id(node))
             return known is None, known and known[1]
         if node.is_indexed():
@@ -76,6 +87,23 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
             result = _ZERO
         self._results[id(node)] = node, result
         return result
+
+    def _plain(self, node: Any, depth: int = _PLAIN_DEPTH) -> float | None:
+        """The value of a shallow polynomial in the point's variables, without a walk; or None."""
+        kind = node.__class__
+        if kind is float or kind is int:
+            # A zero comes from data, which the walk takes care of.
+            return node or None
+        if id(node) in self._point:
+            return self._point[id(node)]
+        if kind not in _PLAIN or not depth:
+            return None
+        values = []
+        for part in node.args:
+            if (number := self._plain(part, depth - 1)) is None:
+                return None
+            values.append(number)
+        return _PLAIN[kind](values)
 
     def _apply(self, node: Any, values: list[Any]) -> Any:
         operation = _BINARY.get(node.__class__)

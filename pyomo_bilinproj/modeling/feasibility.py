@@ -58,6 +58,7 @@ class Checker:
         self._largest_scale = _LARGEST_SCALE if for_new_points else math.inf
         self._objectives = list(in_force(model, Objective))
         self.has_objective = bool(self._objectives)
+        self._known_rows: dict[int, list[tuple[Any, list[tuple[Any, Any, Any]]]]] = {}
 
     @cached_property
     def uncheckable(self) -> str | None:
@@ -78,16 +79,28 @@ class Checker:
     @cached_property
     def variables(self) -> list[Any]:
         """Those that are not fixed, in the objective or in any constraint that may be in force."""
+        return list({id(v): v for part in self._variables_by_part for v in part}.values())
+
+    @property
+    def nonzeros(self) -> int:
+        """The entries of the Jacobian of all that `variables` looks at, but the objective."""
+        return sum(map(len, self._variables_by_part[len(self._objectives) :]))
+
+    @cached_property
+    def _variables_by_part(self) -> list[list[Any]]:
         parts = [objective.expr for objective in self._objectives]
         parts += [disjunct.binary_indicator_var for disjunct in self._blocks[1:]]
         for block in self._blocks:
-            parts += [
-                p for c in in_force(block, Constraint) for sides in sides_of(c) for p in sides
-            ]
+            parts += [sides[1] for _, all_sides in self._rows(block) for sides in all_sides]
             parts += [v for sos in in_force(block, SOSConstraint) for v in sos.get_variables()]
             parts += [p for c in in_force(block, Complementarity) for p in condition_of(c)]
-        found = {id(v): v for part in parts for v in variables_in(part) if not v.fixed}
-        return list(found.values())
+        return [[v for v in variables_in(part) if not v.fixed] for part in parts]
+
+    def _rows(self, block: Any) -> list[tuple[Any, list[tuple[Any, Any, Any]]]]:
+        """Each constraint in force in the block, with its sides."""
+        if id(block) not in self._known_rows:
+            self._known_rows[id(block)] = [(c, sides_of(c)) for c in in_force(block, Constraint)]
+        return self._known_rows[id(block)]
 
     def check(
         self, point: Point, tolerance: float, small_scales: Mapping[int, float] | None = None
@@ -114,11 +127,11 @@ class Checker:
 
     def _violations(self, block: Any, at: Evaluator) -> Iterator[tuple[Any, float, float]]:
         """(component, violation, the scale of its tolerance)."""
-        for constraint in in_force(block, Constraint):
+        for constraint, sides in self._rows(block):
             if is_complementarity(constraint):
                 yield constraint, _off_condition(constraint.parent_block(), at), 1.0
                 continue
-            for lower, body, upper in sides_of(constraint):
+            for lower, body, upper in sides:
                 absolute, scale = _outside(
                     *(p if p is None else at(p) for p in (lower, body, upper))
                 )

@@ -12,7 +12,7 @@ import numpy as np
 from ..lifted.intervals import Box
 from ..lifted.scaling import column_units
 from ..numerics import Floats, magnitude
-from ..primal.search import SEARCH, Point
+from ..primal.incumbents import SEARCH, Point
 from .evaluation import Evaluator
 from .expressions import expressions_of
 from .feasibility import Checker
@@ -47,8 +47,15 @@ class ModelJudge:
 
     def lifted(self, values: dict[int, float]) -> Floats:
         """Each column's value, given the variables' values by id; NaN where it has none."""
-        at = Evaluator(values)
-        return np.array([at(self._expressions[k]) for k in range(self._reading.problem.width)])
+        at, numbers = Evaluator(values), list[float]()
+        for k, column in enumerate(self._reading.columns):
+            if column.kind == "product":
+                numbers.append(numbers[column.operands[0]] * numbers[column.operands[1]])
+            else:
+                numbers.append(
+                    at(column.source if column.kind == "variable" else self._expressions[k])
+                )
+        return np.array(numbers)
 
     def values(self, columns: Floats) -> dict[int, float]:
         """The variables' values by id. One without a column keeps its own, as far as it can."""

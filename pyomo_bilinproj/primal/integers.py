@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import tuning
 from ..lifted.budget import Budget
+from ..lifted.estimators import estimators
 from ..lifted.intervals import Box, propagate
 from ..lifted.milp import MilpLimits, MilpResult, solve_milp
 from ..lifted.problem import Infeasible, Problem
@@ -16,9 +17,9 @@ from ..lifted.rows import NO_ROWS, Rows
 from ..lifted.safe_bound import Program
 from ..milp.refinement import Refinement
 from ..numerics import Bools, Floats, Ints
+from .horizon import along_the_horizon, relax_and_fix
 from .local import LocalSolvers
 from .neighbourhoods import Windows, fixed_at
-from .restrictions import estimators
 from .starts import Starts, with_stand_in_bounds
 from .terms import Terms
 
@@ -38,7 +39,7 @@ class IntegerStarts:
     """
 
     # The ways from this one on work in a window.
-    FIRST_WINDOW = 3
+    FIRST_WINDOW = 4
 
     def __init__(
         self,
@@ -58,9 +59,14 @@ class IntegerStarts:
             self._dive,
             self._follow_relaxed_optimum,
             self._solve_relaxation,
+            self._follow_the_horizon,
             self._relax_a_window,
             self._restrict_a_window,
         )
+        is_long = problem.integer.sum() >= tuning.INTEGERS_OF_A_HORIZON and len(problem.rows.value)
+        self.handicaps = [
+            0.0 if is_long or way != self._follow_the_horizon else np.inf for way in self.ways
+        ]
 
     def _dive(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
         guide = None
@@ -74,6 +80,17 @@ class IntegerStarts:
         patience = tuning.PATIENCE_OF_A_FIRST_MILP if best is None else 1
         result = self._solve_within(box.copy(), best, self._starts.costs(noise), NO_ROWS, patience)
         yield from self._with_a_second_choice(result.points, box)
+
+    def _follow_the_horizon(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
+        costs = self._starts.costs(0.01 * noise * (self._anchor is not None))
+
+        def solve(near: Box, whole: Ints) -> Floats | None:
+            return next(
+                iter(self._solve_within(near, None, costs, NO_ROWS, whole=whole).points), None
+            )
+
+        found = relax_and_fix(along_the_horizon(self._problem), box, solve)
+        yield from self._with_a_second_choice([] if found is None else [found], box)
 
     def _with_a_second_choice(self, solutions: list[Floats], box: Box) -> Iterator[Floats]:
         """A relaxation's integers often admit no point, but others do near where they led."""
@@ -186,8 +203,12 @@ class IntegerStarts:
         extra: Rows,
         patience: int = 1,
         refinement: Refinement | None = None,
+        whole: Ints | None = None,
     ) -> MilpResult:
-        """The MILP relaxation, without cuts, of the box's points that clearly beat `best`."""
+        """The MILP relaxation, without cuts, of the box's points that clearly beat `best`.
+
+        If `whole` is given, the other integers count as continuous.
+        """
         problem = self._problem
         if problem.objective and best is not None:
             value = problem.value(best)
@@ -202,7 +223,8 @@ class IntegerStarts:
         box = with_stand_in_bounds(box, np.zeros(problem.width))
         encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
         limits = MilpLimits(*tuning.MILP_OF_A_SEARCH, patience=patience)
-        result = solve_milp(encoding.program, costs, encoding.integer, self._budget, limits)
+        integer = encoding.integer if whole is None else whole
+        result = solve_milp(encoding.program, costs, integer, self._budget, limits)
         points = [point[: problem.width] for point in result.points]
         if refinement and points:
             refinement.cut_off(problem, encoding, points[0])

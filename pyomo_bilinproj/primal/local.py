@@ -78,12 +78,12 @@ class LocalSolvers:
         return False
 
     def solve(
-        self, method: int, start: Floats, box: Box, is_near: bool, to_beat: float
+        self, method: int, start: Floats, box: Box, is_near: bool, to_beat: float, bound: float
     ) -> Iterator[Floats]:
         """Yield candidates for the judge. `is_near` says that the start is nearly feasible."""
         if method == RESTRICTIONS:
             radius = _CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
-            if (found := self.restrictions.descend(start, box, radius, to_beat)) is not None:
+            if (found := self.restrictions.descend(start, box, radius, to_beat, bound)) is not None:
                 yield found
             elif to_beat == np.inf:
                 self.portfolio.pass_on(RESTRICTIONS)

@@ -6,13 +6,20 @@ import numpy as np
 
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
-from ..numerics import Bools, Floats, sum_by
+from ..numerics import Bools, Floats, Ints, sum_by
 from .terms import Terms
 
 # A window is where a random walk from a few columns is likely to be after this many steps.
 _WALK_STEPS, _MOST_SEEDS = 6, 3
 # The share of the columns in a window: at first, at least and at most; and its rate of change.
 _FIRST_SHARE, _LEAST_SHARE, _LARGEST_SHARE, _GROWTH = 0.3, 0.05, 0.9, 1.15
+
+
+def incidence(problem: Problem) -> tuple[Ints, Ints]:
+    """The row and the column of each entry, where each term counts as a further row."""
+    rows, terms = problem.rows, Terms(problem)
+    of_terms = len(rows) + np.append(np.arange(len(terms)), terms.term)
+    return np.append(rows.row, of_terms), np.concatenate([rows.column, terms.w, terms.column])
 
 
 class Windows:
@@ -23,11 +30,8 @@ class Windows:
     """
 
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
-        rows, terms = problem.rows, Terms(problem)
         self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
-        of_terms = len(rows) + np.append(np.arange(len(terms)), terms.term)
-        self._row = np.append(rows.row, of_terms)
-        self._column = np.concatenate([rows.column, terms.w, terms.column])
+        self._row, self._column = incidence(problem)
         self._length = np.bincount(self._row)
         self._degree = np.bincount(self._column, minlength=problem.width).clip(1)
 

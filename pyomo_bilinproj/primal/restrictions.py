@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..lifted.budget import Budget
-from ..lifted.estimators import first_lines, mccormick
+from ..lifted.estimators import estimators
 from ..lifted.intervals import Box
 from ..lifted.lp import LpStatus, Solver
 from ..lifted.problem import Problem
@@ -20,27 +20,18 @@ from .terms import Terms
 # Inequalities with more entries join the LP only once a solution has violated them.
 _SHORT_ROW = 10
 _VIOLATED = 1e-9
-# A column's radius shrinks when it turns back, and at every step by the decay.
-_SHRINK, _DECAY, _LEAST_RADIUS = 0.6, 0.85, 1e-3
-_MOST_STEPS, _LAST_RADII = 40, (0.1, 0.003)
-# A descent ends after two steps in a row that move the objective by less than this share.
-_STANDSTILL = 1e-3
-# Its end is worth a return to feasibility if it beats the incumbent by this share.
+# A column's radius shrinks when it turns back, and at every step by the pace's decay.
+_SHRINK, _LEAST_RADIUS = 0.6, 1e-3
+_MOST_STEPS, _LAST_RADII = 60, (0.1, 0.003)
+# A pace is a decay, and the share of the objective within which two steps in a row end a descent.
+# The fine one is for a gap below `_SMALL_GAP`, which the coarse one is too blunt to narrow.
+_COARSE, _FINE, _SMALL_GAP = (0.85, 1e-3), (0.92, 2e-5), 0.02
+# A descent's end is worth a return to feasibility if it beats the incumbent by this share.
 _WORTH_A_POINT = 1e-4
 # It is given up if it is short of the incumbent by this many times what its last steps gained.
 _HOPELESS, _LAST_STEPS = 3.0, 4
 # The restriction is solved after every so many steps.
 _STEPS_BETWEEN_POINTS = 4
-
-
-def estimators(problem: Problem, box: Box, terms: Bools | None = None) -> Rows:
-    """McCormick's inequalities for these products or all, and the first lines of all functions."""
-    terms = np.ones(len(problem.products), dtype=bool) if terms is None else terms
-    parts = [mccormick(problem.products, box, terms, terms)]
-    for curves in problem.curves:
-        every = np.ones(len(curves.w), dtype=bool)
-        parts.append(first_lines(curves, box, every, every))
-    return Rows.stack(parts)
 
 
 class Restrictions:
@@ -86,8 +77,11 @@ class Restrictions:
         fixed = self.cover(box, narrow) | cover(self._problem, box, ~self._stated, narrow=False)
         return self._step(found, box, fixed, 0.0, self._all)
 
-    def descend(self, start: Floats, box: Box, radius: float, to_beat: float) -> Floats | None:
+    def descend(
+        self, start: Floats, box: Box, radius: float, to_beat: float, bound: float
+    ) -> Floats | None:
         """The best feasible point on the way down. `radius` is a share of each range."""
+        decay, standstill = _FINE if to_beat - bound < _SMALL_GAP * abs(to_beat) else _COARSE
         point, moving = np.clip(start, box.lower, box.upper), self.cover(box)
         width = np.minimum(box.upper - box.lower, np.maximum(1e3, 2 * np.abs(point)))[moving]
         radii, last_step = np.full(len(width), radius), np.zeros(len(width))
@@ -97,10 +91,10 @@ class Restrictions:
             if moved is None:
                 break
             step, point = (moved - point)[moving], moved
-            radii *= np.where(step * last_step < 0, _SHRINK, 1.0) * _DECAY
+            radii *= np.where(step * last_step < 0, _SHRINK, 1.0) * decay
             last_step = np.where(step != 0, step, last_step)
             values.append(value := self._problem.value(point))
-            is_still = number > 2 and np.ptp(values[-3:]) <= _STANDSTILL * abs(value)
+            is_still = number > 2 and np.ptp(values[-3:]) <= standstill * abs(value)
             is_hopeless = number > _LAST_STEPS and (
                 value - to_beat > _HOPELESS * np.ptp(values[-_LAST_STEPS:])
             )

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..lifted.intervals import Box
 from ..numerics import Floats
-from .search import Judge, Point
+from .incumbents import Judge, Point
 
 
 class ScaledJudge:

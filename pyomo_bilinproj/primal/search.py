@@ -1,24 +1,21 @@
-"""Look for feasible points, and keep the best that the user's own constraints accept."""
+"""Look for feasible points: which start and which local solver come next."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterable
 
 import numpy as np
 
 from .. import tuning
-from ..gaps import is_clearly_less
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE, Box, propagate
 from ..lifted.problem import Infeasible, Problem
 from ..numerics import Floats, sum_by
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task
+from .incumbents import SEARCH, Incumbents, Judge, Point
 from .integers import IntegerStarts
 from .local import LocalSolvers
 from .neighbourhoods import Windows, fixed_at
@@ -27,42 +24,13 @@ from .rays import directions
 from .starts import Starts
 from .terms import Terms
 
-SEARCH, START = "search", "start"
 _SEED = 0
 _POINTS_FOR_A_RAY = 2
 # A point must be better by this share to replace the incumbent, and by the second to be progress.
 _BETTER, _PROGRESS = 1e-7, 1e-4
-# In scaled units: a column without a bound is far out from the first on, and the second is plain.
-_FAR, _PLAIN_VIOLATION = 1e9, 1e-3
 
 
-@dataclass(frozen=True)
-class Point:
-    """A point that the user's own constraints accept."""
-
-    # Its value in each lifted column, and the user's objective there, for minimising.
-    columns: Floats
-    value: float
-    # The values of the user's variables, in the judge's order.
-    values: tuple[float, ...]
-    # Who found it: `SEARCH`, `START`, or a partner's name.
-    source: str
-
-
-class Judge(Protocol):
-    """The user's model, as far as the search needs it. Arrays run over the lifted columns."""
-
-    # The user's values, where they gave any; NaN elsewhere.
-    start: Floats
-    # Takes a start and a box to a local optimum, in place of our successive LPs.
-    local_solver: Callable[[Floats, Box], Floats | None] | None
-
-    def accept(self, columns: Floats) -> Point | None: ...
-
-    def is_ray(self, point: Point, direction: Floats) -> bool: ...
-
-
-class Search:
+class Search(Incumbents):
     """A local solver from many starts. The same problem gets the same starts.
 
     The first tries need no relaxation. Later starts are optima of the relaxation under a noisy
@@ -71,11 +39,7 @@ class Search:
     """
 
     def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
-        self._problem, self._judge, self._task = problem, judge, task
-        # Every point that was the incumbent or was handed in, and the best that is not refuted.
-        self.points: list[Point] = []
-        self.best: Point | None = None
-        self._bound = -math.inf
+        super().__init__(problem, judge, task)
         self._points_without_ray = 0
         self._has_ray = False
         self.budget = Budget(task.deadline)
@@ -86,47 +50,23 @@ class Search:
         self._integers = IntegerStarts(
             problem, self.budget, self._random, self._starts, self._local
         )
-        self._ways = Portfolio(self.budget.work, [0.0] * len(self._integers.ways))
+        self._ways = Portfolio(self.budget.work, self._integers.handicaps)
         self._visits = Counter[bytes]()
         self._has_opened = self._has_tried_users_values = False
         self._box = Box(problem.lower, problem.upper)
         self._optimum: Floats | None = None
-        self._tries, self._seconds_to_judge = 0, 0.0
+        self._tries = 0
         # The ticks at which the last progress was made.
         self.last_progress = 0.0
 
     @property
-    def value(self) -> float:
-        return math.inf if self.best is None else self.best.value
+    def is_large(self) -> bool:
+        return self._local.is_large
 
     @property
     def share_of_the_time(self) -> float:
         """The most that one run may take of the time left, if other work is to follow."""
         return tuning.SHARE_FOR_A_SEARCH if self.best else tuning.SHARE_FOR_A_FIRST_POINT
-
-    def adopt(self, point: Point) -> bool:
-        """Take a point that the judge accepted. Returns whether it is the new incumbent."""
-        self.points.append(point)
-        if not point.value < self.value or not self._may_lead(point):
-            return False
-        self.best = point
-        self._task.observer.incumbent(point.value)
-        return True
-
-    def refuse_below(self, bound: float) -> None:
-        """Let no point be the incumbent that this certified bound refutes, now or later."""
-        self._bound, before = bound, self.best
-        unrefuted = filter(self._may_lead, self.points)
-        self.best = min(unrefuted, key=lambda point: point.value, default=None)
-        if self.best is not before:
-            self._task.observer.incumbent(self.value)
-
-    def _may_lead(self, point: Point) -> bool:
-        """A partner's point far out would hide the nearer ones, from which a ray is proved."""
-        is_partners = point.source not in (SEARCH, START)
-        if is_partners and self._bound == -math.inf and _is_far_out(self._problem, point.columns):
-            return False
-        return not is_clearly_less(point.value, self._bound)
 
     def finds_ray(self) -> bool:
         """Whether the objective is proved to fall without limit along a ray from some point."""
@@ -146,8 +86,8 @@ class Search:
         box = self._with_integers_of(start, Box(self._problem.lower, self._problem.upper))
         return next(map(self._judge.accept, self._local.repair(start, box)), None)
 
-    def open(self, seconds: float) -> None:
-        """Look for a first point before any relaxation is solved, and on a large problem go on.
+    def open(self) -> None:
+        """Look for a first point before any relaxation is solved.
 
         The guess is the user's values, and zero or the nearest bound for the others. It is tried
         as it is and then, on a large problem, with only its integers and a cover fixed.
@@ -177,8 +117,13 @@ class Search:
                     guess, self._with_integers_of(guess, box), narrow
                 )
                 self._offer_all([] if found is None else [found])
+
+    def before_the_root(self, seconds: float) -> None:
+        """On a large problem, go on from the first point without waiting for the first LP."""
+        if not (self._has_opened and self._local.is_large) or self._judge.local_solver is not None:
+            return
         self.from_users_values()
-        if not problem.integer.any():
+        if not self._problem.integer.any():
             self.run(self.at_size(tuning.SEARCH_BEFORE_THE_ROOT), seconds, -math.inf)
 
     def use(self, relaxation: Relaxation) -> None:
@@ -320,7 +265,9 @@ class Search:
             self.budget.work.ticks += tuning.TICKS_OF_A_LOCAL_SOLVE * (self._problem.width + 100)
             return found is not None and self.offer(found)
         method = local.portfolio.choose()
-        is_progress = self._offer_all(local.solve(method, start, box, is_near, self.value))
+        is_progress = self._offer_all(
+            local.solve(method, start, box, is_near, self.value, self._bound)
+        )
         local.portfolio.settle(method, is_progress, 1 if self.best else tuning.WEIGHT_OF_A_FAILURE)
         return is_progress
 
@@ -338,18 +285,12 @@ class Search:
         columns = columns[: self._problem.width]
         if not _is_better(self._problem.value(columns), self.value, _BETTER):
             return False
-        # On a large model the check is slow, and must not carry the run past its limit.
-        if (
-            self.best
-            and self._task.deadline.seconds_left < self._seconds_to_judge - tuning.GRACE_FOR_A_CHECK
-        ):
+        if not self.has_time_to_judge:
             return False
-        started = time.monotonic()
-        point = self._judge.accept(columns)
-        self._seconds_to_judge = time.monotonic() - started
+        point = self.judged(columns)
         if point is None:
             self._local.successive_lps.keep_clearer()
-        if point is None or not point.value < self.value or _hides_far_out(self._problem, point):
+        if point is None or not point.value < self.value or self.hides_a_violation(point):
             return False
         is_progress = _is_better(point.value, self.value, _PROGRESS)
         is_progress &= self.adopt(point)
@@ -363,19 +304,6 @@ class Search:
         return self.budget.out_of_time or bound >= self._task.target(
             self.best.value if self.best else None
         )
-
-
-def _is_far_out(problem: Problem, x: Floats) -> bool:
-    return bool((problem.is_open_towards(x) & (np.abs(x) > _FAR)).any())
-
-
-def _hides_far_out(problem: Problem, point: Point) -> bool:
-    """Whether a plain violation passed the check only as the terms are all but infinite."""
-    x, rows = point.columns, problem.rows
-    if not _is_far_out(problem, x):
-        return False
-    activity = rows.activity(x)
-    return bool((np.maximum(rows.lower - activity, activity - rows.upper) > _PLAIN_VIOLATION).any())
 
 
 def _is_better(value: float, than: float, share: float) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from ..primal.search import Point
+from ..primal.incumbents import Point
 from ..status import Status
 
 # The names under which the engine's certified bound, and HiGHS's of the MILP stage, are credited.

@@ -10,8 +10,8 @@ from pyomo.core import Constraint, Objective, SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
-from ..modeling.data import variables_in
-from ..modeling.scope import in_force, sides_of
+from ..modeling.feasibility import Checker
+from ..modeling.scope import in_force
 from ..report import Report
 from ..status import Status
 from .verdict import Verdict
@@ -68,10 +68,10 @@ def results_of(
     verdict: Verdict,
     model: Any,
     weight: float,
-    variables: list[Any],
+    checker: Checker,
     originals: dict[int, Any],
 ) -> Results:
-    """`variables` go with the incumbent's values. `originals` leads from a clone to the user's."""
+    """The incumbent runs along the checker's variables. `originals` leads back from a clone."""
     results, has_point = Results(), verdict.incumbent is not None
     results._report = report
     unsettled = (Condition.feasible, SolverStatus.ok)
@@ -83,7 +83,7 @@ def results_of(
     solver.message = "; ".join(report.notes) or solver.termination_condition.name
     solver.termination_message = solver.message
     objective = next(in_force(model, Objective), None)
-    _fill_in_the_size(results.problem, model, variables, objective)
+    _fill_in_the_size(results.problem, model, checker, objective)
     value, bound = float(verdict.value / weight), float(verdict.bound / weight)
     if objective is not None:
         results.problem.sense = objective.sense
@@ -95,7 +95,9 @@ def results_of(
         is_optimal = verdict.status == Status.OPTIMAL
         solution.status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
         solution.gap = abs(value - bound)
-        entries = [(solution.variable, *pair) for pair in zip(variables, verdict.incumbent.values)]
+        entries = [
+            (solution.variable, *pair) for pair in zip(checker.variables, verdict.incumbent.values)
+        ]
         entries += [] if objective is None else [(solution.objective, objective, value)]
         for k, (section, component, number) in enumerate(entries):
             results._smap.addSymbol(originals.get(id(component), component), f"x{k}")
@@ -104,17 +106,13 @@ def results_of(
     return results
 
 
-def _fill_in_the_size(problem: Any, model: Any, variables: list[Any], objective: Any) -> None:
+def _fill_in_the_size(problem: Any, model: Any, checker: Checker, objective: Any) -> None:
     """As in Pyomo's own results, the integer variables include the binary ones."""
-    constraints = list(in_force(model, Constraint))
+    constraints, variables = list(in_force(model, Constraint)), checker.variables
     problem.name = model.name
     problem.number_of_objectives = int(objective is not None)
     problem.number_of_constraints, problem.number_of_variables = len(constraints), len(variables)
     problem.number_of_binary_variables = sum(variable.is_binary() for variable in variables)
     problem.number_of_integer_variables = sum(variable.is_integer() for variable in variables)
     problem.number_of_continuous_variables = len(variables) - problem.number_of_integer_variables
-    problem.number_of_nonzeros = sum(
-        not variable.fixed
-        for constraint in constraints
-        for variable in variables_in(sides_of(constraint)[0][1])
-    )
+    problem.number_of_nonzeros = checker.nonzeros

@@ -7,7 +7,7 @@ import math
 from .. import tuning
 from ..gaps import is_clearly_less
 from ..partners.partner import Partner
-from ..primal.search import START
+from ..primal.incumbents import START
 from ..status import Status
 from .turns import Turns
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.config import ConfigDict
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Objective
 from pyomo.opt import OptSolver, SolverFactory
 
@@ -148,19 +149,20 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
     except KeyboardInterrupt:
         ledger.stop = Status.INTERRUPTED
     if reading is None:
-        variables = Checker(model, alone=True).variables
+        checker = Checker(model, alone=True)
     else:
         # 'search' and 'incumbent' ask for what the solver does anyway.
         is_number = isinstance(config.cutoff, float)
         cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
         reading = reading.with_scaled_objective()
         progress.weight = weight = reading.weight
-        turns = Turns(model, reading, cutoff, config, progress)
-        ledger, variables = turns.ledger, turns.variables
-        with closing(turns.engine), _keeping_values(variables):
+        with PauseGC():
+            turns = Turns(model, reading, cutoff, config, progress)
+        ledger, checker = turns.ledger, turns.checker
+        with closing(turns.engine), _keeping_values(checker.variables):
             schedule.solve(turns, partner, config.time_limit, config.patience)
         if turns.has_engine_run:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), PauseGC():
                 report = build_report(reading, turns.engine.findings(), names_of(reading.columns))
         report = replace(report, cutoff=cutoff)
         if ledger.stop == Status.NEEDS_BOUNDS:
@@ -175,7 +177,8 @@ def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Pr
         seconds=progress.seconds,
         history=progress.history(report.bound),
     )
-    return results_of(report, verdict, model, weight, variables, originals)
+    with PauseGC():
+        return results_of(report, verdict, model, weight, checker, originals)
 
 
 def _explanation(report: Report, name: str) -> Iterator[str]:

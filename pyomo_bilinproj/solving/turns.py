@@ -29,7 +29,7 @@ from ..modeling.reader import Reading
 from ..partners.messages import Reply, Request
 from ..partners.partner import Partner
 from ..partners.watchdog import PartnerFailure
-from ..primal.search import Point
+from ..primal.incumbents import FAR, Point
 from ..report.progress import Progress
 from ..status import Status
 from ..writing.selection import Policy, select
@@ -42,9 +42,7 @@ T = TypeVar("T")
 
 # A partner's cutoff is this much worse than the incumbent, as a share of max(1, |value|).
 _CUTOFF_MARGIN = 1e-5
-# A variable without a bound is as good as infinite from this many of its units on.
-_FAR = 1e9
-# So is a quotient from here on, where its divisor is within a solver's tolerance of zero.
+# A quotient this large has a divisor within a solver's tolerance of zero.
 _FAR_AT_A_POLE = 1e8
 
 
@@ -62,11 +60,12 @@ class Turns:
         """`cutoff` is the user's, in the model's own sense."""
         self._model, self._reading, self._cutoff = model, reading, cutoff
         self._config, self._progress = config, progress
-        self.deadline = Deadline(progress.started + config.time_limit)
-        self._checker = Checker(model, for_new_points=True, alone=True)
-        self.variables = self._checker.variables
+        reserve = tuning.SHARE_OF_READING_TO_FINISH * progress.seconds
+        self.deadline = Deadline(progress.started + config.time_limit - reserve)
+        self.checker = Checker(model, for_new_points=True, alone=True)
+        self.variables = self.checker.variables
         problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
-        self._judge = judge = ModelJudge(reading, self._checker, limit)
+        self._judge = judge = ModelJudge(reading, self.checker, limit)
         if config.local_solver is not None:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
         self.engine = Engine(
@@ -76,15 +75,15 @@ class Turns:
         )
         assert self.engine.search
         self._search = self.engine.search
-        has_objective = self._checker.has_objective
+        has_objective = self.checker.has_objective
         self.ledger = Ledger(config.rel_gap, has_objective, cutoff is not None, self._search.points)
         self.has_engine_run = False
         # The cutoff under which the partner's model or its tree was last cut down.
         self._partners_cutoff = math.inf
         self._is_copy_new = False
         self._highs_bound = -math.inf
-        if self._checker.uncheckable:
-            self.ledger.notes.append(f"no point can be accepted, as {self._checker.uncheckable}")
+        if self.checker.uncheckable:
+            self.ledger.notes.append(f"no point can be accepted, as {self.checker.uncheckable}")
 
     @property
     def verdict(self) -> Verdict:
@@ -109,7 +108,7 @@ class Turns:
 
     def check_start(self) -> None:
         """Enter the variables' present values as a point, if they are one."""
-        if start := users_start(self._reading, self._checker, self._judge):
+        if start := users_start(self._reading, self.checker, self._judge):
             self.engine.adopt(start)
         self._enter_engines_bound()
 
@@ -269,7 +268,7 @@ class Turns:
         problem = self._reading.problem
         is_open = problem.is_open_towards(point.columns)
         far = np.full(problem.width, math.inf)
-        far[list(self._judge.variables)] = _FAR
+        far[list(self._judge.variables)] = FAR
         for k, column in enumerate(self._reading.columns):
             if column.kind == "quotient" or (
                 column.kind.endswith("power") and column.parameter < 0

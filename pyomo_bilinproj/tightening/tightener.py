@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import tuning
 from ..cuts.family import Family
+from ..cuts.lazy import LazyMcCormick
 from ..cuts.table import FAMILIES, Cuts
 from ..lifted.budget import Budget
 from ..lifted.intervals import Box
@@ -21,12 +22,14 @@ from .diagonals import CornerCount, project
 from .dispatch import Dispatcher
 from .obbt import tighten_bounds, tighten_columns
 from .relaxation import Relaxation
-from .separation import separate, separate_through_plateau, separate_towards
+from .separation import separate, separate_through_plateau, separate_towards, separate_until
 from .sweep import Advance, Sweep
 from .term_queue import TermQueue
 
 # OBBT on unbounded columns is repeated while it bounds new ones, which gives new estimators.
 _BOUNDING_SWEEPS = 5
+# Lazy rows are complete after a handful of passes, unless the LP has many optima.
+_LAZY_PASSES = 12
 # A pass counts as progress with this share of the gain that a round must have.
 _PASS_SHARE = 0.1
 
@@ -65,6 +68,12 @@ class Tightener:
             family(problem, self.structure) for family in FAMILIES if self._uses(family)
         ]
         self._basic = [family for family in self.families if family.is_basic]
+        self._lazy: list[Family] = []
+        # With integers, HiGHS's MILP solver takes this LP over and needs all its rows.
+        is_large = len(problem.products) - problem.new_columns >= tuning.PRODUCTS_FOR_LAZY_ROWS
+        if is_large and not (settings.all_terms or problem.integer.any()):
+            self.structure.make_lazy(problem.products.w[~problem.products.is_quotient])
+            self._lazy = [f for f in self.families if isinstance(f, LazyMcCormick)]
         for family in self.families:
             self.structure.push_both_ways(family.columns)
             self.structure.make_lazy(family.lazy_columns)
@@ -91,7 +100,7 @@ class Tightener:
             self.examined, self.corners = after.examined, after.corners
         relaxation.rebuild()
         self._add_permanent_rows(self._basic)
-        relaxation.solve()
+        self._solve()
         budget, settings = relaxation.budget, self._settings
         wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
         self.grant = max(settings.least_ticks, wanted)
@@ -110,7 +119,7 @@ class Tightener:
         before = relaxation.value
         later = [family for family in self.families if not family.is_basic]
         if self.bound_obbt is None and self._add_permanent_rows(later):
-            relaxation.solve()
+            self._solve()
         if self.bound_obbt is None:
             self._project_for_families()
         if self._settings.all_terms or not math.isfinite(before):
@@ -144,7 +153,7 @@ class Tightener:
         relaxation.rebuild()
         trial._add_permanent_rows(trial.families)
         relaxation.add(self.relaxation.passing_cuts)
-        relaxation.solve()
+        trial._solve()
         trial._project_for_families()
         return trial
 
@@ -289,12 +298,18 @@ class Tightener:
         relaxation.confine(box, polygons)
         relaxation.budget.allow_at_least(self.grant)
         relaxation.rebuild()
-        relaxation.solve()
+        self._solve()
         separate(relaxation, self.families, self._settings.separation_passes)
+
+    def _solve(self) -> None:
+        """Solve the LP, with those of its lazy McCormick rows that it needs."""
+        self.relaxation.solve()
+        if self._lazy:
+            separate_until(self.relaxation, self._lazy, _LAZY_PASSES, lambda: False)
 
     def _resolve(self) -> None:
         self.relaxation.rebuild()
-        self.relaxation.solve()
+        self._solve()
         separate(self.relaxation, self._basic, self._settings.separation_passes)
 
     def _bound_without_polygons(self) -> float:
@@ -313,7 +328,7 @@ class Tightener:
             self.bound_obbt = self._bound_without_polygons()
         if relaxation.polygons.has_new_inequalities or not relaxation.is_current:
             relaxation.rebuild()
-            relaxation.solve()
+            self._solve()
         elif self._is_separated:
             return
         self._is_separated = separate(relaxation, self.families, self._settings.separation_passes)

@@ -113,7 +113,9 @@ def test_restrictions_descend_to_the_optimum_of_a_pool(twice):
 
     def descend():
         start = restrictions.relaxed_optimum(box, np.bincount(*problem.costs, problem.width))
-        return [restrictions.descend(start + shift, box, 0.4, math.inf) for shift in (0, 0.1)]
+        return [
+            restrictions.descend(start + shift, box, 0.4, math.inf, -math.inf) for shift in (0, 0.1)
+        ]
 
     point = min((x for x in run_aside(descend, Deadline()) if x is not None), key=problem.value)
     assert problem.value(point) == pytest.approx(-400)

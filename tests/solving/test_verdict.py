@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pyomo_bilinproj import Status
-from pyomo_bilinproj.primal.search import Point
+from pyomo_bilinproj.primal.incumbents import Point
 from pyomo_bilinproj.solving.ledger import Claim, Ledger
 from pyomo_bilinproj.solving.verdict import decide
 

@@ -1,0 +1,114 @@
+"""The points that the user's own constraints accept, and the best of them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .. import tuning
+from ..gaps import is_clearly_less
+from ..lifted.intervals import Box
+from ..lifted.problem import Problem
+from ..numerics import Floats
+from ..tightening.task import Task
+
+SEARCH, START = "search", "start"
+# In scaled units, a column without a bound is as good as infinite from here on.
+FAR = 1e9
+# Such a column may not hide a violation of this size.
+_PLAIN_VIOLATION = 1e-3
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point that the user's own constraints accept."""
+
+    # Its value in each lifted column, and the user's objective there, for minimising.
+    columns: Floats
+    value: float
+    # The values of the user's variables, in the judge's order.
+    values: tuple[float, ...]
+    # Who found it: `SEARCH`, `START`, or a partner's name.
+    source: str
+
+
+class Judge(Protocol):
+    """The user's model, as far as the search needs it. Arrays run over the lifted columns."""
+
+    # The user's values, where they gave any; NaN elsewhere.
+    start: Floats
+    # Takes a start and a box to a local optimum, in place of our successive LPs.
+    local_solver: Callable[[Floats, Box], Floats | None] | None
+
+    def accept(self, columns: Floats) -> Point | None: ...
+
+    def is_ray(self, point: Point, direction: Floats) -> bool: ...
+
+
+class Incumbents:
+    """Every point that was the incumbent or was handed in, and the best that is not refuted."""
+
+    def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
+        self._problem, self._judge, self._task = problem, judge, task
+        self.points: list[Point] = []
+        self.best: Point | None = None
+        self._bound, self._seconds_to_judge = -math.inf, 0.0
+
+    @property
+    def value(self) -> float:
+        return math.inf if self.best is None else self.best.value
+
+    def adopt(self, point: Point) -> bool:
+        """Take a point that the judge accepted. Returns whether it is the new incumbent."""
+        self.points.append(point)
+        if not point.value < self.value or not self._may_lead(point):
+            return False
+        self.best = point
+        self._task.observer.incumbent(point.value)
+        return True
+
+    def refuse_below(self, bound: float) -> None:
+        """Let no point be the incumbent that this certified bound refutes, now or later."""
+        self._bound, before = bound, self.best
+        unrefuted = filter(self._may_lead, self.points)
+        self.best = min(unrefuted, key=lambda point: point.value, default=None)
+        if self.best is not before:
+            self._task.observer.incumbent(self.value)
+
+    @property
+    def has_time_to_judge(self) -> bool:
+        """On a large model the check is slow, and must not carry the run past its limit."""
+        needed = self._seconds_to_judge - tuning.GRACE_FOR_A_CHECK
+        return self.best is None or self._task.deadline.seconds_left >= needed
+
+    def judged(self, columns: Floats) -> Point | None:
+        """The candidate as a point, or None if the judge refuses it."""
+        started = time.monotonic()
+        point = self._judge.accept(columns)
+        self._seconds_to_judge = time.monotonic() - started
+        return point
+
+    def hides_a_violation(self, point: Point) -> bool:
+        """Whether a plain violation passed the check only as the terms are all but infinite."""
+        if not self._is_far_out(point):
+            return False
+        rows = self._problem.rows
+        activity = rows.activity(point.columns)
+        excess = np.maximum(rows.lower - activity, activity - rows.upper)
+        return bool((excess > _PLAIN_VIOLATION).any())
+
+    def _may_lead(self, point: Point) -> bool:
+        """A partner's point far out would hide the nearer ones, from which a ray is proved."""
+        is_partners = point.source not in (SEARCH, START)
+        if is_partners and self._bound == -math.inf and self._is_far_out(point):
+            return False
+        return not is_clearly_less(point.value, self._bound)
+
+    def _is_far_out(self, point: Point) -> bool:
+        x = point.columns
+        return bool((self._problem.is_open_towards(x) & (np.abs(x) > FAR)).any())
