@@ -1,12 +1,8 @@
-"""Choose one of two reactors. Reformulate the disjunction first, then transform.
-
-Constraints inside Disjuncts are not global, so the transformation leaves them out. After
-gdp.bigm or gdp.hull they are ordinary constraints, and it uses them.
-"""
+"""Choose one of two reactors. The solver takes the Disjunction as it is written."""
 
 import pyomo.environ as pyo
 
-import pyomo_bilinproj
+import pyomo_bilinproj  # noqa: F401
 
 
 def build_model():
@@ -26,12 +22,7 @@ def build_model():
 
 
 if __name__ == "__main__":
-    import optional
-
-    solver = optional.solver("scip_direct")
     model = build_model()
-    pyo.TransformationFactory("gdp.hull").apply_to(model)
-    pyo.TransformationFactory("core.bilinear_projection").apply_to(model)
-    print(pyomo_bilinproj.get_report(model))
-    pyo.assert_optimal_termination(solver.solve(model))
-    print(f"Best profit: {pyo.value(model.profit):.2f}")
+    pyo.assert_optimal_termination(pyo.SolverFactory("bilinproj").solve(model))
+    size = "small" if model.reactor.disjuncts[0].indicator_var.value else "large"
+    print(f"Best profit: {pyo.value(model.profit):.2f}, with the {size} reactor")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +17,7 @@ from pyomo.core import Objective
 from . import tuning
 from .config import task_of
 from .engine import CutoffTooLow, Engine, run_once
+from .explanation.conflict import find_conflict
 from .lifted.aside import run_until_interrupted
 from .lifted.budget import Budget
 from .lifted.deadline import Deadline
@@ -34,11 +36,14 @@ from .modeling.walker import OutOfTime
 from .numerics import Floats
 from .primal.incumbents import START, Point
 from .primal.successive_lps import SuccessiveLps
+from .reformulation.implied import implied_bounds
+from .report.data import Conflict
 from .report.progress import Progress
 from .status import Status
 from .tightening.findings import Findings
 from .tightening.task import Task
 
+NO_CHOICE = "no choice among its alternatives has a point"
 # An incumbent that is further from feasible than this may be better than the optimum.
 _NEGLIGIBLE_EXCESS = 1e-7
 
@@ -70,7 +75,10 @@ def analyse_model(
     What is `for_writing` without a cutoff also holds where the objective has no value.
     """
     deadline = Deadline(progress.started + config.time_limit)
-    reading = read_and_log(model, config, progress, deadline.at)
+    try:
+        reading = _read_within_implied_bounds(model, config, progress, deadline)
+    except Infeasible:
+        raise _infeasible(model, NO_CHOICE, config, progress) from None
     if reading is None:
         return None
     problem, task = reading.problem, task_of(config, deadline, progress)
@@ -100,20 +108,58 @@ def analyse_model(
             analysis.findings.status = Status.INTERRUPTED
         return analysis
     except CutoffTooLow:
-        reason = cutoff_too_good(cutoff)
+        raise InfeasibleConstraintException(
+            f"Model '{model.name}' {cutoff_too_good(cutoff)}"
+        ) from None
     except Infeasible as error:
-        reason = infeasibility(reading, error)
-    raise InfeasibleConstraintException(f"Model '{model.name}' {reason}")
+        raise _infeasible(model, cause_of(reading, error), config, progress) from None
+
+
+def _read_within_implied_bounds(
+    model: Any, config: ConfigDict, progress: Progress, deadline: Deadline
+) -> Reading | None:
+    implied = None
+    if config.mutable_params == "use" and not deadline.passed:
+        implied = implied_bounds(model, config.max_lifted_size, time_for_cases(deadline))
+    if implied is None:
+        return read_and_log(model, config, progress, deadline.at)
+    # The search would move such variables, although it does not see their constraints.
+    also = () if config.cutoff == "search" else implied.factors
+    reading = read_and_log(model, config, progress, deadline.at, also)
+    return reading and implied.applied_to(reading, config.cutoff in ("incumbent", "search"))
+
+
+def time_for_cases(deadline: Deadline) -> Deadline:
+    """When the tightening of Disjuncts ends."""
+    share = tuning.SHARE_TO_BOUND_CASES * deadline.seconds_left
+    return deadline.within(min(share, tuning.SECONDS_TO_BOUND_CASES))
+
+
+def conflict_in(model: Any, config: ConfigDict, progress: Progress) -> Conflict | None:
+    """A conflict of a model that was just found infeasible, within a short time."""
+    progress.advance("conflict", 0, 1)
+    seconds = float(np.clip(2 * progress.seconds, *tuning.SECONDS_FOR_A_CONFLICT))
+    seconds = max(min(seconds, config.time_limit - progress.seconds), tuning.SECONDS_TO_EXPLAIN)
+    return find_conflict(model, config.max_lifted_size, Deadline().within(seconds))
+
+
+def _infeasible(model: Any, cause: str, config: ConfigDict, progress: Progress) -> Exception:
+    conflict = conflict_in(model, config, progress)
+    error = InfeasibleConstraintException(infeasibility(model.name, cause, conflict))
+    error.conflict = conflict
+    return error
 
 
 def read_and_log(
-    model: Any, config: ConfigDict, progress: Progress, until: float
+    model: Any, config: ConfigDict, progress: Progress, until: float, also: Sequence[Any] = ()
 ) -> Reading | None:
     """Lift the model, and log its size. Returns None if the clock passes `until` first."""
     progress.advance("reading", 0, 1)
     try:
         with PauseGC():
-            reading = read(model, config.mutable_params == "use", config.max_lifted_size, until)
+            reading = read(
+                model, config.mutable_params == "use", config.max_lifted_size, until, also
+            )
     except OutOfTime:
         return None
     problem, progress.weight = reading.problem, reading.weight
@@ -241,12 +287,13 @@ def cutoff_too_good(cutoff: float) -> str:
     return f"has no feasible point as good as the cutoff {cutoff}; loosen or drop the cutoff"
 
 
-def infeasibility(reading: Reading, error: Infeasible) -> str:
-    """The rest of a sentence that starts with the model's name."""
-    return f"is infeasible: {_cause(reading, error)}; check the data and the bounds"
+def infeasibility(name: str, cause: str, conflict: Conflict | None) -> str:
+    """The message for a model that was proved infeasible."""
+    advice = "check the data and the bounds" if conflict is None else f"the conflict is {conflict}"
+    return f"Model '{name}' is infeasible: {cause}; {advice}"
 
 
-def _cause(reading: Reading, error: Infeasible) -> str:
+def cause_of(reading: Reading, error: Infeasible) -> str:
     if error.column is not None and error.column < len(reading.columns):
         name = names_of(reading.columns)[error.column]
         return f"together its constraints leave no value for {name}"

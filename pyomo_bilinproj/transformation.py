@@ -115,7 +115,7 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
     )
     with PauseGC():
         selection = Selection.nothing(reading)
-        if len(reading.problem.products):
+        if reading.has_products:
             selection = select(*(analysis.writable or (reading, findings)), policy)
         for variable, value in analysis.values:
             changes.set_value(variable, value)

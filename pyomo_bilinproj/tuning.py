@@ -126,6 +126,19 @@ TRIAL_BEFORE_A_TREE = 1.5e8
 SHARE_OF_THE_SECOND_RUN = 0.25
 
 
+# Disjunctions and conflicts.
+
+# The LPs that bound the variables of Disjuncts take at most these ticks, in each of two rounds.
+TICKS_TO_BOUND_CASES = 3e7
+# All such tightening takes at most the first share of the time limit, and at most these seconds.
+SHARE_TO_BOUND_CASES, SECONDS_TO_BOUND_CASES = 0.15, 20.0
+# A conflict is shrunk for twice as long as its proof took, but between these seconds.
+SECONDS_FOR_A_CONFLICT = 3.0, 30.0
+NODES_FOR_A_CONFLICT = 2000
+# Duals and conflicts get at least this long, even after the time limit.
+SECONDS_TO_EXPLAIN = 0.5
+
+
 # The search.
 
 
@@ -212,6 +225,8 @@ TREE_BEFORE_A_MILP = 2e7
 # A round gains if it closes this share of the gap. The tree's next turn is then the first multiple
 # of the round's ticks. Otherwise it is the second, which doubles until a round gains again.
 GAIN_OF_A_MILP, TREE_AFTER_A_GAIN, TREE_AFTER_NO_GAIN = 0.1, 1.5, 6.0
+# A turn of the tree that closes this share of the gap is followed by another.
+GAIN_OF_A_FAST_TREE = 0.15
 # An exact MILP can close the gap by itself, so the tree gets less.
 TREE_AFTER_AN_EXACT_MILP = 0.2
 # The search's ticks after a round that led to a better point, as a multiple of the round's.

@@ -17,16 +17,16 @@ def transform(model, **options):
     return pyomo_bilinproj.get_report(model)
 
 
-def unit_square():
-    m = pyo.ConcreteModel()
+def unit_square(block=None):
+    m = pyo.ConcreteModel() if block is None else block
     m.x = pyo.Var(bounds=(0, 1))
     m.y = pyo.Var(bounds=(0, 1))
     return m
 
 
-def cut_corner():
+def cut_corner(block=None):
     """The paper's example: the greatest x*y is 9/16, and McCormick says 3/4."""
-    m = unit_square()
+    m = unit_square(block)
     m.c = pyo.Constraint(expr=m.x + m.y <= 1.5)
     m.obj = pyo.Objective(expr=m.x * m.y, sense=pyo.maximize)
     return m

@@ -17,7 +17,7 @@ EXAMPLES = {
     "point_packing": ("gurobi_direct", "Least distance: 0.707"),
     "water_network": (None, "at least 90.0"),
     "prove_optimal": (None, "Status: optimal"),
-    "disjunctive": ("scip_direct", "Best profit: 10.00"),
+    "disjunctive": (None, "Best profit: 10.00, with the large reactor"),
 }
 
 
@@ -52,6 +52,18 @@ def test_the_demo_runs_both_sides_and_its_model_is_solved(tmp_path):
     assert [low - 0.01 <= m.fresh_water() <= high + 0.01 for low, high in ranges] == [True, True]
 
 
+def test_the_notebook_runs_in_a_new_kernel_and_shows_both_pictures(tmp_path):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    notebook = nbformat.read(ROOT / "examples" / "blending.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=120)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 2
+    text = "".join(output.get("text", "") for output in outputs)
+    assert "optimal" in text and "quality[premium]" in text and "each is needed" in text
+    predicted, gained = map(float, re.search(r"predicts (\S+), .* gains (\S+)", text).groups())
+    assert predicted == pytest.approx(gained, rel=0.02) and gained > 0
+
+
 def test_every_example_is_tested():
     files = {path.stem for path in (ROOT / "examples").glob("*.py")}
     assert files == {*EXAMPLES, "dask_cluster", "plant_water", "optional"}
@@ -60,7 +72,7 @@ def test_every_example_is_tested():
 @pytest.mark.parametrize(
     ("name", "module"),
     [
-        *[("pooling", "pyscipopt"), ("disjunctive", "pyscipopt")],
+        ("pooling", "pyscipopt"),
         *[("point_packing", "gurobipy"), ("dask_cluster", "distributed")],
     ],
 )

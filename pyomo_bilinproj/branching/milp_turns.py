@@ -24,8 +24,8 @@ class MilpTurns:
     def __init__(self, task: Task, search: Search) -> None:
         self._stage, self._search = MilpStage(task), search
         self._tree_ticks, self._tree_share = tuning.TREE_BEFORE_A_MILP, 0.0
-        # The certified bound at the last round.
-        self._certified = -math.inf
+        # The certified bound at the last round, and after the tree's last turn.
+        self._certified = self._after_the_last_turn = -math.inf
 
     @property
     def work(self) -> Work:
@@ -46,6 +46,13 @@ class MilpTurns:
         """One round on the root's relaxation. `seconds` is the engine's stall time."""
         stage, search = self._stage, self._search
         if root.whole is None or not stage.is_open or deadline.passed:
+            return
+        # A tree that closes its gap this fast will soon end, where a round starts from nothing.
+        before, self._after_the_last_turn = max(self._after_the_last_turn, root.bound), certified
+        if (
+            _share_closed(before, certified, search.value) > tuning.GAIN_OF_A_FAST_TREE
+            and search.best
+        ):
             return
         ticks, bound, value = self.work.ticks, max(certified, self.bound), search.value
         best = search.best.columns if search.best else None

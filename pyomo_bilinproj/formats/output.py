@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.common.errors import PyomoException
-from pyomo.core import Constraint, Objective, Var
+from pyomo.core import Block, BooleanVar, Constraint, Objective, Var
 from pyomo.gdp import Disjunct
 
 MODEL_FORMATS = (".nl", ".lp", ".gms", ".bar")
@@ -62,7 +62,7 @@ def write_model(model: Any, path: Path) -> None:
 def write_solution(model: Any, results: Any, path: Path) -> None:
     """JSON with the status, the objective, the bound, and each variable's value by its name."""
     report, has_point = results.report, results.report.incumbent is not None
-    variables = model.component_data_objects(Var) if has_point else ()
+    variables = _variables_in(model) if has_point else ()
     content = {
         "status": results.solver.termination_condition.name,
         "objective": report.incumbent,
@@ -70,6 +70,11 @@ def write_solution(model: Any, results: Any, path: Path) -> None:
         "variables": {variable.name: variable.value for variable in variables},
     }
     path.write_text(json.dumps(content, indent=1, default=float) + "\n", encoding="utf-8")
+
+
+def _variables_in(model: Any) -> list[Any]:
+    """Those inside Disjuncts, and the Boolean ones, too."""
+    return list(model.component_data_objects((Var, BooleanVar), descend_into=(Block, Disjunct)))
 
 
 def _remedy(model: Any, path: Path) -> str:

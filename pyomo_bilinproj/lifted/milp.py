@@ -18,11 +18,11 @@ from .safe_bound import Program
 from .scaling import power_of_two
 
 _OPTIONS = {"output_flag": False, "parallel": "off", "threads": 1, "mip_abs_gap": 0.0}
-# Strong branching and cuts at nodes cost these relaxations more nodes than they save. Older
-# releases lack some of these options and of the next.
-_OPTIONS |= {"mip_pscost_minreliable": 0, "mip_allow_cut_separation_at_nodes": False}
-# Sub-MILPs and restarts take most of the time of a short run, and repay it only in a long one.
+# Sub-MILPs, strong branching and cuts at nodes take most of the time of a short run, and repay it
+# only in a long one. Older releases lack some of these options.
 _FOR_A_SHORT_RUN = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -35,9 +35,10 @@ _LARGEST_COST, _PRUNING_TOLERANCE = 1024.0, 1e-5
 # HiGHS takes a scaled coefficient up to the first for zero. The bound is void if such a term can
 # exceed the second, or if a scaled bound exceeds the third, where its tolerances have no digits.
 _ZERO, _HARMLESS_TERM, _LARGEST_BOUND = 1e-9, 1e-8, 1e6
-# On a badly scaled problem HiGHS can loop. It is taken to do so after this many seconds, plus
-# about 20 times those that its nodes should take.
-_HUNG_SECONDS, _HUNG_RATE = 2.0, 2e-7
+# HiGHS can loop on a badly scaled problem, and crawl through the wide range of an integer. A run
+# is stopped after some seconds plus some for each tick that its nodes should take: about 20 times
+# their time for a thorough run, and 4 times for a short one.
+_PATIENCE = {True: (2.0, 2e-7), False: (0.3, 4e-8)}
 _STATUS = highspy.HighsModelStatus
 _ENDS_WITH_A_BOUND = _STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit
 
@@ -47,7 +48,7 @@ class MilpLimits(NamedTuple):
 
     nodes: int
     rel_gap: float
-    # Whether HiGHS keeps its heuristics and restarts, which suit a long run.
+    # Whether HiGHS keeps its own defaults, which suit a long run.
     is_thorough: bool = False
     # A dual bound that is enough.
     target: float = math.inf
@@ -93,7 +94,8 @@ def solve_milp(
     highs, weight = highspy.Highs(), len(value) + tuning.LP_ENTRIES_OVERHEAD
     nodes = min(limits.patience * limits.nodes, tuning.MOST_MILP_NODES)
     iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * nodes
-    seconds = min(budget.deadline.seconds_left, _HUNG_SECONDS + iterations * weight * _HUNG_RATE)
+    grace, rate = _PATIENCE[limits.is_thorough]
+    seconds = min(budget.deadline.seconds_left, grace + iterations * weight * rate)
     options = {"mip_max_nodes": nodes, "mip_rel_gap": limits.rel_gap, "time_limit": seconds}
     for name, setting in (
         _OPTIONS | options | ({} if limits.is_thorough else _FOR_A_SHORT_RUN)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -29,20 +30,24 @@ class LiftedRow(NamedTuple):
 
 
 def assemble(
-    lifter: Lifter, constraints: list[LiftedRow], cost: Affine | None, deadline: float
+    lifter: Lifter,
+    constraints: list[LiftedRow],
+    cost: Affine | None,
+    deadline: float,
+    also: Sequence[int] = (),
 ) -> tuple[Problem, list[Column]]:
     """Build the Problem, and list what each of its columns stands for.
 
     The rows are the `constraints`, then the definitions of the lifter's sums, then the equations
     between products of sums and their expansions. `cost` is the objective to minimise, if any.
-    Columns that none of these use are dropped, and the rest are renumbered. All columns are still
-    continuous and unbounded; the reader fills in the variables' bounds.
+    Columns that none of these use are dropped, unless they are in `also`, and the rest are
+    renumbered. All are still continuous and unbounded; the reader fills in the variables' bounds.
 
     If a constraint was multiplied out, the problem also gets its twin `as_written`. Raises
     OutOfTime if `deadline`, a value of time.monotonic, has passed.
     """
     links = {k: form for k, form in lifter.links.items() if form.is_finite}
-    problem, columns, kept = _assemble(lifter, constraints, links, cost, deadline)
+    problem, columns, kept = _assemble(lifter, constraints, links, cost, deadline, also)
     if any(row.as_written is not row.form for row in constraints):
         rows = [row._replace(form=row.as_written or row.form) for row in constraints]
         written, _, also_kept = _assemble(lifter, rows, {}, None, deadline)
@@ -57,11 +62,12 @@ def _assemble(
     links: dict[int, Affine],
     cost: Affine | None,
     deadline: float,
+    also: Sequence[int] = (),
 ) -> tuple[Problem, list[Column], list[int]]:
     """Build one Problem; also return its columns, and the lifter's index of each."""
     forms = [row.form for row in constraints] + ([cost] if cost else [])
     # A column that no row reaches must not impose its function's domain.
-    reached = set(links).union(*(form.coefs for form in [*forms, *links.values()])) - {ONE}
+    reached = set(links).union(also, *(form.coefs for form in [*forms, *links.values()])) - {ONE}
     kept = with_operands(lifter.columns, reached)
     # The extra last entry makes ONE, which is -1, map to itself.
     index = np.full(len(lifter.columns) + 1, ONE)

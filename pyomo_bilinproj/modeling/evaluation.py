@@ -83,7 +83,7 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
         except (ArithmeticError, ValueError, TypeError, LookupError, OSError):
             result = math.nan
         result = math.nan if result is None or isinstance(result, complex) else result
-        if result == 0 and result is not _ZERO and _is_data(node):
+        if result == 0 and result is not _ZERO and result is not False and _is_data(node):
             result = _ZERO
         self._results[id(node)] = node, result
         return result
@@ -117,6 +117,8 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
             return _ZERO if all(v is _ZERO for v in values) else sum(values)
         if node.is_named_expression_type():
             return values[0]
+        if node.is_logical_type() and any(v != v for v in values):
+            return math.nan
         if isinstance(node, expr.GetItemExpression):
             index = tuple(round(v) if isinstance(v, float) else v for v in values[1:])
             return self(values[0][index])
@@ -138,4 +140,4 @@ def _is_data(node: Any) -> bool:
 
 
 def _as_data(number: Any) -> Any:
-    return _ZERO if number == 0 else number
+    return _ZERO if number == 0 and number is not False else number

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, value
-from pyomo.core.expr import InequalityExpression
+from pyomo.core import BooleanVar, Constraint, LogicalConstraint, Objective, SOSConstraint, Var
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
+from .conditions import off_condition, outside_the_run
 from .data import variables_in
 from .evaluation import Evaluator, Point
 from .scope import (
@@ -46,15 +46,21 @@ class Check:
 class Checker:
     """Evaluates the constraints in force in a model at points that need not be in its variables."""
 
-    def __init__(self, model: Any, for_new_points: bool = False, alone: bool = False) -> None:
-        """A new point gives no values to Boolean variables, and gets less leeway on large rows.
+    def __init__(
+        self,
+        model: Any,
+        for_new_points: bool = False,
+        alone: bool = False,
+        with_logic: bool = False,
+    ) -> None:
+        """A new point gets less leeway on large rows. Only `with_logic` has it Boolean values.
 
         Unless a block is solved `alone`, a new point must also fit the model around it, which its
         cutoff could otherwise make infeasible.
         """
         is_embedded = for_new_points and not alone and is_unconditional(model)
         self._model = top_of(model) if is_embedded else model
-        self._checkable = _CHECKABLE + (LogicalConstraint,) * (not for_new_points)
+        self._checkable = _CHECKABLE + (LogicalConstraint,) * (with_logic or not for_new_points)
         self._largest_scale = _LARGEST_SCALE if for_new_points else math.inf
         self._objectives = list(in_force(model, Objective))
         self.has_objective = bool(self._objectives)
@@ -81,6 +87,13 @@ class Checker:
         """Those that are not fixed, in the objective or in any constraint that may be in force."""
         return list({id(v): v for part in self._variables_by_part for v in part}.values())
 
+    @cached_property
+    def booleans(self) -> list[Any]:
+        """The Boolean variables of logical constraints that are not fixed."""
+        parts = (c.expr for block in self._blocks for c in in_force(block, LogicalConstraint))
+        found = {id(v): v for part in parts for v in variables_in(part) if not v.fixed}
+        return [v for v in found.values() if v.ctype is BooleanVar]
+
     @property
     def nonzeros(self) -> int:
         """The entries of the Jacobian of all that `variables` looks at, but the objective."""
@@ -94,7 +107,8 @@ class Checker:
             parts += [sides[1] for _, all_sides in self._rows(block) for sides in all_sides]
             parts += [v for sos in in_force(block, SOSConstraint) for v in sos.get_variables()]
             parts += [p for c in in_force(block, Complementarity) for p in condition_of(c)]
-        return [[v for v in variables_in(part) if not v.fixed] for part in parts]
+            parts += [c.expr for c in in_force(block, LogicalConstraint)]
+        return [[v for v in variables_in(part) if v.ctype is Var and not v.fixed] for part in parts]
 
     def _rows(self, block: Any) -> list[tuple[Any, list[tuple[Any, Any, Any]]]]:
         """Each constraint in force in the block, with its sides."""
@@ -129,7 +143,7 @@ class Checker:
         """(component, violation, the scale of its tolerance)."""
         for constraint, sides in self._rows(block):
             if is_complementarity(constraint):
-                yield constraint, _off_condition(constraint.parent_block(), at), 1.0
+                yield constraint, off_condition(constraint.parent_block(), at), 1.0
                 continue
             for lower, body, upper in sides:
                 absolute, scale = _outside(
@@ -139,12 +153,11 @@ class Checker:
                 by_size = min(_SHARE_OF_SIZE * size, self._largest_scale)
                 yield constraint, absolute, max(scale, by_size, _SHARE_FOR_ROUNDING * size)
         for sos in in_force(block, SOSConstraint):
-            yield sos, _off_sos(sos, at), 1.0
+            yield sos, max((abs(at(v)) for v in outside_the_run(sos, at)), default=0.0), 1.0
         for condition in in_force(block, Complementarity):
-            yield condition, _off_condition(condition, at), 1.0
+            yield condition, off_condition(condition, at), 1.0
         for logical in in_force(block, LogicalConstraint):
-            truth = value(logical.expr, exception=False)
-            yield logical, math.nan if truth is None else float(not truth), 1.0
+            yield logical, 1 - at(logical.expr), 1.0
         for disjunction in in_force(block, Disjunction):
             chosen = sum(at(d.binary_indicator_var) for d in disjunction.disjuncts)
             yield disjunction, _outside(1, chosen, 1 if disjunction.xor else None)[0], 1.0
@@ -180,21 +193,3 @@ def _off_domain(variable: Any, number: float) -> float:
     if variable.is_integer():
         return max(absolute / scale, abs(number - round(number)))
     return absolute / scale if variable.is_continuous() or number in variable.domain else math.inf
-
-
-def _off_sos(sos: Any, at: Evaluator) -> float:
-    """The largest member outside the best run of `level` neighbours."""
-    sizes = [abs(at(v)) for v, _ in sorted(sos.get_items(), key=lambda item: item[1])]
-    if len(sizes) <= sos.level:
-        return 0.0
-    runs = range(len(sizes) - sos.level + 1)
-    first = max(runs, key=lambda k: sum(sizes[k : k + sos.level]))
-    return max(sizes[:first] + sizes[first + sos.level :])
-
-
-def _off_condition(condition: Any, at: Evaluator) -> float:
-    """For two inequalities: both hold, and one is tight. Other forms give NaN."""
-    parts = condition_of(condition)
-    if len(parts) != 2 or not all(isinstance(part, InequalityExpression) for part in parts):
-        return math.nan
-    return abs(min(at(part.arg(1)) - at(part.arg(0)) for part in parts))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +17,27 @@ from .evaluation import Evaluator
 from .expressions import expressions_of
 from .feasibility import Checker
 from .incumbent import inside
+from .lifting import Column
 from .rays import is_ray
 from .reader import Reading
 
 # The one tolerance for the points of the search, of a partner and of the user's start. It is the
 # default of SCIP and Gurobi.
 TOLERANCE = 1e-6
+
+
+def lifted_point(
+    columns: list[Column], values: Mapping[int, float], expressions: Any = None
+) -> Floats:
+    """Each column's value, given the variables' values by id; NaN where it has none."""
+    at, numbers = Evaluator(values), list[float]()
+    expressions = expressions or expressions_of(columns, has_units=False)
+    for k, column in enumerate(columns):
+        if column.kind == "product":
+            numbers.append(numbers[column.operands[0]] * numbers[column.operands[1]])
+        else:
+            numbers.append(at(column.source if column.kind == "variable" else expressions[k]))
+    return np.array(numbers)
 
 
 class ModelJudge:
@@ -41,21 +56,14 @@ class ModelJudge:
         }
         self._expressions = expressions_of(reading.columns, has_units=False)
         self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
+        # For a reformulated model: why the model as it was written refuses these values, or None.
+        self.fault_as_written: Callable[[dict[int, float]], str | None] = lambda values: None
         # Why the last point was refused.
         self.last_fault: str | None = None
         self.start = self.lifted({})
 
     def lifted(self, values: dict[int, float]) -> Floats:
-        """Each column's value, given the variables' values by id; NaN where it has none."""
-        at, numbers = Evaluator(values), list[float]()
-        for k, column in enumerate(self._reading.columns):
-            if column.kind == "product":
-                numbers.append(numbers[column.operands[0]] * numbers[column.operands[1]])
-            else:
-                numbers.append(
-                    at(column.source if column.kind == "variable" else self._expressions[k])
-                )
-        return np.array(numbers)
+        return lifted_point(self._reading.columns, values, self._expressions)
 
     def values(self, columns: Floats) -> dict[int, float]:
         """The variables' values by id. One without a column keeps its own, as far as it can."""
@@ -85,7 +93,7 @@ class ModelJudge:
             # The rows of the relaxation admit a point just past the limit.
             is_worse = value > problem.cutoff_limit(problem.cutoff_limit(self._cutoff))
             fault = "it is worse than the cutoff" if is_worse else None
-        if fault:
+        if fault := fault or self.fault_as_written(values):
             self.last_fault = fault
             return None
         return Point(columns, value, tuple(values.values()), source)

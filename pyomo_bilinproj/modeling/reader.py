@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -13,9 +14,10 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import Constraint, Objective, Suffix, minimize
 
+from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.scaling import estimate_magnitudes, objective_scale
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
 from .data import data_in, present_value
@@ -63,11 +65,19 @@ class Reading:
     has_units: bool
     # The problem's objective is the model's times `sense` and this power of two.
     objective_scale: float = 1.0
+    # If the problem's bounds are those that disjunctions imply: the declared ones, and marks for
+    # the columns whose implied bounds are worth writing in any case.
+    declared: tuple[Box, Bools] | None = None
 
     @property
     def weight(self) -> float:
         """The factor from the model's objective values to the problem's."""
         return self.sense * self.objective_scale
+
+    @property
+    def has_products(self) -> bool:
+        """Whether the model has any, be it only inside a Disjunct."""
+        return bool(len(self.problem.products) or (self.declared and self.declared[1].any()))
 
     def with_products(self, factors: Ints) -> Reading:
         """Return the reading with a column for each product that the relaxation added."""
@@ -86,37 +96,66 @@ class Reading:
         return replace(self, problem=replace(problem, objective=objective), objective_scale=scale)
 
 
-def read(model: Any, use_present_values: bool, size_limit: int, deadline: float) -> Reading:
+def read(
+    model: Any, use_present_values: bool, size_limit: int, deadline: float, also: Sequence[Any] = ()
+) -> Reading:
     """Read the active constraints and the objective of a block into a lifted problem.
 
     If `use_present_values` is true, mutable Params and fixed variables are replaced by their
     values. Otherwise whatever depends on a mutable Param is left out, and fixed variables are
     unbounded. Leaving something out only relaxes the problem. `size_limit` is the most columns plus
-    coefficients, and `deadline` is a value of time.monotonic.
+    coefficients, and `deadline` is a value of time.monotonic. The variables in `also` get a column
+    even if nothing that is read has them.
 
     Raises OutOfTime at the deadline, and a ValueError that names the component on bad input or when
     the size limit is exceeded.
     """
-    return _Reader(use_present_values, size_limit, deadline).read(model)
+    reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
+    return reader.read(model, in_force(model, Constraint), list(in_force(model, Objective)), also)
+
+
+def read_constraints(
+    model: Any,
+    constraints: Iterable[Any],
+    size_limit: int,
+    with_objective: bool = False,
+    until: float = math.inf,
+) -> Reading:
+    """Read just these constraints with the present data, whether or not they are in force."""
+    objectives = list(in_force(model, Objective)) if with_objective else []
+    return _Reader(True, size_limit, until, []).read(model, constraints, objectives, ())
+
+
+def detached(relation: Any) -> Any:
+    """A Constraint that belongs to no model."""
+    constraint = Constraint(expr=relation)
+    constraint.construct()
+    return constraint
 
 
 class _Reader:
-    def __init__(self, use_present_values: bool, size_limit: int, deadline: float) -> None:
+    def __init__(
+        self,
+        use_present_values: bool,
+        size_limit: int,
+        deadline: float,
+        left_out: list[tuple[str, str]],
+    ) -> None:
         self._use_present_values, self._deadline = use_present_values, deadline
         self._lifter = Lifter(size_limit)
         self._walker = Walker(self._lifter, use_present_values, deadline)
         self._switches = Switches(self._lifter.columns)
-        self._left_out: list[tuple[str, str]] = []
+        self._left_out = left_out
         self._protected: set[int] = set()
 
-    def read(self, model: Any) -> Reading:
-        self._left_out += not_relaxed(model)
+    def read(
+        self, model: Any, given: Iterable[Any], objectives: list[Any], also: Sequence[Any]
+    ) -> Reading:
         rows, constraints = [], []
-        for constraint in in_force(model, Constraint):
+        for constraint in given:
             for row in self._named("constraint", constraint, self._constraint):
                 rows.append(row)
                 constraints.append(constraint)
-        objectives = list(in_force(model, Objective))
         cost, sense = None, 1
         if len(objectives) > 1:
             self._left_out += [(o.name, "one of several active objectives") for o in objectives]
@@ -125,7 +164,8 @@ class _Reader:
             forms = self._named("objective", objectives[0], lambda o: self._forms(o, o.expr))
             cost = forms and forms[0].scaled(sense)
 
-        problem, columns = assemble(self._lifter, rows, cost, self._deadline)
+        extra = [self._lifter.leaf("variable", variable) for variable in also]
+        problem, columns = assemble(self._lifter, rows, cost, self._deadline, extra)
         top = top_of(model)
         self._protected |= with_meaningful_bounds(top)
         for index, column in enumerate(columns):

@@ -68,6 +68,16 @@ class IntegerStarts:
             0.0 if is_long or way != self._follow_the_horizon else np.inf for way in self.ways
         ]
 
+    def completing(self, start: Floats, box: Box) -> Iterator[Floats]:
+        """For a start that gives all arguments but lacks some integers, the best such integers."""
+        problem, is_given = self._problem, ~np.isnan(start)
+        is_held = problem.integer.copy()
+        is_held[problem.arguments] = True
+        lacks_integers = not is_given[problem.integer].all()
+        if lacks_integers and is_given[problem.arguments].all() and is_given[is_held].any():
+            near = fixed_at(box, np.nan_to_num(start), is_held & is_given)
+            yield from self._solve_within(near, None, problem.costs, NO_ROWS).points[:1]
+
     def _dive(self, noise: float, box: Box, best: Floats | None) -> Iterator[Floats]:
         guide = None
         if best is not None and self._random.random() < 0.5:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..lifted.budget import Budget
@@ -137,8 +135,5 @@ class Restrictions:
         terms, count = self._terms, len(self._terms)
         slopes = np.nan_to_num(terms.slopes(point), posinf=0.0, neginf=0.0)
         side = terms.values(point) - np.bincount(terms.term, slopes * point[terms.column], count)
-        value = np.append(np.ones(count), -slopes)
-        entries = np.append(np.arange(count), terms.term), np.append(terms.w, terms.column)
-        rows = Rows.summed(*entries, value, np.abs(value), side)
         is_wanted = np.append(products, np.ones(count - len(products), dtype=bool))
-        return replace(rows, upper=side).take(np.flatnonzero(is_wanted & np.isfinite(side)))
+        return terms.tangents(slopes, side).take(np.flatnonzero(is_wanted & np.isfinite(side)))

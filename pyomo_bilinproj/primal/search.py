@@ -108,6 +108,8 @@ class Search(Incumbents):
         is_wanted = local.is_large or self._judge.local_solver is None
         if self.best is None and is_wanted and local.is_exact(guess):
             self.offer(guess)
+        if self.best is None:
+            self.from_milp(self._integers.completing(self._judge.start, box))
         if not local.is_large or self._judge.local_solver is not None:
             return
         for narrow in True, False:

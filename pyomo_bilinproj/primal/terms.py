@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..lifted.problem import Problem
+from ..lifted.rows import Rows
 from ..numerics import Floats, Ints
 
 # Second derivatives are differences of first ones, over this share of the argument.
@@ -40,6 +43,12 @@ class Terms:
         """The entries of the Jacobian."""
         functions = (c.function.derivative(point[c.x], c.parameter) for c in self._curves)
         return np.concatenate([point[self._products.y], point[self._products.x], *functions])
+
+    def tangents(self, slopes: Floats, sides: Floats) -> Rows:
+        """The equations w - slopes'x = side, one for each term."""
+        value = np.append(np.ones(len(self)), -slopes)
+        entries = np.append(np.arange(len(self)), self.term), np.append(self.w, self.column)
+        return replace(Rows.summed(*entries, value, np.abs(value), sides), upper=sides)
 
     def curvatures(self, point: Floats) -> Floats:
         """The derivative of each entry of the Jacobian by its column in `other`."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 from ..status import Status
 from .data import ReportData
 
+_FOR_DISJUNCTS = "apply gdp.bigm or gdp.hull first, as Disjuncts give only bounds"
 # By a part of the reason for leaving something out.
 _REMEDIES = {
-    "disjunction": "apply gdp.bigm or gdp.hull first, as Disjuncts are not read",
-    "not global": "apply gdp.bigm or gdp.hull first, as Disjuncts are not read",
+    "disjunction": _FOR_DISJUNCTS,
+    "not global": _FOR_DISJUNCTS,
     "Arc": "apply network.expand_arcs first",
     "logical": "apply core.logical_to_linear first",
     "several active objectives": "deactivate all objectives but one",
@@ -32,6 +33,8 @@ def next_step(report: ReportData) -> str:
     if report.stale:
         return "call the transformation again before solving"
     is_solve = report.call == "solver"
+    if report.conflict is not None:
+        return "relax one member of report.conflict"
     if report.status == Status.UNBOUNDED or (is_solve and report.status in _AFTER_A_SOLVE):
         return _AFTER_A_SOLVE[report.status]
     if report.status == Status.OPTIMAL:

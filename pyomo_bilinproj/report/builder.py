@@ -35,8 +35,11 @@ def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
     missing = _missing_bounds(reading, findings, names)
     # What lacks a bound may be an expression that cannot be relaxed, which the user cannot bound.
     is_stalled = findings.status == Status.NEEDS_BOUNDS and not missing
+    status = Status.STALLED if is_stalled else findings.status
+    if status == Status.NO_BILINEAR_TERMS and reading.has_products:
+        status = Status.COMPLETED
     return Report(
-        status=Status.STALLED if is_stalled else findings.status,
+        status=status,
         sense=("minimize" if reading.sense > 0 else "maximize")
         if reading.problem.objective
         else None,

@@ -9,6 +9,8 @@ from typing import Any
 from ..geometry.polygon import Interval, Polygon
 from ..status import Status
 
+_MEMBERS_IN_TEXT = 6
+
 
 def relative_gap(bound: float | None, incumbent: float | None) -> float | None:
     """Near an incumbent of zero the gap is absolute, in hundredths: 1e-6 gives 1e-4."""
@@ -75,6 +77,34 @@ class MissingBound(Item):
     terms: int
 
 
+@dataclass(frozen=True)
+class ConflictBound(Item):
+    """A variable's 'lower' or 'upper' bound."""
+
+    variable: str
+    side: str
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.variable} {'>=' if self.side == 'lower' else '<='} {self.value:g}"
+
+
+@dataclass(frozen=True)
+class Conflict(Item):
+    """Constraints, by name, and bounds that were proved to have no point by themselves."""
+
+    constraints: tuple[str, ...]
+    bounds: tuple[ConflictBound, ...]
+    # Whether each member is known to be needed: without it, the others have a point.
+    minimal: bool
+
+    def __str__(self) -> str:
+        members = [*(f"'{name}'" for name in self.constraints), *map(str, self.bounds)]
+        rest = len(members) - _MEMBERS_IN_TEXT
+        text = ", ".join(members[:_MEMBERS_IN_TEXT]) + f" and {rest} more" * (rest > 0)
+        return f"{text} ({'each is needed' if self.minimal else 'some may not be needed'})"
+
+
 @dataclass(frozen=True, repr=False)
 class ReportData:
     """A Report without its forms as text and JSON, which are built on this."""
@@ -110,6 +140,8 @@ class ReportData:
     certified: bool | None = field(default=None, kw_only=True)
     # What the solver warned of.
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    # Why the model is infeasible, if that was found out.
+    conflict: Conflict | None = field(default=None, kw_only=True)
     # Mutable Params and fixed variables with the values used. They stay with the model.
     _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
 

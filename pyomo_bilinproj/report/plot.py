@@ -89,10 +89,12 @@ def plot_report(report: Report, terms: int = 6) -> Figure:
 
 def new_figure(width: float, height: float) -> Figure:
     try:
-        from matplotlib.figure import Figure
+        import matplotlib.figure  # noqa: F401
+
+        from .figure import ShownFigure
     except ImportError:
         raise ImportError(INSTALL_HINT) from None
-    return Figure(figsize=(width, height), layout="constrained")
+    return ShownFigure(figsize=(width, height), layout="constrained")
 
 
 def _share_left(term: TermReport) -> float:

@@ -15,11 +15,12 @@ from ..status import Status
 from .data import Item, ReportData
 
 FORMAT = "pyomo-bilinproj-report"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The fields that each version added. In an older report they get their default, "not recorded".
 _ADDED_IN = {
     2: ("incumbent", "search_failure", "nodes", "history", "bounds_withheld"),
     3: ("call", "found_by", "proved_by", "certified", "notes"),
+    4: ("conflict",),
 }
 Kind = TypeVar("Kind", bound=ReportData)
 

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.common.log import LoggingIntercept
-from pyomo.common.modeling import unique_component_name
 from pyomo.core import (
     Constraint,
     ConstraintList,
     Objective,
     Reals,
     Suffix,
-    Var,
     quicksum,
 )
 from pyomo.core.base.block import BlockData
@@ -25,6 +21,7 @@ from ..lifted.problem import Problem
 from ..lifted.scaling import column_units, row_units
 from ..modeling.data import variables_in
 from ..modeling.expressions import expressions_of
+from ..modeling.model_copy import ModelCopy, add_to
 from ..modeling.reader import Reading
 from ..modeling.scope import blocks_in, in_force, sides_of, top_of
 from ..numerics import magnitude
@@ -57,31 +54,6 @@ def _needs_scaling(reading: Reading) -> bool:
     return bool(has_tiny_rows or reading.objective_scale != 1 or has_tiny_coefficients(problem))
 
 
-class ModelCopy:
-    """A clone of the whole model around a block, and the way between the two."""
-
-    def __init__(self, block: Any) -> None:
-        self._original, self._twins = top_of(block), dict[Any, Any]()
-        # Pyomo logs each attribute that it cannot copy, such as a solver kept on the model.
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            self._top = self._original.clone(self._twins)
-        self.model = self.twin(block)
-
-    def twin(self, component: Any) -> Any:
-        """The copy of a component. One that belongs to another model is its own twin."""
-        return self._twins.get(id(component), component)
-
-    def originals(self) -> dict[int, Any]:
-        """The user's variables and objectives, by the ids of their twins."""
-        components = self._original.component_data_objects((Var, Objective), descend_into=True)
-        return {id(self.twin(component)): component for component in components}
-
-    def undo_transformations(self) -> None:
-        """Take back every call of the transformation, as it may rest on other data or a cutoff."""
-        with transaction() as changes:
-            undo_calls(self._top, lambda call: True, changes)
-
-
 class PartnersCopy(ModelCopy):
     """The model that a partner solves, with the user's cutoff as a constraint."""
 
@@ -100,13 +72,13 @@ class PartnersCopy(ModelCopy):
         self.is_scaled = _needs_scaling(reading)
         if self.is_scaled:
             self._scale(reading)
-        if self.model is not self._top:
+        if self.model is not self.top:
             # To a Pyomo solver a block is the whole problem.
-            BlockData.deactivate(self._top)
+            BlockData.deactivate(self.top)
         if cutoff is not None:
             objective = next(in_force(self.model, Objective))
             row = int(objective.sense) * (objective.expr - reading.objective_scale * cutoff) <= 0
-            self._add("cutoff", Constraint(expr=row))
+            add_to(self.model, "cutoff", Constraint(expr=row))
 
     def _scale(self, reading: Reading) -> None:
         """Restate the copy in the engine's units. The other methods convert to and from them."""
@@ -126,8 +98,8 @@ class PartnersCopy(ModelCopy):
 
         # A row may refer to an objective, so all rows come first.
         split = ConstraintList()
-        self._add("split_ranges", split)
-        for constraint in _active_constraints(self._top):
+        add_to(self.model, "split_ranges", split)
+        for constraint in _active_constraints(self.top):
             unit = row_unit.get(id(constraint), 1.0)
             first, *others = ([restated(e, unit) for e in side] for side in sides_of(constraint))
             constraint.set_value(tuple(first[1:] if constraint.equality else first))
@@ -136,7 +108,7 @@ class PartnersCopy(ModelCopy):
         for objective in in_force(self.model, Objective):
             objective.set_value(restated(objective.expr, 1 / reading.objective_scale))
         # A solver that reads this Suffix would scale a second time.
-        for suffix in list(self._top.component_objects(Suffix)):
+        for suffix in list(self.top.component_objects(Suffix)):
             if suffix.local_name == "scaling_factor":
                 suffix.parent_block().del_component(suffix)
 
@@ -160,7 +132,7 @@ class PartnersCopy(ModelCopy):
                     twin.setub(float(box.upper[k]) / self._unit(twin))
         rows, cuts = ConstraintList(), selection.cuts.rows
         expressions = expressions_of(reading.columns, has_units=False)
-        self._add("bilinear_projection", rows)
+        add_to(self.model, "bilinear_projection", rows)
         # A row in the model's units could be as badly scaled as the model.
         for k in [] if self._units else selection.cuts.family.argsort(kind="stable").tolist():
             body = quicksum(coef * expressions[column] for column, coef in cuts.terms(k))
@@ -169,9 +141,6 @@ class PartnersCopy(ModelCopy):
 
     def _unit(self, twin: Any) -> float:
         return self._units.get(id(twin), 1.0)
-
-    def _add(self, name: str, component: Any) -> None:
-        self.model.add_component(unique_component_name(self.model, name), component)
 
 
 def _active_constraints(top: Any) -> list[Any]:
@@ -197,5 +166,7 @@ def without_transformations(model: Any) -> tuple[Any, dict[int, Any]]:
     if not calls_in(top_of(model)):
         return model, {}
     copy = ModelCopy(model)
-    copy.undo_transformations()
+    # An earlier call may rest on other data, or on a cutoff.
+    with transaction() as changes:
+        undo_calls(copy.top, lambda call: True, changes)
     return copy.model, copy.originals()

@@ -6,10 +6,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from pyomo.core import Constraint, Objective, SymbolMap
+from pyomo.core import Constraint, Objective, SymbolMap, Var
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
+from ..explanation.duals import Duals
 from ..modeling.feasibility import Checker
 from ..modeling.scope import in_force
 from ..report import Report
@@ -64,14 +65,9 @@ def with_verdict(
 
 
 def results_of(
-    report: Report,
-    verdict: Verdict,
-    model: Any,
-    weight: float,
-    checker: Checker,
-    originals: dict[int, Any],
+    report: Report, verdict: Verdict, model: Any, weight: float, checker: Checker
 ) -> Results:
-    """The incumbent runs along the checker's variables. `originals` leads back from a clone."""
+    """The results without the point, which `add_solution` enters."""
     results, has_point = Results(), verdict.incumbent is not None
     results._report = report
     unsettled = (Condition.feasible, SolverStatus.ok)
@@ -90,20 +86,39 @@ def results_of(
         results.problem.lower_bound, results.problem.upper_bound = (bound, value)[
             :: int(objective.sense)
         ]
-    if verdict.incumbent is not None:
-        solution, results._smap = Solution(), SymbolMap()
-        is_optimal = verdict.status == Status.OPTIMAL
-        solution.status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
-        solution.gap = abs(value - bound)
-        entries = [
-            (solution.variable, *pair) for pair in zip(checker.variables, verdict.incumbent.values)
-        ]
-        entries += [] if objective is None else [(solution.objective, objective, value)]
-        for k, (section, component, number) in enumerate(entries):
-            results._smap.addSymbol(originals.get(id(component), component), f"x{k}")
-            section[f"x{k}"] = {"Value": number}
-        results.solution.insert(solution)
     return results
+
+
+def add_solution(
+    results: Results,
+    model: Any,
+    values: list[tuple[Any, float]],
+    duals: Duals | None,
+    originals: dict[int, Any],
+) -> None:
+    """Enter the incumbent's variables and values. `originals` leads from a clone to the user's."""
+    solution, results._smap, report = Solution(), SymbolMap(), results.report
+    is_optimal = report.status == Status.OPTIMAL
+    solution.status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
+    solution.gap = (
+        abs(results.problem.upper_bound - results.problem.lower_bound) if report.sense else 0.0
+    )
+    entries: list[tuple[Any, Any, dict[str, Any]]] = [
+        (solution.variable, variable, {"Value": x}) for variable, x in values
+    ]
+    if duals is not None:
+        for _, variable, entry in entries:
+            entry |= (
+                {"Rc": duals.reduced_costs.get(id(variable), 0.0)} if variable.ctype is Var else {}
+            )
+        entries += [(solution.constraint, c, {"Dual": price}) for c, price in duals.constraints]
+    entries += [
+        (solution.objective, o, {"Value": report.incumbent}) for o in in_force(model, Objective)
+    ]
+    for k, (section, component, entry) in enumerate(entries):
+        results._smap.addSymbol(originals.get(id(component), component), f"x{k}")
+        section[f"x{k}"] = entry
+    results.solution.insert(solution)
 
 
 def _fill_in_the_size(problem: Any, model: Any, checker: Checker, objective: Any) -> None:

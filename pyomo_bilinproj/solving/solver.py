@@ -1,41 +1,25 @@
-"""The Pyomo solver: its options, one solve from reading to results, and loading the point."""
+"""The Pyomo solver: its options, its log, and loading the point."""
 
 from __future__ import annotations
 
 import logging
-import math
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, closing
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 from pyomo.common.config import ConfigDict
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Objective
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import OptSolver, SolverFactory
 
-from .. import tuning
-from ..analysis import checked_cutoff, cutoff_too_good, read_and_log
 from ..config import SOLVER
-from ..modeling.expressions import names_of
-from ..modeling.feasibility import Checker
-from ..modeling.reader import CrossedBounds
 from ..modeling.scope import check_target, in_force
 from ..partners.partner import Partner
 from ..partners.table import find_partner
-from ..report import Report
-from ..report.builder import build_report
 from ..report.progress import Progress
 from ..report.text import last_line
-from ..status import Status
-from . import schedule
-from .copies import without_transformations
-from .ledger import Ledger
-from .results import Results, results_of, with_verdict
-from .turns import Turns
-from .verdict import decide
+from .results import Results
+from .run import Run
 
 logger = logging.getLogger(__name__)
 
@@ -45,8 +29,7 @@ _IGNORED = (
     *("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing", "warmstart"),
     *("solver_io", "solnfile", "io_options", "suffixes", "executable", "validate", "save_results"),
 )
-_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
-_MOST_NAMES = 3
+_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint", "sos1", "sos2")
 
 
 @SolverFactory.register(
@@ -106,7 +89,7 @@ class BilinprojSolver(OptSolver):
             progress = stack.enter_context(Progress(config.tee, log))
             if partner is not None:
                 stack.enter_context(closing(partner))
-            results = _solve(model, config, partner, progress)
+            results = Run(model, config, progress).solve(partner)
             progress.say(f"{results.report}\n{last_line(results.report)}")
         if results.report.notes:
             logger.warning("bilinproj: %s", results.solver.message)
@@ -136,89 +119,19 @@ class BilinprojSolver(OptSolver):
         return config, partner
 
 
-def _solve(model: Any, config: ConfigDict, partner: Partner | None, progress: Progress) -> Results:
-    """Read the model once, give out the turns, and report what the ledger then justifies."""
-    model, originals = without_transformations(model)
-    ledger, report, reading = Ledger(config.rel_gap), Report(Status.COMPLETED), None
-    weight = next((float(objective.sense) for objective in in_force(model, Objective)), 1.0)
-    try:
-        until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
-        reading, ledger.stop = read_and_log(model, config, progress, until), Status.TIME_LIMIT
-    except CrossedBounds as error:
-        ledger.certified_bound, ledger.notes = math.inf, [str(error)]
-    except KeyboardInterrupt:
-        ledger.stop = Status.INTERRUPTED
-    if reading is None:
-        checker = Checker(model, alone=True)
-    else:
-        # 'search' and 'incumbent' ask for what the solver does anyway.
-        is_number = isinstance(config.cutoff, float)
-        cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
-        reading = reading.with_scaled_objective()
-        progress.weight = weight = reading.weight
-        with PauseGC():
-            turns = Turns(model, reading, cutoff, config, progress)
-        ledger, checker = turns.ledger, turns.checker
-        with closing(turns.engine), _keeping_values(checker.variables):
-            schedule.solve(turns, partner, config.time_limit, config.patience)
-        if turns.has_engine_run:
-            with np.errstate(all="ignore"), PauseGC():
-                report = build_report(reading, turns.engine.findings(), names_of(reading.columns))
-        report = replace(report, cutoff=cutoff)
-        if ledger.stop == Status.NEEDS_BOUNDS:
-            # The report knows whether any of the unbounded columns is a variable of the user's.
-            ledger.stop = report.status
-    verdict = decide(ledger)
-    report = with_verdict(report, verdict, model, weight, ledger.notes)
-    progress.settle(verdict.bound, verdict.value)
-    report = replace(
-        report,
-        notes=(*report.notes, *_explanation(report, model.name)),
-        seconds=progress.seconds,
-        history=progress.history(report.bound),
-    )
-    with PauseGC():
-        return results_of(report, verdict, model, weight, checker, originals)
-
-
-def _explanation(report: Report, name: str) -> Iterator[str]:
-    """What the user must hear of a solve that did not simply end with its best point."""
-    if report.status == Status.CUTOFF:
-        assert report.cutoff is not None
-        yield f"Model '{name}' {cutoff_too_good(report.cutoff)}"
-    elif report.status == Status.INFEASIBLE and not report.certified:
-        yield f"Model '{name}' is infeasible, says {report.proved_by}"
-    elif report.status == Status.UNBOUNDED:
-        yield f"Model '{name}' is unbounded; look for a missing bound or constraint"
-    elif report.status == Status.INFEASIBLE_OR_UNBOUNDED:
-        yield f"Model '{name}' is infeasible or unbounded, says {report.proved_by}"
-    elif report.status == Status.NEEDS_BOUNDS:
-        names = ", ".join(missing.variable for missing in report.needs_bounds[:_MOST_NAMES])
-        yield f"branching cannot close the gap; give bounds to {names}"
-    elif report.status in (Status.STALLED, Status.COMPLETED) and report.left_out:
-        part = report.left_out[0]
-        yield f"the gap stays open, and the relaxation lacks {part.name} ({part.reason})"
-    if report.incumbent is None:
-        yield "no point was loaded, so the variables keep their old values"
-
-
-@contextmanager
-def _keeping_values(variables: list[Any]) -> Iterator[None]:
-    """A partner's copy shares the variables that belong to another model."""
-    values = [variable.value for variable in variables]
-    try:
-        yield
-    finally:
-        for variable, value in zip(variables, values):
-            if variable.value != value:
-                variable.set_value(value, skip_validation=True)
-
-
 def _load(model: Any, results: Results) -> None:
     """As Pyomo's solvers do, so that `model.solutions` has it too."""
     if hasattr(model, "solutions"):
         model.solutions.load_from(results)
     else:
-        for symbol, entry in results.solution(0).variable.items():
-            results._smap.bySymbol[symbol].set_value(entry["Value"], skip_validation=True)
+        solution, suffixes = results.solution(0), dict(active_import_suffix_generator(model))
+        for suffix in suffixes.values():
+            suffix.clear_all_values()
+        for symbol, entry in [*solution.variable.items(), *solution.constraint.items()]:
+            component = results._smap.bySymbol[symbol]
+            for key, number in entry.items():
+                if key == "Value":
+                    component.set_value(number, skip_validation=True)
+                elif key.lower() in suffixes:
+                    suffixes[key.lower()][component] = number
     results.solution.clear()

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo.common.config import ConfigDict
 
 from .. import tuning
-from ..analysis import infeasibility, users_start
+from ..analysis import cause_of, users_start
 from ..config import task_of
 from ..engine import Engine
 from ..formats.output import briefly
@@ -30,6 +30,7 @@ from ..partners.messages import Reply, Request
 from ..partners.partner import Partner
 from ..partners.watchdog import PartnerFailure
 from ..primal.incumbents import FAR, Point
+from ..reformulation.reformulation import Reformulation
 from ..report.progress import Progress
 from ..status import Status
 from ..writing.selection import Policy, select
@@ -56,8 +57,9 @@ class Turns:
         cutoff: float | None,
         config: ConfigDict,
         progress: Progress,
+        reformulation: Reformulation | None = None,
     ) -> None:
-        """`cutoff` is the user's, in the model's own sense."""
+        """`cutoff` is the user's, in the model's own sense. `model` may be a reformulation's."""
         self._model, self._reading, self._cutoff = model, reading, cutoff
         self._config, self._progress = config, progress
         reserve = tuning.SHARE_OF_READING_TO_FINISH * progress.seconds
@@ -66,6 +68,8 @@ class Turns:
         self.variables = self.checker.variables
         problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
         self._judge = judge = ModelJudge(reading, self.checker, limit)
+        if reformulation is not None:
+            judge.fault_as_written = reformulation.fault
         if config.local_solver is not None:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
         self.engine = Engine(
@@ -78,6 +82,8 @@ class Turns:
         has_objective = self.checker.has_objective
         self.ledger = Ledger(config.rel_gap, has_objective, cutoff is not None, self._search.points)
         self.has_engine_run = False
+        # What the engine ran into, if it proved the model infeasible.
+        self.cause: str | None = None
         # The cutoff under which the partner's model or its tree was last cut down.
         self._partners_cutoff = math.inf
         self._is_copy_new = False
@@ -120,16 +126,19 @@ class Turns:
         try:
             self._aside(lambda: self.engine.run(seconds, stall_seconds, hull))
         except Infeasible as error:
-            if self._cutoff is None:
-                self.ledger.notes.append(
-                    f"Model '{self._model.name}' {infeasibility(self._reading, error)}"
-                )
+            self.cause = cause_of(self._reading, error)
         self._enter_engines_bound()
 
     def search_briefly(self) -> None:
         self.has_engine_run = True
         self._aside(lambda: self.engine.search_briefly(tuning.SEARCH_TO_REFUTE))
         self._enter_engines_bound()
+
+    def polish(self) -> None:
+        """Move the incumbent to the local optimum next to it, where multipliers exist."""
+        best = self.verdict.incumbent and self.engine.incumbent
+        if best and (point := self._aside(lambda: self.engine.repair(best.columns))):
+            self.engine.adopt(replace(point, source=best.source))
 
     def hand_over_findings(self, partner: Partner, partners_bound: float) -> None:
         """Tighten the partner's model, if what the engine proved is worth its starting anew.

@@ -79,6 +79,10 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     than they gain, or if a convex solver might accept the model without them. Each step only
     relaxes or omits a certified result, so the selection is valid.
     """
+    declared, wanted = reading.declared or (None, np.zeros(0, dtype=bool))
+    if declared is not None:
+        problem = replace(reading.problem, lower=declared.lower, upper=declared.upper)
+        reading = replace(reading, problem=problem)
     own_reading, reading = reading, reading.with_products(findings.new_products)
     problem = reading.problem
     everything = policy.everything or not problem.objective
@@ -86,6 +90,7 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     for lp in findings.final_lps:
         matters[:, lp.part.columns], own = _of_part(lp, everything, policy.has_cutoff)
         parts.append(_in_whole(lp.part, own))
+    matters[:, : len(wanted)] |= wanted
     cuts = Cuts.stack(parts)
     proved, rows = findings.box, cuts.rows
     if policy.point is not None:

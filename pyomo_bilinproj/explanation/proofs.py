@@ -1,0 +1,104 @@
+"""Prove a lifted problem infeasible, or find a point of it, by means of rising cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .. import tuning
+from ..engine import Engine
+from ..lifted.budget import Budget
+from ..lifted.deadline import Deadline
+from ..lifted.intervals import Box, propagate_thoroughly
+from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
+from ..lifted.rows import NO_INTS
+from ..lifted.scaling import scaled
+from ..lifted.structure import find_structure
+from ..numerics import Floats, Ints
+from ..primal.incumbents import SEARCH, Point
+from ..primal.terms import Terms
+from ..report.progress import Progress
+from ..tightening.relaxation import Relaxation
+from ..tightening.task import Task
+
+# A divisor that is nearer to zero, in its own units, leaves the quotient undefined.
+_LEAST_DIVISOR = 1e-9
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Neither is true if the attempt settled nothing."""
+
+    is_infeasible: bool = False
+    is_feasible: bool = False
+    # Rows of the problem that the certificate of infeasibility rests on, as far as it names any.
+    rows: Ints = field(default_factory=lambda: NO_INTS)
+
+
+def by_intervals(problem: Problem, deadline: Deadline) -> Outcome:
+    """Interval propagation. Its certificate is the column that was left without a value."""
+    problem = _loosened(problem)
+    try:
+        propagate_thoroughly(problem, Box(problem.lower, problem.upper), deadline)
+    except Infeasible as error:
+        return Outcome(True, rows=problem.rows.row[problem.rows.column == error.column])
+    return Outcome()
+
+
+def by_an_lp(problem: Problem, deadline: Deadline) -> Outcome:
+    """The first LP. Its certificate is a Farkas ray."""
+    if (outcome := by_intervals(problem, deadline)).is_infeasible:
+        return outcome
+    problem = _loosened(problem)
+    relaxation = Relaxation(problem, find_structure(problem), Budget(deadline))
+    try:
+        relaxation.rebuild()
+        relaxation.solve()
+    except Infeasible:
+        return Outcome(True, rows=relaxation.solver.ray()[0])
+    return Outcome()
+
+
+def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
+    """The whole engine, whose search may also find a point."""
+    settings, observer = tuning.EFFORTS["default"], Progress(False)
+    task = Task(settings, deadline, observer, None, 1, None, tuning.NODES_FOR_A_CONFLICT)
+    judge = _LiftedJudge(problem)
+    with closing(Engine(problem, replace(task, is_for_writing=False), judge)) as engine:
+        try:
+            engine.run(hull=False)
+        except Infeasible:
+            return Outcome(True)
+        return Outcome(is_feasible=engine.incumbent is not None)
+
+
+def _loosened(problem: Problem) -> Problem:
+    return scaled(problem).with_slack().loosened(FEASIBILITY_TOLERANCE)
+
+
+class _LiftedJudge:
+    """Accepts a point at which all rows and terms hold within the tolerance."""
+
+    local_solver: Callable[[Floats, Box], Floats | None] | None = None
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.start = _loosened(problem), np.full(problem.width, np.nan)
+        self._terms = Terms(self._problem)
+
+    def accept(self, columns: Floats) -> Point | None:
+        problem, products = self._problem, self._problem.products
+        x = np.clip(columns / problem.unit, problem.lower, problem.upper)
+        x[problem.integer] = x[problem.integer].round()
+        activity, rows = problem.rows.activity(x), problem.rows
+        holds = (
+            ((rows.lower <= activity) & (activity <= rows.upper)).all()
+            and (self._terms.errors(x) <= FEASIBILITY_TOLERANCE).all()
+            and (np.abs(x[products.y[products.is_quotient]]) >= _LEAST_DIVISOR).all()
+        )
+        return Point(x * problem.unit, 0.0, (), SEARCH) if holds else None
+
+    def is_ray(self, point: Point, direction: Floats) -> bool:
+        return False

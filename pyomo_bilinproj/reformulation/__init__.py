@@ -1,0 +1,1 @@
+"""Disjunctions, logic, SOS and complementarity as plain constraints, on a private copy."""

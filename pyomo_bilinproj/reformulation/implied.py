@@ -1,0 +1,71 @@
+"""What disjunctions and the like imply for the user's own variables, for the transformation."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import BooleanVar
+
+from ..lifted.deadline import Deadline
+from ..lifted.intervals import Box
+from ..modeling.lifting import with_operands
+from ..modeling.reader import Reading
+from .disjunctive_copy import DisjunctiveCopy, has_conditions
+from .proved_bounds import ProvedBounds
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Implied:
+    """Bounds that hold at every feasible point, by the ids of the user's variables."""
+
+    bounds: dict[int, tuple[float, float]]
+    # The variables in the factors of any product, those inside Disjuncts too.
+    factors: list[Any]
+    # The mutable Params and fixed variables that the bounds rest on, with their values.
+    data: list[tuple[Any, Any]]
+
+    def applied_to(self, reading: Reading, keeps_values: bool) -> Reading:
+        """The reading within these bounds. With `keeps_values` they admit the present values."""
+        problem, factors = reading.problem, set(map(id, self.factors))
+        box, wanted = Box(problem.lower, problem.upper), np.zeros(problem.width, dtype=bool)
+        for k, column in enumerate(reading.columns):
+            if column.kind == "variable" and id(column.source) in self.bounds:
+                ends = [*self.bounds[id(column.source)]]
+                ends += [column.source.value] * (keeps_values and column.source.value is not None)
+                box.lower[k], box.upper[k] = np.clip([min(ends), max(ends)], *box.at(np.array(k)))
+                wanted[k] = id(column.source) in factors
+        data = {id(item[0]): item for item in [*reading.data, *self.data]}
+        return replace(
+            reading,
+            problem=replace(problem, lower=box.lower, upper=box.upper),
+            data=list(data.values()),
+            declared=(Box(problem.lower, problem.upper), wanted),
+        )
+
+
+def implied_bounds(model: Any, size_limit: int, deadline: Deadline) -> Implied | None:
+    """None if the model has no such components, or none that can be read. May raise Infeasible."""
+    if not has_conditions(model):
+        return None
+    try:
+        copy = DisjunctiveCopy(model)
+        proved = ProvedBounds(copy, size_limit, deadline, for_writing=True)
+    except ValueError:
+        logger.debug("The disjunctions are not used", exc_info=True)
+        return None
+    originals, reading, box = copy.originals(), proved.reading, proved.box
+    own = {k: originals[key] for key, k in proved.column_of.items() if key in originals}
+    factors = with_operands(reading.columns, reading.problem.products.factors.ravel().tolist())
+    data = [(originals.get(id(item), item), used) for item, used in reading.data]
+    booleans = [b for b in originals.values() if b.ctype is BooleanVar and b.fixed]
+    return Implied(
+        {id(v): (float(box.lower[k]), float(box.upper[k])) for k, v in own.items()},
+        [own[k] for k in factors if k in own],
+        [item for item in data if item[0].model() is not copy.top]
+        + [(b, b.value) for b in booleans],
+    )

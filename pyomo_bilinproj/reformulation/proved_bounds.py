@@ -1,0 +1,110 @@
+"""The bounds that a disjunctive model implies: overall, and inside each Disjunct."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective
+from pyomo.gdp import Disjunction
+
+from ..lifted.aside import run_aside
+from ..lifted.deadline import Deadline
+from ..lifted.intervals import Box
+from ..lifted.scaling import scaled
+from ..modeling.data import variables_in
+from ..modeling.lifting import with_operands
+from ..modeling.reader import detached, read_constraints
+from ..modeling.scope import in_force
+from ..numerics import Ints
+from ..tightening.cases import Case, Choice, bound_cases
+from .disjunctive_copy import DisjunctiveCopy, cases_in
+
+
+def choice_of(disjunction: Any) -> Any:
+    """The relation that chooses among the Disjuncts."""
+    chosen = sum(disjunct.binary_indicator_var for disjunct in disjunction.disjuncts)
+    return chosen == 1 if disjunction.xor else chosen >= 1
+
+
+class ProvedBounds:
+    """Reads all constraints of the copy as one lifted problem, and bounds it case by case.
+
+    `box` is in the model's units. Unless the bounds are `for_writing`, a variable that only one
+    Disjunct depends on gets its range in there. Raises Infeasible if no choice has a point.
+    """
+
+    def __init__(
+        self, copy: DisjunctiveCopy, size_limit: int, deadline: Deadline, for_writing: bool = False
+    ) -> None:
+        model = copy.model
+        self._constraints = {
+            id(case): [
+                *in_force(case, Constraint),
+                *(detached(choice_of(d)) for d in in_force(case, Disjunction)),
+            ]
+            for case in cases_in(model)
+        }
+        constraints = [c for own in self._constraints.values() for c in own]
+        self.reading = reading = read_constraints(model, constraints, size_limit)
+        self._rows: dict[int, list[int]] = defaultdict(list)
+        for row, constraint in enumerate(reading.constraints):
+            self._rows[id(constraint)].append(row)
+        self.column_of = {
+            id(column.source): k
+            for k, column in enumerate(reading.columns)
+            if column.kind == "variable"
+        }
+        # By the id of each Disjunct and Disjunction.
+        self.cases: dict[int, Case] = {}
+        self.choices: dict[int, Choice] = {}
+        root = self._case(model)
+        if not for_writing:
+            self._find_local_columns(copy)
+        problem = reading.problem
+        problem = scaled(problem.with_slack()) if for_writing else scaled(problem).with_slack()
+        box = run_aside(lambda: bound_cases(problem, root, deadline), deadline)
+        self._unit, self.box = problem.unit, Box(box.lower * problem.unit, box.upper * problem.unit)
+
+    def rows_of(self, constraint: Any) -> Ints:
+        return np.array(self._rows.get(id(constraint), []), dtype=np.int64)
+
+    def box_of(self, case: Case, choice: Choice) -> Box:
+        """What holds in a case that is not empty."""
+        box, unit = self.box.copy(), self._unit[choice.columns]
+        if case.bounds is not None:
+            box.intersect(choice.columns, case.bounds[0] * unit, case.bounds[1] * unit)
+        return box
+
+    def _case(self, block: Any) -> Case:
+        own = self._constraints.get(id(block), [])
+        case = Case(np.array([row for c in own for row in self._rows[id(c)]], dtype=np.int64))
+        for disjunction in in_force(block, Disjunction) if id(block) in self._constraints else ():
+            cases = [self._disjunct(disjunct) for disjunct in disjunction.disjuncts]
+            rows = self.reading.problem.rows.take(np.concatenate([inner.rows for inner in cases]))
+            columns = with_operands(self.reading.columns, rows.column.tolist())
+            self.choices[id(disjunction)] = Choice(cases, np.array(columns, dtype=np.int64))
+            case.choices.append(self.choices[id(disjunction)])
+        return case
+
+    def _disjunct(self, disjunct: Any) -> Case:
+        case, indicator = self._case(disjunct), disjunct.binary_indicator_var
+        if id(indicator) in self.column_of:
+            case.indicator = np.array([self.column_of[id(indicator)]])
+        case.is_excluded = indicator.fixed and not indicator.value
+        self.cases[id(disjunct)] = case
+        return case
+
+    def _find_local_columns(self, copy: DisjunctiveCopy) -> None:
+        users: dict[int, set[int]] = defaultdict(set)
+        for block, constraints in self._constraints.items():
+            for variable in (v for c in constraints for v in variables_in(c.expr)):
+                users[id(variable)].add(block)
+        shared = [v for o in in_force(copy.model, Objective) for v in variables_in(o.expr)]
+        for variable in [*shared, *(v for choice in copy.sos_choices for v in choice.members)]:
+            users[id(variable)].add(id(copy.model))
+        for key, column in self.column_of.items():
+            case = self.cases.get(next(iter(users[key]))) if len(users[key]) == 1 else None
+            if case is not None and not self.reading.problem.integer[column]:
+                case.local = np.append(case.local, column)

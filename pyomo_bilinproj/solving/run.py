@@ -1,0 +1,192 @@
+"""One solve, from the user's model to the results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.config import ConfigDict
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Objective
+
+from .. import tuning
+from ..analysis import (
+    NO_CHOICE,
+    checked_cutoff,
+    conflict_in,
+    cutoff_too_good,
+    infeasibility,
+    read_and_log,
+    time_for_cases,
+)
+from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
+from ..lifted.deadline import Deadline
+from ..lifted.problem import Infeasible
+from ..modeling.expressions import names_of
+from ..modeling.feasibility import Checker
+from ..modeling.reader import CrossedBounds, Reading
+from ..modeling.scope import in_force
+from ..partners.partner import Partner
+from ..primal.incumbents import Point
+from ..reformulation.disjunctive_copy import has_conditions
+from ..reformulation.reformulation import Reformulation
+from ..report import Report
+from ..report.builder import build_report
+from ..report.progress import Progress
+from ..status import Status
+from . import schedule
+from .copies import without_transformations
+from .ledger import Ledger
+from .results import Results, add_solution, results_of, with_verdict
+from .turns import Turns
+from .verdict import decide
+
+_MOST_NAMES = 3
+
+
+class Run:
+    """The steps of `solve`:
+
+    1. Take back earlier transformations, and reformulate, both on private copies. Read the result.
+    2. Give out the turns, and let the verdict say what the ledger then justifies.
+    3. Explain it in the user's own components: by duals for a point, or a conflict for none.
+    """
+
+    def __init__(self, model: Any, config: ConfigDict, progress: Progress) -> None:
+        self._model, self._originals = without_transformations(model)
+        self._config, self._progress = config, progress
+        self._ledger, self._report = Ledger(config.rel_gap), Report(Status.COMPLETED)
+        self._weight = next((float(o.sense) for o in in_force(self._model, Objective)), 1.0)
+        self._checker = Checker(self._model, alone=True)
+        self._reformulation: Reformulation | None = None
+        # What the engine ran into, if it proved the model infeasible.
+        self._cause: str | None = None
+
+    def solve(self, partner: Partner | None) -> Results:
+        model, progress, notes = self._model, self._progress, list[str]()
+        if (reading := self._read()) is not None:
+            self._take_turns(reading, partner)
+        verdict = decide(self._ledger)
+        report = with_verdict(self._report, verdict, model, self._weight, self._ledger.notes)
+        progress.settle(verdict.bound, verdict.value)
+        point, duals = self._restored(verdict.incumbent) if verdict.incumbent else None, None
+        # Ctrl-C now gives up only the explanation.
+        with suppress(KeyboardInterrupt):
+            if report.status == Status.INFEASIBLE:
+                report = replace(report, conflict=conflict_in(model, self._config, progress))
+            if point is not None and wanted_suffixes(model):
+                duals = self._duals(point, notes)
+        report = replace(
+            report,
+            notes=(*report.notes, *notes, *self._explanation(report)),
+            seconds=progress.seconds,
+            history=progress.history(report.bound),
+        )
+        with PauseGC():
+            checker = self._reformulation.checker if self._reformulation else self._checker
+            results = results_of(report, verdict, model, self._weight, checker)
+            if point is not None:
+                values = [(v, point[id(v)]) for v in [*checker.variables, *checker.booleans]]
+                add_solution(results, model, values, duals, self._originals)
+        return results
+
+    @property
+    def _solved_model(self) -> Any:
+        return self._reformulation.model if self._reformulation else self._model
+
+    def _read(self) -> Reading | None:
+        """None if the solve is over already, for a reason that is then in the ledger."""
+        config, progress, ledger = self._config, self._progress, self._ledger
+        until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
+        ledger.stop = Status.TIME_LIMIT
+        try:
+            if has_conditions(self._model):
+                progress.advance("reformulating", 0, 1)
+                deadline = time_for_cases(Deadline(until))
+                self._reformulation = Reformulation(self._model, config.max_lifted_size, deadline)
+            return read_and_log(self._solved_model, config, progress, until)
+        except CrossedBounds as error:
+            ledger.certified_bound, ledger.notes = math.inf, [str(error)]
+        except Infeasible:
+            ledger.certified_bound, self._cause = math.inf, NO_CHOICE
+        except KeyboardInterrupt:
+            ledger.stop = Status.INTERRUPTED
+        return None
+
+    def _take_turns(self, reading: Reading, partner: Partner | None) -> None:
+        config, model = self._config, self._solved_model
+        # 'search' and 'incumbent' ask for what the solver does anyway.
+        is_number = isinstance(config.cutoff, float)
+        cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
+        reading = reading.with_scaled_objective()
+        self._progress.weight = self._weight = reading.weight
+        with PauseGC():
+            turns = Turns(model, reading, cutoff, config, self._progress, self._reformulation)
+        self._ledger, self._checker = turns.ledger, turns.checker
+        with closing(turns.engine), _keeping_values(turns.variables):
+            schedule.solve(turns, partner, config.time_limit, config.patience)
+            if wanted_suffixes(self._model):
+                with suppress(KeyboardInterrupt):
+                    turns.polish()
+        if turns.has_engine_run:
+            with np.errstate(all="ignore"), PauseGC():
+                findings = turns.engine.findings()
+                self._report = build_report(reading, findings, names_of(reading.columns))
+        self._report, self._cause = replace(self._report, cutoff=cutoff), turns.cause
+        if self._ledger.stop == Status.NEEDS_BOUNDS:
+            # The report knows whether any of the unbounded columns is a variable of the user's.
+            self._ledger.stop = self._report.status
+
+    def _restored(self, point: Point) -> dict[int, float]:
+        """The values of the model's own variables, by their ids."""
+        values = dict(zip(map(id, self._checker.variables), point.values))
+        return self._reformulation.restored(values) if self._reformulation else values
+
+    def _duals(self, point: dict[int, float], notes: list[str]) -> Duals | None:
+        config, spent = self._config, self._progress.seconds
+        seconds = max(config.time_limit - spent, tuning.SECONDS_TO_EXPLAIN, 0.05 * spent)
+        try:
+            return duals_at(self._model, point, config.max_lifted_size, seconds)
+        except NoDuals as error:
+            notes.append(f"there are no duals or reduced costs, as {error}")
+            return None
+
+    def _explanation(self, report: Report) -> Iterator[str]:
+        """What the user must hear of a solve that did not simply end with its best point."""
+        name = self._model.name
+        if report.status == Status.CUTOFF:
+            assert report.cutoff is not None
+            yield f"Model '{name}' {cutoff_too_good(report.cutoff)}"
+        elif report.status == Status.INFEASIBLE and not report.certified:
+            conflict = f"; the conflict is {report.conflict}" if report.conflict else ""
+            yield f"Model '{name}' is infeasible, says {report.proved_by}{conflict}"
+        elif report.status == Status.INFEASIBLE and self._cause:
+            yield infeasibility(name, self._cause, report.conflict)
+        elif report.status == Status.UNBOUNDED:
+            yield f"Model '{name}' is unbounded; look for a missing bound or constraint"
+        elif report.status == Status.INFEASIBLE_OR_UNBOUNDED:
+            yield f"Model '{name}' is infeasible or unbounded, says {report.proved_by}"
+        elif report.status == Status.NEEDS_BOUNDS:
+            names = ", ".join(missing.variable for missing in report.needs_bounds[:_MOST_NAMES])
+            yield f"branching cannot close the gap; give bounds to {names}"
+        elif report.status in (Status.STALLED, Status.COMPLETED) and report.left_out:
+            part = report.left_out[0]
+            yield f"the gap stays open, and the relaxation lacks {part.name} ({part.reason})"
+        if report.incumbent is None:
+            yield "no point was loaded, so the variables keep their old values"
+
+
+@contextmanager
+def _keeping_values(variables: list[Any]) -> Iterator[None]:
+    """A partner's copy shares the variables that belong to another model."""
+    values = [variable.value for variable in variables]
+    try:
+        yield
+    finally:
+        for variable, value in zip(variables, values):
+            if variable.value != value:
+                variable.set_value(value, skip_validation=True)
