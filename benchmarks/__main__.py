@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import branching, figures, pairs, rivals, roots, speed, tree
+from . import branching, disjunctive, figures, pairs, rivals, roots, speed, tree
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
-BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs", "units")
+BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs", "units", "disjunctive")
 SPEED = ("terms", "share", "workers", "size", "first", "scip-obbt", "coramin")
 
 
@@ -103,6 +103,8 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
         case "units":
             records = run(pairs.unit_jobs(instances, seconds))
             return pairs.report({"highs": pairs.compared(records)}, ("as given", "rescaled"))
+        case "disjunctive":
+            return disjunctive.report(run(disjunctive.jobs(seconds)))
         case "memory":
             return branching.memory_report(run(each(branching.measure_memory)))
         case "terms":

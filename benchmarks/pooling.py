@@ -1,4 +1,4 @@
-"""A generated multi-period pooling model of any size."""
+"""Generated multi-period pooling models of any size."""
 
 from __future__ import annotations
 
@@ -43,4 +43,19 @@ def multi_period_pooling(terms: int, linked: bool = True) -> pyo.ConcreteModel:
         for t, i, p in m.feed
     )
     m.obj = pyo.Objective(expr=costs - sum(rng.uniform(9, 15) * flow for flow in m.out.values()))
+    return m
+
+
+def scheduled_pooling(terms: int) -> pyo.ConcreteModel:
+    """The linked model, in which a pool is either filled or drawn in a period, in whole batches."""
+    m, rng = multi_period_pooling(terms), random.Random(1)
+    m.fills = pyo.Var(m.stock.index_set(), domain=pyo.Binary)
+    m.ships = pyo.Var(m.out.index_set(), domain=pyo.Binary)
+    for (t, _, p), feed in m.feed.items():
+        m.rows.add(feed <= 100 * m.fills[t, p])
+    for (t, p, j), out in m.out.items():
+        m.rows.add(m.ships[t, p, j] <= 1 - m.fills[t, p])
+        m.rows.add(out <= 50 * m.ships[t, p, j])
+        m.rows.add(out >= rng.uniform(10, 30) * m.ships[t, p, j])
+    m.obj.set_value(m.obj.expr + 15 * sum(m.ships.values()))
     return m

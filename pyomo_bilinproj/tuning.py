@@ -206,6 +206,9 @@ WEIGHT_WITHOUT_A_WINDOW = 3.0
 # Relax-and-fix is used from the first many integers on. Its MILPs have the second many, or more
 # if it would otherwise take more steps than the third. It steps back at most the fourth many times.
 INTEGERS_OF_A_HORIZON, INTEGERS_OF_A_STRETCH, MOST_STRETCHES, MOST_RELEASES = 200, 60, 12, 3
+# The ticks that each way to choose integers starts out owing. On a long horizon, the three ways
+# that take all integers at once are slow.
+WAYS_ON_A_HORIZON, WAYS_WITHOUT_A_HORIZON = (2e8, 2e8, 5e8, 1e7, 0, 0), (0, 0, 0, math.inf, 0, 0)
 # The most solutions of one MILP from which a local solver starts.
 STARTS_OF_A_MILP = 4
 
@@ -214,6 +217,8 @@ STARTS_OF_A_MILP = 4
 
 # The nodes of its first round, their growth after a round that needed more, and their limit.
 FIRST_MILP_NODES, MILP_NODE_GROWTH, MOST_MILP_NODES = 1000, 8, 10**8
+# An exact round is given up if after so many nodes its bound is still behind the tree's.
+NODES_TO_OVERTAKE = 200
 # The most that a round takes of the time left. HiGHS cannot resume, so an exact one gets more.
 SHARE_FOR_A_MILP, SHARE_FOR_AN_EXACT_MILP = 0.35, 0.85
 # A round, or the search before the root, has at most this many of the engine's stall times.

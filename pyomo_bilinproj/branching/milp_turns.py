@@ -61,13 +61,13 @@ class MilpTurns:
         # The objective of a relaxation lacks the constant term.
         problem = replace(relaxation.problem, objective=root.problem.objective)
         program, polygons = relaxation.program, relaxation.polygons
-        search.from_milp(stage.round(problem, program, cutoff, best, limit, polygons))
+        search.from_milp(stage.round(problem, program, cutoff, best, limit, polygons, certified))
         ticks = self.work.ticks - ticks
         gain = _share_closed(bound, self.bound, search.value)
         trees_gain = _share_closed(self._certified, certified, search.value)
         is_faster = gain * self._tree_ticks >= trees_gain * ticks or math.isinf(self._certified)
         has_gained = gain > tuning.GAIN_OF_A_MILP and is_faster
-        if stage.is_exact:
+        if stage.is_exact and self.bound >= certified:
             self._tree_share = tuning.TREE_AFTER_AN_EXACT_MILP
         elif has_gained:
             self._tree_share = tuning.TREE_AFTER_A_GAIN

@@ -54,6 +54,8 @@ class MilpLimits(NamedTuple):
     target: float = math.inf
     # Without any solution, the run goes on to this multiple of the nodes.
     patience: int = 1
+    # A bound from elsewhere. A run that is still behind it after a few nodes is given up.
+    rival: float = -math.inf
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,8 @@ def solve_milp(
     highs.passModel(*shape, cost / unit, *box, lower, upper, first, column, value, kinds)
     if start is not None:
         highs.setSolution(len(integer), integer.astype(np.int32), start)
-    points = _run(highs, budget, limits.nodes, limits.target / unit + _PRUNING_TOLERANCE)
+    target, rival = limits.target / unit + _PRUNING_TOLERANCE, limits.rival / unit
+    points = _run(highs, budget, limits._replace(target=target, rival=rival))
 
     info, status = highs.getInfo(), highs.getModelStatus()
     count = max(info.simplex_iteration_count, 0) if info.valid else 0
@@ -122,14 +125,15 @@ def solve_milp(
     )
 
 
-def _run(highs: Any, budget: Budget, nodes: int, target: float) -> list[Floats]:
+def _run(highs: Any, budget: Budget, limits: MilpLimits) -> list[Floats]:
     """Run until the deadline, which Ctrl-C may move, and return the improving solutions."""
     points: list[Floats] = []
 
     def stop_if_done(event: Any) -> None:
-        state = event.data_out
-        has_enough = state.mip_dual_bound >= target or (points and state.mip_node_count > nodes)
-        event.interrupt(bool(has_enough) or budget.out_of_time)
+        bound, nodes = event.data_out.mip_dual_bound, event.data_out.mip_node_count
+        has_enough = bound >= limits.target or (points and nodes > limits.nodes)
+        is_behind = nodes > tuning.NODES_TO_OVERTAKE and bound < limits.rival
+        event.interrupt(bool(has_enough or is_behind) or budget.out_of_time)
 
     highs.cbMipInterrupt.subscribe(stop_if_done)
     highs.cbMipImprovingSolution.subscribe(

@@ -57,6 +57,7 @@ class MilpStage:
         incumbent: Floats | None,
         deadline: Deadline,
         polygons: Polygons | None = None,
+        certified: float = -math.inf,
     ) -> list[Floats]:
         """Solve one MILP, and return its solutions, the best first.
 
@@ -69,7 +70,7 @@ class MilpStage:
         value = math.inf if incumbent is None else problem.value(incumbent)
         share = tuning.SHARE_FOR_AN_EXACT_MILP if self.is_exact else tuning.SHARE_FOR_A_MILP
         self.budget.deadline = deadline.within(share * deadline.seconds_left)
-        limits = self._limits(value)
+        limits = self._limits(value)._replace(rival=certified if self.is_exact else -math.inf)
         result = solve_milp(
             encoding.program,
             problem.costs,

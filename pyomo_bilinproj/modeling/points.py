@@ -26,6 +26,7 @@ from .reader import Reading
 TOLERANCE = 1e-6
 
 
+@np.errstate(all="ignore")
 def lifted_point(
     columns: list[Column], values: Mapping[int, float], expressions: Any = None
 ) -> Floats:

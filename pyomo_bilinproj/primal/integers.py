@@ -64,9 +64,7 @@ class IntegerStarts:
             self._restrict_a_window,
         )
         is_long = problem.integer.sum() >= tuning.INTEGERS_OF_A_HORIZON and len(problem.rows.value)
-        self.handicaps = [
-            0.0 if is_long or way != self._follow_the_horizon else np.inf for way in self.ways
-        ]
+        self.handicaps = tuning.WAYS_ON_A_HORIZON if is_long else tuning.WAYS_WITHOUT_A_HORIZON
 
     def completing(self, start: Floats, box: Box) -> Iterator[Floats]:
         """For a start that gives all arguments but lacks some integers, the best such integers."""

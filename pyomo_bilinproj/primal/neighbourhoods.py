@@ -13,6 +13,8 @@ from .terms import Terms
 _WALK_STEPS, _MOST_SEEDS = 6, 3
 # The share of the columns in a window: at first, at least and at most; and its rate of change.
 _FIRST_SHARE, _LEAST_SHARE, _LARGEST_SHARE, _GROWTH = 0.3, 0.05, 0.9, 1.15
+# Of integers, that is a share of at most so many, as a MILP's time grows fast with their number.
+_INTEGERS = 200
 
 
 def incidence(problem: Problem) -> tuple[Ints, Ints]:
@@ -31,7 +33,7 @@ class Windows:
 
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
-        self._row, self._column = incidence(problem)
+        self._integer, (self._row, self._column) = problem.integer, incidence(problem)
         self._length = np.bincount(self._row)
         self._degree = np.bincount(self._column, minlength=problem.width).clip(1)
 
@@ -48,7 +50,10 @@ class Windows:
             spread = (of_rows / self._length.clip(1))[self._row]
             heat = heat + sum_by(self._column, spread, self._width)
         nearness = (heat / self._degree + 1e-30)[candidates] * random.uniform(1, 2, len(candidates))
-        count = max(2, round(self._share * len(candidates)))
+        is_integer = self._integer[candidates].all()
+        count = max(
+            2, round(self._share * min(len(candidates), _INTEGERS if is_integer else np.inf))
+        )
         window[candidates[np.argsort(-nearness)[:count]]] = True
         return window
 

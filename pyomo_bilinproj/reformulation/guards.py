@@ -12,6 +12,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pyomo.core.expr as expr
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
@@ -23,6 +24,7 @@ from ..modeling.evaluation import Evaluator
 _EVERYWHERE = -math.inf, math.inf
 
 
+@np.errstate(all="ignore")
 def guard_domains(constraint: Any, new_block: Callable[[], Any]) -> None:
     """Restate a Disjunct's constraint. `new_block` gives a block in it, if one is needed."""
 

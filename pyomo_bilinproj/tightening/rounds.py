@@ -108,7 +108,8 @@ class Root:
     def _separate_before_a_tree(self) -> None:
         """Cuts that close the gap steadily cost far less here than the nodes that they save."""
         if self._task.nodes > 1 and self.whole and self.problem.objective:
-            self.whole.separate_towards(self._task.target(self.cutoff) - self.bound)
+            constant = float(self.problem.objective.lower[0])
+            self.whole.separate_towards(self._task.target(self.cutoff) - constant)
 
     def _try_new_products(self, index: int) -> bool:
         """Give one part the products that its families propose. Returns whether any paid."""

@@ -100,6 +100,8 @@ class Tightener:
             self.examined, self.corners = after.examined, after.corners
         relaxation.rebuild()
         self._add_permanent_rows(self._basic)
+        if after is not None:
+            relaxation.add(after.relaxation.passing_cuts)
         self._solve()
         budget, settings = relaxation.budget, self._settings
         wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
@@ -157,13 +159,13 @@ class Tightener:
         trial._project_for_families()
         return trial
 
-    def separate_towards(self, gap: float) -> None:
-        """Separate while that closes a good share of the `gap` between the bound and its target."""
+    def separate_towards(self, target: float) -> None:
+        """Separate while that closes a good share of the gap to this value of the LP."""
         relaxation = self.relaxation
         relaxation.budget.allow_overdraft(math.inf)
         if relaxation.point is None:
             relaxation.solve()
-        separate_towards(relaxation, self.families, relaxation.value + gap)
+        separate_towards(relaxation, self.families, target)
 
     def _take_over(self, other: Tightener) -> None:
         """Take what was proved and counted for the same problem with fewer products."""
