@@ -151,7 +151,14 @@ SOLVER.declare(
     "cutoff", None, _cutoff, "NUMBER", "Only points at least this good count as feasible.", "none"
 )
 SOLVER.declare("nodes", math.inf, _node_count, "N", "The most nodes of our own tree.", "no limit")
-SOLVER.declare("threads", None, positive_integer, "N", "The partner's threads.", "its own choice")
+SOLVER.declare(
+    "threads",
+    None,
+    positive_integer,
+    "N",
+    "The threads for the partner and the engine together.",
+    "the machine's cores",
+)
 SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")
 SOLVER.declare("logfile", None, os.fspath, "FILE", "Write the log to this file.", "none")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -29,7 +30,7 @@ from .tightening.dispatch import Dispatcher
 from .tightening.findings import Findings
 from .tightening.first_order import first_order_bound, interval_bound
 from .tightening.rounds import Root
-from .tightening.task import Task
+from .tightening.task import Observer, Task
 
 # A cutoff this far above a point, in shares of max(1, |value|), can refute that point.
 _REFUTING_MARGIN = 1.1 * DISAGREEMENT
@@ -59,8 +60,12 @@ class Engine:
 
     def __init__(self, problem: Problem, task: Task, judge: Judge | None = None) -> None:
         self._turn = task.deadline.within(math.inf)
-        self._task = replace(task, deadline=self._turn)
-        self._dispatcher = Dispatcher(task.workers, task.executor)
+        self._task = replace(task, deadline=self._turn, observer=_Milestones(task.observer, self))
+        self._dispatcher = Dispatcher(
+            *(1, None) if task.has_own_executor else (task.workers, task.executor)
+        )
+        # `bound` as of the last round or job. Unlike `bound`, it may be read while a run goes on.
+        self.last_bound = -math.inf
         self._unscaled, problem = problem, scaled(problem)
         self._judge = None if judge is None else ScaledJudge(judge, problem.unit)
         self.search = None if self._judge is None else Search(problem, self._judge, self._task)
@@ -73,6 +78,7 @@ class Engine:
         self._past_bound = interval_bound(problem)
         self._root = Root(exact, self._task, self._dispatcher)
         self._tree: Tree | None = None
+        self._is_root_done = False
         # The MILP stage cannot keep to a limit on our nodes or iterations.
         is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
         self._milp: MilpTurns | None = None
@@ -102,6 +108,19 @@ class Engine:
         best = self.search.best if self.search else None
         return self._judge.unscaled(best) if best and self._judge else None
 
+    @property
+    def incumbent_value(self) -> float:
+        return self.search.value if self.search else math.inf
+
+    def suggest(self, columns: Floats) -> None:
+        """Let the search start from a point that is nearly feasible."""
+        assert self.search
+        self.search.suggest(columns / self._problem.unit)
+
+    def stop(self) -> None:
+        """End the present run as at its time limit."""
+        self._turn.stop()
+
     def adopt(self, point: Point) -> bool:
         """Take a point that the judge accepted. Returns whether it is the new incumbent."""
         assert self.search and self._judge
@@ -114,19 +133,23 @@ class Engine:
         return self.search.value if self.search and has_value else self._task.cutoff
 
     def run(
-        self, seconds: float = math.inf, stall_seconds: float | None = None, hull: bool = True
+        self,
+        seconds: float = math.inf,
+        stall_seconds: float | None = None,
+        hull: bool = True,
+        root_only: bool = False,
     ) -> Status:
         """Work until the gap is closed or a limit is met, for at most `seconds`.
 
         `stall_seconds` replaces that of the task. With `hull`, what the tree proved for all its
         leaves goes back into the root, from where `findings` takes it. Infeasible is raised only if
-        no point comes within the solvers' tolerance of feasible.
+        no point comes within the solvers' tolerance of feasible. `root_only` leaves out step 3.
         """
         self._turn.renew(seconds)
         stall_seconds = self._task.stall_seconds if stall_seconds is None else stall_seconds
         while True:
             try:
-                self.status = self._advance(stall_seconds, hull)
+                self.status = self._advance(stall_seconds, hull, root_only)
                 return self.status
             except Infeasible:
                 if not self._recover():
@@ -137,6 +160,8 @@ class Engine:
         """Solve the first LP and try a few starts, which is enough to refute a gross claim."""
         self._turn.renew(math.inf)
         try:
+            if self.search and self._root.whole is not None:
+                self.search.run(limit, math.inf, self.bound)
             self._first_search(limit, math.inf)
             self.status = Status.UNBOUNDED if self._finds_ray() else self.status
         except Infeasible:
@@ -172,13 +197,14 @@ class Engine:
         problem = self._unscaled
         return scaled(widen(problem)) if self._task.is_for_writing else widen(scaled(problem))
 
-    def _advance(self, stall_seconds: float, with_hull: bool) -> Status:
+    def _advance(self, stall_seconds: float, with_hull: bool, root_only: bool) -> Status:
         if self._is_exhausted:
             return Status.OPTIMAL if self._is_closed else Status.COMPLETED
-        if self._tree is None:
+        if self._tree is None and not self._is_root_done:
             self._work_on_the_root(stall_seconds)
+            self._is_root_done = root_only and not self._root.deadline.passed
         status = self._root.status
-        if self._task.nodes > 1 and not (self._is_closed or self._finds_ray()):
+        if self._task.nodes > 1 and not (root_only or self._is_closed or self._finds_ray()):
             status = self._branch(stall_seconds, with_hull)
         if self._is_closed:
             return Status.OPTIMAL
@@ -356,9 +382,31 @@ class Engine:
             self._past_nodes += self._tree.nodes
         self._problem, self._tree = problem, None
         self._root = Root(problem, self._task, self._dispatcher)
-        self._restarts_left = tuning.MOST_ROOT_RESTARTS
+        self._restarts_left, self._is_root_done = tuning.MOST_ROOT_RESTARTS, False
+        self.last_bound = self._past_bound
         # Whether not even the widened constraints have a point that beats the incumbent.
         self._is_exhausted = False
+
+
+class _Milestones:
+    """Passes all on to an observer, and notes the bound where the engine's state is whole."""
+
+    def __init__(self, observer: Observer, engine: Engine) -> None:
+        self._observer, self._engine = observer, weakref.proxy(engine)
+
+    def advance(self, phase: str, done: int, total: int) -> None:
+        self._observer.advance(phase, done, total)
+
+    def incumbent(self, value: float) -> None:
+        self._observer.incumbent(value)
+
+    def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
+        self._engine.last_bound = self._engine.bound
+        self._observer.round(number, lps, bounds, cuts, bound)
+
+    def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None:
+        self._engine.last_bound = self._engine.bound
+        self._observer.tree(nodes, open_nodes, bound, is_last)
 
 
 def run_once(problem: Problem, task: Task) -> Findings:

@@ -45,3 +45,13 @@ class Status(str, Enum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+# After these, more work would tell nothing new.
+SETTLED = (
+    Status.OPTIMAL,
+    Status.INFEASIBLE,
+    Status.CUTOFF,
+    Status.UNBOUNDED,
+    Status.INFEASIBLE_OR_UNBOUNDED,
+)

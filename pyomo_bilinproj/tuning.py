@@ -268,7 +268,7 @@ class Duration(NamedTuple):
 
 
 class TimeSplit(NamedTuple):
-    """How a partner and the engine share the time."""
+    """How a partner in this process and the engine take turns."""
 
     # The partner goes first for this long.
     head_start: Duration
@@ -277,10 +277,37 @@ class TimeSplit(NamedTuple):
     engine: Duration
 
 
+class Shares(NamedTuple):
+    """How a partner in a child process and the engine share one thread."""
+
+    head_start: Duration
+    # The engine's share of the time: at its root, and then with the better or the worse outlook.
+    at_the_root: float
+    leading: float
+    trailing: float
+
+
+SCIP_SHARES = Shares(Duration(0.25, 0.05), 0.75, 0.85, 0.15)
+GUROBI_SHARES = Shares(Duration(1.0, 0.1), 0.3, 0.5, 0.04)
+# The engine looks after the partner this often, and waits for its news this long at a time.
+SECONDS_BETWEEN_MEETINGS, SECONDS_BETWEEN_LOOKS = 0.01, 0.1
+SHORTEST_SLICE = 0.05
+# The engine's share if a model keeps the partner from telling of its progress.
+SHARE_BESIDE_A_SILENT_PARTNER = 0.5
+# A partner is about to finish if at its pace it needs less than this many times its seconds so far.
+ABOUT_TO_FINISH = 3.0
+# Without a time limit, outlooks reach this many times as far as the solve has come.
+HORIZON_WITHOUT_A_LIMIT = 10.0
+# A partner gives up its tree only for a root that is ahead by this share of its gap, and only if
+# the time left is this many times what it has had.
+WORTH_A_RESTART, TIME_TO_CATCH_UP = 0.1, 2.0
+# A search or a tree goes to other processes only after these ticks, which no easy model takes.
+TICKS_BEFORE_OTHER_PROCESSES = 4e7
+# By default no more threads are used than these, as a tree's one master keeps no more busy.
+MOST_DEFAULT_THREADS = 8
+
 _NONE = Duration(0, 0)
-SCIP_SPLIT = TimeSplit(Duration(0.3, 0.05), Duration(0.9, 0.04), Duration(math.inf, 0.6))
-# Our tree has no cuts for integers, so SCIP gets more time where there are some.
-SCIP_SPLIT_WITH_INTEGERS = TimeSplit(Duration(1, 0.1), Duration(0.5, 0.03), Duration(math.inf, 0.6))
+SCIP_SPLIT = TimeSplit(Duration(0.5, 0.05), Duration(0.9, 0.04), Duration(math.inf, 0.6))
 GUROBI_SPLIT = TimeSplit(Duration(10, 0.35), Duration(0.3, 0.02), Duration(math.inf, 0.1))
 CPLEX_SPLIT = TimeSplit(Duration(2, 0.1), Duration(0.5, 0.03), Duration(math.inf, 0.3))
 # Our tree is mostly stronger than Couenne's.
@@ -295,10 +322,6 @@ SHORTEST_TURN, LAST_SHARE_OF_THE_LIMIT = 0.05, 0.05
 SHARE_OF_READING_TO_FINISH = 0.6
 # Reading may pass the time limit by this much, so that a tiny limit still checks the user's start.
 READING_GRACE_SECONDS = 0.5
-# A head start grows by the first share of itself, while that leaves under the second of the gap.
-HEAD_START_EXTENSION, WORTH_EXTENDING = 0.35, 0.55
-# A partner gives up its tree only for an incumbent that beats its own by this share of the gap.
-WORTH_A_RESTART = 0.1
 # A partner's `optimal` is put to a short search if the lifted problem has at most so many entries.
 SMALL_ENOUGH_TO_REFUTE, SEARCH_TO_REFUTE = 300, StallLimit(2, 1e6)
 # If such a model has no finite certified bound, the engine then gets these seconds too.

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 # The most nodes that a remote job starts from.
 _NODES_OF_A_JOB = 8
-_POLL_SECONDS, _GRACE_SECONDS = 0.1, 0.3
+_POLL_SECONDS, _GRACE_SECONDS = 0.02, 0.3
 # After this many lost jobs in a row, the rest of the tree is explored here.
 _MOST_LOSSES = 3
 
@@ -111,7 +111,10 @@ class Tree:
                 executor = stack.enter_context(ThreadPoolExecutor(task.workers))
             stack.callback(self._recall, workers_deadline)
             while self.is_open and not deadline.passed and (self._lent or self.nodes < task.nodes):
-                if executor is not None and self._losses < _MOST_LOSSES:
+                is_young = (
+                    task.has_own_executor and self.work.ticks < tuning.TICKS_BEFORE_OTHER_PROCESSES
+                )
+                if executor is not None and self._losses < _MOST_LOSSES and not is_young:
                     self._lend(executor, workers_deadline)
                 if self._lent:
                     self._collect(deadline)

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from .. import tuning
 from ..engine import Engine
@@ -17,15 +14,10 @@ from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import NO_INTS
 from ..lifted.scaling import scaled
 from ..lifted.structure import find_structure
-from ..numerics import Floats, Ints
-from ..primal.incumbents import SEARCH, Point
-from ..primal.terms import Terms
-from ..report.progress import Progress
+from ..numerics import Ints
+from ..primal.lifted_judge import LiftedJudge
 from ..tightening.relaxation import Relaxation
-from ..tightening.task import Task
-
-# A divisor that is nearer to zero, in its own units, leaves the quotient undefined.
-_LEAST_DIVISOR = 1e-9
+from ..tightening.task import Task, Unobserved
 
 
 @dataclass(frozen=True)
@@ -64,9 +56,9 @@ def by_an_lp(problem: Problem, deadline: Deadline) -> Outcome:
 
 def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
     """The whole engine, whose search may also find a point."""
-    settings, observer = tuning.EFFORTS["default"], Progress(False)
+    settings, observer = tuning.EFFORTS["default"], Unobserved()
     task = Task(settings, deadline, observer, None, 1, None, tuning.NODES_FOR_A_CONFLICT)
-    judge = _LiftedJudge(problem)
+    judge = LiftedJudge(loose := _loosened(problem), loose.unit)
     with closing(Engine(problem, replace(task, is_for_writing=False), judge)) as engine:
         try:
             engine.run(hull=False)
@@ -77,28 +69,3 @@ def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
 
 def _loosened(problem: Problem) -> Problem:
     return scaled(problem).with_slack().loosened(FEASIBILITY_TOLERANCE)
-
-
-class _LiftedJudge:
-    """Accepts a point at which all rows and terms hold within the tolerance."""
-
-    local_solver: Callable[[Floats, Box], Floats | None] | None = None
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self.start = _loosened(problem), np.full(problem.width, np.nan)
-        self._terms = Terms(self._problem)
-
-    def accept(self, columns: Floats) -> Point | None:
-        problem, products = self._problem, self._problem.products
-        x = np.clip(columns / problem.unit, problem.lower, problem.upper)
-        x[problem.integer] = x[problem.integer].round()
-        activity, rows = problem.rows.activity(x), problem.rows
-        holds = (
-            ((rows.lower <= activity) & (activity <= rows.upper)).all()
-            and (self._terms.errors(x) <= FEASIBILITY_TOLERANCE).all()
-            and (np.abs(x[products.y[products.is_quotient]]) >= _LEAST_DIVISOR).all()
-        )
-        return Point(x * problem.unit, 0.0, (), SEARCH) if holds else None
-
-    def is_ray(self, point: Point, direction: Floats) -> bool:
-        return False

@@ -15,11 +15,12 @@ from .scope import blocks_in, top_of
 class ModelCopy:
     """A clone of the whole model around a block. `model` is the clone of that block."""
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: Any, in_place: bool = False) -> None:
+        """`in_place` makes no clone. It is for a forked process, whose model is its own copy."""
         self._original, self._twins = top_of(block), dict[Any, Any]()
         # Pyomo logs each attribute that it cannot copy, such as a solver kept on the model.
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            self.top = self._original.clone(self._twins)
+            self.top = self._original if in_place else self._original.clone(self._twins)
         self.model = self.twin(block)
 
     def twin(self, component: Any) -> Any:

@@ -26,9 +26,7 @@ class Couenne(GlobalPartner):
     rows = "all"
     calls_its_optimum_infeasible = True
     gap_option = "allowable_fraction_gap"
-
-    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
-        return tuning.COUENNE_SPLIT
+    time_split = tuning.COUENNE_SPLIT
 
     def own_options(self, request: Request) -> dict[str, Any]:
         cutoff = {"art_cutoff": request.cutoff} if math.isfinite(request.cutoff) else {}

@@ -20,13 +20,11 @@ class Cplex(Partner):
     rows = "linear"
     calls_its_relaxation_unbounded = True
     gap_option = "mip_tolerances_mipgap"
+    time_split, is_parallel = tuning.CPLEX_SPLIT, True
 
     @property
     def is_global(self) -> bool:
         return self.users_option("optimalitytarget") not in (_FIRST_ORDER, str(_FIRST_ORDER))
-
-    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
-        return tuning.CPLEX_SPLIT
 
     def own_options(self, request: Request) -> dict[str, Any]:
         options: dict[str, Any] = {}

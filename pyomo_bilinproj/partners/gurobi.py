@@ -1,18 +1,20 @@
-"""Gurobi. It is best left alone: it goes first, gets no rows, and resumes its own tree."""
+"""Gurobi. It is best left alone: it goes first, gets no rows, and keeps its own tree."""
 
 from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, ConstraintList, Objective, polynomial_degree
 
 from .. import tuning
+from ..modeling.data import variables_in
 from ..modeling.scope import in_force, sides_of
 from .interfaces import call, call_contrib
-from .messages import Reply, Request
+from .messages import Exchange, Reply, Request, dual_bound
 from .partner import Partner
 from .watchdog import alarm_after
 
@@ -22,11 +24,13 @@ logger = logging.getLogger(__name__)
 class Gurobi(Partner):
     """It gets no start, as Gurobi 13 and 14 can call a poor start of a nonconvex model optimal.
 
-    It gets a cutoff instead, and stops when its bound proves the incumbent optimal.
+    In a child process its callback takes our points once it has left its root. In turns it stops
+    when its bound proves the incumbent optimal, and gets a cutoff unless it can resume its tree.
     """
 
     rows = None
     gap_option = "MIPGap"
+    time_split, shares, is_parallel = tuning.GUROBI_SPLIT, tuning.GUROBI_SHARES, True
     _interface: Any = None
     _has_run = False
 
@@ -36,8 +40,9 @@ class Gurobi(Partner):
         is_local = self.users_option("OptimalityTarget") in (1, "1")
         return not is_local and self.users_option("FuncNonlinear") not in (0, "0")
 
-    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
-        return tuning.GUROBI_SPLIT
+    @property
+    def _can_resume(self) -> bool:
+        return hasattr(self._interface, "set_callback")
 
     def own_options(self, request: Request) -> dict[str, Any]:
         options: dict[str, Any] = {}
@@ -46,7 +51,7 @@ class Gurobi(Partner):
             options["TimeLimit"] = request.seconds
         if request.threads:
             options["Threads"] = request.threads
-        if math.isfinite(request.cutoff) and request.is_restart:
+        if math.isfinite(request.cutoff) and not self._can_resume:
             options["Cutoff"] = request.sense * request.cutoff
         if math.isfinite(request.target) and self._interface is not None:
             options["BestBdStop"] = request.sense * request.target
@@ -59,6 +64,8 @@ class Gurobi(Partner):
         is_first, self._has_run = not self._has_run, True
         if self._interface is not None:
             try:
+                if request.exchange is not None and self._can_resume:
+                    self._interface.set_callback(_callback(request, request.exchange))
                 return call_contrib(self._interface, request, self.all_options(request))
             except Exception:
                 if not is_first:
@@ -68,6 +75,30 @@ class Gurobi(Partner):
                 self._interface = None
         with alarm_after(request.seconds):
             return call(self.solver, request, self.all_options(request), warm_start=False)
+
+
+def _callback(request: Request, exchange: Exchange) -> Callable[[Any, Any, int], None]:
+    from gurobipy import GRB
+
+    # The interface knows only the variables that it has met in the model.
+    parts = [c.expr for c in in_force(request.model, Constraint)]
+    parts += [objective.expr for objective in in_force(request.model, Objective)]
+    known = {id(variable) for part in parts for variable in variables_in(part)}
+    places = [k for k, variable in enumerate(request.variables) if id(variable) in known]
+    variables, codes = [request.variables[k] for k in places], GRB.Callback
+    at_a_node, at_a_point = codes.MIPNODE, codes.MIPSOL
+
+    def callback(model: Any, solver: Any, where: int) -> None:
+        if where == at_a_node and exchange.is_due():
+            exchange.tell(dual_bound(solver.cbGet(codes.MIPNODE_OBJBND), request.sense))
+            if solver.cbGet(codes.MIPNODE_NODCNT) > 0 and (point := exchange.take()):
+                solver.cbSetSolution(variables, [point[0][k] for k in places])
+        elif where == at_a_point:
+            solver.cbGetSolution(variables)
+            exchange.tell(values=[variable.value for variable in request.variables])
+
+    exchange.tell()
+    return callback
 
 
 def _best_interface(model: Any) -> Any:

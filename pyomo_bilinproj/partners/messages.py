@@ -5,12 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import repeat
+from typing import Any, Protocol
 
 from ..status import Status
 
 # Solvers' stand-ins for infinity start here.
 INFINITE = 1e19
+
+
+class Exchange(Protocol):
+    """What a solver's callbacks see of the engine. Points run along the request's variables."""
+
+    def is_due(self) -> bool:
+        """Whether it is time to tell the bound and to look for a point again."""
+
+    def tell(self, bound: float = -math.inf, values: Sequence[float | None] = ()) -> None:
+        """Pass on a dual bound, or a new incumbent. With neither, it says that more follows."""
+
+    def take(self) -> tuple[list[float], float] | None:
+        """The engine's latest incumbent with its value, unless that was taken before."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +43,16 @@ class Request:
     cutoff: float = math.inf
     # The dual bound that would prove the incumbent optimal.
     target: float = math.inf
-    # Whether the model has changed, or the cutoff is worth giving up the tree of an earlier turn.
-    is_restart: bool = False
+    # For each variable, the factor from its value to that in the user's model; none if all are 1.
+    units: Sequence[float] = ()
+    # In a child process: where a solver's callbacks trade points and tell of the bound.
+    exchange: Exchange | None = None
+
+    def scaled(self, values: Sequence[float]) -> list[float]:
+        return [x / unit for x, unit in zip(values, self.units or repeat(1.0))]
+
+    def unscaled(self, values: Sequence[float | None]) -> list[float | None]:
+        return [x and x * unit for x, unit in zip(values, self.units or repeat(1.0))]
 
 
 @dataclass(frozen=True)

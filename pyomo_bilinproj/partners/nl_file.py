@@ -18,8 +18,6 @@ def write_nl(request: Request, path: Path, order: list[Any] | None = None) -> li
         return list(NLWriter().write(request.model, file, column_order=order, **plainly).variables)
 
 
-def along_request(
-    request: Request, columns: list[Any], values: Sequence[float | None]
-) -> list[float | None]:
+def along_request(request: Request, columns: list[Any], values: Sequence[Any]) -> list[Any]:
     found = dict(zip(map(id, columns), values))
     return [found.get(id(variable)) for variable in request.variables] if found else []

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from .. import tuning
 from ..gaps import absolute_gap
+from ..modeling.local_solver import find_solver
 from ..status import Status
 from .interfaces import call
 from .messages import Reply, Request
@@ -36,6 +37,11 @@ class Partner:
     calls_its_relaxation_unbounded: ClassVar[bool] = False
     # Its option for the relative gap.
     gap_option: ClassVar[str | None] = None
+    # How it shares the time with the engine: in turns, and if it has callbacks, in slices.
+    time_split: ClassVar[tuning.TimeSplit] = tuning.DEFAULT_SPLIT
+    shares: ClassVar[tuning.Shares | None] = None
+    # Whether it can use more than one thread.
+    is_parallel: ClassVar[bool] = False
 
     def __init__(self, solver: Any, name: str, is_named: bool, options: dict[str, Any]) -> None:
         """`options` are the user's `solver_options`.
@@ -49,13 +55,12 @@ class Partner:
         """Whether its bounds and statuses speak of the whole feasible set."""
         return False
 
-    @property
-    def can_resume(self) -> bool:
-        """Whether its last turn can be extended at next to no cost."""
-        return False
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process makes its own solver object, so only a named partner can be sent."""
+        return _named, (type(self), self.name, self.options)
 
-    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
-        return tuning.DEFAULT_SPLIT
+    def prepare(self) -> None:
+        """Import what a run needs, so that no forked child has to do it again."""
 
     @property
     def users_gap(self) -> Any:
@@ -94,9 +99,6 @@ class Partner:
         """The time limit, the cutoff and so on, by the names that this solver has for them."""
         return {}
 
-    def close(self) -> None:
-        """Let go of what was kept for another turn."""
-
     def _has_looser_gap(self, request: Request) -> bool:
         """Whether an option of the user's may let it stop outside the gap that it was asked for."""
         options = self._users_options() | {
@@ -128,15 +130,19 @@ class LocalPartner(Partner):
     """A solver that is known to be local. It proves nothing, and added rows would hinder it."""
 
     rows = None
-
-    def time_split(self, has_integers: bool) -> tuning.TimeSplit:
-        return tuning.LOCAL_SOLVER_SPLIT
+    time_split = tuning.LOCAL_SOLVER_SPLIT
 
     def run(self, request: Request) -> Reply:
         reply = super().run(request)
         if reply.status == Status.OPTIMAL:
             return replace(reply, status=Status.LOCALLY_OPTIMAL)
         return reply
+
+
+def _named(kind: type[Partner], name: str, options: dict[str, Any]) -> Partner:
+    import pyomo.environ  # noqa: F401
+
+    return kind(find_solver(name, "solver"), name, True, options)
 
 
 def _plain(name: str) -> str:

@@ -5,26 +5,31 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from .. import tuning
+from ..lifted.aside import run_aside
 from ..lifted.budget import Budget
 from ..lifted.intervals import INTEGER_TOLERANCE, Box, propagate
-from ..lifted.problem import Infeasible, Problem
+from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
+from ..lifted.rows import NO_FLOATS
+from ..lifted.safe_bound import Program
 from ..numerics import Floats, sum_by
 from ..tightening.relaxation import Relaxation
-from ..tightening.task import Task
+from ..tightening.task import Task, Unobserved
 from .incumbents import SEARCH, Incumbents, Judge, Point
 from .integers import IntegerStarts
+from .lifted_judge import LiftedJudge
 from .local import LocalSolvers
 from .neighbourhoods import Windows, fixed_at
 from .portfolio import Portfolio
 from .rays import directions
+from .remote import RemoteSearches
 from .starts import Starts
 from .terms import Terms
 
-_SEED = 0
 _POINTS_FOR_A_RAY = 2
 # A point must be better by this share to replace the incumbent, and by the second to be progress.
 _BETTER, _PROGRESS = 1e-7, 1e-4
@@ -38,12 +43,12 @@ class Search(Incumbents):
     With integers they come from `IntegerStarts`.
     """
 
-    def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
+    def __init__(self, problem: Problem, judge: Judge, task: Task, seed: int = 0) -> None:
         super().__init__(problem, judge, task)
         self._points_without_ray = 0
         self._has_ray = False
         self.budget = Budget(task.deadline)
-        self._random = np.random.default_rng(_SEED)
+        self._random = np.random.default_rng(seed)
         self._starts = Starts(problem, self.budget, self._random)
         self._local = LocalSolvers(problem, self.budget, self._random)
         self._windows = Windows(problem, self._random)
@@ -55,7 +60,10 @@ class Search(Incumbents):
         self._has_opened = self._has_tried_users_values = False
         self._box = Box(problem.lower, problem.upper)
         self._optimum: Floats | None = None
-        self._tries = 0
+        # The first try has no noise, which is of use only once among all seeds.
+        self._tries = int(seed > 0)
+        self._remote, self._suggestion = RemoteSearches(task), NO_FLOATS
+        self._program: Program | None = None
         # The ticks at which the last progress was made.
         self.last_progress = 0.0
 
@@ -130,11 +138,16 @@ class Search(Incumbents):
 
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
+        self._program = relaxation.program
         self._starts.use(relaxation.program, relaxation.solver.basis())
         # The relaxation may have new products after the problem's own columns.
         own, box, point = slice(self._problem.width), relaxation.box, relaxation.point
         self._box = Box(box.lower[own], box.upper[own])
         self._optimum = None if point is None else point[own]
+
+    def suggest(self, columns: Floats) -> None:
+        """Make a nearly feasible point, such as a partner's, the next start."""
+        self._suggestion = np.nan_to_num(columns, posinf=0.0, neginf=0.0)
 
     def from_users_values(self) -> None:
         if self._has_tried_users_values:
@@ -170,11 +183,23 @@ class Search(Incumbents):
             if failures >= tries or budget.work.ticks - since >= patience * limit.ticks:
                 break
             self._task.observer.advance("search", failures, tries)
+            self._spread(limit, bound)
             failures += 1
             if self.try_once() and renewals:
                 failures, since, renewals = 0, budget.work.ticks, renewals - 1
+        self._offer_all(self._remote.collect(budget.deadline, not self._is_closed(bound)))
         budget.deadline = self._task.deadline
         return _is_better(self.value, first, _PROGRESS)
+
+    def _spread(self, limit: tuning.StallLimit, bound: float) -> None:
+        """Let the other workers search too, once that is worth a task."""
+        is_long = self.budget.work.ticks >= tuning.TICKS_BEFORE_OTHER_PROCESSES
+        if is_long and self._remote.is_idle and self._judge.local_solver is None:
+            task = replace(
+                self._task, deadline=self.budget.deadline, observer=Unobserved(), executor=None
+            )
+            state = self._box, self._program, self.best and replace(self.best, values=())
+            self._remote.start(_search_remotely, self._problem, task, *state, limit, bound)
 
     def spend(self, ticks: float, bound: float) -> None:
         """Try starts for about this many ticks, and at least once."""
@@ -189,7 +214,10 @@ class Search(Incumbents):
         """Returns whether it made progress."""
         number, self._tries, before = self._tries, self._tries + 1, self.value
         noise = 0.0 if number == 0 else 10 ** self._random.uniform(-2, 0.5)
-        if self._problem.integer.any():
+        if len(suggestion := self._suggestion):
+            self._suggestion, self._tries = NO_FLOATS, number
+            self.improve(suggestion, is_near=True)
+        elif self._problem.integer.any():
             self._try_integers(noise)
         elif self._local.is_large and self._judge.local_solver is None:
             self._try_a_window(number, noise)
@@ -301,11 +329,36 @@ class Search(Incumbents):
         return is_progress
 
     def _is_done(self, bound: float) -> bool:
+        return self._is_closed(bound) or self.budget.out_of_time
+
+    def _is_closed(self, bound: float) -> bool:
         if self.best is not None and not self._problem.objective:
             return True
-        return self.budget.out_of_time or bound >= self._task.target(
-            self.best.value if self.best else None
-        )
+        return bound >= self._task.target(self.best.value if self.best else None)
+
+
+def _search_remotely(
+    seed: int,
+    problem: Problem,
+    task: Task,
+    box: Box,
+    program: Program | None,
+    best: Point | None,
+    limit: tuning.StallLimit,
+    bound: float,
+) -> Floats | None:
+    """A search with another seed for about the limit's ticks, and its best point if that is new."""
+
+    def work() -> Floats | None:
+        search = Search(problem, LiftedJudge(problem.loosened(FEASIBILITY_TOLERANCE)), task, seed)
+        search.best, search._box = best, box
+        search._starts.use(program, None) if program else search._starts.confine(box)
+        while search.budget.work.ticks < limit.ticks and not search._is_done(bound):
+            search.budget.work.ticks += tuning.TICKS_OF_A_NODE
+            search.try_once()
+        return search.best.columns if search.best and search.best is not best else None
+
+    return run_aside(work, task.deadline)
 
 
 def _is_better(value: float, than: float, share: float) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,7 @@ def has_tiny_coefficients(problem: Problem) -> bool:
     return False
 
 
-def _needs_scaling(reading: Reading) -> bool:
+def needs_scaling(reading: Reading) -> bool:
     """Whether a solver would lose a coefficient, a row or the objective in the model's units."""
     problem = reading.problem
     has_tiny_rows = (row_units(problem.rows, problem.magnitudes) < _TINY_ROW).any()
@@ -58,10 +57,15 @@ class PartnersCopy(ModelCopy):
     """The model that a partner solves, with the user's cutoff as a constraint."""
 
     def __init__(
-        self, block: Any, reading: Reading, variables: list[Any], cutoff: float | None
+        self,
+        block: Any,
+        reading: Reading,
+        variables: list[Any],
+        cutoff: float | None,
+        in_place: bool,
     ) -> None:
         """`cutoff` is in the model's own sense and units."""
-        super().__init__(block)
+        super().__init__(block, in_place)
         self.variables = list(map(self.twin, variables))
         # By the id of each variable of the copy that is scaled, its unit.
         self._units: dict[int, float] = {}
@@ -69,8 +73,7 @@ class PartnersCopy(ModelCopy):
         for suffix in list(self.model.component_objects(Suffix, descend_into=False)):
             if suffix.direction == Suffix.IMPORT:
                 self.model.del_component(suffix)
-        self.is_scaled = _needs_scaling(reading)
-        if self.is_scaled:
+        if needs_scaling(reading):
             self._scale(reading)
         if self.model is not self.top:
             # To a Pyomo solver a block is the whole problem.
@@ -81,7 +84,7 @@ class PartnersCopy(ModelCopy):
             add_to(self.model, "cutoff", Constraint(expr=row))
 
     def _scale(self, reading: Reading) -> None:
-        """Restate the copy in the engine's units. The other methods convert to and from them."""
+        """Restate the copy in the engine's units."""
         problem, in_units = reading.problem, dict[int, Any]()
         for column, unit in zip(reading.columns, column_units(problem).tolist()):
             # A complementarity condition, or another model, gives a variable's bounds a meaning.
@@ -112,13 +115,10 @@ class PartnersCopy(ModelCopy):
             if suffix.local_name == "scaling_factor":
                 suffix.parent_block().del_component(suffix)
 
-    def set_values(self, values: Sequence[float]) -> None:
-        for variable, value in zip(self.variables, values):
-            variable.set_value(value / self._unit(variable), skip_validation=True)
-
-    def unscaled(self, values: Sequence[float | None]) -> list[float | None]:
-        """A partner's values along `variables`, in the model's own units."""
-        return [x and x * self._unit(variable) for variable, x in zip(self.variables, values)]
+    @property
+    def units(self) -> list[float]:
+        """For each of `variables`, the factor from its value to that in the user's model."""
+        return list(map(self._unit, self.variables))
 
     def tighten(self, selection: Selection) -> None:
         """Write the bounds and rows that were selected for the model that this is a copy of."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +23,7 @@ from ..analysis import (
     read_and_log,
     time_for_cases,
 )
+from ..config import task_of
 from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
 from ..lifted.deadline import Deadline
 from ..lifted.problem import Infeasible
@@ -32,16 +33,19 @@ from ..modeling.reader import CrossedBounds, Reading
 from ..modeling.scope import in_force
 from ..partners.partner import Partner
 from ..primal.incumbents import Point
+from ..processes.pool import ChildPool
 from ..reformulation.disjunctive_copy import has_conditions
 from ..reformulation.reformulation import Reformulation
 from ..report import Report
 from ..report.builder import build_report
 from ..report.progress import Progress
 from ..status import Status
+from ..tightening.task import Task
 from . import schedule
 from .copies import without_transformations
 from .ledger import Ledger
 from .results import Results, add_solution, results_of, with_verdict
+from .threads import Threads, share_threads
 from .turns import Turns
 from .verdict import decide
 
@@ -108,6 +112,7 @@ class Run:
                 progress.advance("reformulating", 0, 1)
                 deadline = time_for_cases(Deadline(until))
                 self._reformulation = Reformulation(self._model, config.max_lifted_size, deadline)
+            self._reading_began = progress.seconds
             return read_and_log(self._solved_model, config, progress, until)
         except CrossedBounds as error:
             ledger.certified_bound, ledger.notes = math.inf, [str(error)]
@@ -124,11 +129,14 @@ class Run:
         cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
         reading = reading.with_scaled_objective()
         self._progress.weight = self._weight = reading.weight
+        threads = share_threads(config.threads, partner)
+        task = self._task(threads)
         with PauseGC():
-            turns = Turns(model, reading, cutoff, config, self._progress, self._reformulation)
+            turns = Turns(model, reading, cutoff, config, self._progress, task, self._reformulation)
         self._ledger, self._checker = turns.ledger, turns.checker
-        with closing(turns.engine), _keeping_values(turns.variables):
-            schedule.solve(turns, partner, config.time_limit, config.patience)
+        pool = task.executor if task.executor and task.has_own_executor else nullcontext()
+        with pool, closing(turns.engine), _keeping_values(turns.variables):
+            schedule.solve(turns, partner, threads, config.time_limit, config.patience)
             if wanted_suffixes(self._model):
                 with suppress(KeyboardInterrupt):
                     turns.polish()
@@ -140,6 +148,18 @@ class Run:
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
             self._ledger.stop = self._report.status
+
+    def _task(self, threads: Threads) -> Task:
+        config, progress = self._config, self._progress
+        reserve = tuning.SHARE_OF_READING_TO_FINISH * (progress.seconds - self._reading_began)
+        deadline = Deadline(progress.started + config.time_limit - reserve)
+        task = replace(task_of(config, deadline, progress), is_for_writing=False)
+        # Under a limit on work, the result is to be the same on any machine.
+        is_users = config.workers or config.executor or config.iteration_limit
+        if threads.engine == 1 or is_users or math.isfinite(config.nodes):
+            return task
+        pool = ChildPool(threads.engine)
+        return replace(task, workers=threads.engine, executor=pool, has_own_executor=True)
 
     def _restored(self, point: Point) -> dict[int, float]:
         """The values of the model's own variables, by their ids."""

@@ -1,47 +1,51 @@
-"""Who works next: the partner or the engine."""
+"""Who works when: the partner and the engine."""
 
 from __future__ import annotations
 
+import logging
 import math
 
 from .. import tuning
 from ..gaps import is_clearly_less
 from ..partners.partner import Partner
+from ..partners.session import CRASHED
 from ..primal.incumbents import START
-from ..status import Status
+from ..status import SETTLED, Status
+from .race import Race
+from .threads import Threads
 from .turns import Turns
 
-_SETTLED = (
-    Status.OPTIMAL,
-    Status.INFEASIBLE,
-    Status.CUTOFF,
-    Status.UNBOUNDED,
-    Status.INFEASIBLE_OR_UNBOUNDED,
-)
+logger = logging.getLogger(__name__)
+
 # What a partner says when it sees no reason to go on.
-_FINAL = (*_SETTLED, Status.LOCALLY_OPTIMAL)
+_FINAL = (*SETTLED, Status.LOCALLY_OPTIMAL)
 # The engine's reasons to stop that are a status of the solve too.
 _LIMITS = (Status.NODE_LIMIT, Status.ITERATION_LIMIT, Status.STALLED, Status.NEEDS_BOUNDS)
 
 
-def solve(turns: Turns, partner: Partner | None, time_limit: float, stall_seconds: float) -> None:
-    """Give out turns until the ledger settles the model or nobody can go on, and enter why.
+def solve(
+    turns: Turns, partner: Partner | None, threads: Threads, time_limit: float, stall_seconds: float
+) -> None:
+    """Give out the work until the ledger settles the model or nobody can go on, and enter why.
 
     1. The user's start is checked.
-    2. A strong partner gets a head start on the model as it is.
-    3. If it claims an optimum that is cheap to refute, the search tries to.
+    2. A partner that can run in a child process races the engine. Any other gets a head start, if
+       it is a strong one.
+    3. If the partner's word proves an optimum that is cheap to refute, the search tries to.
     4. The engine runs while its gap falls fast enough. This also tests any other claim.
-    5. The partner gets the time left, with the incumbent and what else helps it.
-    6. If it fails, or ends on a claim that does not count, the engine goes on from step 4.
+    5. A partner that takes turns gets the time left, with the incumbent and what else helps it.
+    6. If the partner failed, or ended on a claim that does not count, the engine goes on.
 
-    Without a partner, step 4 has all the time. `stall_seconds` is the user's `patience`.
+    Without a partner, step 6 has all the time. `stall_seconds` is the user's `patience`.
     """
-    has_failed = False
+    has_failed, is_engines_turn = False, True
     try:
         turns.check_start()
-        if partner is not None:
-            has_failed, is_engines_turn = _with_partner(turns, partner, time_limit, stall_seconds)
-        if (partner is None or is_engines_turn) and not _is_over(turns):
+        if partner is not None and not _is_over(turns):
+            has_failed, is_engines_turn = _with_partner(
+                turns, partner, threads, time_limit, stall_seconds
+            )
+        if is_engines_turn and not _is_over(turns):
             turns.run_engine()
         turns.ledger.stop = _reason_to_stop(turns, time_limit, has_failed)
     except KeyboardInterrupt:
@@ -49,26 +53,25 @@ def solve(turns: Turns, partner: Partner | None, time_limit: float, stall_second
 
 
 def _with_partner(
-    turns: Turns, partner: Partner, time_limit: float, stall_seconds: float
+    turns: Turns, partner: Partner, threads: Threads, time_limit: float, stall_seconds: float
 ) -> tuple[bool, bool]:
     """Steps 2 to 5. Returns whether the partner failed, and whether step 6 is due."""
-    split, ledger = partner.time_split(turns.has_integers), turns.ledger
-    seconds = split.head_start.under(time_limit)
-    if seconds and turns.variables and not _is_over(turns):
-        _give_head_start(turns, partner, seconds)
-        verdict = turns.verdict
-        if verdict.status == Status.OPTIMAL and not verdict.is_certified and _is_suspect(turns):
-            turns.search_briefly()
-            if turns.is_small and ledger.certified_bound == -math.inf:
-                # Near a pole only the tree's starts find the points that refute it.
-                turns.run_engine(tuning.TREE_TO_REFUTE)
+    split, ledger = partner.time_split, turns.ledger
+    race = _race(turns, partner, threads) if threads.is_race and turns.variables else None
+    if race is None and turns.variables and (seconds := split.head_start.under(time_limit)):
+        turns.run_partner(partner, seconds, threads.partner, with_incumbent=False)
+    _test_an_optimum(turns)
     if turns.verdict.status == Status.OPTIMAL or ledger.has_ray or _is_out_of_time(turns):
         return False, False
+    if race is not None and turns.verdict.status not in SETTLED:
+        return race.failure is not None, True
 
     partners_bound = turns.verdict.bound
     if math.isinf(stall_seconds):
         stall_seconds = min(split.stall.under(time_limit), tuning.LONGEST_STALL_SECONDS)
-    turns.run_engine(split.engine.under(time_limit), stall_seconds, hull=partner.rows is not None)
+    if ledger.certified_bound < math.inf:
+        hull = race is None and partner.rows is not None
+        turns.run_engine(split.engine.under(time_limit), stall_seconds, hull)
     if _is_over(turns):
         return False, False
 
@@ -76,29 +79,38 @@ def _with_partner(
     has_finished = any(claim.status in _FINAL for claim in ledger.partners_claims)
     if has_finished or turns.is_partner_contradicted:
         return False, True
-    turns.hand_over_findings(partner, partners_bound)
-    if not turns.run_partner(partner, turns.deadline.seconds_left, with_incumbent=True):
+    turns.hand_over_findings(partner, turns.engine.bound > partners_bound)
+    if not turns.run_partner(partner, turns.deadline.seconds_left, threads.partner, True):
         return True, True
     is_unheard = ledger.partners_claims[-1].status in _FINAL and turns.verdict.status not in _FINAL
     return False, is_unheard or turns.is_partner_contradicted
 
 
-def _give_head_start(turns: Turns, partner: Partner, seconds: float) -> None:
-    """A partner that can resume gets one extension, and more for as long as its gap falls fast."""
+def _race(turns: Turns, partner: Partner, threads: Threads) -> Race | None:
+    """None if the partner cannot run in a child process, so that it must take turns in this one."""
+    try:
+        race = Race(turns, partner, threads.partner or 1, threads.takes_slices)
+    # A model may refuse to be cloned or pickled in many ways, and the system may refuse a process.
+    except Exception:
+        logger.debug("%s cannot run in a child process", partner.name, exc_info=True)
+        return None
+    race.run()
+    if race.failure not in (None, CRASHED) and not race.has_spoken:
+        # Its licence may be for this process only. A crash is not worth repeating here.
+        logger.debug("In a child process %s %s", partner.name, race.failure)
+        return None
+    if race.failure is not None:
+        turns.note(f"{partner.name} {race.failure}")
+    return race
 
-    def gap() -> float:
-        verdict = turns.verdict
-        return verdict.value - verdict.bound
 
-    if not turns.run_partner(partner, seconds, with_incumbent=False):
-        return
-    while (
-        partner.can_resume and not _is_over(turns) and turns.ledger.claims[-1].status not in _FINAL
-    ):
-        before = gap()
-        turns.run_partner(partner, tuning.HEAD_START_EXTENSION * seconds, with_incumbent=False)
-        if not gap() < tuning.WORTH_EXTENDING * before < math.inf:
-            return
+def _test_an_optimum(turns: Turns) -> None:
+    verdict = turns.verdict
+    if verdict.status == Status.OPTIMAL and not verdict.is_certified and _is_suspect(turns):
+        turns.search_briefly()
+        if turns.is_small and turns.ledger.certified_bound == -math.inf:
+            # Near a pole only the tree's starts find the points that refute it.
+            turns.run_engine(tuning.TREE_TO_REFUTE)
 
 
 def _is_suspect(turns: Turns) -> bool:
@@ -113,7 +125,7 @@ def _is_out_of_time(turns: Turns) -> bool:
 
 
 def _is_over(turns: Turns) -> bool:
-    return turns.verdict.status in _SETTLED or _is_out_of_time(turns)
+    return turns.verdict.status in SETTLED or _is_out_of_time(turns)
 
 
 def _reason_to_stop(turns: Turns, time_limit: float, has_failed: bool) -> Status:

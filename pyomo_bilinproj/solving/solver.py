@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Any
 
@@ -36,7 +36,7 @@ _CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constrai
     "bilinproj", doc="Global optimisation by projections, alone or with a partner"
 )
 class BilinprojSolver(OptSolver):
-    """Search, tightening and branching on HiGHS, alone or taking turns with another solver.
+    """Search, tightening and branching on HiGHS, alone or together with another solver.
 
     An option can be set in ``config``, in ``options``, as a keyword of the factory, or in a call of
     ``solve``. Each of these overrides those before it. ``CONFIG`` lists the options.
@@ -87,8 +87,6 @@ class BilinprojSolver(OptSolver):
                 open(config.logfile, "w", encoding="utf-8")
             )
             progress = stack.enter_context(Progress(config.tee, log))
-            if partner is not None:
-                stack.enter_context(closing(partner))
             results = Run(model, config, progress).solve(partner)
             progress.say(f"{results.report}\n{last_line(results.report)}")
         if results.report.notes:

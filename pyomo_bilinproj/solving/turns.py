@@ -4,47 +4,38 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
 from pyomo.common.config import ConfigDict
 
 from .. import tuning
 from ..analysis import cause_of, users_start
-from ..config import task_of
 from ..engine import Engine
-from ..formats.output import briefly
-from ..gaps import DISAGREEMENT, absolute_gap, target_bound
 from ..lifted.aside import run_until_interrupted
-from ..lifted.deadline import Deadline
 from ..lifted.problem import Infeasible
-from ..lifted.scaling import column_units, scaled
 from ..modeling.feasibility import Checker
 from ..modeling.local_solver import LocalSolver
 from ..modeling.points import ModelJudge
 from ..modeling.reader import Reading
-from ..partners.messages import Reply, Request
+from ..numerics import Floats
+from ..partners.messages import Reply
 from ..partners.partner import Partner
-from ..partners.watchdog import PartnerFailure
-from ..primal.incumbents import FAR, Point
+from ..partners.session import what_happened
+from ..primal.incumbents import Point
 from ..reformulation.reformulation import Reformulation
 from ..report.progress import Progress
 from ..status import Status
-from ..writing.selection import Policy, select
-from .copies import PartnersCopy, has_tiny_coefficients
+from ..tightening.task import Task
+from .briefing import Briefing
+from .copies import needs_scaling
+from .hearing import Hearing
 from .ledger import MILP_STAGE, Claim, Ledger
 from .verdict import Verdict, decide
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
-
-# A partner's cutoff is this much worse than the incumbent, as a share of max(1, |value|).
-_CUTOFF_MARGIN = 1e-5
-# A quotient this large has a divisor within a solver's tolerance of zero.
-_FAR_AT_A_POLE = 1e8
 
 
 class Turns:
@@ -57,13 +48,11 @@ class Turns:
         cutoff: float | None,
         config: ConfigDict,
         progress: Progress,
+        task: Task,
         reformulation: Reformulation | None = None,
     ) -> None:
         """`cutoff` is the user's, in the model's own sense. `model` may be a reformulation's."""
-        self._model, self._reading, self._cutoff = model, reading, cutoff
-        self._config, self._progress = config, progress
-        reserve = tuning.SHARE_OF_READING_TO_FINISH * progress.seconds
-        self.deadline = Deadline(progress.started + config.time_limit - reserve)
+        self._reading, self._progress, self.deadline = reading, progress, task.deadline
         self.checker = Checker(model, for_new_points=True, alone=True)
         self.variables = self.checker.variables
         problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
@@ -74,7 +63,7 @@ class Turns:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
         self.engine = Engine(
             problem if limit is None else problem.with_cutoff(limit),
-            replace(task_of(config, self.deadline, progress), is_for_writing=False),
+            task,
             judge,
         )
         assert self.engine.search
@@ -84,9 +73,8 @@ class Turns:
         self.has_engine_run = False
         # What the engine ran into, if it proved the model infeasible.
         self.cause: str | None = None
-        # The cutoff under which the partner's model or its tree was last cut down.
-        self._partners_cutoff = math.inf
-        self._is_copy_new = False
+        self.briefing = Briefing(model, reading, self.variables, cutoff, config)
+        self._hearing = Hearing(reading, judge, self.engine, self.note)
         self._highs_bound = -math.inf
         if self.checker.uncheckable:
             self.ledger.notes.append(f"no point can be accepted, as {self.checker.uncheckable}")
@@ -101,11 +89,7 @@ class Turns:
 
     @property
     def is_badly_scaled(self) -> bool:
-        return self._copy.is_scaled
-
-    @property
-    def has_integers(self) -> bool:
-        return any(variable.is_integer() for variable in self.variables)
+        return needs_scaling(self._reading)
 
     @property
     def is_small(self) -> bool:
@@ -119,12 +103,25 @@ class Turns:
         self._enter_engines_bound()
 
     def run_engine(
-        self, seconds: float = math.inf, stall_seconds: float | None = None, hull: bool = False
+        self,
+        seconds: float = math.inf,
+        stall_seconds: float | None = None,
+        hull: bool = False,
+        root_only: bool = False,
+        on_start: Callable[[], None] = lambda: None,
     ) -> None:
-        """A turn of the engine; the arguments are those of `Engine.run`."""
+        """A turn of the engine; the arguments are those of `Engine.run`.
+
+        `on_start` is called on the thread that the engine runs on.
+        """
+
+        def work() -> None:
+            on_start()
+            self.engine.run(seconds, stall_seconds, hull, root_only)
+
         self.has_engine_run = True
         try:
-            self._aside(lambda: self.engine.run(seconds, stall_seconds, hull))
+            self._aside(work)
         except Infeasible as error:
             self.cause = cause_of(self._reading, error)
         self._enter_engines_bound()
@@ -140,158 +137,84 @@ class Turns:
         if best and (point := self._aside(lambda: self.engine.repair(best.columns))):
             self.engine.adopt(replace(point, source=best.source))
 
-    def hand_over_findings(self, partner: Partner, partners_bound: float) -> None:
-        """Tighten the partner's model, if what the engine proved is worth its starting anew.
+    def hand_over_findings(self, partner: Partner, is_ahead: bool) -> bool:
+        """Tighten the partner's model if it gains from that. Returns whether it does."""
+        rows = self.briefing.add_findings(partner, self.engine, is_ahead)
+        if rows is not None:
+            self._progress.say(f"{partner.name} gets tighter bounds and {rows} rows")
+        return rows is not None
 
-        Rows are worth that only if they put the engine's bound ahead of `partners_bound`.
-        """
-        if partner.rows is None or not len(self._reading.problem.products):
-            return
-        best, cutoff = self.engine.incumbent, self.engine.cutoff
-        only_linear = "linear" in (partner.rows, self._config.rows)
-        everything = self._config.terms == "all"
-        policy = Policy(everything, cutoff is not None, only_linear, best.columns if best else None)
-        with np.errstate(all="ignore"):
-            selection = select(self._reading, self.engine.findings(), policy)
-        has_rows = len(selection.cuts) and self.engine.bound > partners_bound
-        if not (partner.gains_from_bounds or has_rows):
-            return
-        # The copy may be cut down even if the writing fails halfway.
-        self._partners_cutoff, self._is_copy_new = self._cutoff_for_a_partner(), True
-        try:
-            self._copy.tighten(selection)
-        # If the model cannot be copied, the partner's turn fails too and says why.
-        except Exception:
-            logger.debug("%s gets no findings", partner.name, exc_info=True)
-        else:
-            self._progress.say(f"{partner.name} gets tighter bounds and {len(selection.cuts)} rows")
+    def run_partner(
+        self, partner: Partner, seconds: float, threads: int | None, with_incumbent: bool
+    ) -> bool:
+        """A turn of the partner in this process. Returns False if it failed.
 
-    def run_partner(self, partner: Partner, seconds: float, with_incumbent: bool) -> bool:
-        """A turn of the partner. Returns False if it failed.
-
-        `with_incumbent` hands it the incumbent as a start and a cutoff. Otherwise it sees the model
-        as it would alone.
+        `with_incumbent` hands it the incumbent as a start and a cutoff.
         """
         self._progress.say(f"{partner.name} gets {seconds:.3g} s")
+        briefing, start = self.briefing, self.verdict.incumbent if with_incumbent else None
+        briefing.cutoff = min(briefing.cutoff, briefing.cutoff_for(start))
         try:
-            request = self._request(partner, seconds, with_incumbent)
+            request = briefing.request(min(seconds, self.deadline.seconds_left), threads, start)
             reply = partner.solve(request)
         # Each interface has its own errors, and none of them may cost the user the incumbent.
         except Exception as error:
             logger.debug("%s failed", partner.name, exc_info=True)
-            is_told = isinstance(error, PartnerFailure)
-            what = error if is_told else f"failed ({type(error).__name__}: {briefly(error)})"
-            self._note(f"{partner.name} {what}")
+            self.note(f"{partner.name} {what_happened(error)}")
             return False
-        self._enter_reply(partner, reply)
-        if reply.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
+        self.enter_reply(partner, replace(reply, values=request.unscaled(reply.values)))
         return True
 
-    @cached_property
-    def _copy(self) -> PartnersCopy:
-        return PartnersCopy(self._model, self._reading, self.variables, self._cutoff)
+    def enter_reply(
+        self, partner: Partner, reply: Reply, point: Point | None = None, place: int | None = None
+    ) -> None:
+        """A partner's last word. It replaces the claim at `place`, which came with `point`."""
 
-    def _cutoff_for_a_partner(self) -> float:
-        value = self._search.value
-        return (
-            value + _CUTOFF_MARGIN * max(1, abs(value))
-            if self._reading.problem.objective
-            else math.inf
-        )
+        def repair(columns: Floats) -> Point | None:
+            return self._aside(lambda: self.engine.repair(columns))
 
-    def _request(self, partner: Partner, seconds: float, with_incumbent: bool) -> Request:
-        config, verdict, copy = self._config, self.verdict, self._copy
-        cutoff = target = math.inf
-        is_restart, self._is_copy_new = self._is_copy_new, False
-        if with_incumbent and verdict.incumbent and self.ledger.has_objective:
-            copy.set_values(verdict.incumbent.values)
-            cutoff, target = (
-                self._cutoff_for_a_partner(),
-                target_bound(verdict.value, config.rel_gap),
-            )
-            own = min((claim.value for claim in self.ledger.partners_claims), default=math.inf)
-            gap = verdict.value - verdict.bound if math.isfinite(verdict.bound) else 0.0
-            least = max(absolute_gap(verdict.value, config.rel_gap), tuning.WORTH_A_RESTART * gap)
-            is_restart |= own - verdict.value > least
-            self._partners_cutoff = min(self._partners_cutoff, cutoff)
-        limits = (
-            min(seconds, self.deadline.seconds_left),
-            config.rel_gap,
-            config.threads,
-            config.tee,
-        )
-        sense = self._reading.sense
-        return Request(copy.model, copy.variables, sense, *limits, cutoff, target, is_restart)
+        final = self._hearing.point_in(partner.name, reply, repair)
+        self._enter_claim(partner, reply, final if reply.values or final else point, place)
+        self.log_partner(partner.name, reply.status)
+        if reply.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
 
-    def _enter_reply(self, partner: Partner, reply: Reply) -> None:
-        reply = replace(reply, values=self._copy.unscaled(reply.values))
-        point, cutoff = self._checked(partner.name, reply), self._partners_cutoff
-        if point is not None:
-            self.engine.adopt(point)
-            if reply.status == Status.INFEASIBLE and partner.calls_its_optimum_infeasible:
-                cutoff = min(cutoff, point.value)
-        is_global = partner.is_global and not self._loses_coefficients
-        if partner.is_global and not is_global:
-            self._note(
-                f"{partner.name}'s bounds are not used, as it may take a coefficient for zero"
-            )
-        if point and is_global and reply.status == Status.OPTIMAL and self._lies_at_infinity(point):
-            is_global = False
-            self._note(f"{partner.name}'s bounds are not used, as its point is all but infinite")
-        if reply.status in (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED):
-            is_linear = not len(self._reading.problem.arguments)
-            is_global &= is_linear or not partner.calls_its_relaxation_unbounded
-        value = math.inf if point is None else point.value
-        claim = Claim(partner.name, is_global, reply.status, reply.dual_bound, cutoff, value)
-        self.ledger.claims.append(claim)
+    def enter_progress(
+        self, partner: Partner, reply: Reply, point: Point | None, place: int | None
+    ) -> tuple[Point | None, int]:
+        """The same for a partner that goes on. Returns its best point, and its claim's place."""
+        new = self._hearing.point_in(partner.name, reply, None)
+        point = min(filter(None, (new, point)), key=lambda p: p.value, default=None)
+        return point, self._enter_claim(partner, reply, point, place)
+
+    def log_partner(self, name: str, status: Status) -> None:
         verdict = self.verdict
-        self._progress.partner(partner.name, reply.status, verdict.bound, verdict.value)
+        self._progress.partner(name, status, verdict.bound, verdict.value)
 
-    def _checked(self, name: str, reply: Reply) -> Point | None:
-        """The partner's point, or one next to it, if the user's constraints accept it."""
-        given: Sequence[float | None] = reply.values
-        if all(x is None for x in given) and (self.variables or reply.status != Status.OPTIMAL):
-            return None
-        judge = self._judge
-        values = judge.moved_inside(given)
-        if (point := judge.accept_values(values, name)) is not None:
-            return point
-        fault, columns = judge.last_fault, judge.lifted(values)
-        # Undoing a solver's presolve, or rounding its integers, can magnify a small violation.
-        if (repaired := self._aside(lambda: self.engine.repair(columns))) is not None:
-            stated = self._reading.problem.value(columns)
-            if abs(repaired.value - stated) <= DISAGREEMENT * max(1.0, abs(repaired.value)):
-                return replace(repaired, source=name)
-            self.engine.adopt(repaired)
-        if reply.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
-            self._note(f"the point from {name} was refused, as {fault}")
-        return None
+    def _enter_claim(
+        self, partner: Partner, reply: Reply, point: Point | None, place: int | None
+    ) -> int:
+        claims = self.ledger.claims
+        place = len(claims) if place is None else place
+        claims[place : place + 1] = [
+            self._hearing.claim_in(partner, reply, point, self.briefing.cutoff)
+        ]
+        return place
 
-    @cached_property
-    def _loses_coefficients(self) -> bool:
-        return has_tiny_coefficients(scaled(self._reading.problem))
-
-    def _lies_at_infinity(self, point: Point) -> bool:
-        """Solvers stand in a huge number for a missing bound, and call a point there optimal."""
-        problem = self._reading.problem
-        is_open = problem.is_open_towards(point.columns)
-        far = np.full(problem.width, math.inf)
-        far[list(self._judge.variables)] = FAR
-        for k, column in enumerate(self._reading.columns):
-            if column.kind == "quotient" or (
-                column.kind.endswith("power") and column.parameter < 0
-            ):
-                far[k] = _FAR_AT_A_POLE
-        return bool((is_open & (np.abs(point.columns) > far * column_units(problem))).any())
+    def enter_engines_progress(self) -> float:
+        """Enter the bounds of an engine that is still running, and return the better one."""
+        self._enter_bounds(self.engine.last_bound)
+        return max(self.engine.last_bound, self.engine.claimed_bound)
 
     def _enter_engines_bound(self) -> None:
-        self.ledger.certified_bound = self.engine.bound
-        bound = self.engine.claimed_bound
+        self._enter_bounds(self.engine.bound)
+        self.ledger.has_ray |= self.engine.status == Status.UNBOUNDED
+
+    def _enter_bounds(self, certified: float) -> None:
+        self.ledger.certified_bound, bound = certified, self.engine.claimed_bound
         if bound > self._highs_bound:
             self._highs_bound = bound
             self.ledger.claims.append(Claim(MILP_STAGE, True, Status.COMPLETED, bound))
-        self.ledger.has_ray |= self.engine.status == Status.UNBOUNDED
 
     def _aside(self, work: Callable[[], T]) -> T:
         """On Ctrl-C the work ends as at the time limit, and what it proved is kept."""
@@ -301,7 +224,7 @@ class Turns:
             raise KeyboardInterrupt
         return result
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         if text not in self.ledger.notes:
             self.ledger.notes.append(text)
             self._progress.say(text)

@@ -24,6 +24,22 @@ class Observer(Protocol):
     def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None: ...
 
 
+class Unobserved:
+    """The observer of a run that nobody watches."""
+
+    def advance(self, phase: str, done: int, total: int) -> None:
+        pass
+
+    def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
+        pass
+
+    def incumbent(self, value: float) -> None:
+        pass
+
+    def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None:
+        pass
+
+
 @dataclass(frozen=True)
 class Task:
     """Everything but the problem that a run needs: what to do, its limits, and who does it."""
@@ -43,6 +59,8 @@ class Task:
     # Whether the findings go into the user's model. They must then hold for the points that
     # a solver accepts by its absolute tolerances in the model's own units.
     is_for_writing: bool = True
+    # Whether the executor is the solver's own, which serves only long searches and trees.
+    has_own_executor: bool = False
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""

@@ -3,7 +3,6 @@
 import math
 import os
 import signal
-import sys
 import threading
 import time
 
@@ -14,11 +13,7 @@ from pyomo.opt import SolverResults
 from pyomo.opt import TerminationCondition as Condition
 
 from examples import point_packing
-from pyomo_bilinproj import Status, tuning
-from pyomo_bilinproj.partners.messages import Reply
-from pyomo_bilinproj.partners.partner import GlobalPartner
 from pyomo_bilinproj.partners.table import find_partner
-from pyomo_bilinproj.partners.watchdog import Child, PartnerFailure
 
 from ..helpers import cut_corner
 from .test_solver import WEAK, solve
@@ -178,48 +173,3 @@ def test_no_partner_is_called_when_our_bound_meets_the_incumbent():
     partner = Mock(lambda *_: 1 / 0)
     assert pyo.check_optimal_termination(solve(cut_corner(), solver=partner))
     assert not partner.calls
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="forks")
-@pytest.mark.parametrize(
-    ("work", "message"),
-    [
-        (lambda _: os._exit(11), "crashed"),
-        (lambda _: time.sleep(100), "overran"),
-        (lambda _: 1 / 0, "ZeroDiv"),
-    ],
-)
-def test_a_child_process_that_fails(work, message):
-    with pytest.raises(PartnerFailure, match=message):
-        Child(work).ask(None, 0)
-
-
-def test_a_child_keeps_its_state_between_questions():
-    seen = []
-    child = Child(lambda question: seen.append(question) or (os.getpid(), len(seen)))
-    (process, one), (_, two) = (child.ask(k, 10)[0] for k in "ab")
-    child.close()
-    assert (one, two) == (1, 2)
-    if sys.platform == "linux":
-        with pytest.raises(ProcessLookupError):
-            os.kill(process, 0)
-
-
-class Resuming(GlobalPartner):
-    """Its bound on the area follows a list."""
-
-    can_resume = True
-
-    def time_split(self, has_integers):
-        return tuning.SCIP_SPLIT
-
-    def run(self, request):
-        return Reply(Status.COMPLETED, -9 / 16 - self.solver.pop(0), [0.75, 0.75])
-
-
-def test_a_head_start_lasts_while_the_gap_falls_fast(monkeypatch):
-    gaps = [0.4, 0.2, 0.05, 0.045, 0.005]
-    partner = Resuming(gaps, "resuming", True, {})
-    monkeypatch.setattr("pyomo_bilinproj.solving.solver.find_partner", lambda *_: partner)
-    assert pyo.check_optimal_termination(solve(cut_corner(), solver="resuming", time_limit=60))
-    assert gaps == [0.005]

@@ -6,8 +6,6 @@ import pickle
 import shutil
 import subprocess
 import sys
-from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -66,11 +64,8 @@ def test_a_partner_takes_the_cutoff(name, sense):
     m.n = pyo.Var(domain=pyo.Binary, initialize=0)
     m.obj.set_value(7 + sense * (m.n - m.x * m.y))
     m.obj.sense, m.x.value, m.y.value = sense, 0.0, 0.0
-    request = Request(
-        m, [m.x, m.y, m.n], int(sense), 20, 1e-4, cutoff=7 * sense - 0.6, is_restart=True
-    )
-    with closing(find_partner(available(name), {})) as partner:
-        reply = partner.solve(request)
+    request = Request(m, [m.x, m.y, m.n], int(sense), 20, 1e-4, cutoff=7 * sense - 0.6)
+    reply = find_partner(available(name), {}).solve(request)
     # Gurobi's word for it also stands for a target that was reached, so it is no claim.
     assert reply.status == ("completed" if name == "gurobi_direct" else "infeasible")
 
@@ -290,18 +285,6 @@ def test_from_the_shell(tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-m", "pyomo.scripting.pyomo_main", *command], check=True)
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored["Solution"][1]["Objective"]["profit"]["Value"] == pytest.approx(600)
-
-
-def test_scip_resumes_unless_it_is_told_to_restart():
-    m = point_packing.build_model(5)
-    request = Request(m, list(m.component_data_objects(pyo.Var)), -1, 20, 1e-4)
-    with closing(find_partner(available("scip_direct"), {"limits/nodes": 3})) as partner:
-        first = partner.solve(request)
-        # Only a new run sees this.
-        m.impossible = pyo.Constraint(expr=m.spread.expr >= 100)
-        assert partner.solve(request) == first
-        assert first.status == "completed"
-        assert partner.solve(replace(request, is_restart=True)).status == "infeasible"
 
 
 @pytest.mark.parametrize(

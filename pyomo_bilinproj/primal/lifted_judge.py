@@ -1,0 +1,44 @@
+"""A judge for where the user's model is not at hand. Its word is never the last on a point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..lifted.intervals import Box
+from ..lifted.problem import FEASIBILITY_TOLERANCE, Problem
+from ..numerics import Floats
+from .incumbents import SEARCH, Point
+from .terms import Terms
+
+# A divisor that is nearer to zero, in its own units, leaves the quotient undefined.
+_LEAST_DIVISOR = 1e-9
+
+
+class LiftedJudge:
+    """Accepts a point at which the problem's rows hold, and its terms within the tolerance.
+
+    The points that it takes and returns are the problem's columns times `unit`.
+    """
+
+    local_solver: Callable[[Floats, Box], Floats | None] | None = None
+
+    def __init__(self, problem: Problem, unit: Floats | float = 1.0) -> None:
+        self._problem, self._unit, self._terms = problem, unit, Terms(problem)
+        self.start = np.full(problem.width, np.nan)
+
+    def accept(self, columns: Floats) -> Point | None:
+        problem, products = self._problem, self._problem.products
+        x = np.clip(columns / self._unit, problem.lower, problem.upper)
+        x[problem.integer] = x[problem.integer].round()
+        activity, rows = problem.rows.activity(x), problem.rows
+        holds = (
+            ((rows.lower <= activity) & (activity <= rows.upper)).all()
+            and (self._terms.errors(x) <= FEASIBILITY_TOLERANCE).all()
+            and (np.abs(x[products.y[products.is_quotient]]) >= _LEAST_DIVISOR).all()
+        )
+        return Point(x * self._unit, problem.value(x), (), SEARCH) if holds else None
+
+    def is_ray(self, point: Point, direction: Floats) -> bool:
+        return False

@@ -1,0 +1,1 @@
+"""Child processes that end with their parent. They need neither fork nor multiprocessing."""

@@ -1,0 +1,76 @@
+"""The child's side: run a job, and end as soon as the parent does."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+from pyomo.common.tempfiles import TempfileManager
+
+from .channel import Channel
+
+_PR_SET_PDEATHSIG = 1
+_WATCH_SECONDS = 0.2
+
+
+def main() -> None:
+    """A new interpreter talks over its standard streams, so prints go to the error stream."""
+    reading, writing = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    serve(
+        lambda channel: channel.receive(None)(channel),
+        reading,
+        writing,
+        int(sys.argv[1]),
+        sys.argv[2],
+    )
+
+
+def serve(
+    job: Callable[[Channel], None], reading: int, writing: int, parent: int, folder: str
+) -> NoReturn:
+    """Run the job, with all temporary files in the folder."""
+
+    def leave() -> NoReturn:
+        shutil.rmtree(folder, ignore_errors=True)
+        if os.name == "posix" and os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)
+        os._exit(0)
+
+    def watch() -> None:
+        # Another child may hold the parent's end of the pipe open.
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        leave()
+
+    if os.name == "posix":
+        # In a group of its own it gets no Ctrl-C, and one signal reaches all that it starts.
+        os.setpgid(0, 0)
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+        threading.Thread(target=watch, daemon=True).start()
+    if sys.platform == "linux":
+        # If it is paused when the parent dies, it must wake up to notice.
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT))
+    tempfile.tempdir = TempfileManager.tempdir = folder
+    channel = Channel(reading, writing, leave)
+    try:
+        job(channel)
+    finally:
+        with suppress(Exception):
+            sys.stdout.flush()
+        channel.close()
+        channel.join(_WATCH_SECONDS)
+        # The parent ends it, once it has read all.
+        threading.Event().wait()
+    leave()

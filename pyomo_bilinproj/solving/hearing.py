@@ -1,0 +1,104 @@
+"""Turn what a partner says into checked points and claims for the ledger."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..engine import Engine
+from ..gaps import DISAGREEMENT
+from ..lifted.scaling import column_units, scaled
+from ..modeling.points import ModelJudge
+from ..modeling.reader import Reading
+from ..numerics import Floats
+from ..partners.messages import Reply
+from ..partners.partner import Partner
+from ..primal.incumbents import FAR, Point
+from ..status import Status
+from .copies import has_tiny_coefficients
+from .ledger import Claim
+
+# A quotient this large has a divisor within a solver's tolerance of zero.
+_FAR_AT_A_POLE = 1e8
+
+
+class Hearing:
+    """`note` takes what the user should know. Points go to the engine, and so into the ledger."""
+
+    def __init__(
+        self, reading: Reading, judge: ModelJudge, engine: Engine, note: Callable[[str], None]
+    ) -> None:
+        self._reading, self._judge, self._engine, self._note = reading, judge, engine, note
+
+    def point_in(
+        self, name: str, reply: Reply, repair: Callable[[Floats], Point | None] | None
+    ) -> Point | None:
+        """The partner's point, or one next to it, if the user's constraints accept it.
+
+        Without `repair`, as while the engine runs, its search is left to start from the point.
+        """
+        judge, engine, given = self._judge, self._engine, reply.values
+        if all(x is None for x in given) and (
+            judge.has_variables or reply.status != Status.OPTIMAL
+        ):
+            return None
+        values = judge.moved_inside(given)
+        point = judge.accept_values(values, name)
+        is_best = point is not None and engine.adopt(point)
+        if repair is None and (is_best or point is None):
+            engine.suggest(point.columns if point else judge.lifted(values))
+        if point is not None or repair is None:
+            return point
+        fault, columns = judge.last_fault, judge.lifted(values)
+        # Undoing a solver's presolve, or rounding its integers, can magnify a small violation.
+        if (repaired := repair(columns)) is not None:
+            stated = self._reading.problem.value(columns)
+            is_its = abs(repaired.value - stated) <= DISAGREEMENT * max(1.0, abs(repaired.value))
+            engine.adopt(repaired := replace(repaired, source=name) if is_its else repaired)
+            if is_its:
+                return repaired
+        if reply.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
+            self._note(f"the point from {name} was refused, as {fault}")
+        return None
+
+    def claim_in(self, partner: Partner, reply: Reply, point: Point | None, cutoff: float) -> Claim:
+        """`point` is the partner's best, and `cutoff` the one under which it ran."""
+        name, status = partner.name, reply.status
+        if point and status == Status.INFEASIBLE and partner.calls_its_optimum_infeasible:
+            cutoff = min(cutoff, point.value)
+        is_global = partner.is_global and not self._loses_coefficients
+        if partner.is_global and not is_global:
+            self._note(f"{name}'s bounds are not used, as it may take a coefficient for zero")
+        if point and is_global and self._lies_at_infinity(point):
+            if status == Status.OPTIMAL:
+                self._note(f"{name}'s bounds are not used, as its point is all but infinite")
+            is_global = status not in (Status.OPTIMAL, Status.COMPLETED)
+        if status in (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED):
+            is_linear = not len(self._reading.problem.arguments)
+            is_global &= is_linear or not partner.calls_its_relaxation_unbounded
+        value = math.inf if point is None else point.value
+        return Claim(name, is_global, status, reply.dual_bound, cutoff, value)
+
+    @cached_property
+    def _loses_coefficients(self) -> bool:
+        return has_tiny_coefficients(scaled(self._reading.problem))
+
+    def _lies_at_infinity(self, point: Point) -> bool:
+        """Solvers stand in a huge number for a missing bound, and call a point there optimal."""
+        is_open = self._reading.problem.is_open_towards(point.columns)
+        return bool((is_open & (np.abs(point.columns) > self._far)).any())
+
+    @cached_property
+    def _far(self) -> Floats:
+        problem = self._reading.problem
+        far = np.full(problem.width, math.inf)
+        far[list(self._judge.variables)] = FAR
+        for k, column in enumerate(self._reading.columns):
+            is_inverse = column.kind.endswith("power") and column.parameter < 0
+            if column.kind == "quotient" or is_inverse:
+                far[k] = _FAR_AT_A_POLE
+        return far * column_units(problem)

@@ -1,0 +1,37 @@
+"""How the threads of a solve are shared between the partner and the engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .. import tuning
+from ..partners.partner import Partner
+from ..processes import child as processes
+
+
+@dataclass(frozen=True)
+class Threads:
+    """`partner` is None for the partner's own choice."""
+
+    engine: int
+    partner: int | None
+    # Whether the partner runs in a child process, and whether that is paused while the engine runs.
+    is_race: bool = False
+    takes_slices: bool = False
+
+
+def share_threads(given: int | None, partner: Partner | None) -> Threads:
+    """A global solver that was given by name runs in a child process. Any other takes turns.
+
+    A solver object stays in this process, where its licence and its callbacks are. So does one
+    that shares a single thread with the engine, unless it can be paused and tells of its progress.
+    """
+    total = given or min(processes.cores(), tuning.MOST_DEFAULT_THREADS)
+    if partner is None or not (partner.is_named and partner.is_global):
+        return Threads(total, given)
+    if total == 1:
+        can_slice = partner.shares is not None and processes.CAN_FORK
+        return Threads(1, 1, can_slice, can_slice)
+    # A parallel partner is the stronger side, so it gets all that the engine can spare.
+    its = max(1, (given or processes.cores()) - 1) if partner.is_parallel else 1
+    return Threads(max(total - its, 1), its, is_race=True)
