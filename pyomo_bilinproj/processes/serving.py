@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
+from pyomo.common import dependencies, tee
 from pyomo.common.tempfiles import TempfileManager
 
 from .channel import Channel
@@ -63,6 +64,7 @@ def serve(
         with suppress(OSError, AttributeError):
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT))
     tempfile.tempdir = TempfileManager.tempdir = folder
+    _unshare_pyomos_lock()
     channel = Channel(reading, writing, leave)
     try:
         job(channel)
@@ -74,3 +76,13 @@ def serve(
         # The parent ends it, once it has read all.
         threading.Event().wait()
     leave()
+
+
+def _unshare_pyomos_lock() -> None:
+    """Forks share the lock of `capture_output`. Killed with it, a child would block its parent."""
+    for owner, name in (
+        (dependencies, "capture_output_lock"),
+        (tee.capture_output, "startup_shutdown"),
+    ):
+        if hasattr(owner, name):
+            setattr(owner, name, threading.Lock())

@@ -20,6 +20,7 @@ def with_condition(reformulation):
 
 def test_a_row_of_mpec_nl_is_left_out():
     m = with_condition("mpec.nl")
+    m.d.deactivate()
     assert [item.name for item in transform(m, terms="all").left_out] == ["pair.c"]
     assert m.y.ub == pytest.approx(4)
 

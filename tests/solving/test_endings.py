@@ -64,15 +64,15 @@ def test_an_expression_that_cannot_be_relaxed_is_named():
     assert "lacks floor(3*x)" in results.solver.message
 
 
-def test_a_component_that_was_not_read_may_stop_the_ray():
+def test_an_sos_stops_the_ray():
     m = open_model(lambda m: m.u, lambda m: m.x >= 0.5)
     m.either = pyo.Var([1, 2], bounds=(0, None))
     m.links = pyo.Constraint([1, 2], rule=lambda m, k: m.either[k] == (m.x, m.u)[k - 1])
     m.sos = pyo.SOSConstraint(var=m.either, sos=1)
     m.x.value, m.u.value, m.either[1].value, m.either[2].value = 1, 0, 1, 0
     results = solve(m)
-    assert (results.report.incumbent, results.report.bound) == (0, None)
-    assert results.solver.termination_condition == Condition.feasible
+    assert (results.report.incumbent, results.report.bound) == (0, pytest.approx(0, abs=1e-6))
+    assert results.solver.termination_condition == Condition.optimal
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_the_report_says_who_found_and_who_proved():
     ours = solve(m).report
     assert (ours.found_by, ours.proved_by, ours.certified) == ("search", "bilinproj", True)
     assert solve(m).report.found_by == "start"
-    results = solve(pooling.build_model(), solver=available("gurobi_direct"))
+    results = solve(pooling.build_model(), solver=available("gurobi_direct"), threads=1)
     theirs = results.report
     assert (theirs.found_by, theirs.proved_by) == ("gurobi_direct",) * 2
     assert "proved by gurobi_direct, not certified" in str(theirs)

@@ -65,7 +65,9 @@ def test_a_partner_takes_the_cutoff(name, sense):
     m.obj.set_value(7 + sense * (m.n - m.x * m.y))
     m.obj.sense, m.x.value, m.y.value = sense, 0.0, 0.0
     request = Request(m, [m.x, m.y, m.n], int(sense), 20, 1e-4, cutoff=7 * sense - 0.6)
-    reply = find_partner(available(name), {}).solve(request)
+    # Given by name, Gurobi keeps its tree, and needs no cutoff.
+    solver = pyo.SolverFactory(available(name)) if name == "gurobi_direct" else available(name)
+    reply = find_partner(solver, {}).solve(request)
     # Gurobi's word for it also stands for a target that was reached, so it is no claim.
     assert reply.status == ("completed" if name == "gurobi_direct" else "infeasible")
 
