@@ -10,6 +10,7 @@ from pathlib import Path
 from . import branching, disjunctive, figures, pairs, rivals, roots, speed, tree
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
+from .sets import SETS, listing
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
@@ -18,7 +19,12 @@ SPEED = ("terms", "share", "workers", "size", "first", "scip-obbt", "coramin")
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog=f"The sets, by group:\n\n{listing()}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     add = parser.add_argument
     add("folder", type=Path, help="holds NAME.osil files, and a .solu file unless --solu is given")
     add(
@@ -29,8 +35,9 @@ def parse_arguments() -> argparse.Namespace:
         help="default: the paper's three",
     )
     add("--solu", type=Path, help="reference values, in MINLPLib's format")
+    add("--set", choices=SETS, help="the instances of this set, all of which must be there")
     add("--only", nargs="+", metavar="NAME", help="these instances")
-    add("--every", type=int, default=1, metavar="K", help="every K-th instance by name")
+    add("--every", type=int, default=1, metavar="K", help="every K-th instance")
     add("--solvers", nargs="*", choices=SOLVERS, default=SOLVERS[:4])
     add(
         "--variants",
@@ -42,6 +49,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--pairs", nargs="+", choices=pairs.PAIRS, default=list(pairs.PAIRS))
     add("--permutations", type=int, default=1, help="orders of the rows; the first is the file's")
     add("--time-limit", type=float, default=20.0, help="seconds for each run")
+    add("--threads", type=int, default=1, help="for each side of a pair")
     add("--processes", type=int, default=1, help="runs at a time")
     add("--coramin-python", default="python", help="the interpreter of Coramin's environment")
     add("--out", type=Path, default=Path("results"), help="folder for records, tables and plots")
@@ -96,13 +104,14 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             return speed.workers_report(run(each(branching.measure_workers), processes=1))
         case "pairs":
             runs = {
-                p: pairs.compared(run(pairs.jobs(instances, p, seconds))) for p in options.pairs
+                p: pairs.compared(run(pairs.jobs(instances, p, seconds, options.threads)))
+                for p in options.pairs
             }
             figures.plot_pairs(runs, options.out / "pairs.png")
-            return pairs.report(runs)
+            return pairs.report(runs, SETS.get(options.set, {}))
         case "units":
             records = run(pairs.unit_jobs(instances, seconds))
-            return pairs.report({"highs": pairs.compared(records)}, ("as given", "rescaled"))
+            return pairs.report({"highs": pairs.compared(records)}, {}, ("as given", "rescaled"))
         case "disjunctive":
             return disjunctive.report(run(disjunctive.jobs(seconds)))
         case "memory":
@@ -138,6 +147,11 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
 def main() -> None:
     options = parse_arguments()
     instances = find_instances(options.folder, options.solu)
+    if options.set:
+        found = {instance.name: instance for instance in instances}
+        if missing := [name for name in SETS[options.set] if name not in found]:
+            raise SystemExit(f"{options.folder} lacks {', '.join(missing)}")
+        instances = [found[name] for name in SETS[options.set]]
     instances = [i for i in instances if i.name in (options.only or [i.name])][:: options.every]
     if not instances:
         raise SystemExit(f"No such OSiL files in {options.folder}")

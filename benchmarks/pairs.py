@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import pyomo.environ as pyo
@@ -12,7 +12,7 @@ from .branching import loss
 from .instances import Instance, rescale, sign_of, warm_up
 from .runner import Job, Record
 from .solvers import RELATIVE_GAP, preload, solve
-from .stats import mean, relative_gap, shifted_geometric_mean, table
+from .stats import mean, shifted_geometric_mean, table
 
 # Name -> (the solver that runs alone, our partner).
 PAIRS = {
@@ -22,19 +22,20 @@ PAIRS = {
     "highs": ("scip", None),
 }
 _NEAR = 1e-3
-_HARD_SECONDS = 10
 
 Pair = tuple[Record, Record]
 
 
-def measure_alone(instance: Instance, solver: str, seconds: float) -> Record:
+def measure_alone(instance: Instance, solver: str, seconds: float, threads: int) -> Record:
     preload(solver)
     model = instance.load()
-    result = solve(model, solver, seconds)
+    result = solve(model, solver, seconds, threads=threads)
     return _judged(instance, model, result | {"seconds": result["solve_seconds"]})
 
 
-def measure_paired(instance: Instance, pair: str, seconds: float, rescaled: bool = False) -> Record:
+def measure_paired(
+    instance: Instance, pair: str, seconds: float, threads: int, rescaled: bool = False
+) -> Record:
     alone, partner = PAIRS[pair]
     preload(alone)
     warm_up()
@@ -42,7 +43,7 @@ def measure_paired(instance: Instance, pair: str, seconds: float, rescaled: bool
     if rescaled:
         rescale(model, 0)
     started = time.perf_counter()
-    options = {"time_limit": seconds, "rel_gap": RELATIVE_GAP, "threads": 1}
+    options = {"time_limit": seconds, "rel_gap": RELATIVE_GAP, "threads": threads}
     results = pyo.SolverFactory("bilinproj").solve(model, solver=partner, **options)
     result = {
         "solved": pyo.check_optimal_termination(results),
@@ -58,29 +59,30 @@ def _judged(instance: Instance, model: pyo.ConcreteModel, result: Record) -> Rec
     claims = [result["dual"], result["primal"] if result["solved"] else None]
     wrong = any((loss(instance, sign_of(model), claim) or 0) > _NEAR for claim in claims)
     off = loss(instance, sign_of(model), result["primal"])
+    result = result | {"best": instance.best or 0.0}
     return result | {"wrong": wrong, "solved": result["solved"] and not wrong, "point_off": off}
 
 
-def jobs(instances: Sequence[Instance], pair: str, seconds: float) -> Iterator[Job]:
+def jobs(instances: Sequence[Instance], pair: str, seconds: float, threads: int) -> Iterator[Job]:
     for instance in instances:
-        key, solver = {"name": instance.name, "limit": seconds}, PAIRS[pair][0]
+        key, solver = {"name": instance.name, "limit": seconds, "threads": threads}, PAIRS[pair][0]
         yield Job(
             key | {"experiment": "alone", "solver": solver},
-            partial(measure_alone, instance, solver, seconds),
+            partial(measure_alone, instance, solver, seconds, threads),
             2 * seconds + 20,
         )
         yield Job(
             key | {"experiment": "paired", "pair": pair},
-            partial(measure_paired, instance, pair, seconds),
+            partial(measure_paired, instance, pair, seconds, threads),
             2 * seconds + 20,
         )
 
 
 def unit_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
     """The solver without a partner on each model as it is, and in random units."""
-    for instance, job in zip(instances, list(jobs(instances, "highs", seconds))[1::2]):
+    for instance, job in zip(instances, list(jobs(instances, "highs", seconds, 1))[1::2]):
         yield job
-        measure = partial(measure_paired, instance, "highs", seconds, rescaled=True)
+        measure = partial(measure_paired, instance, "highs", seconds, 1, rescaled=True)
         yield Job(job.key | {"experiment": "units"}, measure, job.kill_after)
 
 
@@ -95,11 +97,17 @@ def seconds_of(run: Record) -> float:
     return min(run["seconds"], run["limit"]) if run.get("solved") else run["limit"]
 
 
-def report(runs: dict[str, list[Pair]], sides: tuple[str, str] = ("alone", "paired")) -> str:
+def report(
+    runs: dict[str, list[Pair]],
+    groups: Mapping[str, str],
+    sides: tuple[str, str] = ("alone", "paired"),
+) -> str:
+    """`groups` has the group of each instance, if the set has any."""
     rows, changes = [], []
     for name, pairs in runs.items():
-        hard = [pair for pair in pairs if max(map(seconds_of, pair)) >= _HARD_SECONDS]
-        subsets = {"all": pairs, "hard": hard, "easy": [p for p in pairs if p not in hard]}
+        subsets = {"all": pairs, "solved by both": [p for p in pairs if _is_solved(all, p)]}
+        for group in dict.fromkeys(groups.values()):
+            subsets[group] = [pair for pair in pairs if groups[pair[0]["name"]] == group]
         rows += [(name, label, *_compare(subset)) for label, subset in subsets.items() if subset]
         won, lost = (
             [p[k]["name"] for p in pairs if p[k].get("solved") and not p[1 - k].get("solved")]
@@ -108,15 +116,18 @@ def report(runs: dict[str, list[Pair]], sides: tuple[str, str] = ("alone", "pair
         changes.append((name, ", ".join(won), ", ".join(lost)))
     header = "pair", "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
     header += "mean gap, open for both", "no point", "point off", "wrong or crashed"
-    title = f"{sides[0].capitalize()} → {sides[1]}; hard is {_HARD_SECONDS} s or more for either"
-    text = table(title, header, rows)
+    text = table(f"{sides[0].capitalize()} → {sides[1]}", header, rows)
     return text + "\n" + table("Solved by one side only", ("pair", *sides[::-1]), changes)
+
+
+def _is_solved(quantifier: Callable[[Iterable[object]], bool], pair: Pair) -> bool:
+    return quantifier(run.get("solved") for run in pair)
 
 
 def _compare(pairs: Sequence[Pair]) -> list[object]:
     sides = list(zip(*pairs))
     times = [shifted_geometric_mean(map(seconds_of, side), 1) for side in sides]
-    left_open = [pair for pair in pairs if not any(run.get("solved") for run in pair)]
+    left_open = [pair for pair in pairs if not _is_solved(any, pair)]
     faults = [sum(bool(r.get("wrong") or "error" in r) for r in side) for side in sides]
     return [
         len(pairs),
@@ -146,6 +157,9 @@ def _mean_gaps(pairs: Sequence[Pair]) -> str:
     def gap(run: Record) -> float:
         if run.get("solved"):
             return 0.0
-        return 1.0 if run.get("wrong") else relative_gap(run.get("primal"), run.get("dual"))
+        primal, dual = run.get("primal"), run.get("dual")
+        if run.get("wrong") or primal is None or dual is None:
+            return 1.0
+        return min(abs(primal - dual) / max(abs(primal), abs(run["best"]), _NEAR), 1.0)
 
     return "{:.1%} → {:.1%}".format(*(mean(map(gap, side)) for side in zip(*pairs)))

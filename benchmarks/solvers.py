@@ -1,4 +1,4 @@
-"""The downstream solvers, each on one thread through its Pyomo interface."""
+"""The downstream solvers, each through its Pyomo interface."""
 
 from __future__ import annotations
 
@@ -32,28 +32,32 @@ def preload(solver: str) -> None:
     solve(model, solver, 5)
 
 
-def solve(model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool = False) -> Record:
-    """`solve_seconds` is wall time, with Pyomo's hand-over of the model."""
+def solve(
+    model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool = False, threads: int = 1
+) -> Record:
+    """`solve_seconds` is wall time, with Pyomo's hand-over. Only Gurobi can use `threads`."""
     started = time.perf_counter()
     if solver == "maingo":
         result = _solve_maingo(model, seconds)
     elif solver == "couenne":
         result = _solve_couenne(model, seconds)
     else:
-        result = _solve_direct(model, solver, seconds, root_only)
+        result = _solve_direct(model, solver, seconds, root_only, threads)
     for key in "primal", "dual":
         if result[key] is not None and not (math.isfinite(result[key]) and abs(result[key]) < 1e19):
             result[key] = None
     return result | {"solve_seconds": time.perf_counter() - started}
 
 
-def _solve_direct(model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool) -> Record:
+def _solve_direct(
+    model: pyo.ConcreteModel, solver: str, seconds: float, root_only: bool, threads: int
+) -> Record:
     options: dict[str, Any] = {}
     if solver == "gurobi":
         bodies = [row.body for row in model.component_data_objects(pyo.Constraint, active=True)]
         quadratic = all(e.polynomial_degree() in (0, 1, 2) for e in [*bodies, model.obj.expr])
         interface = SolverFactory("gurobi_persistent" if quadratic else "gurobi_direct_minlp")
-        options["Threads"] = 1
+        options["Threads"] = threads
         if root_only:
             options["NodeLimit"] = 1
     else:

@@ -155,7 +155,7 @@ def measure_first(terms: int, seconds: float) -> Record:
     warm_up()
     before_model = _peak_megabytes()
     model, started = multi_period_pooling(terms), time.perf_counter()
-    report = pyo.SolverFactory("bilinproj").solve(model, time_limit=seconds).report
+    report = pyo.SolverFactory("bilinproj").solve(model, time_limit=seconds, threads=1).report
     return {
         "seconds": time.perf_counter() - started,
         "point": next((at for at, _, value in report.history if value is not None), None),

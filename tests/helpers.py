@@ -1,6 +1,7 @@
 """Small models and checks that many tests share."""
 
 import io
+import time
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -74,3 +75,19 @@ def solver(name):
 def optimum(model, name="scip_direct", **arguments):
     pyo.assert_optimal_termination(solver(name).solve(model, **arguments))
     return pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+
+
+def is_alive(pid):
+    """A process that only waits to be reaped is not."""
+    psutil = pytest.importorskip("psutil")
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

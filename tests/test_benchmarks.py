@@ -36,7 +36,7 @@ def test_the_three_experiments_run_and_resume(tmp_path):
 
 def test_a_pair_counts_open_wrong_and_crashed_runs_as_the_limit():
     def run(name, **result):
-        return {"name": name, "limit": 15} | result
+        return {"name": name, "limit": 15, "best": 8} | result
 
     best = {"primal": 8, "point_off": 0.0}
     records = [
@@ -44,7 +44,8 @@ def test_a_pair_counts_open_wrong_and_crashed_runs_as_the_limit():
         *[run("lost", solved=True, seconds=15, **best), run("lost", error="the process died")],
         *[run("refused", error="too large for size-limited license"), run("refused", solved=True)],
     ]
-    text = pairs.report({"scip": pairs.compared(records)})
+    text = pairs.report({"scip": pairs.compared(records)}, {"won": "pooling", "lost": "water"})
     assert "| scip | all | 2 | 1 → 1 | 15.00 → 7.00 | 2.14 | 25.0% → 50.0% | - | 0 → 1 |" in text
     assert "| 0 → 1 | 10.0% → 50.0% | 0 → 1 |" in text
+    assert "| scip | pooling | 1 | 0 → 1 |" in text
     assert "| scip | won | lost |" in text

@@ -64,7 +64,8 @@ def test_every_option_and_flag(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["report_version_1", "report_version_2", "solver_report_version_2"]
+    "name",
+    ["report_version_1", "report_version_2", "solver_report_version_2", "solver_report_version_3"],
 )
 def test_a_stored_report_opens_whole(name):
     text = (RELEASED / f"{name}.json").read_text()

@@ -16,9 +16,11 @@ _ROOM = 1e-9
 def attach(scip: Any, twins: Sequence[Any], sense: int, exchange: Exchange) -> None:
     """`twins` holds SCIP's variable for each of the request's, or None."""
     own = {twin.name for twin in twins if twin is not None}
-    # SCIP's reader moves a nonlinear objective into a constraint, on a variable of its own.
+    # SCIP's reader adds variables: one for a nonlinear objective, and a fixed one for a constant.
     added = [variable for variable in scip.getVars() if variable.name not in own]
-    costs, offset = [0.0 if t is None else t.getObj() for t in twins], scip.getObjoffset()
+    fixed = [(v, v.getLbOriginal()) for v in added if v.getLbOriginal() == v.getUbOriginal()]
+    costs = [0.0 if twin is None else twin.getObj() for twin in twins]
+    offset = scip.getObjoffset() + sum(variable.getObj() * x for variable, x in fixed)
 
     class Points(Eventhdlr):
         def eventinit(self) -> None:
@@ -37,7 +39,7 @@ def attach(scip: Any, twins: Sequence[Any], sense: int, exchange: Exchange) -> N
             if scip.getDepth() < 1 or (point := exchange.take()) is None:
                 return {"result": SCIP_RESULT.DIDNOTRUN}
             (values, value), solution = point, scip.createOrigSol(self)
-            for twin, x in zip(twins, values):
+            for twin, x in [*zip(twins, values), *fixed]:
                 if twin is not None:
                     scip.setSolVal(solution, twin, x)
             rest = sense * value - offset - sum(cost * x for cost, x in zip(costs, values))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .. import tuning
 from ..lifted.intervals import Box
@@ -21,16 +21,20 @@ _HUB = 8
 def along_the_horizon(problem: Problem) -> Ints:
     """The integer columns, ordered so that those which share constraints lie close together.
 
-    This is the Cuthill-McKee order of the graph of rows and columns, which in a schedule runs from
-    one end of the horizon to the other. It starts at the end that the model states first.
+    In the graph of rows and columns, the node that is farthest from any given one lies at an end
+    of a schedule's horizon. The order is that of the distance from there, one connected part after
+    the other. It starts at the end that the model states first.
     """
     row, column = incidence(problem)
     length, degree = np.bincount(row)[row], np.bincount(column)[column]
     is_local = (length <= _HUB * np.median(length)) & (degree <= _HUB * np.median(degree))
     size, places = problem.width + row.max() + 1, (column[is_local], problem.width + row[is_local])
-    order = reverse_cuthill_mckee(
-        coo_matrix((np.ones(is_local.sum()), places), (size,) * 2).tocsr()
-    )
+    graph = coo_matrix((np.ones(is_local.sum()), places), (size,) * 2).tocsr()
+    part, distance = connected_components(graph, directed=False)[1], np.zeros(size)
+    for _ in range(2):
+        ends = np.lexsort((distance, part))[np.cumsum(np.bincount(part)) - 1]
+        distance = dijkstra(graph, directed=False, indices=ends, unweighted=True, min_only=True)
+    order = np.lexsort((distance, part))
     order = order[order < problem.width].astype(np.int64)
     order = order[problem.integer[order]]
     first, last = np.array_split(order, 2)

@@ -11,7 +11,8 @@ import pytest
 from pyomo.common.errors import InfeasibleConstraintException
 
 from examples import point_packing
-from pyomo_bilinproj import Report, plot_report
+from pyomo_bilinproj import Report, plot_report, tuning
+from pyomo_bilinproj.primal.search import Search
 
 from ..helpers import assert_survives, cut_corner, optimum, snapshot, transform, unit_square
 from ..lifted.test_lp_faults import FAULTS
@@ -168,9 +169,15 @@ def test_a_tree_on_processes(caplog):
     assert not caplog.text
 
 
-def test_a_tree_on_dask(caplog):
+def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(tuning, "TICKS_BEFORE_OTHER_PROCESSES", 0)
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.Client(host="127.0.0.1", **options) as client:
-        packed(executor=client.get_executor(), workers=2)
-    assert "lost" not in caplog.text
+        on_dask = {"executor": client.get_executor(), "workers": 2}
+        packed(**on_dask)
+        # Without a start of its own, this process gets its points from the others.
+        monkeypatch.setattr(Search, "_start_from", lambda *_: None)
+        assert transform(cut_corner(), cutoff="search").incumbent == 0
+        found = transform(cut_corner(), cutoff="search", **on_dask).incumbent
+    assert found == pytest.approx(9 / 16, rel=1e-4) and "lost" not in caplog.text

@@ -15,6 +15,7 @@ from pyomo_bilinproj.lifted.budget import Budget
 from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box, propagate
 from pyomo_bilinproj.lifted.milp import MilpLimits, solve_milp
+from pyomo_bilinproj.lifted.polygons import Polygons
 from pyomo_bilinproj.lifted.problem import Problem
 from pyomo_bilinproj.lifted.rows import Rows
 from pyomo_bilinproj.lifted.safe_bound import Program
@@ -25,7 +26,7 @@ from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.restrictions import estimators
 from pyomo_bilinproj.primal.terms import Terms
 
-from ..helpers import cut_corner, transform
+from ..helpers import cut_corner, transform, unit_square
 
 
 def relaxed(model) -> tuple[Problem, Program]:
@@ -73,6 +74,32 @@ def test_each_feasible_point_extends_and_integer_factors_are_exact(seed):
         least, most = range_of(w, encoding, fixed)
         assert least - 1e-7 <= point[w] <= most + 1e-7
         assert most - least < 1e-7 or not encoding.is_exact[w]
+
+
+@pytest.mark.parametrize("split", [0, 1])
+@np.errstate(all="ignore")
+def test_a_piece_gets_the_range_that_the_polygon_leaves_it(split):
+    m = unit_square()
+    m.obj = pyo.Objective(expr=m.x * m.y)
+    problem, program = relaxed(m)
+    factors, w = problem.products.factors[0], problem.products.w[0]
+    polygons = Polygons(problem.products)
+    polygons.halfplanes[0, 0] = 1, 2, 2
+
+    def range_at(point, polygons):
+        encoding = Encoding(problem, program, {factors[split]: [0.3, 0.6]}, polygons)
+        x = np.zeros(problem.width)
+        x[factors] = point
+        fixed = dict(zip(encoding.integer, encoding.integers_at(x))) | dict(zip(factors, point))
+        return range_of(w, encoding, fixed)
+
+    gains = []
+    for point in np.random.default_rng(0).uniform(0, 1, (30, 2)):
+        if point @ (1, 2) <= 2:
+            least, most = range_at(point, polygons)
+            assert least - 1e-9 <= point.prod() <= most + 1e-9
+            gains.append(np.ptp(range_at(point, None)) - (most - least))
+    assert min(gains) > -1e-9 and max(gains) > 0.01
 
 
 def test_refinement_drives_the_bound_to_the_optimum_and_never_past_it():

@@ -1,0 +1,109 @@
+"""Child processes start with or without fork, and leave nothing behind."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+from pyomo.common import dependencies, tee
+
+from pyomo_bilinproj.processes.channel import CLOSED
+from pyomo_bilinproj.processes.child import CAN_FORK, Child
+from pyomo_bilinproj.processes.pool import ChildPool
+
+from ..helpers import ROOT, is_alive, wait_until
+
+needs_fork = pytest.mark.skipif(not CAN_FORK, reason="needs fork")
+
+
+def echo(channel):
+    with tempfile.NamedTemporaryFile(delete=False) as file:
+        print("a print is no message")
+        channel.send((channel.receive(None), file.name))
+
+
+def test_messages_cross_and_temporary_files_go(either_start):
+    child, large = Child(echo), bytes(range(256)) * 4000
+    child.channel.send(large)
+    message, name = child.channel.receive(60)
+    assert message == large and Path(name).exists()
+    child.close()
+    assert not Path(name).exists() and not is_alive(child.pid)
+
+
+def test_a_pool_outlasts_a_failed_task_and_a_dead_worker(either_start):
+    with ChildPool(2) as pool:
+        with pytest.raises(RuntimeError, match="ValueError"):
+            pool.submit(int, "x").result(60)
+        with pytest.raises(RuntimeError, match="died"):
+            pool.submit(os._exit, 1).result(60)
+        worker = pool.submit(os.getpid).result(60)
+        assert worker != os.getpid()
+        pool.submit(time.sleep, 1000)
+    assert not is_alive(worker)
+
+
+@needs_fork
+def test_a_paused_child_does_nothing_until_it_is_resumed():
+    child = Child(lambda channel: channel.send(channel.receive(None)))
+    child.pause()
+    wait_until(lambda: Path(f"/proc/{child.pid}/stat").read_text().rsplit(") ")[-1][0] == "T")
+    child.channel.send(1)
+    assert child.channel.receive(0.2) is None
+    child.resume()
+    assert (child.channel.receive(60), child.channel.receive(60)) == (1, CLOSED)
+    child.close()
+
+
+@needs_fork
+def test_a_child_that_is_killed_with_pyomos_lock_does_not_block_its_parent(monkeypatch):
+    if not hasattr(dependencies, "capture_output_lock"):
+        pytest.skip("this Pyomo has no such lock")
+    monkeypatch.setattr(dependencies, "capture_output_lock", multiprocessing.Lock())
+    child = Child(lambda channel: channel.send(dependencies.capture_output_lock.acquire()))
+    assert child.channel.receive(60) is True
+    child.close()
+    assert dependencies.capture_output_lock.acquire(timeout=1)
+    dependencies.capture_output_lock.release()
+    with tee.capture_output() as output:
+        print("free")
+    assert output.getvalue() == "free\n"
+
+
+def start_a_program(channel):
+    program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
+    channel.send((os.getpid(), program.pid, tempfile.gettempdir()))
+    program.wait()
+
+
+PARENT = """
+import time
+from pyomo_bilinproj.processes import child as processes
+from tests.processes.test_child import start_a_program
+
+processes.CAN_FORK = {can_fork}
+child = processes.Child(start_a_program)
+found = child.channel.receive(100)
+if {is_paused}:
+    child.pause()
+print(*found, sep="\\n", flush=True)
+time.sleep(300)
+"""
+
+
+@needs_fork
+@pytest.mark.parametrize(("can_fork", "is_paused"), [(True, False), (True, True), (False, False)])
+def test_a_killed_parent_takes_its_child_and_all_that_it_started_along(can_fork, is_paused):
+    code = PARENT.format(can_fork=can_fork, is_paused=is_paused)
+    with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, stdout=subprocess.PIPE) as parent:
+        try:
+            *pids, folder = (parent.stdout.readline().decode().strip() for _ in range(3))
+            assert all(map(is_alive, pids)) and Path(folder).exists()
+        finally:
+            parent.kill()
+    wait_until(lambda: not any(map(is_alive, pids)))
+    assert not Path(folder).exists()

@@ -1,0 +1,82 @@
+"""What only large models get, forced on small ones whose answers are known."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.pooling import multi_period_pooling, scheduled_pooling
+from pyomo_bilinproj import tuning
+from pyomo_bilinproj.lifted.aside import run_aside
+from pyomo_bilinproj.lifted.budget import Budget
+from pyomo_bilinproj.lifted.deadline import Deadline
+from pyomo_bilinproj.lifted.intervals import Box
+from pyomo_bilinproj.lifted.lp import Solver
+from pyomo_bilinproj.modeling.reader import read
+from pyomo_bilinproj.primal.horizon import along_the_horizon, relax_and_fix
+from pyomo_bilinproj.tightening.first_order import first_order_bound, interval_bound
+
+from .helpers import assert_survives, optimum, transform
+from .random_models import quadratic_model
+
+
+def reading_of(model):
+    return read(model, True, 10**6, math.inf)
+
+
+def rough_bound(problem):
+    return run_aside(lambda: first_order_bound(problem, Budget(Deadline())), Deadline())
+
+
+def test_the_rough_bound_is_far_better_than_intervals_and_valid():
+    m = multi_period_pooling(40)
+    problem = reading_of(m).problem
+    best = transform(m, cutoff="search", effort="fast").incumbent
+    assert interval_bound(problem) < 5 * rough_bound(problem) < rough_bound(problem) <= best < 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_rough_bound_holds_for_any_multipliers(seed, monkeypatch):
+    solve, random = Solver.rough_multipliers, np.random.default_rng(seed)
+
+    def wrong(*arguments):
+        rows, values = solve(*arguments)
+        return rows, values * random.normal(1, 0.1 * seed, len(values))
+
+    monkeypatch.setattr(Solver, "rough_multipliers", wrong)
+    m, _ = quadratic_model(seed)
+    assert -math.inf < rough_bound(reading_of(m).problem) <= int(m.obj.sense) * optimum(m) + 1e-5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_lazy_rows_give_the_same_first_bound_and_keep_every_point(seed, monkeypatch):
+    eager = transform(quadratic_model(seed, size=6)[0], terms="all")
+    monkeypatch.setattr(tuning, "PRODUCTS_FOR_LAZY_ROWS", 0)
+    m, points = quadratic_model(seed, size=6)
+    assert transform(m, terms="all").bound_initial == pytest.approx(eager.bound_initial, rel=1e-4)
+    for point in points:
+        assert_survives(m, point)
+
+
+def test_the_integers_of_a_schedule_are_ordered_by_period():
+    reading = reading_of(scheduled_pooling(600))
+    periods = [reading.columns[k].source.index()[0] for k in along_the_horizon(reading.problem)]
+    assert len(periods) == reading.problem.integer.sum()
+    assert np.corrcoef(periods, range(len(periods)))[0, 1] > 0.99
+
+
+def test_relax_and_fix_steps_back_from_a_dead_end(monkeypatch):
+    monkeypatch.setattr(tuning, "INTEGERS_OF_A_STRETCH", 2)
+
+    def solve(box, whole):
+        """The most ones from the left. A one in second place leaves the fourth at one half."""
+        choices = [
+            [x for x in ((1, 0) if k in whole else (1, 0.5, 0)) if low <= x <= high]
+            for k, (low, high) in enumerate(zip(box.lower, box.upper))
+        ]
+        points = (x for x in itertools.product(*choices) if x[1] + 2 * x[3] == 2)
+        return next(map(np.array, points), None)
+
+    found = relax_and_fix(np.arange(5), Box(np.zeros(5), np.ones(5)), solve)
+    assert found.tolist() == [1, 0, 1, 1, 1]
