@@ -34,6 +34,8 @@ _FIT_ITERATIONS = 150
 _OUTLIER = 3.0
 # A range below this share of the declared one, or of 1, may be the rounding of an exact zero.
 _NOISE = 1e-11
+# A tiny bound below this share of the range, as in x >= 1e-8, only keeps a column off zero.
+_GUARD = 1e-5
 _POWERS = ("square", "even_power", "odd_power", "real_power")
 
 
@@ -72,6 +74,7 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
     implied = magnitude(box.lower, box.upper)
     most = np.where(implied > _NOISE * np.minimum(most, 1), implied, most)
     farthest = magnitude(*np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0))
+    guard = np.minimum(_SMALLEST, _GUARD * most)
 
     def equations(weight: float, side: Floats, *terms: tuple) -> tuple[coo_matrix, Floats]:
         unknowns = np.concatenate([term[0] for term in terms])
@@ -92,8 +95,8 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
             (rows.column[entries], -1.0),
         ),
         anchors(1.0, sides, width),
-        anchors(_WEIGHT_OF_A_BOUND, farthest),
-        anchors(_WEIGHT_OF_A_BOUND, least),
+        anchors(_WEIGHT_OF_A_BOUND, farthest * (farthest >= guard)),
+        anchors(_WEIGHT_OF_A_BOUND, least * (least >= guard)),
         anchors(_WEIGHT_OF_A_HINT, hints),
         anchors(_WEIGHT_OF_ONE, np.ones(width)),
         equations(

@@ -42,6 +42,19 @@ def test_units_come_from_bounds_from_coefficients_and_from_a_suffix():
     ] == pytest.approx([0, -6, 7.5, -4], abs=0.7)
 
 
+@pytest.mark.parametrize("name", [None, "scip_direct"])
+def test_bounds_that_keep_variables_off_zero_are_no_units(name):
+    """The model is feasible within 1e-8, which any solver accepts among terms near 1."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(4), bounds=(1e-8, None)), pyo.Var(range(4), bounds=(1e-8, None))
+    m.w, m.one = pyo.Var(range(4)), pyo.Var(bounds=(1, 1))
+    m.products = pyo.Constraint(range(4), rule=lambda m, k: m.w[k] == m.x[k] * m.y[k] + m.x[k])
+    m.same = pyo.Constraint(range(2), rule=lambda m, k: m.w[0] + k * m.w[3] == m.w[1])
+    m.obj = pyo.Objective(expr=m.one + m.w[2])
+    report = solve(m, solver=name and available(name), time_limit=2, threads=1).report
+    assert report.status != "infeasible"
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_rescaled_model_has_the_same_optimum(seed):
     best = solve(mixed_model(seed)).report.incumbent
