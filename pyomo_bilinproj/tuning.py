@@ -280,6 +280,8 @@ class TimeSplit(NamedTuple):
 class Shares(NamedTuple):
     """How a partner in a child process and the engine share one thread."""
 
+    # The engine goes first for so long, and then the partner has the thread to itself.
+    engine_first: Duration
     head_start: Duration
     # The engine's share of the time: at its root, and then with the better or the worse outlook.
     at_the_root: float
@@ -287,8 +289,9 @@ class Shares(NamedTuple):
     trailing: float
 
 
-SCIP_SHARES = Shares(Duration(0.25, 0.05), 0.75, 0.85, 0.15)
-GUROBI_SHARES = Shares(Duration(1.0, 0.1), 0.3, 0.5, 0.04)
+_NONE = Duration(0, 0)
+SCIP_SHARES = Shares(Duration(0.2, 0.05), Duration(0.25, 0.05), 0.75, 0.85, 0.15)
+GUROBI_SHARES = Shares(_NONE, Duration(1.0, 0.1), 0.5, 0.75, 0.05)
 # The engine looks after the partner this often, and waits for its news this long at a time.
 SECONDS_BETWEEN_MEETINGS, SECONDS_BETWEEN_LOOKS = 0.01, 0.1
 SHORTEST_SLICE = 0.05
@@ -306,7 +309,6 @@ TICKS_BEFORE_OTHER_PROCESSES = 4e7
 # By default no more threads are used than these, as a tree's one master keeps no more busy.
 MOST_DEFAULT_THREADS = 8
 
-_NONE = Duration(0, 0)
 SCIP_SPLIT = TimeSplit(Duration(0.5, 0.05), Duration(0.9, 0.04), Duration(math.inf, 0.6))
 GUROBI_SPLIT = TimeSplit(Duration(10, 0.35), Duration(0.3, 0.02), Duration(math.inf, 0.1))
 CPLEX_SPLIT = TimeSplit(Duration(2, 0.1), Duration(0.5, 0.03), Duration(math.inf, 0.3))

@@ -32,7 +32,9 @@ class Race:
         self._takes_slices, self._ours = takes_slices, Pace()
         self._is_at_the_root, self._next_meeting = True, 0.0
         self._engines_thread: int | None = None
-        self._value = turns.verdict.value
+        self._value, self._engine_first = turns.verdict.value, 0.0
+        if takes_slices and partner.shares:
+            self._engine_first = partner.shares.engine_first.under(turns.deadline.seconds_left)
         self._start(None)
 
     @property
@@ -47,17 +49,20 @@ class Race:
     def run(self) -> None:
         """Go on until the ledger settles the model, the partner ends, or the time does.
 
-        1. On one thread the partner gets a head start, in which it solves most easy models.
+        1. On one thread each side has a short time to itself, in which it solves most easy models.
         2. The engine works on its root.
         3. The partner starts again with the root's bounds and rows, if they are worth its tree.
         4. The engine branches. If it ends first, the partner has the rest of the time.
         """
         turns = self._turns
         try:
-            self._give_head_start()
+            if not self._engine_first:
+                self._give_head_start()
             if not self._is_over:
                 self._run_engine(root_only=True)
             self._is_at_the_root = False
+            if self._engine_first and not self._is_over:
+                self._give_head_start()
             if not self._is_over:
                 self._consider_a_second_start()
             if not self._is_over:
@@ -96,6 +101,8 @@ class Race:
         return self._session.has_ended or is_out_of_time or turns.verdict.status in SETTLED
 
     def _give_head_start(self) -> None:
+        self._engine_first = 0.0
+        self._session.begin()
         if self._takes_slices and self._partner.shares:
             self._wait(self._partner.shares.head_start.under(self._turns.deadline.seconds_left))
             self._session.child.pause()
@@ -118,8 +125,11 @@ class Race:
         self._ours.seconds += seconds
         self._ours.record(turns.enter_engines_progress(), self._value - value)
         self._value = value
-        self._listen(0.0)
-        if self._takes_slices and not self._is_over:
+        if not self._engine_first:
+            self._listen(0.0)
+        elif self._ours.seconds >= self._engine_first:
+            self._give_head_start()
+        if self._takes_slices and not (self._engine_first or self._is_over):
             share = self._engines_share()
             self._credit += seconds * (1 - share) / share
             if self._credit >= tuning.SHORTEST_SLICE:
@@ -162,7 +172,8 @@ class Race:
     def _wait_for_the_last_word(self) -> None:
         """A partner without callbacks has its point and its bound only at its own time limit."""
         session, turns = self._session, self._turns
-        if session.has_ended or session.is_reporting or turns.verdict.status in SETTLED:
+        has_word = not (session.has_ended or session.is_reporting or self._engine_first)
+        if not has_word or turns.verdict.status in SETTLED:
             return
         if self._takes_slices:
             session.child.resume()
