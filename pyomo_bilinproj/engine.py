@@ -65,7 +65,7 @@ class Engine:
             *(1, None) if task.has_own_executor else (task.workers, task.executor)
         )
         # `bound` as of the last round or job. Unlike `bound`, it may be read while a run goes on.
-        self.last_bound = -math.inf
+        self.last_bound, self.is_pausing = -math.inf, False
         self._unscaled, problem = problem, scaled(problem)
         self._judge = None if judge is None else ScaledJudge(judge, problem.unit)
         self.search = None if self._judge is None else Search(problem, self._judge, self._task)
@@ -121,6 +121,10 @@ class Engine:
         """End the present run as at its time limit."""
         self._turn.stop()
 
+    def pause(self) -> None:
+        """End the present run after the tree's next job, where no work is lost."""
+        self.is_pausing = True
+
     def adopt(self, point: Point) -> bool:
         """Take a point that the judge accepted. Returns whether it is the new incumbent."""
         assert self.search and self._judge
@@ -146,6 +150,7 @@ class Engine:
         no point comes within the solvers' tolerance of feasible. `root_only` leaves out step 3.
         """
         self._turn.renew(seconds)
+        self.is_pausing = False
         stall_seconds = self._task.stall_seconds if stall_seconds is None else stall_seconds
         while True:
             try:
@@ -406,6 +411,8 @@ class _Milestones:
 
     def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None:
         self._engine.last_bound = self._engine.bound
+        if self._engine.is_pausing:
+            self._engine.stop()
         self._observer.tree(nodes, open_nodes, bound, is_last)
 
 

@@ -304,6 +304,12 @@ HORIZON_WITHOUT_A_LIMIT = 10.0
 # A partner gives up its tree only for a root that is ahead by this share of its gap, and only if
 # the time left is this many times what it has had.
 WORTH_A_RESTART, TIME_TO_CATCH_UP = 0.1, 2.0
+# That is decided only once it has had these seconds, in which it may finish its own root.
+SECONDS_BEFORE_A_RESTART = 0.8
+# For its first seconds the engine's tree has no pace, so the better bound leads.
+SECONDS_OF_A_YOUNG_TREE = 0.5
+# Outlooks that differ by less are level. The partner does far more nodes, so it then gets more.
+LEVEL_OUTLOOKS, SHARE_IF_LEVEL = 0.03, 0.35
 # A search or a tree goes to other processes only after these ticks, which no easy model takes.
 TICKS_BEFORE_OTHER_PROCESSES = 4e7
 # By default no more threads are used than these, as a tree's one master keeps no more busy.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from .. import tuning
@@ -30,7 +31,7 @@ class Race:
         """`threads` is the partner's. Raises if its process cannot be started."""
         self._turns, self._partner, self._threads = turns, partner, threads
         self._takes_slices, self._ours = takes_slices, Pace()
-        self._is_at_the_root, self._next_meeting = True, 0.0
+        self._root_ended, self._next_meeting = math.inf, 0.0
         self._engines_thread: int | None = None
         self._value, self._engine_first = turns.verdict.value, 0.0
         if takes_slices and partner.shares:
@@ -51,8 +52,9 @@ class Race:
 
         1. On one thread each side has a short time to itself, in which it solves most easy models.
         2. The engine works on its root.
-        3. The partner starts again with the root's bounds and rows, if they are worth its tree.
-        4. The engine branches. If it ends first, the partner has the rest of the time.
+        3. The engine branches until the partner has had a fair try on the model as it is.
+        4. The partner starts again with the root's bounds and rows, if they are worth its tree.
+        5. The engine branches on. If it ends first, the partner has the rest of the time.
         """
         turns = self._turns
         try:
@@ -60,13 +62,15 @@ class Race:
                 self._give_head_start()
             if not self._is_over:
                 self._run_engine(root_only=True)
-            self._is_at_the_root = False
+            self._root_ended, root_bound = self._ours.seconds, turns.engine.bound
             if self._engine_first and not self._is_over:
                 self._give_head_start()
+            if not self._is_over and self._session.is_reporting:
+                self._run_engine(until=lambda: self._its_seconds > tuning.SECONDS_BEFORE_A_RESTART)
             if not self._is_over:
-                self._consider_a_second_start()
+                self._consider_a_second_start(root_bound)
             if not self._is_over:
-                self._run_engine(root_only=False)
+                self._run_engine()
             if not self._is_over:
                 self._wait(math.inf)
             self._wait_for_the_last_word()
@@ -100,6 +104,10 @@ class Race:
         is_out_of_time = turns.deadline.seconds_left <= tuning.SHORTEST_TURN
         return self._session.has_ended or is_out_of_time or turns.verdict.status in SETTLED
 
+    @property
+    def _its_seconds(self) -> float:
+        return self._theirs.seconds if self._takes_slices else self._ours.seconds
+
     def _give_head_start(self) -> None:
         self._engine_first = 0.0
         self._session.begin()
@@ -107,8 +115,10 @@ class Race:
             self._wait(self._partner.shares.head_start.under(self._turns.deadline.seconds_left))
             self._session.child.pause()
 
-    def _run_engine(self, root_only: bool) -> None:
-        turns, self._since = self._turns, time.monotonic()
+    def _run_engine(self, root_only: bool = False, until: Callable[[], bool] = bool) -> None:
+        if until():
+            return
+        turns, self._since, self._is_turn_over = self._turns, time.monotonic(), until
 
         def watch_from_here() -> None:
             self._engines_thread = threading.get_ident()
@@ -139,6 +149,8 @@ class Race:
                 self._credit -= time.monotonic() - started
         if self._is_over:
             turns.engine.stop()
+        elif self._is_turn_over():
+            turns.engine.pause()
         self._since = time.monotonic()
         self._next_meeting = self._since + tuning.SECONDS_BETWEEN_MEETINGS
 
@@ -152,10 +164,14 @@ class Race:
             return shares.at_the_root
         horizon = min(turns.deadline.seconds_left, tuning.HORIZON_WITHOUT_A_LIMIT * (spent + 1))
         ours, its = (p.outlook(value, turns.ledger.rel_gap, horizon) for p in (self._ours, theirs))
-        if self._is_at_the_root:
+        if math.isinf(self._root_ended):
             # The root's bound moves in leaps, so only a partner that is about to finish beats it.
             is_finishing = its < tuning.ABOUT_TO_FINISH * theirs.seconds and its < horizon
             return shares.trailing if is_finishing else shares.at_the_root
+        if self._ours.seconds < self._root_ended + tuning.SECONDS_OF_A_YOUNG_TREE:
+            ours, its = (p.outlook(value, turns.ledger.rel_gap, 0.0) for p in (self._ours, theirs))
+        if abs(ours - its) < tuning.LEVEL_OUTLOOKS:
+            return min(tuning.SHARE_IF_LEVEL, shares.at_the_root)
         return shares.leading if ours < its else shares.trailing
 
     def _wait(self, seconds: float) -> None:
@@ -204,14 +220,14 @@ class Race:
         self._theirs.record(reply.dual_bound, self._value - value)
         self._value = value
 
-    def _consider_a_second_start(self) -> None:
+    def _consider_a_second_start(self, root_bound: float) -> None:
         """Its tree is given up only for a root that is ahead of it, and with time to catch up."""
         turns, partner, theirs = self._turns, self._partner, self._theirs
         best, is_reporting = turns.verdict.incumbent, self._session.is_reporting
-        spent = theirs.seconds if self._takes_slices else self._ours.seconds
+        spent = self._its_seconds
         if best is None or turns.deadline.seconds_left < tuning.TIME_TO_CATCH_UP * spent:
             return
-        lead = turns.engine.bound - theirs.bound
+        lead = root_bound - theirs.bound
         is_ahead = lead >= tuning.WORTH_A_RESTART * (best.value - theirs.bound)
         if (is_ahead or not is_reporting) and turns.hand_over_findings(partner, is_ahead):
             old = self._session
