@@ -199,7 +199,32 @@ class Search(Incumbents):
                 self._task, deadline=self.budget.deadline, observer=Unobserved(), executor=None
             )
             state = self._box, self._program, self.best and replace(self.best, values=())
-            self._remote.start(_search_remotely, self._problem, task, *state, limit, bound)
+            self._remote.start(Search.elsewhere, self._problem, task, *state, limit.ticks, bound)
+
+    @classmethod
+    def elsewhere(
+        cls,
+        seed: int,
+        problem: Problem,
+        task: Task,
+        box: Box,
+        program: Program | None,
+        best: Point | None,
+        ticks: float,
+        bound: float,
+    ) -> Floats | None:
+        """A worker's search for about so many ticks, and its best point if that is new."""
+
+        def work() -> Floats | None:
+            search = cls(problem, LiftedJudge(problem.loosened(FEASIBILITY_TOLERANCE)), task, seed)
+            search.best, search._box = best, box
+            search._starts.use(program, None) if program else search._starts.confine(box)
+            while search.budget.work.ticks < ticks and not search._is_done(bound):
+                search.budget.work.ticks += tuning.TICKS_OF_A_NODE
+                search.try_once()
+            return search.best.columns if search.best and search.best is not best else None
+
+        return run_aside(work, task.deadline)
 
     def spend(self, ticks: float, bound: float) -> None:
         """Try starts for about this many ticks, and at least once."""
@@ -335,30 +360,6 @@ class Search(Incumbents):
         if self.best is not None and not self._problem.objective:
             return True
         return bound >= self._task.target(self.best.value if self.best else None)
-
-
-def _search_remotely(
-    seed: int,
-    problem: Problem,
-    task: Task,
-    box: Box,
-    program: Program | None,
-    best: Point | None,
-    limit: tuning.StallLimit,
-    bound: float,
-) -> Floats | None:
-    """A search with another seed for about the limit's ticks, and its best point if that is new."""
-
-    def work() -> Floats | None:
-        search = Search(problem, LiftedJudge(problem.loosened(FEASIBILITY_TOLERANCE)), task, seed)
-        search.best, search._box = best, box
-        search._starts.use(program, None) if program else search._starts.confine(box)
-        while search.budget.work.ticks < limit.ticks and not search._is_done(bound):
-            search.budget.work.ticks += tuning.TICKS_OF_A_NODE
-            search.try_once()
-        return search.best.columns if search.best and search.best is not best else None
-
-    return run_aside(work, task.deadline)
 
 
 def _is_better(value: float, than: float, share: float) -> bool:

@@ -67,7 +67,10 @@ def serve(
     _unshare_pyomos_lock()
     channel = Channel(reading, writing, leave)
     try:
-        job(channel)
+        # The thread that forked may hold a solver's workers, such as HiGHS's, which are gone here.
+        thread = threading.Thread(target=job, args=(channel,))
+        thread.start()
+        thread.join()
     finally:
         with suppress(Exception):
             sys.stdout.flush()

@@ -74,6 +74,29 @@ def test_a_child_that_is_killed_with_pyomos_lock_does_not_block_its_parent(monke
     assert output.getvalue() == "free\n"
 
 
+AFTER_HIGHS = """
+import random, highspy
+from pyomo_bilinproj.processes.child import Child
+
+def knapsack():
+    highs, draw = highspy.Highs(), random.Random(0).randint
+    for name, value in {"output_flag": False, "threads": 3, "parallel": "on"}.items():
+        highs.setOptionValue(name, value)
+    x = [highs.addBinary() for _ in range(40)]
+    for _ in range(5):
+        highs.addConstr(sum(draw(1, 99) * item for item in x) <= 900)
+    highs.maximize(sum(draw(1, 99) * item for item in x))
+    return highs.getObjectiveValue()
+
+assert knapsack() == Child(lambda channel: channel.send(knapsack())).channel.receive(60)
+"""
+
+
+@needs_fork
+def test_a_child_can_use_highs_after_its_parent_has_on_several_threads():
+    assert subprocess.run([sys.executable, "-c", AFTER_HIGHS], cwd=ROOT).returncode == 0
+
+
 def start_a_program(channel):
     program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
     channel.send((os.getpid(), program.pid, tempfile.gettempdir()))

@@ -45,9 +45,11 @@ def children(monkeypatch):
 def scripted(monkeypatch):
     """Solves with a partner whose run is the given function of the request."""
 
-    def solve_with(run, model=None, reports=True, **options):
+    def solve_with(run, model=None, reports=True, seconds_first=0, **options):
+        first = tuning.Duration(seconds_first, 1)
+
         class Scripted(GlobalPartner):
-            shares = tuning.SCIP_SHARES if reports else None
+            shares = tuning.SCIP_SHARES._replace(engine_first=first) if reports else None
 
             def run(self, request):
                 return run(request)
@@ -165,6 +167,11 @@ def test_a_solver_without_callbacks_starts_again_with_our_point(scripted):
 
     report = scripted(run, reports=False, **WEAK)
     assert (report.status, report.proved_by) == (Status.OPTIMAL, "mock")
+
+
+def test_on_one_thread_the_partner_never_begins_a_model_that_the_engine_finds_easy(scripted):
+    report = scripted(lambda request: os._exit(1), threads=1, seconds_first=50)
+    assert (report.status, report.certified, report.notes) == (Status.OPTIMAL, True, ())
 
 
 def test_a_crash_costs_only_the_partner(scripted):
