@@ -55,7 +55,8 @@ def test_the_transformation_keeps_scips_optimum_and_adds_no_variable(seed):
         assert reference is None
         return
     assert [v.name for v in m.component_objects(pyo.Var)] == names
-    for k in m.x if reference else ():
+    # SCIP gives no value to a variable that no row is left with.
+    for k in (k for k in m.x if reference and reference.x[k].value is not None):
         x, best = m.x[k], reference.x[k].value
         assert not (x.has_lb() and best < x.lb - 1e-6) and not (x.has_ub() and best > x.ub + 1e-6)
 
