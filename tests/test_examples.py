@@ -89,6 +89,7 @@ def test_a_missing_package_is_named_in_one_line(name, module, monkeypatch):
         ("README.md", "0.5625 in the end"),
         ("README.md", "optimal 0.562"),
         ("docs/api.md", "0.5625"),
+        ("docs/explanations.md", "0.75\n('limit', 'order') True"),
         ("docs/tree.md", "optimal 0.125 "),
     ],
 )
