@@ -187,6 +187,9 @@ SHARE_BEFORE_THE_ROOT = 0.5
 TRIES_BETWEEN_RESTARTS = 12
 # With more products, the whole relaxation takes longer than several windows, and is left out.
 MOST_PRODUCTS_FOR_A_RESTART = 5000
+# Such a problem is also searched in stretches of so many products, with all else fixed. A window
+# gets its turn after the second many in a row have gained nothing.
+PRODUCTS_OF_A_STRETCH, MOST_IDLE_STRETCHES = 1000, 4
 # The ticks that successive LPs, the interior point method and restrictions start out owing.
 HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (2e9, 1e9, 0.0)
 # Restrictions hold the arguments of functions, so with any the interior point method goes first.

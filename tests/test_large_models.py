@@ -61,7 +61,8 @@ def test_lazy_rows_give_the_same_first_bound_and_keep_every_point(seed, monkeypa
 
 def test_the_integers_of_a_schedule_are_ordered_by_period():
     reading = reading_of(scheduled_pooling(600))
-    periods = [reading.columns[k].source.index()[0] for k in along_the_horizon(reading.problem)]
+    order = along_the_horizon(reading.problem, reading.problem.integer)
+    periods = [reading.columns[k].source.index()[0] for k in order]
     assert len(periods) == reading.problem.integer.sum()
     assert np.corrcoef(periods, range(len(periods)))[0, 1] > 0.99
 
@@ -80,3 +81,14 @@ def test_relax_and_fix_steps_back_from_a_dead_end(monkeypatch):
 
     found = relax_and_fix(np.arange(5), Box(np.zeros(5), np.ones(5)), solve)
     assert found.tolist() == [1, 0, 1, 1, 1]
+
+
+def test_stretches_alone_find_a_good_plan_for_the_whole_horizon(monkeypatch):
+    limits = {"LARGE_FOR_A_SEARCH": 0, "MOST_PRODUCTS_FOR_A_RESTART": 0}
+    limits |= {"PRODUCTS_OF_A_STRETCH": 60, "MOST_IDLE_STRETCHES": math.inf}
+    limits |= {"SEARCH_AFTER_TIGHTENING": tuning.StallLimit(4, math.inf)}
+    for name, value in limits.items():
+        monkeypatch.setattr(tuning, name, value)
+    m = multi_period_pooling(200)
+    assert transform(m, cutoff="search", effort="fast", terms="none").incumbent < 0
+    assert all(sum(m.out[t, :, :].value) > 1 for t in range(10))

@@ -1,8 +1,9 @@
-"""Relax-and-fix: choose the integers of a long horizon one stretch at a time."""
+"""Work on a long horizon one stretch at a time: its order, and relax-and-fix for its integers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -11,15 +12,15 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from .. import tuning
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 from .neighbourhoods import incidence
 
 # A row or a column with this many times the median of entries, such as a total, ties all periods.
 _HUB = 8
 
 
-def along_the_horizon(problem: Problem) -> Ints:
-    """The integer columns, ordered so that those which share constraints lie close together.
+def along_the_horizon(problem: Problem, is_wanted: Bools) -> Ints:
+    """These columns, ordered so that those which share constraints lie close together.
 
     In the graph of rows and columns, the node that is farthest from any given one lies at an end
     of a schedule's horizon. The order is that of the distance from there, one connected part after
@@ -36,9 +37,19 @@ def along_the_horizon(problem: Problem) -> Ints:
         distance = dijkstra(graph, directed=False, indices=ends, unweighted=True, min_only=True)
     order = np.lexsort((distance, part))
     order = order[order < problem.width].astype(np.int64)
-    order = order[problem.integer[order]]
+    order = order[is_wanted[order]]
     first, last = np.array_split(order, 2)
     return order if first.mean() <= last.mean() else order[::-1]
+
+
+def stretches(problem: Problem) -> Iterator[Bools]:
+    """Mark one stretch of columns after the other, for ever. Each pass cuts at other places."""
+    order = along_the_horizon(problem, np.ones(problem.width, dtype=bool))
+    length = max(problem.width * tuning.PRODUCTS_OF_A_STRETCH // len(problem.products), 1)
+    for first in itertools.count(0, length - length // 7):
+        is_inside = np.zeros(problem.width, dtype=bool)
+        is_inside[order.take(range(first, first + length), mode="wrap")] = True
+        yield is_inside
 
 
 def relax_and_fix(

@@ -97,7 +97,7 @@ class IntegerStarts:
                 iter(self._solve_within(near, None, costs, NO_ROWS, whole=whole).points), None
             )
 
-        found = relax_and_fix(along_the_horizon(self._problem), box, solve)
+        found = relax_and_fix(along_the_horizon(self._problem, self._problem.integer), box, solve)
         yield from self._with_a_second_choice([] if found is None else [found], box)
 
     def _with_a_second_choice(self, solutions: list[Floats], box: Box) -> Iterator[Floats]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import tuning
 from ..lifted.budget import Budget
 from ..lifted.estimators import estimators
 from ..lifted.intervals import Box
@@ -114,10 +115,11 @@ class Restrictions:
     ) -> Floats | None:
         """The optimum on the tangents of the functions and of these products."""
         rows, point, box = self._rows, np.clip(point, box.lower, box.upper), box.copy()
+        is_free = box.lower < box.upper
         box.intersect(np.flatnonzero(moving), point[moving] - radii, point[moving] + radii)
         solver = Solver(self._budget, precise=True, presolve=True)
         parts = [rows.take(np.flatnonzero(self._is_active)), self._tangents(point, products)]
-        solver.load(Program(Rows.stack(parts), box.lower, box.upper))
+        solver.load(Program(self._that_can_move(Rows.stack(parts), is_free), box.lower, box.upper))
         while True:
             status = solver.minimize(*self._problem.costs, primal=False)
             if status is LpStatus.OPTIMAL:
@@ -130,6 +132,12 @@ class Restrictions:
                 return found if status is LpStatus.OPTIMAL else None
             self._is_active[new] = True
             solver.add_rows(rows.take(new))
+
+    def _that_can_move(self, rows: Rows, is_free: Bools) -> Rows:
+        """Outside a stretch the incumbent holds only to the judge's tolerance, not to the LP's."""
+        if len(self._problem.products) <= tuning.MOST_PRODUCTS_FOR_A_RESTART:
+            return rows
+        return rows.take(np.flatnonzero(rows.largest(is_free[rows.column].astype(float))))
 
     def _tangents(self, point: Floats, products: Bools) -> Rows:
         terms, count = self._terms, len(self._terms)

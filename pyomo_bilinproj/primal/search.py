@@ -19,10 +19,11 @@ from ..lifted.safe_bound import Program
 from ..numerics import Floats, sum_by
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task, Unobserved
+from .horizon import stretches
 from .incumbents import SEARCH, Incumbents, Judge, Point
 from .integers import IntegerStarts
 from .lifted_judge import LiftedJudge
-from .local import LocalSolvers
+from .local import RESTRICTIONS, LocalSolvers
 from .neighbourhoods import Windows, fixed_at
 from .portfolio import Portfolio
 from .rays import directions
@@ -56,6 +57,7 @@ class Search(Incumbents):
             problem, self.budget, self._random, self._starts, self._local
         )
         self._ways = Portfolio(self.budget.work, self._integers.handicaps)
+        self._stretches, self._idle_stretches = stretches(problem), 0
         self._visits = Counter[bytes]()
         self._has_opened = self._has_tried_users_values = False
         self._box = Box(problem.lower, problem.upper)
@@ -263,11 +265,25 @@ class Search(Incumbents):
         box, restrictions = self._box, self._local.restrictions
         restrictions.restate(backwards=number % 2 == 1)
         is_huge = len(self._problem.products) > tuning.MOST_PRODUCTS_FOR_A_RESTART
+        if self.best and is_huge and self._idle_stretches < tuning.MOST_IDLE_STRETCHES:
+            has_gained = self._try_a_stretch(self.best, noise)
+            self._idle_stretches = 0 if has_gained else self._idle_stretches + 1
+            return
+        self._idle_stretches = 0
         if self.best and (is_huge or number % tuning.TRIES_BETWEEN_RESTARTS):
             cover = restrictions.cover(box)
             box = fixed_at(box, self.best.columns, cover & ~self._windows.draw(cover, cover))
         costs = self._starts.costs(0.1 * noise)
         self._start_from(restrictions.relaxed_optimum(box, sum_by(*costs, self._problem.width)))
+
+    def _try_a_stretch(self, best: Point, noise: float) -> bool:
+        """An LP over a whole long horizon fails if any period does. Returns whether this gained."""
+        box = fixed_at(self._box, best.columns, ~next(self._stretches))
+        costs = sum_by(*self._starts.costs(0.1 * noise), self._problem.width)
+        start = self._local.restrictions.relaxed_optimum(box, costs)
+        return start is not None and self._offer_all(
+            self._local.solve(RESTRICTIONS, start, box, False, best.value, self._bound)
+        )
 
     def _start_from(self, start: Floats | None) -> None:
         """A relaxation without an optimum gives no start, but the problem may have points."""
