@@ -290,11 +290,13 @@ class Shares(NamedTuple):
     at_the_root: float
     leading: float
     trailing: float
+    # A partner that can resume its tree first runs so long in this process, which spares a fork.
+    before_the_fork: Duration = Duration(0, 0)
 
 
 _NONE = Duration(0, 0)
 SCIP_SHARES = Shares(Duration(0.2, 0.05), Duration(0.25, 0.05), 0.75, 0.85, 0.15)
-GUROBI_SHARES = Shares(_NONE, Duration(1.0, 0.1), 0.5, 0.75, 0.05)
+GUROBI_SHARES = Shares(_NONE, Duration(0.1, 0.01), 0.5, 0.75, 0.05, Duration(1.0, 0.1))
 # The engine looks after the partner this often, and waits for its news this long at a time.
 SECONDS_BETWEEN_MEETINGS, SECONDS_BETWEEN_LOOKS = 0.01, 0.1
 SHORTEST_SLICE = 0.05

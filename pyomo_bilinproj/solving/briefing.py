@@ -74,7 +74,7 @@ class Briefing:
 
         `in_place` changes the model itself, which only a forked child may do.
         """
-        copy, config = None if in_place else self._copy, self._config
+        copy, config = self._copy, self._config
         if copy is None:
             self._copy = copy = PartnersCopy(*self._parts, in_place)
             if self._selection is not None:

@@ -57,9 +57,7 @@ def _with_partner(
 ) -> tuple[bool, bool]:
     """Steps 2 to 5. Returns whether the partner failed, and whether step 6 is due."""
     split, ledger = partner.time_split, turns.ledger
-    race = _race(turns, partner, threads) if threads.is_race and turns.variables else None
-    if race is None and turns.variables and (seconds := split.head_start.under(time_limit)):
-        turns.run_partner(partner, seconds, threads.partner, with_incumbent=False)
+    race = _let_the_partner_begin(turns, partner, threads, time_limit) if turns.variables else None
     _test_an_optimum(turns)
     if turns.verdict.status == Status.OPTIMAL or ledger.has_ray or _is_out_of_time(turns):
         return False, False
@@ -76,14 +74,36 @@ def _with_partner(
         return False, False
 
     # A partner that has finished, or been contradicted, would only say the same again.
-    has_finished = any(claim.status in _FINAL for claim in ledger.partners_claims)
-    if has_finished or turns.is_partner_contradicted:
+    if _has_finished(turns) or turns.is_partner_contradicted:
         return False, True
     turns.hand_over_findings(partner, turns.engine.bound > partners_bound)
     if not turns.run_partner(partner, turns.deadline.seconds_left, threads.partner, True):
         return True, True
     is_unheard = ledger.partners_claims[-1].status in _FINAL and turns.verdict.status not in _FINAL
     return False, is_unheard or turns.is_partner_contradicted
+
+
+def _let_the_partner_begin(
+    turns: Turns, partner: Partner, threads: Threads, time_limit: float
+) -> Race | None:
+    """Step 2. Returns the race, if there was one."""
+
+    def run_here(duration: tuning.Duration) -> None:
+        if seconds := duration.under(time_limit):
+            turns.run_partner(partner, seconds, threads.partner, with_incumbent=False)
+
+    if threads.takes_slices and partner.shares:
+        run_here(partner.shares.before_the_fork)
+    if _has_finished(turns):
+        return None
+    race = _race(turns, partner, threads) if threads.is_race else None
+    if race is None:
+        run_here(partner.time_split.head_start)
+    return race
+
+
+def _has_finished(turns: Turns) -> bool:
+    return any(claim.status in _FINAL for claim in turns.ledger.partners_claims)
 
 
 def _race(turns: Turns, partner: Partner, threads: Threads) -> Race | None:
