@@ -14,7 +14,8 @@ from .sets import SETS, listing
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
-BRANCHING = ("search", "branching", "tree-workers", "memory", "pairs", "units", "disjunctive")
+BRANCHING = ("search", "branching", "tree-workers", "memory")
+SOLVING = ("pairs", "transformed", "units", "disjunctive")
 SPEED = ("terms", "share", "workers", "size", "first", "scip-obbt", "coramin")
 
 
@@ -30,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     add(
         "--run",
         nargs="+",
-        choices=PAPER + BRANCHING + SPEED,
+        choices=PAPER + BRANCHING + SOLVING + SPEED,
         default=PAPER,
         help="default: the paper's three",
     )
@@ -109,6 +110,13 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             }
             figures.plot_pairs(runs, options.out / "pairs.png")
             return pairs.report(runs, SETS.get(options.set, {}))
+        case "transformed":
+            runs = {
+                p: pairs.compared(run(pairs.transformed_jobs(instances, p, seconds)))
+                for p in options.pairs
+                if p != "highs"
+            }
+            return pairs.report(runs, SETS.get(options.set, {}), ("alone", "transformed"))
         case "units":
             records = run(pairs.unit_jobs(instances, seconds))
             return pairs.report({"highs": pairs.compared(records)}, {}, ("as given", "rescaled"))

@@ -1,4 +1,4 @@
-"""A solver alone, against SolverFactory('bilinproj') with it as the partner."""
+"""A solver alone, against it as our partner, or after the transformation."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import partial
 
 import pyomo.environ as pyo
 
+from . import tree
 from .branching import loss
 from .instances import Instance, rescale, sign_of, warm_up
 from .runner import Job, Record
@@ -31,6 +32,12 @@ def measure_alone(instance: Instance, solver: str, seconds: float, threads: int)
     model = instance.load()
     result = solve(model, solver, seconds, threads=threads)
     return _judged(instance, model, result | {"seconds": result["solve_seconds"]})
+
+
+def measure_transformed(instance: Instance, solver: str, seconds: float) -> Record:
+    result = tree.measure(instance, solver, "default", 0, seconds)
+    spent = result["our_seconds"] + result["solve_seconds"]
+    return _judged(instance, instance.load(), result | {"seconds": spent})
 
 
 def measure_paired(
@@ -76,6 +83,14 @@ def jobs(instances: Sequence[Instance], pair: str, seconds: float, threads: int)
             partial(measure_paired, instance, pair, seconds, threads),
             2 * seconds + 20,
         )
+
+
+def transformed_jobs(instances: Sequence[Instance], solver: str, seconds: float) -> Iterator[Job]:
+    """The solver on each model as it is, and after the default transformation."""
+    for instance, job in zip(instances, list(jobs(instances, solver, seconds, 1))[::2]):
+        yield job
+        measure = partial(measure_transformed, instance, solver, seconds)
+        yield Job(job.key | {"experiment": "transformed"}, measure, job.kill_after)
 
 
 def unit_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:

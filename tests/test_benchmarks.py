@@ -34,6 +34,17 @@ def test_the_three_experiments_run_and_resume(tmp_path):
     assert {"roots.png", "tree.png"} <= {path.name for path in (tmp_path / "out").iterdir()}
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")
+def test_the_solver_and_the_transformation_share_the_runs_of_the_partner_alone(tmp_path):
+    solver("scip_direct")
+    shutil.copy(ROOT / "tests" / "formats" / "small.osil", tmp_path)
+    command = [sys.executable, "-m", "benchmarks", tmp_path, "--out", tmp_path]
+    command += ["--run", "pairs", "transformed", "--pairs", "scip"]
+    text = subprocess.check_output(command, cwd=ROOT, text=True)
+    assert text.count("| scip | all | 1 | 1 → 1 |") == 2
+    assert len((tmp_path / "records.jsonl").read_text().splitlines()) == 3
+
+
 def test_a_pair_counts_open_wrong_and_crashed_runs_as_the_limit():
     def run(name, **result):
         return {"name": name, "limit": 15, "best": 8} | result
