@@ -56,7 +56,7 @@ def off_condition(condition: Any, at: Evaluator) -> float:
     if isinstance(relation, EqualityExpression):
         return abs(first[0])
     second = at((slacks_of(other) or [other])[0])
-    if not math.isfinite(sum(first) + second):
+    if math.isnan(sum(first) + second):
         return math.nan
     least = min(first[0], second)
     return abs(least if len(first) == 1 else max(least, -first[1]))

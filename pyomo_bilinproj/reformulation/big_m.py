@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from pyomo.core import Constraint, ConstraintList, TransformationFactory
+from pyomo.core import Constraint, ConstraintList, Suffix, TransformationFactory
 from pyomo.gdp import Disjunction
 
 from ..lifted.intervals import Box
 from ..lifted.rows import Rows
 from ..modeling.model_copy import add_to
-from ..modeling.scope import in_force, sides_of
+from ..modeling.scope import blocks_in, in_force, sides_of, top_of
 from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, magnitude, reach, times
 from .disjunctive_copy import refusing
 from .proved_bounds import ProvedBounds
@@ -53,6 +53,10 @@ def relax_disjunctions(model: Any, bounds: ProvedBounds) -> None:
     with np.errstate(all="ignore"):
         for disjunction in disjunctions:
             relaxer.prepare(disjunction, [], False)
+    # The user's values would apply to the rows that gdp.bigm adds for nested Disjunctions.
+    for block in list(blocks_in(top_of(model))):
+        if isinstance(block.component("BigM"), Suffix):
+            block.del_component("BigM")
     with refusing(disjunctions[0], "apply gdp.bigm or gdp.hull to the model yourself"):
         TransformationFactory("gdp.bigm").apply_to(model, bigM=relaxer.values)
 

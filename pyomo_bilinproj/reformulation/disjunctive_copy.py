@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from pyomo.common.log import LoggingIntercept
 from pyomo.core import (
     Block,
     Constraint,
+    ConstraintList,
     LogicalConstraint,
     NonNegativeIntegers,
+    Objective,
     SOSConstraint,
     TransformationFactory,
+    is_constant,
+    value,
 )
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
@@ -23,8 +26,10 @@ from pyomo.network import Arc
 
 from ..modeling.conditions import is_well_formed
 from ..modeling.model_copy import ModelCopy, add_to
-from ..modeling.scope import condition_of, in_force, is_complementarity
+from ..modeling.quiet import quietly
+from ..modeling.scope import condition_of, in_force, is_complementarity, sides_of
 from .guards import guard_domains
+from .piecewise import expand_calls, is_piecewise_function
 from .sos import SosChoice
 
 _CONDITIONS = Disjunction, Disjunct, LogicalConstraint, SOSConstraint, Complementarity
@@ -59,25 +64,32 @@ class DisjunctiveCopy(ModelCopy):
     values of new variables. No function in a Disjunct restricts a variable while that is off.
     """
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: Any, with_objective: bool = True) -> None:
+        """Unless `with_objective`, no piecewise function in the objective restricts a variable."""
         super().__init__(block)
         # By the id of each block that was added: the name of what it stands for.
         self._sources: dict[int, str] = {}
         self._new_blocks: dict[int, Any] = {}
         _check(self.model)
         for case in list(cases_in(self.model)):
-            self._expand_piecewise_functions(case)
-        for case in list(cases_in(self.model)):
             self._expand_logic(case)
             self._expand_complementarity(case)
+        # Expressions of the model that have no value at some points.
+        self.with_domains = self._expand_piecewise_functions(with_objective)
         self.sos_choices = [
             SosChoice(sos, self._new_block(case, sos))
             for case in list(cases_in(self.model))
             for sos in list(in_force(case, SOSConstraint))
         ]
+        self.stand_ins: list[Any] = []
         for disjunct in list(cases_in(self.model))[1:]:
             for constraint in list(in_force(disjunct, Constraint)):
-                guard_domains(constraint, partial(self._new_block, disjunct, constraint))
+                self._split_odd_sides(constraint, disjunct)
+            for constraint in list(in_force(disjunct, Constraint)):
+                bodies = [body for _, body, _ in sides_of(constraint)]
+                if new := guard_domains(constraint, partial(self._new_block, disjunct, constraint)):
+                    self.stand_ins += new
+                    self.with_domains += bodies
 
     def source_of(self, component: Any) -> str:
         """The name of the user's component that this one is, or stands for."""
@@ -86,10 +98,34 @@ class DisjunctiveCopy(ModelCopy):
             name, part = self._sources.get(id(part), name), part.parent_block()
         return str(name)
 
-    def _expand_piecewise_functions(self, case: Any) -> None:
-        if functions := list(filter(_is_piecewise_function, _special_blocks(case))):
-            with refusing(functions[0], "apply one of the contrib.piecewise transformations"):
-                TransformationFactory("contrib.piecewise.inner_repn_gdp").apply_to(case)
+    def _expand_piecewise_functions(self, with_objective: bool) -> list[Any]:
+        cases, calls = list(cases_in(self.model)), list[Any]()
+        functions = [function for case in cases for function in _special_blocks(case)]
+        if not functions:
+            return calls
+        parts = [(case, row) for case in cases for row in in_force(case, Constraint)]
+        parts += [(self.model, o) for o in in_force(self.model, Objective) if with_objective]
+        for case, part in parts:
+            with refusing(part, "apply one of the contrib.piecewise transformations"):
+                calls += expand_calls(part, partial(self._new_block, case, part))
+        for function in functions:
+            function.deactivate()
+        return calls
+
+    def _split_odd_sides(self, constraint: Any, disjunct: Any) -> None:
+        """Sides that cross rule out only their Disjunct, and an infinite one has no big M."""
+        (lower, body, upper), *others = sides_of(constraint)
+        low, high = (None if s is None else value(s, exception=False) for s in (lower, upper))
+        is_crossed = low is not None and high is not None and low > high
+        if others or not (is_crossed or {low, high} & {-math.inf, math.inf}):
+            return
+        rows = add_to(self._new_block(disjunct, constraint), "sides", ConstraintList())
+        for side, number, sign in (lower, low, 1), (upper, high, -1):
+            if number == sign * math.inf and is_constant(side):
+                rows.add(disjunct.binary_indicator_var <= 0)
+            elif side is not None and number != -sign * math.inf:
+                rows.add((side, body, None) if sign > 0 else (None, body, side))
+        constraint.deactivate()
 
     def _expand_logic(self, case: Any) -> None:
         # Each gets a block of its own, so that its rows can be told from the others'.
@@ -140,7 +176,7 @@ def _check(model: Any) -> None:
             if not disjunction.disjuncts:
                 raise _refusal(disjunction, "is empty", "give it Disjuncts, or deactivate it")
         for block in _special_blocks(case):
-            if not _is_piecewise_function(block):
+            if not is_piecewise_function(block):
                 kind = block.ctype.__name__
                 raise _refusal(block, f"is a {kind}", "turn it into constraints first")
 
@@ -149,7 +185,7 @@ def _check(model: Any) -> None:
 def refusing(component: Any, step: str) -> Iterator[None]:
     """Turn whatever a transformation of Pyomo's raises into a refusal of this component."""
     try:
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        with quietly():
             yield
     except Exception as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
@@ -165,7 +201,3 @@ def _special_blocks(case: Any) -> Iterator[Any]:
         is_block = isinstance(component, Block) and len(component)
         if is_block and component.ctype not in (Block, *_CONDITIONS):
             yield component
-
-
-def _is_piecewise_function(block: Any) -> bool:
-    return bool(block.ctype.__name__ == "PiecewiseLinearFunction")

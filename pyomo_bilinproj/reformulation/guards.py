@@ -2,13 +2,14 @@
 
 A big-M row is evaluated whether or not its Disjunct is on, so log(x) in it would forbid x = 0 for
 a unit that is not built. The function therefore gets a new variable as its argument, which equals
-x only inside the Disjunct. A quotient a/b becomes a new variable q, with q*b = a inside it.
+x only inside the Disjunct. So does exp(x) if it may be too large for a solver. A quotient a/b
+becomes a new variable q, with q*b = a inside it.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -19,14 +20,21 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import ConstraintList, VarList, is_fixed, value
 
 from ..lifted.functions import FUNCTIONS
+from ..modeling.data import variables_in
 from ..modeling.evaluation import Evaluator
 
 _EVERYWHERE = -math.inf, math.inf
+_HUGE = 1e9
+# An LP's solution is off by up to this share of max(1, |x|).
+_NOISE = 1e-10
 
 
 @np.errstate(all="ignore")
-def guard_domains(constraint: Any, new_block: Callable[[], Any]) -> None:
-    """Restate a Disjunct's constraint. `new_block` gives a block in it, if one is needed."""
+def guard_domains(constraint: Any, new_block: Callable[[], Any]) -> list[Any]:
+    """Restate a Disjunct's constraint, and return the new variables.
+
+    `new_block` gives a block in the Disjunct, if one is needed.
+    """
 
     @cache
     def block() -> Any:
@@ -35,8 +43,21 @@ def guard_domains(constraint: Any, new_block: Callable[[], Any]) -> None:
         return found
 
     guarded = _Guard(block).walk_expression(constraint.expr)
-    if block.cache_info().currsize:
-        constraint.set_value(guarded)
+    if not block.cache_info().currsize:
+        return []
+    constraint.set_value(guarded)
+    return list(block().stand_in.values())
+
+
+def into_domains(expressions: Iterable[Any], values: Mapping[int, float]) -> dict[int, float]:
+    """Round the noise off the variables of undefined expressions, as in sqrt(3 - 3.00000000001)."""
+    at, rounded = Evaluator(values), dict(values)
+    for undefined in (e for e in expressions if math.isnan(at(e))):
+        for key in values.keys() & set(map(id, variables_in(undefined))):
+            short = float(f"{round(values[key], 9):.9g}")
+            if abs(short - values[key]) <= _NOISE * max(1.0, abs(short)):
+                rounded[key] = short
+    return rounded
 
 
 class _Guard(expr.ExpressionReplacementVisitor):
@@ -51,10 +72,14 @@ class _Guard(expr.ExpressionReplacementVisitor):
             self._block().definition.add(quotient * node.args[1] == node.args[0])
             return quotient
         if _may_be_undefined(node):
-            argument = self._variable_for(node.args[0])
-            self._block().definition.add(argument == node.args[0])
-            return node.create_node_with_local_data((argument, *node.args[1:]))
-        return node
+            node = self._with_stand_in(node, 0)
+        return self._with_stand_in(node, node.nargs() - 1) if _may_explode(node) else node
+
+    def _with_stand_in(self, node: Any, place: int) -> Any:
+        arguments = list(node.args)
+        arguments[place] = self._variable_for(node.args[place])
+        self._block().definition.add(arguments[place] == node.args[place])
+        return node.create_node_with_local_data(tuple(arguments))
 
     def _variable_for(self, node: Any) -> Any:
         variable, start = self._block().stand_in.add(), Evaluator({})(node)
@@ -78,6 +103,15 @@ def _may_be_undefined(node: Any) -> bool:
         return power < 0 and _may_be_zero(base)
     lower = _range(base)[0]
     return not (lower > 0 or (lower == 0 and power is not None and power > 0))
+
+
+def _may_explode(node: Any) -> bool:
+    """Whether the node grows exponentially in its last argument, to a huge size."""
+    is_function = isinstance(node, expr.UnaryFunctionExpression)
+    grows = isinstance(node, expr.PowExpression) or (
+        is_function and node.getname() in ("exp", "sinh", "cosh")
+    )
+    return grows and not is_fixed(node.args[-1]) and max(map(abs, _range(node))) > _HUGE
 
 
 def _may_be_zero(node: Any) -> bool:

@@ -53,7 +53,7 @@ def implied_bounds(model: Any, size_limit: int, deadline: Deadline) -> Implied |
     if not has_conditions(model):
         return None
     try:
-        copy = DisjunctiveCopy(model)
+        copy = DisjunctiveCopy(model, with_objective=False)
         proved = ProvedBounds(copy, size_limit, deadline, for_writing=True)
     except ValueError:
         logger.debug("The disjunctions are not used", exc_info=True)

@@ -18,6 +18,7 @@ from ..modeling.reader import detached
 from ..modeling.scope import in_force
 from .big_m import products_for, relax_disjunctions
 from .disjunctive_copy import DisjunctiveCopy
+from .guards import into_domains
 from .proved_bounds import ProvedBounds, choice_of
 
 
@@ -36,13 +37,18 @@ class Reformulation:
         relax_disjunctions(self.model, self._bounds)
         for choice in copy.sos_choices:
             choice.link(self.model, self._bounds_of)
+        # SCIP's dual reductions go wrong on a function's argument that has no declared bounds.
+        for variable in copy.stand_ins:
+            variable.bounds = self._bounds_of(variable)
 
     def restored(self, values: Mapping[int, float]) -> dict[int, float]:
         """A point of the copy as one of the user's model. Both are by the ids of the variables."""
-        point: dict[int, float] = {}
+        point, values = dict[int, float](), into_domains(self._copy.with_domains, values)
         for variable in self.checker.variables:
+            # Pyomo fixes the twin of a binary whose Boolean variable is fixed.
             twin = self._copy.twin(variable)
-            point[id(variable)] = values.get(id(twin), inside(variable, variable.value or 0.0))
+            default = twin.value if twin.fixed else variable.value
+            point[id(variable)] = values.get(id(twin), inside(variable, default or 0.0))
         for boolean in self.checker.booleans:
             binary = self._copy.twin(boolean).get_associated_binary()
             default = boolean.value if binary is None else binary.value

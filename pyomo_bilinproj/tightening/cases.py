@@ -23,6 +23,8 @@ from .sweep import Sweep
 
 # Rounds go on while one removes this share of some range, up to the limit.
 _WORTH_A_ROUND, _MOST_ROUNDS = 0.05, 8
+# The least width of a local column's range if it is the argument of a function.
+_ROOM_BESIDE_A_POLE = 1e-3
 
 
 @dataclass(eq=False)
@@ -78,6 +80,9 @@ class _CaseBounds:
     def __init__(self, problem: Problem, loose: Problem, deadline: Deadline) -> None:
         self._problem, self._loose, self._deadline = problem, loose, deadline
         self._definitions = np.flatnonzero(~problem.is_constraint)
+        self._is_argument = np.zeros(problem.width, dtype=bool)
+        for curves in problem.curves:
+            self._is_argument[curves.x] = True
 
     def run(self, root: Case) -> Box:
         problem = self._problem
@@ -108,10 +113,16 @@ class _CaseBounds:
                     inner.bounds = own.at(choice.columns)
                     lower, upper = np.minimum(lower, own.lower), np.maximum(upper, own.upper)
                     for outer in box, self._box:
-                        outer.intersect(inner.local, *own.at(inner.local))
+                        outer.intersect(inner.local, *self._while_off(inner.local, own))
             if all(inner.is_empty for inner in choice.cases):
                 raise Infeasible
             box.intersect(np.arange(problem.width), lower, upper)
+
+    def _while_off(self, local: Ints, own: Box) -> tuple[Floats, Floats]:
+        """The range that local columns keep. If it were only a pole, the case could not be off."""
+        lower, upper = own.at(local)
+        is_narrow = self._is_argument[local] & (upper - lower < _ROOM_BESIDE_A_POLE)
+        return lower - _ROOM_BESIDE_A_POLE * is_narrow, upper + _ROOM_BESIDE_A_POLE * is_narrow
 
     def _box_of(self, problem: Problem, case: Case, rows: Ints, box: Box) -> Box | None:
         """The case's part of the box, or None if it is empty even within solvers' tolerance."""

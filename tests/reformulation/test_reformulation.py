@@ -6,6 +6,7 @@ import os
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
@@ -131,8 +132,6 @@ def test_an_sos_in_a_disjunct_holds_only_there():
 
 
 def test_a_piecewise_linear_function_is_taken():
-    from pyomo.contrib.piecewise import PiecewiseLinearFunction
-
     m = cut_corner()
     m.f = PiecewiseLinearFunction(points=[0, 0.5, 1], function=lambda x: 1 - x * x)
     m.under = pyo.Constraint(expr=m.y <= m.f(m.x))
