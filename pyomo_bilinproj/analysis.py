@@ -108,9 +108,7 @@ def analyse_model(
             analysis.findings.status = Status.INTERRUPTED
         return analysis
     except CutoffTooLow:
-        raise InfeasibleConstraintException(
-            f"Model '{model.name}' {cutoff_too_good(cutoff)}"
-        ) from None
+        raise _exception(f"Model '{model.name}' {cutoff_too_good(cutoff)}", None) from None
     except Infeasible as error:
         raise _infeasible(model, cause_of(reading, error), config, progress) from None
 
@@ -145,7 +143,11 @@ def conflict_in(model: Any, config: ConfigDict, progress: Progress) -> Conflict 
 
 def _infeasible(model: Any, cause: str, config: ConfigDict, progress: Progress) -> Exception:
     conflict = conflict_in(model, config, progress)
-    error = InfeasibleConstraintException(infeasibility(model.name, cause, conflict))
+    return _exception(infeasibility(model.name, cause, conflict), conflict)
+
+
+def _exception(message: str, conflict: Conflict | None) -> Exception:
+    error = InfeasibleConstraintException(message)
     error.conflict = conflict
     return error
 

@@ -133,11 +133,12 @@ class _Finder:
         if sides is not None:
             kept = {(id(variable), side) for variable, side in sides}
             for k, column in enumerate(reading.columns):
-                if column.kind == "variable" and not _is_binary(column.source):
+                if column.kind == "variable":
+                    lower, upper = _without_bounds(column.source)
                     if (id(column.source), "lower") not in kept:
-                        problem.lower[k] = -math.inf
+                        problem.lower[k] = lower
                     if (id(column.source), "upper") not in kept:
-                        problem.upper[k] = math.inf
+                        problem.upper[k] = upper
         outcome = prover(
             problem, self._deadline.within(_SHARE_FOR_A_TRY * self._deadline.seconds_left)
         )
@@ -163,10 +164,10 @@ def _sides_in(members: list[Member]) -> list[Side]:
     return [
         (variable, side)
         for variable in _variables_in(members)
-        for side, bound in zip(("lower", "upper"), variable.bounds)
-        if bound is not None and not _is_binary(variable)
+        for side, bound, end in zip(("lower", "upper"), variable.bounds, _without_bounds(variable))
+        if bound not in (None, end)
     ]
 
 
-def _is_binary(variable: Any) -> bool:
-    return bool(variable.is_integer() and variable.bounds == (0, 1))
+def _without_bounds(variable: Any) -> tuple[float, float]:
+    return (0.0, 1.0) if variable.is_binary() else (-math.inf, math.inf)

@@ -15,8 +15,10 @@ from ..lifted.safe_bound import Program
 from ..numerics import Floats, sum_by
 from ..primal.terms import Terms
 
-# A row or a bound is active within this share of its size.
-_ACTIVE = 1e-5
+# A row or a bound is active within the least of these shares of its size that serves.
+_ACTIVE = 1e-11, 1e-8, 1e-5
+# A residual below this share of what is allowed is as good as none.
+_NEGLIGIBLE = 1e-4
 # The gradients must cancel in each column to this share of their sizes there, plus the second share
 # of the largest size in any column.
 _RESIDUAL, _FLOOR = 5e-3, 1e-6
@@ -33,16 +35,26 @@ def multipliers(
     its active side or is zero. They are the duals of the LP that minimises c'd over the directions
     d that keep all active rows and bounds to first order, with each |d_j| at most max(1, |x_j|).
     What these limits take of the gradient is the residual. If it is not small, the point is not
-    stationary or its constraints are degenerate, and the result is None.
+    stationary or its constraints are degenerate, and the result is None. A side that is only nearly
+    active could take the multiplier of one that is active, so it counts only where needed.
     """
+    found = [f for share in _ACTIVE if (f := _within(share, problem, point, deadline))]
+    enough = min(max(_NEGLIGIBLE, 2 * min((f[0] for f in found), default=0)), 1.0)
+    return next(((y, r) for residual, y, r in found if residual <= enough), None)
+
+
+def _within(
+    share: float, problem: Problem, point: Floats, deadline: Deadline
+) -> tuple[float, Floats, Floats] | None:
+    """The largest residual as a share of what is allowed, y and r."""
     terms, rows, size = Terms(problem), problem.rows, np.maximum(1, np.abs(point))
     activity, extent = rows.activity(point), rows.largest(np.abs(rows.value) * size[rows.column])
-    at_lower = (point - problem.lower <= _ACTIVE * size) | problem.integer
-    at_upper = (problem.upper - point <= _ACTIVE * size) | problem.integer
+    at_lower = (point - problem.lower <= share * size) | problem.integer
+    at_upper = (problem.upper - point <= share * size) | problem.integer
     active = replace(
         rows,
-        lower=np.where(activity - rows.lower <= _ACTIVE * extent, 0.0, -np.inf),
-        upper=np.where(rows.upper - activity <= _ACTIVE * extent, 0.0, np.inf),
+        lower=np.where(activity - rows.lower <= share * extent, 0.0, -np.inf),
+        upper=np.where(rows.upper - activity <= share * extent, 0.0, np.inf),
     )
     slopes = terms.slopes(point)
     inside = terms.slopes(point + np.where(at_upper, -_INSIDE, _INSIDE))
@@ -66,7 +78,8 @@ def multipliers(
         sizes, _curvature(problem, terms, point, y[len(rows) :]) * size
     )
     allowed += _FLOOR * (sizes * size).max(initial=0) / size
-    return (y[: len(rows)], of_bounds) if (np.abs(reduced - of_bounds) <= allowed).all() else None
+    residuals = np.where(reduced == of_bounds, 0.0, np.abs(reduced - of_bounds) / allowed)
+    return float(np.nan_to_num(residuals, nan=np.inf).max(initial=0)), y[: len(rows)], of_bounds
 
 
 def _curvature(problem: Problem, terms: Terms, point: Floats, u: Floats) -> Floats:

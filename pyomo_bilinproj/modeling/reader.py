@@ -42,6 +42,9 @@ _MUTABLE = "it depends on a mutable Param"
 class CrossedBounds(InfeasibleConstraintException, ValueError):
     """Raised for a lower bound above its upper bound, which is both bad input and infeasible."""
 
+    # The message says all there is to say.
+    conflict = None
+
 
 @dataclass
 class Reading:

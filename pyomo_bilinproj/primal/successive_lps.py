@@ -84,8 +84,10 @@ class SuccessiveLps:
             elastic = solution[problem.width :].reshape(2, count).sum(axis=0)
 
             before, value = value, problem.value(point)
+            # A large constant in the objective must not end the steps early.
+            extent = float(np.abs(problem.costs[1] * point[problem.costs[0]]).sum())
             errors = self._terms.errors(point)
-            is_still = abs(value - before) <= _STANDSTILL * abs(value) + 1e-9
+            is_still = abs(value - before) <= _STANDSTILL * min(abs(value), extent) + 1e-9
             if is_still and errors.max(initial=0) <= _RESIDUAL:
                 return point
             in_use = elastic > 1e-10

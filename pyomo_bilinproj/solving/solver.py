@@ -13,6 +13,7 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import OptSolver, SolverFactory
 
 from ..config import SOLVER
+from ..explanation.duals import wanted_suffixes
 from ..modeling.scope import check_target, in_force
 from ..partners.partner import Partner
 from ..partners.table import find_partner
@@ -93,6 +94,10 @@ class BilinprojSolver(OptSolver):
             logger.warning("bilinproj: %s", results.solver.message)
         if config.load_solutions and len(results.solution):
             _load(model, results)
+        elif config.load_solutions:
+            # Prices from an earlier solve would pass for those of today's data.
+            for name in wanted_suffixes(model):
+                model.component(name).clear_all_values()
         return results
 
     def _configured(self, keywords: dict[str, Any]) -> tuple[ConfigDict, Partner | None]:

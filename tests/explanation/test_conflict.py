@@ -121,3 +121,21 @@ def test_an_objective_without_a_value_is_no_conflict_of_the_constraints():
     m = cut_corner()
     m.obj.set_value(m.x * m.y + pyo.sqrt(m.x - 2))
     assert conflict_of(m) is None
+
+
+@pytest.mark.parametrize(("domain", "bounds"), [(pyo.Integers, ["upper"]), (pyo.Binary, [])])
+def test_only_a_binarys_own_range_goes_without_saying(domain, bounds):
+    m = pyo.ConcreteModel()
+    m.trucks = pyo.Var(domain=domain, bounds=(0, 1))
+    m.demand = pyo.Constraint(expr=100 * m.trucks >= 250)
+    conflict = pyo.SolverFactory("bilinproj").solve(m).report.conflict
+    assert [bound.side for bound in conflict.bounds] == bounds
+
+
+@pytest.mark.parametrize(("bounds", "cutoff"), [((1, 0), None), ((0, 1), 5.0)])
+def test_each_exception_for_infeasibility_has_the_attribute(bounds, cutoff):
+    m = cut_corner()
+    m.x.bounds = bounds
+    with pytest.raises(InfeasibleConstraintException) as raised:
+        transform(m, cutoff=cutoff)
+    assert raised.value.conflict is None

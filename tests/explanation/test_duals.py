@@ -140,3 +140,34 @@ def test_a_function_without_a_derivative_gets_a_warning(caplog):
     m.more = pyo.Constraint(expr=m.f(m.x) <= 2)
     pyo.SolverFactory("bilinproj").solve(m, time_limit=10)
     assert "no known derivative" in caplog.text and not len(m.dual)
+
+
+def priced(m):
+    m.dual, m.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    pyo.assert_optimal_termination(pyo.SolverFactory("bilinproj").solve(m))
+    return m
+
+
+def test_a_bound_that_is_nearly_active_takes_no_price():
+    m = pyo.ConcreteModel()
+    m.feed, m.purged = pyo.Var(bounds=(0, 1e6)), pyo.Var(bounds=(0, 1e6))
+    m.purge = pyo.Constraint(expr=m.purged >= 2)
+    m.cap = pyo.Constraint(expr=m.feed + m.purged <= 1e6)
+    m.obj = pyo.Objective(expr=3 * m.feed + m.purged, sense=pyo.maximize)
+    assert [priced(m).dual[m.purge], m.dual[m.cap], m.rc[m.feed]] == pytest.approx([-2, 3, 0])
+
+
+def test_a_large_constant_in_the_objective_does_not_hide_the_price():
+    m = pyo.ConcreteModel()
+    m.x, m.y = (pyo.Var(bounds=(-10, 10), initialize=start) for start in (1.2, 0.8))
+    m.demand = pyo.Constraint(expr=m.x + m.y >= 2)
+    m.obj = pyo.Objective(expr=m.x**2 + m.y**2 + 1e6)
+    assert priced(m).dual[m.demand] == pytest.approx(2, rel=5e-3)
+
+
+def test_a_solve_without_a_point_leaves_no_old_prices():
+    m = priced(cut_corner())
+    assert m.dual and m.rc
+    m.order = pyo.Constraint(expr=m.x * m.y >= 0.9)
+    pyo.SolverFactory("bilinproj").solve(m)
+    assert not m.dual and not m.rc
