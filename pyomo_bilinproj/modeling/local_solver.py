@@ -6,7 +6,6 @@ import logging
 from typing import Any
 
 import numpy as np
-from pyomo.common.log import LoggingIntercept
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var
 from pyomo.core.expr import replace_expressions
 from pyomo.opt import SolverFactory
@@ -15,6 +14,7 @@ from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..numerics import Floats
 from .points import ModelJudge
+from .quiet import quietly
 from .scope import in_force, sides_of
 
 logger = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ _LIKE_IPOPT = ("ipopt", "pounce")
 
 def find_solver(solver: Any, role: str) -> Any:
     """The solver object for a name or an object. Raises a ValueError if it cannot run."""
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+    with quietly():
         found = SolverFactory(solver) if isinstance(solver, str) else solver
         try:
             is_available = bool(found.available(exception_flag=False))
@@ -83,7 +83,7 @@ class LocalSolver:
                 "max_cpu_time": max(min(self._deadline.seconds_left, 1e6), 0.01)
             }
         try:
-            with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            with quietly():
                 self._solver.solve(self._copy, **options)
         # Each interface has its own errors for a solve that fails, as many from a poor start do.
         except Exception as error:

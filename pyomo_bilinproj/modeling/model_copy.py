@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 from typing import Any
 
-from pyomo.common.log import LoggingIntercept
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import BooleanVar, Constraint, Objective, Param, Var
 
+from .quiet import quietly
 from .scope import blocks_in, top_of
 
 
@@ -19,7 +18,7 @@ class ModelCopy:
         """`in_place` makes no clone. It is for a forked process, whose model is its own copy."""
         self._original, self._twins = top_of(block), dict[Any, Any]()
         # Pyomo logs each attribute that it cannot copy, such as a solver kept on the model.
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        with quietly():
             self.top = self._original if in_place else self._original.clone(self._twins)
         self.model = self.twin(block)
 

@@ -17,6 +17,7 @@ from .watchdog import alarm_after
 
 # Parts of the names that solvers have for the gap at which they stop.
 _WORDS_FOR_A_GAP = "gap", "objdifference", "ratio", "epsa", "epsr", "epsilona", "epsilonr"
+_TIME_LIMITS = "timelimit", "limitstime", "maxtime", "maxcputime", "maxwalltime"
 
 
 class Partner:
@@ -93,7 +94,14 @@ class Partner:
         gap = {self.gap_option: request.rel_gap} if self.gap_option else {}
         overridden = set(map(_plain, self.options))
         own = gap | self.own_options(request)
-        return {k: v for k, v in own.items() if _plain(k) not in overridden} | self.options
+        options = {k: v for k, v in own.items() if _plain(k) not in overridden} | self.options
+        # The user's limit for the partner may shorten a turn, but not prolong it.
+        for name in options:
+            if _plain(name) in _TIME_LIMITS:
+                with suppress(TypeError, ValueError):
+                    if float(options[name]) > request.seconds:
+                        options[name] = request.seconds
+        return options
 
     def own_options(self, request: Request) -> dict[str, Any]:
         """The time limit, the cutoff and so on, by the names that this solver has for them."""

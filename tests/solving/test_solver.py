@@ -302,3 +302,10 @@ def test_an_optimum_without_a_bound_counts_only_under_our_gap(options, status, m
     partner = find_partner(available("cplex_direct"), options)
     monkeypatch.setattr(partner, "run", lambda request: Reply(Status.OPTIMAL))
     assert partner.solve(Request(unit_square(), [], 1, 1.0, 1e-4)).status == status
+
+
+@pytest.mark.parametrize(("users", "given"), [(6, 1.5), (0.5, 0.5)])
+def test_a_partners_own_time_limit_can_only_shorten_its_turn(users, given):
+    partner = find_partner(available("gurobi_direct"), {"timelimit": users})
+    options = partner.all_options(Request(unit_square(), [], 1, 1.5, 1e-4))
+    assert options == {"MIPGap": 1e-4, "timelimit": given}
