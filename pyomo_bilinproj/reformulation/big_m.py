@@ -21,8 +21,6 @@ from .proved_bounds import ProvedBounds
 
 # A coefficient below this share of its row's size would be lost in solvers' tolerances.
 _SMALLEST_SHARE = 1e-5
-# With a larger M, a binary within its tolerance of 1 would switch the row off.
-_LARGEST_M = 1e12
 # A Disjunct's bound on a variable gets a row if it removes this share of the variable's range.
 _WORTH_A_ROW = 0.01
 
@@ -42,7 +40,7 @@ def relax_disjunctions(model: Any, bounds: ProvedBounds) -> None:
     """Apply gdp.bigm, with each M as small as the bounds allow.
 
     While a Disjunct is off another of its Disjunction is on, so its M need only cover their boxes.
-    That of a nested Disjunct covers the whole box. A constraint that has no finite M is multiplied
+    That of a nested Disjunct covers the whole box. A constraint that has no M of use is multiplied
     by its indicators instead. Each variable also gets the hull of its bounds in the Disjuncts:
     sum(lower_k * z_k) <= x <= sum(upper_k * z_k).
     """
@@ -97,7 +95,7 @@ class _Relaxer:
         rows = self._bounds.reading.problem.rows.take(self._bounds.rows_of(constraint))
         if len(rows) == len(sides_of(constraint)) == 1:
             below, above = (_shortfall(rows.scaled(np.array([sign])), box) for sign in (1.0, -1.0))
-            if max(below, above) <= _LARGEST_M:
+            if max(below, above) <= self._bounds.largest_m(rows.column, rows.value):
                 self.values[constraint] = -below, above
                 return
         for relation in products_for(constraint, indicators):
@@ -110,7 +108,7 @@ class _Relaxer:
         for k, lower, upper in zip(columns, lowers, uppers):
             column, width = self._bounds.reading.columns[k], upper.max() - lower.min()
             size = magnitude(lower, upper).max()
-            if column.kind != "variable" or not size <= _LARGEST_M:
+            if column.kind != "variable" or not size <= self._bounds.largest_m(np.array([k])):
                 continue
             for sign, ends in (1, upper), (-1, -lower):
                 if np.ptp(ends) > max(_WORTH_A_ROW * width, _SMALLEST_SHARE * size):

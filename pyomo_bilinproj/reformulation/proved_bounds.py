@@ -17,9 +17,13 @@ from ..modeling.data import variables_in
 from ..modeling.lifting import with_operands
 from ..modeling.reader import detached, read_constraints
 from ..modeling.scope import in_force
-from ..numerics import Ints
+from ..numerics import Floats, Ints
 from ..tightening.cases import Case, Choice, bound_cases
 from .disjunctive_copy import DisjunctiveCopy, cases_in
+
+# Beyond either limit on M, a binary within its tolerance of 1 would switch its row off. The second
+# is a multiple of the typical size of the row's terms, and catches bounds that stand for "none".
+_LARGEST_M, _LARGEST_RATIO = 1e12, 1e7
 
 
 def choice_of(disjunction: Any) -> Any:
@@ -69,6 +73,12 @@ class ProvedBounds:
 
     def rows_of(self, constraint: Any) -> Ints:
         return np.array(self._rows.get(id(constraint), []), dtype=np.int64)
+
+    def largest_m(self, columns: Ints, coefficients: Floats | float = 1.0) -> float:
+        """The largest M that is of use in a row with these terms."""
+        magnitudes = self.reading.problem.magnitudes
+        sizes = np.abs(coefficients) * (1.0 if magnitudes is None else magnitudes[columns])
+        return min(_LARGEST_RATIO * float(np.max(sizes, initial=0)), _LARGEST_M)
 
     def box_of(self, case: Case, choice: Choice) -> Box:
         """What holds in a case that is not empty."""

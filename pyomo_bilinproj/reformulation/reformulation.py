@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pyomo.core import Constraint, ConstraintList
 from pyomo.gdp import Disjunction
 
@@ -36,7 +37,7 @@ class Reformulation:
         self.checker = Checker(block, for_new_points=True, alone=True, with_logic=True)
         relax_disjunctions(self.model, self._bounds)
         for choice in copy.sos_choices:
-            choice.link(self.model, self._bounds_of)
+            choice.link(self.model, self._bounds_for_big_m)
         # SCIP's dual reductions go wrong on a function's argument that has no declared bounds.
         for variable in copy.stand_ins:
             variable.bounds = self._bounds_of(variable)
@@ -58,6 +59,11 @@ class Reformulation:
     def fault(self, values: Mapping[int, float]) -> str | None:
         """Why the model as the user wrote it refuses a point of the copy, or None."""
         return self.checker.check(self.restored(values), TOLERANCE).fault
+
+    def _bounds_for_big_m(self, variable: Any) -> tuple[float, float]:
+        column, bounds = self._bounds.column_of.get(id(variable)), self._bounds_of(variable)
+        largest = self._bounds.largest_m(np.array([column])) if column is not None else math.inf
+        return bounds if max(map(abs, bounds)) <= largest else (-math.inf, math.inf)
 
     def _bounds_of(self, variable: Any) -> tuple[float, float]:
         column, box = self._bounds.column_of.get(id(variable)), self._bounds.box

@@ -111,6 +111,23 @@ def test_a_variable_without_any_upper_bound_is_no_obstacle():
     assert optimum(m) == pytest.approx(2)
 
 
+@pytest.mark.parametrize("loose", [1e6, 1e8, 1e10, 1e15])
+def test_a_bound_that_stands_for_none_is_no_obstacle(loose):
+    m = pyo.ConcreteModel()
+    m.flow, m.cost = (pyo.Var([0, 1], bounds=(0, loose)) for _ in range(2))
+    built = [m.cost[0] == 5 + 3 * m.flow[0]], [m.cost[1] == 9 + m.flow[1]]
+    m.unit = Disjunction([0, 1], rule=lambda m, k: [built[k], [m.flow[k] == 0, m.cost[k] == 0]])
+    m.demand = pyo.Constraint(expr=m.flow[0] + m.flow[1] >= 1)
+    m.obj = pyo.Objective(expr=m.cost[0] + m.cost[1])
+    assert optimum(m) == pytest.approx(8, rel=1e-4)
+    m.del_component(m.unit_disjuncts)
+    m.del_component(m.unit)
+    m.one = pyo.SOSConstraint(var=m.flow, sos=1)
+    m.quality = pyo.Constraint(expr=0.1 * m.flow[0] + 0.2 * m.flow[1] >= 1)
+    m.obj.set_value(0.6 * m.flow[0] + m.flow[1])
+    assert optimum(m) == pytest.approx(5, rel=1e-4)
+
+
 def test_a_users_big_m_that_is_too_small_cuts_nothing_off():
     m = cut_corner()
     m.either = Disjunction(expr=[[m.x <= 0.1], [m.y >= 0.7]])
