@@ -88,7 +88,7 @@ def tree_report(records: Sequence[Record]) -> str:
         for s in (1, 10)
     }
     rows = []
-    for name, subset in subsets.items():
+    for name, subset in filter(lambda item: item[1], subsets.items()):
         both = [pair for pair in subset if all(run.get("solved") for run in pair)]
         counts = [sum(bool(pair[k].get("solved")) for pair in subset) for k in (0, 1)]
         times = [shifted_geometric_mean((seconds(pair[k]) for pair in subset), 1) for k in (0, 1)]
