@@ -38,7 +38,12 @@ def multipliers(
     stationary or its constraints are degenerate, and the result is None. A side that is only nearly
     active could take the multiplier of one that is active, so it counts only where needed.
     """
-    found = [f for share in _ACTIVE if (f := _within(share, problem, point, deadline))]
+    found = []
+    for attempt in filter(None, (_within(share, problem, point, deadline) for share in _ACTIVE)):
+        found.append(attempt)
+        # No wider share could change the choice below.
+        if 2 * attempt[0] <= _NEGLIGIBLE:
+            break
     enough = min(max(_NEGLIGIBLE, 2 * min((f[0] for f in found), default=0)), 1.0)
     return next(((y, r) for residual, y, r in found if residual <= enough), None)
 
