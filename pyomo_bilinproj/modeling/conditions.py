@@ -56,7 +56,9 @@ def off_condition(condition: Any, at: Evaluator) -> float:
     if isinstance(relation, EqualityExpression):
         return abs(first[0])
     second = at((slacks_of(other) or [other])[0])
-    if math.isnan(sum(first) + second):
+    # Only the ends of a range may be infinitely far away.
+    finite = [second] if isinstance(relation, RangedExpression) else [second, *first]
+    if math.isnan(sum(first)) or not math.isfinite(sum(finite)):
         return math.nan
     least = min(first[0], second)
     return abs(least if len(first) == 1 else max(least, -first[1]))
