@@ -19,6 +19,7 @@ from .branching.tree import Tree
 from .gaps import DISAGREEMENT
 from .lifted.budget import Budget, Work
 from .lifted.deadline import Deadline
+from .lifted.integer_rows import with_whole_sides
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from .lifted.scaling import scaled
 from .numerics import Floats, Ints
@@ -66,6 +67,7 @@ class Engine:
         )
         # `bound` as of the last round or job. Unlike `bound`, it may be read while a run goes on.
         self.last_bound, self.is_pausing = -math.inf, False
+        problem = problem if task.is_for_writing else with_whole_sides(problem)
         self._unscaled, problem = problem, scaled(problem)
         self._judge = None if judge is None else ScaledJudge(judge, problem.unit)
         self.search = None if self._judge is None else Search(problem, self._judge, self._task)

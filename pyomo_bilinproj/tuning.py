@@ -220,6 +220,8 @@ STARTS_OF_A_MILP = 4
 
 # The nodes of its first round, their growth after a round that needed more, and their limit.
 FIRST_MILP_NODES, MILP_NODE_GROWTH, MOST_MILP_NODES = 1000, 8, 10**8
+# A second try has this share of the nodes that the first took, or of those of a first round.
+SHARE_FOR_A_SECOND_TRY = 0.25
 # An exact round is given up if after so many nodes its bound is still behind the tree's.
 NODES_TO_OVERTAKE = 200
 # The most that a round takes of the time left. HiGHS cannot resume, so an exact one gets more.

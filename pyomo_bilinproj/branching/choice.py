@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..lifted.integer_rows import with_switches_shown
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.problem import Problem
 from ..numerics import Bools, Floats, Ints, sum_by
@@ -103,6 +104,8 @@ def candidates(
             np.array([left + np.isinf(upper - lower)] * 2),
         )
     else:
+        if problem.integer.any():
+            point = with_switches_shown(problem, box, point)
         values = np.clip(point[columns], lower, upper)
         below = values - np.floor(values)
         fractional = problem.integer[columns] & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
@@ -125,19 +128,23 @@ def candidates(
     return found
 
 
-def nearly_whole_splits(relaxation: Relaxation) -> list[tuple[Split, Split]]:
-    """The children for an integer that is whole only within the tolerance, as big-M rows allow."""
+def whole_splits(relaxation: Relaxation) -> list[tuple[Split, Split]]:
+    """The children for a free integer at an optimum that looks feasible; none if all are fixed.
+
+    If the check accepts that optimum, both are closed without an LP. If not, no leaf is given up
+    while a choice of integers in it is untried.
+    """
     box, point = relaxation.box, relaxation.point
     assert point is not None
     values = np.clip(point, box.lower, box.upper)
-    distance = np.abs(values - values.round()) * relaxation.problem.integer
-    if not distance.any():
-        return []
-    column = int(distance.argmax())
-    down, up = (
-        Split(column, bool(side), np.floor(values[column]) + side, relaxation.value, 0.0)
-        for side in (0, 1)
+    is_free = (
+        relaxation.problem.integer & (box.lower < box.upper) & np.isfinite(box.upper - box.lower)
     )
+    if not is_free.any():
+        return []
+    column = int((is_free * (1 + np.abs(values - values.round()))).argmax())
+    end = min(np.floor(values[column]), box.upper[column] - 1)
+    down, up = (Split(column, bool(side), end + side, relaxation.value, 0.0) for side in (0, 1))
     return [(down, up)]
 
 

@@ -23,7 +23,7 @@ from ..tightening.obbt import tighten_columns
 from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
-from .choice import Pseudocosts, candidates, nearly_whole_splits, score, weighted_violations
+from .choice import Pseudocosts, candidates, score, weighted_violations, whole_splits
 from .nodes import Node, Region, RootNode, Split
 from .polygon_record import paying_polygons
 
@@ -56,6 +56,8 @@ class Job:
     pseudocosts: Pseudocosts
     ticks: float
     most_nodes: float
+    # Whether someone checks the optima that look feasible.
+    has_search: bool
 
 
 @dataclass
@@ -165,7 +167,7 @@ class Explorer:
             splits = candidates(relaxation, root.box, self._pseudocosts)
         if not splits and point is not None and bound < self._job.target:
             subtree.exact.append(point)
-            splits = nearly_whole_splits(relaxation)
+            splits = whole_splits(relaxation) if self._job.has_search else []
         if not splits:
             subtree.closed.append(
                 Node(bound, node.height, Region.of(root, relaxation.box, relaxation.polygons))

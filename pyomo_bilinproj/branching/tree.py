@@ -159,7 +159,9 @@ class Tree:
 
     def _job(self, nodes: list[Node], ticks: float, sharers: int = 1) -> Job:
         most = math.ceil(min(self._nodes_left, 1e9) / sharers)
-        return Job(nodes, self.cutoff, self._target, self._pseudocosts, ticks, most)
+        return Job(
+            nodes, self.cutoff, self._target, self._pseudocosts, ticks, most, bool(self._search)
+        )
 
     @property
     def _nodes_left(self) -> float:

@@ -68,7 +68,7 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     found = run_aside(lambda: multipliers(nice, columns, deadline), deadline)
     if found is None:
         raise NoDuals("the point is not stationary, or its active constraints are degenerate")
-    units = row_units(problem.rows, None if nice.scale is None else problem.magnitudes)
+    units = 1.0 if nice.scale is None else row_units(problem)
     of_rows, of_columns = found[0] / units * reading.sense, found[1] / nice.unit * reading.sense
     for disjunct in others:
         others += in_force(disjunct, Disjunct)

@@ -9,6 +9,7 @@ from .. import tuning
 from ..engine import Engine
 from ..lifted.budget import Budget
 from ..lifted.deadline import Deadline
+from ..lifted.integer_rows import with_whole_sides
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import NO_INTS
@@ -68,4 +69,4 @@ def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
 
 
 def _loosened(problem: Problem) -> Problem:
-    return scaled(problem).with_slack().loosened(FEASIBILITY_TOLERANCE)
+    return scaled(with_whole_sides(problem)).with_slack().loosened(FEASIBILITY_TOLERANCE)

@@ -73,7 +73,7 @@ def _tan_irregular(p: Floats, lower: Floats, upper: Floats) -> np.ndarray:
 
 
 def _plain(
-    value: np.ufunc,
+    value: Callable[[Floats], Floats],
     derivative: Callable[[Floats], Floats],
     turning: Callable[[Floats], Floats],
     **shape: object,
@@ -99,6 +99,32 @@ def _inverse(inverse: np.ufunc, least: float, most: float) -> Map:
         return np.where(np.isin(x, ends), np.copysign(np.inf, x), x)
 
     return apply
+
+
+def _x_log_x(x: Floats) -> Floats:
+    return np.where(x == 0, 0.0, x * np.log(x))
+
+
+def _log_mean(t: Floats) -> Floats:
+    """The logarithmic mean of t and 1, which is concave and rises from 0."""
+    return np.where((t == 1) | np.isinf(t), t, (t - 1) / np.log(np.abs(t)))
+
+
+def _log_mean_slope(t: Floats) -> Floats:
+    u = np.log(np.abs(t))
+    near_one = 1 / 2 - u / 6 + u**2 / 24 - u**3 / 120
+    slope = np.where(np.abs(u) < 1e-3, near_one, (u + np.expm1(-u)) / u**2)
+    return np.where(np.isinf(u), np.exp(-u), slope)
+
+
+def _by_bisection(function: Callable[[Floats], Floats], level: Floats) -> Floats:
+    """The t > 0 at which a rising function meets the level, by bisection on the bits of t."""
+    low, high = (np.full(np.shape(level), end).view(np.int64) for end in (0.0, np.inf))
+    for _ in range(63):
+        middle = low + (high - low) // 2
+        is_below = function(middle.view(np.float64)) < level
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return high.view(np.float64)
 
 
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
@@ -140,6 +166,21 @@ FUNCTIONS: dict[str, Function] = {
         lambda s: 1 / (_LN10 * s),
         domain=_POSITIVE,
         inverse=lambda w, p: 10.0**w,
+    ),
+    "xlogx": _plain(
+        _x_log_x,
+        lambda x: np.log(np.abs(x)) + 1,
+        lambda s: np.exp(s - 1),
+        growth=lambda p: (0.0, math.inf),
+        domain=_POSITIVE,
+        is_open_at_zero=True,
+    ),
+    "log_mean": _plain(
+        _log_mean,
+        _log_mean_slope,
+        lambda s: np.where(s > 0, _by_bisection(lambda t: -_log_mean_slope(t), -s), np.nan),
+        domain=_POSITIVE,
+        is_open_at_zero=True,
     ),
     "abs": _plain(
         np.abs,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
 
@@ -126,7 +127,7 @@ class Solver:
         self, program: Program, basis: Basis | None = None, scale: Floats | None = None
     ) -> None:
         """Replace the LP. The basis is one from `basis()`, for an LP of the same shape."""
-        rows, width = program.rows, len(program.lower)
+        rows, width = without_fixed_big_ms(program), len(program.lower)
         self._column_scale = column_scale(program.lower, program.upper) if scale is None else scale
         self._row_scale, lower, upper, start, column, value = scaled_rows(rows, self._column_scale)
         box = infinite_if_huge(
@@ -266,10 +267,28 @@ class Solver:
         return result
 
 
-def scaled_rows(rows: Rows, column_scale: Floats) -> tuple[Any, ...]:
-    """Each row's scale, then the sides, starts, columns and values as HiGHS takes them."""
+def without_fixed_big_ms(program: Program) -> Rows:
+    """The rows with each fixed term in the sides that would push the others under tolerance."""
+    rows, is_fixed = program.rows, (program.lower == program.upper)[program.rows.column]
+    if not is_fixed.any():
+        return rows
+    sizes = np.abs(rows.value) * column_scale(program.lower, program.upper)[rows.column]
+    rest = rows.largest(sizes * ~is_fixed)[rows.row]
+    is_moved = is_fixed & (sizes > _SCALE_RANGE[1] * rest) & (rest > 0)
+    if not is_moved.any():
+        return rows
+    shift = rows.total(np.where(is_moved, rows.value * program.lower[rows.column], 0.0))
+    value = rows.value * ~is_moved
+    return replace(rows, value=value, lower=rows.lower - shift, upper=rows.upper - shift)
+
+
+def scaled_rows(rows: Rows, column_scale: Floats, largest: Floats | None = None) -> tuple[Any, ...]:
+    """Each row's scale, then the sides, starts, columns and values as HiGHS takes them.
+
+    Each row is divided by about its `largest`, which by default is its largest scaled entry.
+    """
     value = rows.value * column_scale[rows.column]
-    largest = rows.largest(np.abs(value))
+    largest = rows.largest(np.abs(value)) if largest is None else largest
     scale = 1 / power_of_two(np.where(largest > 0, largest, 1.0))
     middle = 0.5 * (rows.lower + rows.upper)
     narrow = rows.upper - rows.lower < _EQUALITY_WIDTH * np.maximum(1, np.abs(middle))

@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from .. import tuning
-from ..numerics import Floats, Ints, reach
+from ..numerics import Bools, Floats, Ints, reach
 from .budget import Budget
-from .lp import MINIMIZE, ROW_WISE, column_scale, infinite_if_huge, scaled_rows
+from .integer_rows import with_least_big_ms
+from .intervals import Box
+from .lp import (
+    MINIMIZE,
+    ROW_WISE,
+    column_scale,
+    infinite_if_huge,
+    scaled_rows,
+    without_fixed_big_ms,
+)
+from .rows import Rows
 from .safe_bound import Program
 from .scaling import power_of_two
 
@@ -39,8 +49,18 @@ _ZERO, _HARMLESS_TERM, _LARGEST_BOUND = 1e-9, 1e-8, 1e6
 # is stopped after some seconds plus some for each tick that its nodes should take: about 20 times
 # their time for a thorough run, and 4 times for a short one.
 _PATIENCE = {True: (2.0, 2e-7), False: (0.3, 4e-8)}
+# HiGHS's tolerance for rows and integers: its default, and the least that it works with.
+_DEFAULT_TOLERANCE, _LEAST_TOLERANCE = 1e-6, 1e-9
+# The check lets a row with large terms be violated by this much.
+_LARGEST_LEAK = 1e-5
+_ALONG_ANOTHER_PATH = {"presolve": "off", "random_seed": 1}
 _STATUS = highspy.HighsModelStatus
-_ENDS_WITH_A_BOUND = _STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit
+_ENDS_WITH_A_BOUND = (
+    _STATUS.kOptimal,
+    _STATUS.kTimeLimit,
+    _STATUS.kSolutionLimit,
+    _STATUS.kInterrupt,
+)
 
 
 class MilpLimits(NamedTuple):
@@ -56,6 +76,8 @@ class MilpLimits(NamedTuple):
     patience: int = 1
     # A bound from elsewhere. A run that is still behind it after a few nodes is given up.
     rival: float = -math.inf
+    # Whether to go without presolve and with another seed, to test the word of an earlier run.
+    is_second_try: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,10 +86,12 @@ class MilpResult:
 
     # Each solution that improved on those before it, the best first.
     points: list[Floats]
-    # -inf if there is none, or if the MILP's numbers are beyond HiGHS's tolerances.
+    # -inf if there is none, or if the MILP's numbers are beyond HiGHS's tolerances. Otherwise it
+    # is inf if the MILP is infeasible.
     bound: float
     # Whether the run ended by itself, at the optimum or without any solution, and not at a limit.
     is_finished: bool
+    nodes: int = 0
 
 
 def solve_milp(
@@ -79,13 +103,28 @@ def solve_milp(
     start: Floats | None = None,
     constant: float = 0.0,
 ) -> MilpResult:
-    """Minimise the costs plus `constant`. `start` holds a value for each column in `integer`."""
+    """Minimise the costs plus `constant`. `start` holds a value for each column in `integer`.
+
+    Big Ms are shrunk first. Each row is then scaled by its continuous terms, so that HiGHS's
+    tolerance cannot switch them off, and that tolerance is matched to the largest M that is left.
+    If an integer within the tolerance can still move a row by more than the check allows, the run
+    gives only points.
+    """
     if budget.out_of_time:
         return MilpResult([], -math.inf, False)
     width, started = len(program.lower), time.perf_counter()
     scale, kinds = column_scale(program.lower, program.upper), np.zeros(width, dtype=np.int32)
     scale[integer], kinds[integer] = 1.0, int(highspy.HighsVarType.kInteger)
-    _, lower, upper, first, column, value = scaled_rows(program.rows, scale)
+    is_switch = (kinds != 0) & (program.lower < program.upper)
+    rows = with_least_big_ms(program.rows, Box(program.lower, program.upper), kinds != 0)
+    rows = without_fixed_big_ms(replace(program, rows=rows))
+    sizes = np.abs(rows.value) * scale[rows.column]
+    continuous = rows.largest(sizes * ~is_switch[rows.column])
+    big_m = rows.largest(sizes * is_switch[rows.column])
+    largest = np.where(continuous > 0, np.maximum(continuous, big_m * _LEAST_TOLERANCE), big_m)
+    _, lower, upper, first, column, value = scaled_rows(rows, scale, largest)
+    leak = _largest_leak(rows, is_switch)
+    tolerance = max(_DEFAULT_TOLERANCE / max(leak, 1.0), _LEAST_TOLERANCE)
     box = infinite_if_huge(program.lower / scale, program.upper / scale)
     cost = np.bincount(costs[0], costs[1], width) * scale
     is_fixed = program.lower == program.upper
@@ -98,10 +137,14 @@ def solve_milp(
     iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * nodes
     grace, rate = _PATIENCE[limits.is_thorough]
     seconds = min(budget.deadline.seconds_left, grace + iterations * weight * rate)
-    options = {"mip_max_nodes": nodes, "mip_rel_gap": limits.rel_gap, "time_limit": seconds}
-    for name, setting in (
-        _OPTIONS | options | ({} if limits.is_thorough else _FOR_A_SHORT_RUN)
-    ).items():
+    options: dict[str, Any] = {"mip_max_nodes": nodes, "mip_rel_gap": limits.rel_gap}
+    options["time_limit"] = seconds
+    # A search needs it only against the largest Ms, as a local solver mends its points.
+    is_strict = limits.is_thorough or limits.is_second_try or tolerance == _LEAST_TOLERANCE
+    options |= {"mip_feasibility_tolerance": tolerance} if is_strict else {}
+    options |= {} if limits.is_thorough else _FOR_A_SHORT_RUN
+    options |= _ALONG_ANOTHER_PATH if limits.is_second_try else {}
+    for name, setting in (_OPTIONS | options).items():
         highs.setOptionValue(name, setting)
     shape = width, len(lower), len(value), ROW_WISE, MINIMIZE, constant / unit
     highs.passModel(*shape, cost / unit, *box, lower, upper, first, column, value, kinds)
@@ -115,14 +158,36 @@ def solve_milp(
     budget.work.solves += 1
     budget.work.seconds += time.perf_counter() - started
     budget.work.ticks += tuning.milp_ticks(count, len(value), limits.is_thorough)
-    bound = (info.mip_dual_bound - _PRUNING_TOLERANCE) * unit
-    has_bound = info.valid and status in (*_ENDS_WITH_A_BOUND, _STATUS.kInterrupt)
-    has_bound = has_bound and len(integer) and math.isfinite(bound)
+    bound = -math.inf
+    if status == _STATUS.kInfeasible:
+        bound = math.inf
+    elif info.valid and not len(integer) and status == _STATUS.kOptimal:
+        bound = (info.objective_function_value - _PRUNING_TOLERANCE) * unit
+    elif info.valid and len(integer) and status in _ENDS_WITH_A_BOUND:
+        bound = (info.mip_dual_bound - _PRUNING_TOLERANCE) * unit
+        bound = bound if math.isfinite(bound) else -math.inf
+    carries_a_bound = tolerance * leak <= _LARGEST_LEAK and _is_well_scaled(column, value, *box)
     return MilpResult(
         [point * scale for point in reversed(points) if len(point) == width],
-        bound if has_bound and _is_well_scaled(column, value, *box) else -math.inf,
+        bound if carries_a_bound else -math.inf,
         status in (_STATUS.kOptimal, _STATUS.kInfeasible),
+        max(info.mip_node_count, 0) if info.valid else 0,
     )
+
+
+def _largest_leak(rows: Rows, is_switch: Bools) -> float:
+    """The most that a unit of an integer moves a row, in units of the scale that the check uses.
+
+    That scale is 1, a coefficient of a continuous column, or the side without the big M.
+    """
+    sizes, is_switch = np.abs(rows.value), is_switch[rows.column]
+    big_m, others = rows.largest(sizes * is_switch), rows.largest(sizes * ~is_switch)
+    # Among integers alone, the smallest step takes the place of the continuous columns.
+    steps = 1 / rows.largest(np.where(sizes > 0, 1 / sizes, 0.0))
+    sides = np.abs([rows.lower, rows.upper])
+    side = np.minimum(sides, np.abs(sides - big_m)).min(axis=0)
+    scale = np.maximum(np.maximum(side, 1), np.where(others > 0, others, steps))
+    return float((big_m / scale).max(initial=0))
 
 
 def _run(highs: Any, budget: Budget, limits: MilpLimits) -> list[Floats]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import Bools, Floats, Ints
+from ..numerics import Bools, Floats, Ints, magnitude, times
 from .functions import FUNCTIONS
 from .rows import NO_FLOATS, NO_INTS, Rows
 from .univariate import Function, ScaledFunction
@@ -19,6 +19,8 @@ _ROUNDING_SLACK = 1e-9
 # Solvers' tolerances are absolute, so in a row with a small coefficient they let a variable stray
 # far. Such a row is widened by at least `_SOLVER_SLACK`.
 _SMALL_COEFFICIENT, _SOLVER_SLACK = 1e-2, 1e-7
+# A coefficient with no more binary digits is an integer in some unit, and not rounded data.
+_EXACT_DIGITS = 40
 
 
 class Infeasible(Exception):
@@ -139,6 +141,17 @@ class Problem:
         )
 
     @cached_property
+    def is_exact_entry(self) -> Bools:
+        """Mark the entries of `rows` that are an integer times integers, or a product of those."""
+        whole, products, squares = self.integer.copy(), self.products, self.squares
+        count = 0
+        while count < (count := int(whole.sum())):
+            whole[products.w] |= whole[products.x] & whole[products.y] & ~products.is_quotient
+            whole[squares.w] |= whole[squares.x]
+        digits = np.ldexp(np.frexp(self.rows.value)[0], _EXACT_DIGITS)
+        return whole[self.rows.column] & (digits == digits.round())
+
+    @cached_property
     def squares(self) -> Curves:
         found = (curves for curves in self.curves if curves.name == "square")
         return next(found, Curves("square", NO_INTS, NO_INTS, np.zeros(0)))
@@ -222,11 +235,11 @@ class Problem:
 
     def loosened(self, tolerance: float) -> Problem:
         """Return the problem with each constraint widened by tolerance * max(1, |side|)."""
-        return self._widened(lambda rows, side: tolerance * np.clip(np.abs(side), 1, 1e300))
+        return self._widened(lambda problem, side: tolerance * problem._scale_of(side))
 
     def widened_by(self, amounts: Floats) -> Problem:
         """Return the problem with each of its first constraints widened by its own amount."""
-        return self._widened(lambda rows, side: np.pad(amounts, (0, len(rows) - len(amounts))))
+        return self._widened(lambda _, side: np.pad(amounts, (0, len(side) - len(amounts))))
 
     def with_slack(self) -> Problem:
         """Return the problem, widened slightly to keep points that solvers accept as feasible.
@@ -235,20 +248,29 @@ class Problem:
         with a small coefficient moves by at least 1e-7.
         """
 
-        def margin(rows: Rows, side: Floats) -> Floats:
+        def margin(problem: Problem, side: Floats) -> Floats:
+            rows = problem.rows
             is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)
             least = _SOLVER_SLACK * rows.largest(is_small.astype(float))
             # Other sides of zero are spared: they give bounds of exactly zero, which solvers need.
-            return np.maximum(
-                _ROUNDING_SLACK * np.clip(np.abs(side), 1, 1e300) * (side != 0), least
-            )
+            return np.maximum(_ROUNDING_SLACK * problem._scale_of(side) * (side != 0), least)
 
         return self._widened(margin)
 
-    def _widened(self, margin: Callable[[Rows, Floats], Floats]) -> Problem:
+    def _scale_of(self, side: Floats) -> Floats:
+        """max(1, |side|), without the part of the side that only offsets a big M."""
+        rows, scale, is_exact = self.rows, np.abs(side), self.is_exact_entry
+        if is_exact.any():
+            reach = magnitude(self.lower, self.upper)[rows.column]
+            rest = rows.total(times(np.abs(rows.value) * ~is_exact, reach))
+            scale = np.where(rows.total(is_exact.astype(float)) > 0, np.minimum(scale, rest), scale)
+        return np.clip(scale, 1, 1e300)
+
+    def _widened(self, margin: Callable[[Problem, Floats], Floats]) -> Problem:
         rows, twin = self.rows, self.as_written
-        lower = rows.lower - margin(rows, rows.lower) * self.is_constraint
-        upper = rows.upper + margin(rows, rows.upper) * self.is_constraint
+        with np.errstate(all="ignore"):
+            lower = rows.lower - margin(self, rows.lower) * self.is_constraint
+            upper = rows.upper + margin(self, rows.upper) * self.is_constraint
         return replace(
             self,
             rows=replace(rows, lower=lower, upper=upper),

@@ -56,6 +56,15 @@ class Rows:
         """Return A x at the point."""
         return self.total(self.value * point[self.column])
 
+    def excess(self, point: Floats) -> Floats:
+        """Return by how much the point violates each row; negative where the row has slack."""
+        activity = self.activity(point)
+        return np.maximum(self.lower - activity, activity - self.upper)
+
+    def term_sizes(self, point: Floats) -> Floats:
+        """Return the sum of the absolute terms of each row at the point."""
+        return self.total(np.abs(self.value * point[self.column]))
+
     def take(self, rows: Ints) -> Rows:
         kept = self.entries(rows)
         entries = self.column[kept], self.value[kept], self.size[kept]

@@ -17,7 +17,6 @@ from ..numerics import Floats, magnitude
 from .deadline import Deadline
 from .intervals import Box, propagate
 from .problem import Curves, Infeasible, Problem
-from .rows import Rows
 
 # The tolerances suit magnitudes between these, so a column or row within them keeps its scale.
 _SMALLEST, _LARGEST = 2.0**-7, 2.0**14
@@ -157,11 +156,16 @@ def column_units(problem: Problem) -> Floats:
             return unit
 
 
-def row_units(rows: Rows, magnitudes: Floats | None) -> Floats:
-    """The unit of each row, by the typical magnitude of its largest term."""
-    if magnitudes is None:
+def row_units(problem: Problem) -> Floats:
+    """The unit of each row, by the typical magnitude of its largest term that is no big M."""
+    rows = problem.rows
+    if problem.magnitudes is None:
         return np.ones(len(rows))
-    return _unit_for(rows.largest(np.abs(rows.value) * magnitudes[rows.column]))
+    sizes = np.abs(rows.value) * problem.magnitudes[rows.column]
+    largest, continuous = rows.largest(sizes), rows.largest(sizes * ~problem.integer[rows.column])
+    # The largest coefficient must stay one that an LP solver takes.
+    least = np.maximum(np.minimum(largest, 1), largest * _NOISE)
+    return _unit_for(np.where(continuous > 0, np.maximum(continuous, least), largest))
 
 
 @np.errstate(all="ignore")
@@ -170,7 +174,7 @@ def scaled(problem: Problem) -> Problem:
     if problem.magnitudes is None:
         return problem
     unit, objective = column_units(problem), problem.objective
-    rows = problem.rows.scaled(1 / row_units(problem.rows, problem.magnitudes)).in_units(unit)
+    rows = problem.rows.scaled(1 / row_units(problem)).in_units(unit)
     result = replace(
         problem,
         lower=problem.lower / unit,

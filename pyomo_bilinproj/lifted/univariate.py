@@ -45,6 +45,8 @@ class Function:
     # Marks the intervals on which the module's rule fails, such as those across a pole.
     irregular: Callable[[Floats, Floats, Floats], np.ndarray] | None = None
     extent: float = math.inf
+    # Whether its value at zero is only a limit, where the user's expression has none.
+    is_open_at_zero: bool = False
 
     def offsets(
         self, slope: Floats, p: Floats, lower: Floats, upper: Floats
@@ -86,7 +88,11 @@ class Function:
         """Mark the intervals [lower, upper] in which f has a value at every float."""
         # Poles lie at zero or at an end of the domain. Overflow elsewhere is no gap in the domain.
         poles = np.array([np.full_like(lower, x) for x in (0.0, *self.domain) if math.isfinite(x)])
-        at_pole = (lower <= poles) & (poles <= upper) & ~np.isfinite(self.value(poles, p))
+        at_pole = (
+            (lower <= poles)
+            & (poles <= upper)
+            & (self.is_open_at_zero | ~np.isfinite(self.value(poles, p)))
+        )
         return (lower >= self.domain[0]) & (upper <= self.domain[1]) & ~at_pole.any(axis=0)
 
     def preimage(

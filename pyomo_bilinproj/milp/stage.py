@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from .. import tuning
 from ..gaps import is_clearly_less
 from ..lifted.budget import Budget
 from ..lifted.deadline import Deadline
-from ..lifted.milp import MilpLimits, solve_milp
+from ..lifted.estimators import estimators
+from ..lifted.intervals import Box, propagate
+from ..lifted.milp import MilpLimits, MilpResult, solve_milp
 from ..lifted.polygons import Polygons
-from ..lifted.problem import Problem
+from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
+from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
 from ..numerics import Floats
 from ..tightening.task import Task
+from .encoding import Encoding
 from .refinement import Refinement
 
 # HiGHS closes this share of the user's gap, which leaves room for its tolerances.
@@ -32,20 +37,23 @@ class MilpStage:
     the optimum is cut off in time. The MILP gets no cutoff of its own, only the incumbent as a
     start: a bound that closes the gap then comes from a solver that accepts that point.
 
-    `bound` is HiGHS's word. It is never mixed with a certified bound.
+    `bound` is HiGHS's word, and is inf if it finds no point at all. It is never mixed with a
+    certified bound, and it settles nothing until `try_again` has left it standing.
     """
 
     def __init__(self, task: Task) -> None:
         self._task, self.budget = task, Budget(task.deadline)
-        self.bound = -math.inf
+        self.bound, self.is_confirmed = -math.inf, False
         # Whether another round could tell anything new, and whether the MILP was the model itself.
         self.is_open, self.is_exact = True, False
         self._nodes = tuning.FIRST_MILP_NODES
         self._tight_gap, self._may_be_loose = _SHARE_OF_THE_GAP * task.rel_gap, True
         self._refinement = Refinement()
+        # The MILP that `bound` came from, and the nodes that it took.
+        self._proof: tuple[Problem, Encoding, int] | None = None
 
     def check(self, value: float) -> None:
-        """Withdraw the bound for good if a feasible point of this value contradicts it."""
+        """Withdraw the bound for good if a point of this value contradicts it."""
         if is_clearly_less(value, self.bound):
             self.bound, self.is_open = -math.inf, False
 
@@ -71,22 +79,17 @@ class MilpStage:
         share = tuning.SHARE_FOR_AN_EXACT_MILP if self.is_exact else tuning.SHARE_FOR_A_MILP
         self.budget.deadline = deadline.within(share * deadline.seconds_left)
         limits = self._limits(value)._replace(rival=certified if self.is_exact else -math.inf)
-        result = solve_milp(
-            encoding.program,
-            problem.costs,
-            encoding.integer,
-            self.budget,
-            limits,
-            None if incumbent is None else encoding.integers_at(incumbent),
-            problem.value(np.zeros(problem.width)),
-        )
-        points = [point[: problem.width] for point in result.points]
+        start = None if incumbent is None else encoding.integers_at(incumbent)
+        result = self._solve(problem, encoding, limits, start)
+        points = result.points
         # A solver that cannot even see the incumbent finds nothing for the wrong reason.
         sees_it = incumbent is None or (
             points and not is_clearly_less(value, problem.value(points[0]))
         )
-        if problem.objective and sees_it:
-            self.bound = max(self.bound, min(result.bound, cutoff))
+        bound = min(result.bound, cutoff)
+        if sees_it and bound > self.bound and (problem.objective or bound == math.inf):
+            self.bound, self.is_confirmed = bound, False
+            self._proof = problem, encoding, result.nodes
         self.check(value)
         if not result.is_finished:
             # HiGHS starts anew in each round, and the next one would have less time.
@@ -98,6 +101,32 @@ class MilpStage:
             self._may_be_loose = False
         return points
 
+    def try_again(self, deadline: Deadline) -> list[Floats]:
+        """Look for a solution below the bound along another path, and return those that are found.
+
+        The run has no presolve, no start and another seed, and a part of the first run's nodes. If
+        the first found no solution, it gets the constraints widened by the solvers' tolerance.
+        """
+        assert self._proof
+        (problem, encoding, nodes), self.budget.deadline = self._proof, deadline
+        if self.bound == math.inf and (program := _loosened(problem, deadline)):
+            encoding = Encoding(problem, program)
+        nodes = int(tuning.SHARE_FOR_A_SECOND_TRY * max(nodes, tuning.FIRST_MILP_NODES))
+        limits = MilpLimits(nodes, self._tight_gap, target=self.bound, is_second_try=True)
+        points = self._solve(problem, encoding, limits, None).points
+        self.is_confirmed = not deadline.passed
+        self.check(problem.value(points[0]) if points else math.inf)
+        return points
+
+    def _solve(
+        self, problem: Problem, encoding: Encoding, limits: MilpLimits, start: Floats | None
+    ) -> MilpResult:
+        constant, program = problem.value(np.zeros(problem.width)), encoding.program
+        result = solve_milp(
+            program, problem.costs, encoding.integer, self.budget, limits, start, constant
+        )
+        return replace(result, points=[point[: problem.width] for point in result.points])
+
     def _limits(self, value: float) -> MilpLimits:
         gap = self._tight_gap
         if self._may_be_loose and not self.is_exact and math.isfinite(value - self.bound):
@@ -105,3 +134,13 @@ class MilpStage:
             gap = max(gap, min(_SHARE_OF_THE_OPEN_GAP * open_gap, _LOOSEST_GAP))
         nodes = self._nodes * (tuning.MILP_NODE_GROWTH if self.is_exact else 1)
         return MilpLimits(nodes, gap, True, self._task.target(value))
+
+
+def _loosened(problem: Problem, deadline: Deadline) -> Program | None:
+    """The plain relaxation of the widened constraints; None if intervals prove it empty."""
+    problem, box = problem.loosened(FEASIBILITY_TOLERANCE), Box(problem.lower, problem.upper)
+    try:
+        propagate(problem, box, deadline)
+    except Infeasible:
+        return None
+    return Program(Rows.stack([problem.rows, estimators(problem, box)]), box.lower, box.upper)

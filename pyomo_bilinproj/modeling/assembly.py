@@ -46,6 +46,7 @@ def assemble(
     If a constraint was multiplied out, the problem also gets its twin `as_written`. Raises
     OutOfTime if `deadline`, a value of time.monotonic, has passed.
     """
+    lifter.link_whole_squares()
     links = {k: form for k, form in lifter.links.items() if form.is_finite}
     problem, columns, kept = _assemble(lifter, constraints, links, cost, deadline, also)
     if any(row.as_written is not row.form for row in constraints):

@@ -90,6 +90,8 @@ def _expression(column: Column, operands: list[Any]) -> Any:
     if kind in ("product", "quotient"):
         return (operator.mul if kind == "product" else operator.truediv)(*operands)
     (x,) = operands
+    if kind in ("xlogx", "log_mean"):
+        return x * expr.log(x) if kind == "xlogx" else (x - 1) / expr.log(x)
     if kind in _POWERS:
         return (
             1 / x

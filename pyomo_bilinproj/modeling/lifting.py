@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from .affine import ONE, Affine
@@ -63,6 +63,7 @@ class Lifter:
         self._known: dict[Any, int] = {}
         self._expandable: dict[int, tuple[Affine, Affine]] = {}
         self._expansions: dict[int, Affine] = {}
+        self._whole_squares: set[int] = set()
         self._size_limit, self._size, self._expanded = size_limit, 0, 0
 
     def charge(self, entries: int) -> None:
@@ -131,12 +132,20 @@ class Lifter:
             column = self._column(("quotient", x, y), Column("quotient", (x, y)))
         return self._term(column, a / b, top, bottom)
 
-    def expanded(self, form: Affine) -> Affine:
+    def expanded(self, form: Affine, convex_signs: Collection[float] = ()) -> Affine:
         """Return a row's form with its short products of sums multiplied out, as solvers do.
 
-        Products inside a function stay whole, because that gives tighter intervals.
+        Products inside a function stay whole, because that gives tighter intervals. So does a sum
+        of squares whose sign is among the `convex_signs`: multiplied out it gains nothing, and
+        loses its least value to cancellation.
         """
         if self._expandable.keys().isdisjoint(form.coefs.keys()):
+            return form
+        quadratic = [k for k in form.columns if self.columns[k].kind in ("product", "square")]
+        if all(self.columns[k].kind == "square" for k in quadratic) and any(
+            all(sign * form.coefs[k] >= 0 for k in quadratic) for sign in convex_signs
+        ):
+            self._whole_squares.update(k for k in quadratic if k in self._expandable)
             return form
         result = Affine()
         for key, coef, size in form.entries():
@@ -147,6 +156,14 @@ class Lifter:
             for column, inner, inner_size in expansion.entries():
                 result.add(column, coef * inner, size * inner_size - abs(coef * inner))
         return result
+
+    def link_whole_squares(self) -> None:
+        """Equate each square that stayed whole with its expansion, if the model has its terms."""
+        for column in sorted(self._whole_squares):
+            columns = self._expandable[column][0].columns
+            has_terms = all(("square", k, 2.0) in self._known for k in columns)
+            if has_terms and (expansion := self._expansion(column)) is not None:
+                self.links[column] = expansion
 
     def _expansion(self, column: int) -> Affine | None:
         """Multiply out a product of sums, or return None if it is too long or is nested."""

@@ -24,6 +24,8 @@ from .reader import Reading
 # The one tolerance for the points of the search, of a partner and of the user's start. It is the
 # default of SCIP and Gurobi.
 TOLERANCE = 1e-6
+# Times the tolerance, this covers the rounding of a sum of exact terms and others.
+_SHARE_OF_EXACT_TERMS = 1e-9
 
 
 @np.errstate(all="ignore")
@@ -107,18 +109,24 @@ class ModelJudge:
         return list(zip(self._checker.variables, point.values))
 
     def _small_scales(self, columns: Floats) -> dict[int, float]:
-        """By id, the scale of each constraint whose side and terms are all below 1 in magnitude.
+        """By id, the scale of each constraint that is held tighter than its side suggests.
 
+        That is one whose side and terms are all below 1 in magnitude, or one with integer multiples
+        of integers, which are exact and so lend no tolerance to the rest of the row.
         A column counts with its value, but at least with its typical magnitude, so that a row is
         not held to a tighter tolerance merely because its variables are near zero.
         """
-        constraints = self._reading.constraints
-        rows = self._reading.problem.rows.take(np.arange(len(constraints)))
+        constraints, problem = self._reading.constraints, self._reading.problem
+        rows = problem.rows.take(np.arange(len(constraints)))
         sizes = np.fmax(np.abs(columns), self._typical_magnitudes)
         sides = np.nan_to_num(np.abs([rows.lower, rows.upper]), posinf=0).max(axis=0)
         terms = rows.largest(rows.size * sizes[rows.column])
-        scales = np.maximum(terms, sides)
-        small = np.flatnonzero((terms > 0) & (scales < 1))
+        scales, is_exact = np.maximum(terms, sides), problem.is_exact_entry[: len(rows.value)]
+        is_small = (terms > 0) & (scales < 1)
+        parts = np.nan_to_num(np.abs(rows.value * columns[rows.column]))
+        rest = rows.total(parts * np.where(is_exact, _SHARE_OF_EXACT_TERMS, 1.0))
+        scales = np.where(is_small, scales, np.maximum(rest, 1))
+        small = np.flatnonzero(is_small | (rows.total(is_exact.astype(float)) > 0))
         return {id(constraints[k]): float(scales[k]) for k in small}
 
     @cached_property

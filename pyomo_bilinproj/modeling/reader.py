@@ -164,7 +164,9 @@ class _Reader:
             self._left_out += [(o.name, "one of several active objectives") for o in objectives]
         elif objectives:
             sense = 1 if objectives[0].sense == minimize else -1
-            forms = self._named("objective", objectives[0], lambda o: self._forms(o, o.expr))
+            forms = self._named(
+                "objective", objectives[0], lambda o: self._forms(o, o.expr, [sense])
+            )
             cost = forms and forms[0].scaled(sense)
 
         extra = [self._lifter.leaf("variable", variable) for variable in also]
@@ -211,12 +213,18 @@ class _Reader:
                 self._left_out.append((constraint.name, _MUTABLE))
                 continue
             bounds = _checked(self._bound(lower, -math.inf), self._bound(upper, math.inf))
-            if bounds != (-math.inf, math.inf) and (forms := self._forms(constraint, body)):
+            signs = [sign for sign, side in zip((-1, 1), bounds) if math.isfinite(side)]
+            if signs and (forms := self._forms(constraint, body, signs)):
                 rows.append(LiftedRow(forms[0], *bounds, as_written=forms[1]))
         return rows
 
-    def _forms(self, component: Any, expression: Any) -> tuple[Affine, Affine] | None:
-        """Lift an expression, both multiplied out and as written; return None if it is left out."""
+    def _forms(
+        self, component: Any, expression: Any, signs: list[int]
+    ) -> tuple[Affine, Affine] | None:
+        """Lift an expression, both multiplied out and as written; return None if it is left out.
+
+        `signs` has 1 if the expression is held from above, and -1 if it is held from below.
+        """
         uses = self._walker.parameter_uses
         lifted = self._walker.lift(expression)
         if not self._use_present_values and self._walker.parameter_uses > uses:
@@ -226,7 +234,7 @@ class _Reader:
         if not self._use_present_values and self._switches.act_in(written):
             self._left_out.append((component.name, "a fixed zero could switch off its domain"))
             return None
-        form = self._lifter.expanded(written)
+        form = self._lifter.expanded(written, signs)
         self._lifter.charge(len(form.coefs))
         if not form.is_finite:
             self._left_out.append((component.name, "its coefficients overflow"))

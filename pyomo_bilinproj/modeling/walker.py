@@ -20,6 +20,7 @@ from ..lifted.functions import FUNCTIONS
 from .affine import ONE, Affine
 from .data import data_in, present_value
 from .lifting import Lifter, TooLarge
+from .logarithms import entropy, log_mean
 
 _NODES_BETWEEN_CLOCK_READINGS = 2048
 
@@ -202,10 +203,15 @@ class Walker(expr.StreamBasedExpressionVisitor):
                     return Undefined("it divides by zero; deactivate it or change the data")
                 return left.scaled(1 / right)
             if isinstance(left, Affine):
-                return lifter.quotient(left, right, node.args)
+                mean = log_mean(lifter, left, right, node.args)
+                return mean or lifter.quotient(left, right, node.args)
             return self._curve("odd_power", right, node.args[1], -1.0).scaled(left) if left else 0.0
         if isinstance(left, Affine) and isinstance(right, Affine):
-            return lifter.product(left, right, node.args)
+            return (
+                entropy(lifter, left, right, node.args[0])
+                or entropy(lifter, right, left, node.args[1])
+                or lifter.product(left, right, node.args)
+            )
         form, scale = (left, right) if isinstance(left, Affine) else (right, left)
         # Writers drop what is multiplied by zero, and its domain with it.
         return form.scaled(scale) if scale else 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from .. import tuning
 from ..lifted.aside import run_aside
 from ..lifted.budget import Budget
+from ..lifted.integer_rows import with_switches_shown
 from ..lifted.intervals import INTEGER_TOLERANCE, Box, propagate
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import NO_FLOATS
@@ -316,6 +317,7 @@ class Search(Incumbents):
 
     def from_node(self, optimum: Floats) -> bool:
         optimum = optimum[: self._problem.width]
+        optimum = with_switches_shown(self._problem, self._box, optimum)
         integers = optimum[self._problem.integer]
         if (np.abs(integers - integers.round()) <= INTEGER_TOLERANCE).all():
             return self.improve(optimum, is_near=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..lifted.budget import Budget
+from ..lifted.integer_rows import with_switches_shown
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.lp import Basis, LpStatus, Solver, column_scale
 from ..lifted.problem import Problem
@@ -64,16 +65,21 @@ class Starts:
 
     def by_diving(self, costs: tuple[Ints, Floats], guide: Floats | None = None) -> Floats | None:
         """Fix integers one by one, at first those that are whole in `guide`, and solve again."""
-        integer, box, solver = self._integer, self._box, self._solver
+        integer, box, solver = self._integer, self._box.copy(), self._solver
+
+        def fix(columns: Ints, values: Floats) -> None:
+            box.lower[columns] = box.upper[columns] = values
+            solver.set_bounds(columns, values, values)
+
         if guide is not None:
             whole = integer[np.abs(guide[integer] - guide[integer].round()) <= INTEGER_TOLERANCE]
-            solver.set_bounds(whole, guide[whole].round(), guide[whole].round())
+            fix(whole, guide[whole].round())
         point = self.optimum(costs)
         # Each step fixes an integer, unless the LP's answer ignores its bounds.
         for _ in integer:
             if point is None:
                 break
-            values = point[integer]
+            values = with_switches_shown(self._problem, box, point)[integer]
             distance = np.abs(values - values.round())
             fractional = np.flatnonzero(distance > INTEGER_TOLERANCE)
             if not len(fractional):
@@ -83,10 +89,10 @@ class Starts:
             order = np.argsort(rest + 0.2 * self._random.random(len(rest)))
             chosen = fractional[order[: 1 + len(fractional) // _DIVE_STEPS]]
             for rounded in np.ceil(values[chosen]), np.floor(values[chosen]):
-                solver.set_bounds(integer[chosen], rounded, rounded)
+                fix(integer[chosen], rounded)
                 if (point := self.optimum(costs)) is not None:
                     break
-        solver.set_bounds(integer, box.lower[integer], box.upper[integer])
+        solver.set_bounds(integer, *self._box.at(integer))
         return point
 
     def optimum(self, costs: tuple[Ints, Floats]) -> Floats | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import tuning
 from ..lifted.budget import Budget
+from ..lifted.functions import FUNCTIONS
 from ..lifted.intervals import Box
 from ..lifted.lp import Basis, LpStatus, Solver, column_scale
 from ..lifted.milp import MilpLimits, solve_milp
@@ -166,6 +167,7 @@ class SuccessiveLps:
                 is_pole = np.isinf(curves.function.value(ends, curves.parameter)) & (
                     np.abs(ends) <= 1
                 )
+                is_pole |= (ends == 0) & FUNCTIONS[curves.name].is_open_at_zero
                 singular[curves.x[is_pole]] = True
             bounds[singular] += inward * clearance[singular]
         return box

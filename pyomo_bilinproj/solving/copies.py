@@ -49,7 +49,7 @@ def has_tiny_coefficients(problem: Problem) -> bool:
 def needs_scaling(reading: Reading) -> bool:
     """Whether a solver would lose a coefficient, a row or the objective in the model's units."""
     problem = reading.problem
-    has_tiny_rows = (row_units(problem.rows, problem.magnitudes) < _TINY_ROW).any()
+    has_tiny_rows = (row_units(problem) < _TINY_ROW).any()
     return bool(has_tiny_rows or reading.objective_scale != 1 or has_tiny_coefficients(problem))
 
 
@@ -93,7 +93,7 @@ class PartnersCopy(ModelCopy):
                 twin = self.twin(column.source)
                 self._units[id(twin)], in_units[id(twin)] = unit, unit * twin
                 _divide(twin, unit)
-        units = row_units(problem.rows, problem.magnitudes).tolist()
+        units = row_units(problem).tolist()
         row_unit = {id(self.twin(c)): unit for c, unit in zip(reading.constraints, units)}
 
         def restated(expression: Any, unit: float) -> Any:

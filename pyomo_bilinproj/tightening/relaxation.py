@@ -12,6 +12,7 @@ import numpy as np
 from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.budget import Budget
 from ..lifted.estimators import first_lines, mccormick
+from ..lifted.integer_rows import with_least_big_ms
 from ..lifted.intervals import PASSES, Box, propagate
 from ..lifted.lp import Basis, LpStatus, Solver
 from ..lifted.optimum import Optimum
@@ -31,10 +32,10 @@ _OLDEST_CUT = 2
 class Relaxation:
     """The LP relaxation of a problem over a box and polygons, with its last optimum.
 
-    The LP's rows are, in order: the problem's own, a fixed number of estimators for the present
-    box, the `inherited` rows, and the cuts. All of them hold for every feasible point in the box,
-    so the safe bound of the LP is a dual bound. Callers may shrink the box and the polygons in
-    place; only the methods here replace them.
+    The LP's rows are, in order: the problem's own with the least big Ms, a fixed number of
+    estimators for the present box, the `inherited` rows, and the cuts. All of them hold for every
+    feasible point in the box, so the safe bound of the LP is a dual bound. Callers may shrink the
+    box and the polygons in place; only the methods here replace them.
     """
 
     def __init__(
@@ -142,7 +143,8 @@ class Relaxation:
         down, up = self.structure.pushed_down, self.structure.pushed_up
         w, both, eager = problem.products.w, problem.products.is_quotient, ~self.structure.is_lazy
         sides = (down[w] | both) & eager[w], (up[w] | both) & eager[w]
-        parts = [problem.rows, mccormick(problem.products, box, *sides)]
+        own = with_least_big_ms(problem.rows, box, problem.integer)
+        parts = [own, mccormick(problem.products, box, *sides)]
         parts += [first_lines(c, box, down[c.w] & eager[c.w], up[c.w]) for c in problem.curves]
         self.program = Program(
             Rows.stack([*parts, self._inherited, self.cuts.rows]),
