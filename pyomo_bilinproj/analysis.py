@@ -16,7 +16,7 @@ from pyomo.core import Objective
 
 from . import tuning
 from .config import task_of
-from .engine import CutoffTooLow, Engine, run_once
+from .engine.loop import CutoffTooLow, Engine, run_once
 from .explanation.conflict import find_conflict
 from .lifted.aside import run_until_interrupted
 from .lifted.budget import Budget
@@ -61,6 +61,7 @@ class Analysis:
     point: Floats | None = None
     values: list[tuple[Any, float]] = field(default_factory=list)
     found_by: str | None = None
+    heuristic: str | None = None
     # Why the search has no point.
     search_failure: str | None = None
     # What may be written, if that is less: findings that do not use the objective's domain.
@@ -241,8 +242,8 @@ def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
         # The cutoff must also admit a point nearby that is feasible to all digits.
         nice = scaled(problem)
         local, start = SuccessiveLps(nice, Budget(task.deadline)), np.nan_to_num(point) / nice.unit
-        repaired = local.solve(start, Box(nice.lower, nice.upper), 1e-3, 1e3)
-        cutoff = cutoff if repaired is None else max(cutoff, nice.value(repaired))
+        repaired, is_feasible = local.solve(start, Box(nice.lower, nice.upper), 1e-3, 1e3)
+        cutoff = max(cutoff, nice.value(repaired)) if is_feasible else cutoff
     findings = run_once(problem.widened_by(incumbent.excess), replace(task, cutoff=cutoff))
     return Analysis(
         reading,
@@ -266,15 +267,16 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
     with closing(Engine(reading.problem, task, judge)) as engine:
         if start := users_start(reading, checker, judge):
             engine.adopt(start)
-        engine.run()
-        findings, best = engine.findings(), engine.incumbent
+        findings, best = engine.solve(), engine.incumbent
     if best is None:
         refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
         return Analysis(reading, findings, search_failure=f"no feasible point was found{refusal}")
     value = reading.sense * best.value
     cutoff = value if reading.problem.objective else None
     values = judge.assignments(best)
-    return Analysis(reading, findings, cutoff, value, best.columns, values, best.source)
+    return Analysis(
+        reading, findings, cutoff, value, best.columns, values, best.source, best.heuristic
+    )
 
 
 def users_start(reading: Reading, checker: Checker, judge: ModelJudge) -> Point | None:

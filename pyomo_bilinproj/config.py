@@ -159,6 +159,9 @@ SOLVER.declare(
     "The threads for the partner and the engine together.",
     "the machine's cores",
 )
+SOLVER.declare(
+    "certified_only", False, Bool, "bool", "Count no bound of a partner or of HiGHS's MILP solver."
+)
 SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")
 SOLVER.declare("logfile", None, os.fspath, "FILE", "Write the log to this file.", "none")
 
@@ -253,6 +256,7 @@ _declare_choice(
     TRANSFORMATION.declare,
 )
 _declare("tee", False, Bool, "bool", "Print a log, with a line for each round.")
+_declare("statistics", False, Bool, "bool", "End the log with what each part cost and gained.")
 TRANSFORMATION.declare(
     "reverse", None, _token, "token", "What an earlier call returned, to undo that call."
 )

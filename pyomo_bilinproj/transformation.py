@@ -16,6 +16,7 @@ from .modeling.scope import check_target
 from .report import Report
 from .report.builder import build_report
 from .report.progress import Progress
+from .report.text import statistics_table
 from .status import Status
 from .writing.block import NewBlock, Writer
 from .writing.delivery import deliver
@@ -88,6 +89,8 @@ class BilinearProjection(Transformation):
                 _data=tuple(data.values()),
             )
             block.attach(changes)
+            if config.statistics:
+                progress.say(statistics_table(record.report))
             progress.say(str(record.report))
             return ReverseTransformationToken(type(self), model, [model], {"key": record.key})
 
@@ -129,6 +132,7 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
             cutoff=analysis.cutoff,
             incumbent=analysis.incumbent,
             found_by=analysis.found_by,
+            heuristic=analysis.heuristic,
             search_failure=analysis.search_failure,
             bounds_changed=tuple(changed),
             bounds_withheld=selection.bounds_withheld,

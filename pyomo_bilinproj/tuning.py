@@ -24,8 +24,6 @@ ROWS_OF_A_LARGE_LP = 3000
 LARGE_FOR_A_FIRST_LP = 20_000
 # That takes at least the first many steps, and more while steps times entries are below the second.
 FIRST_ORDER_STEPS, FIRST_ORDER_WORK = 250, 1e8
-# That bound takes at most this share of the time.
-SHARE_FOR_A_FIRST_BOUND = 0.3
 # A continuous problem with this many products gets McCormick's rows only where they are violated.
 PRODUCTS_FOR_LAZY_ROWS = 900
 # Presolve is used where it leaves about this share of the entries.
@@ -149,69 +147,58 @@ class StallLimit(NamedTuple):
     ticks: float
 
 
-SEARCH_BEFORE_TIGHTENING = StallLimit(3, 2e7)
+# Where tightening or a tree is to follow; where none is; and before a large problem's first LP.
+SHORT_SEARCH = StallLimit(4, 2e7)
 SEARCH_AFTER_TIGHTENING = StallLimit(40, 1.5e8)
-# With integers, several ways to choose them share the tries.
-SEARCH_AFTER_TIGHTENING_WITH_INTEGERS = StallLimit(100, 3.5e8)
-# Before a tree the search is brief, as it goes on at the nodes.
-SEARCH_BEFORE_A_TREE = StallLimit(4, 2e7)
+LONG_SEARCH = StallLimit(12, 3e7)
+# With integers the second is this many times as long, since several heuristics share its tries.
+FACTOR_WITH_INTEGERS = 2.4
 # Those ticks suit a problem with up to so many entries, and grow in proportion on a larger one.
 ENTRIES_OF_A_SMALL_SEARCH = 600
 # A better point renews the stall limit this often: under a finite dual bound, and without one.
 MOST_RENEWALS, RENEWALS_WITHOUT_BOUND = 200, 20
 # Without any point, a search goes on for this many times its stall limit.
-PATIENCE_WITHOUT_POINT = 4
+FACTOR_WITHOUT_POINT = 4
 # The root is tightened again under a better incumbent up to this often.
 MOST_ROOT_RESTARTS = 6
-# The most that one search takes of the time left, if more work is to follow.
-SHARE_FOR_A_SEARCH = 0.3
-# The same without any point.
-SHARE_FOR_A_FIRST_POINT = 0.6
+# The most that a search, a MILP or a rough bound takes of the time left, if more is to follow.
+SHARE_FOR_A_STEP = 0.33
 # A better point is put to the check only if that should end within these seconds after the limit.
 GRACE_FOR_A_CHECK = 0.3
-# The search's share of the ticks in a tree: without a point, after progress, and at the least.
-SHARE_WITHOUT_POINT, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.5, 0.25, 0.12
+# The search's share of the work: at the most, as without a point; after progress; at the least.
+LARGEST_SEARCH_SHARE, SHARE_AFTER_PROGRESS, LEAST_SEARCH_SHARE = 0.55, 0.25, 0.12
 # A tree is slow if after these ticks it has closed less than this share of its gap. With integers
-# or on a large problem, better points are then the likelier gain: the search gets the last share.
-SLOW_TREE_TICKS, SLOW_TREE_GAIN, SHARE_IN_A_SLOW_TREE = 1e8, 0.25, 0.5
+# or on a large problem, better points are then the likelier gain: the search gets the most.
+SLOW_TREE_TICKS, SLOW_TREE_GAIN = 1e8, 0.25
 # The most tries between two jobs of the tree.
 MOST_TRIES_BETWEEN_JOBS = 10
 # That share halves when the last progress lies this many ticks back.
 FADING_TICKS = 3e7
 # From this many entries and terms on, a problem is searched at length before its root is solved.
 LARGE_FOR_A_SEARCH = 8000
-SEARCH_BEFORE_THE_ROOT = StallLimit(12, 3e7)
-# That search takes at most this share of the time.
-SHARE_BEFORE_THE_ROOT = 0.5
 # There, all starts but one in so many are from a window around the incumbent.
 TRIES_BETWEEN_RESTARTS = 12
 # With more products, the whole relaxation takes longer than several windows, and is left out.
 MOST_PRODUCTS_FOR_A_RESTART = 5000
-# Such a problem is also searched in stretches of so many products, with all else fixed. A window
-# gets its turn after the second many in a row have gained nothing.
-PRODUCTS_OF_A_STRETCH, MOST_IDLE_STRETCHES = 1000, 4
-# The ticks that successive LPs, the interior point method and restrictions start out owing.
+# Such a problem is also searched in stretches of so many products, with all else fixed.
+PRODUCTS_OF_A_STRETCH = 1000
+# The ticks that successive LPs, the interior point method and restrictions start out behind.
 HANDICAPS_IF_SMALL, HANDICAPS_IF_LARGE = (0.0, 1e7, math.inf), (2e9, 1e9, 0.0)
 # Restrictions hold the arguments of functions, so with any the interior point method goes first.
 HANDICAPS_IF_LARGE_AND_CURVED = 1e8, 0.0, 3e7
-# What is left of a method's debt after it made progress.
-DEBT_AFTER_PROGRESS = 0.6
+# What is left of a method's cost after it made progress.
+COST_AFTER_PROGRESS = 0.6
 # Without any point, a local solver's failure counts this many times, so the next gets a turn.
 WEIGHT_OF_A_FAILURE = 4.0
 # The nodes and the relative gap of a MILP within the search.
 MILP_OF_A_SEARCH = 100, 1e-3
 # Without any point, a MILP that has no solution yet goes on to this multiple of those nodes.
-PATIENCE_OF_A_FIRST_MILP = 50
+FIRST_MILP_FACTOR = 50
 # A window whose solutions lead to no better point is refined and solved up to this often.
 ROUNDS_OF_A_WINDOW = 4
-# Once there is an incumbent, the ticks of a way that ignores it count this many times.
-WEIGHT_WITHOUT_A_WINDOW = 3.0
 # Relax-and-fix is used from the first many integers on. Its MILPs have the second many, or more
 # if it would otherwise take more steps than the third. It steps back at most the fourth many times.
 INTEGERS_OF_A_HORIZON, INTEGERS_OF_A_STRETCH, MOST_STRETCHES, MOST_RELEASES = 200, 60, 12, 3
-# The ticks that each way to choose integers starts out owing. On a long horizon, the three ways
-# that take all integers at once are slow.
-WAYS_ON_A_HORIZON, WAYS_WITHOUT_A_HORIZON = (2e8, 2e8, 5e8, 1e7, 0, 0), (0, 0, 0, math.inf, 0, 0)
 # The most solutions of one MILP from which a local solver starts.
 STARTS_OF_A_MILP = 4
 
@@ -224,8 +211,8 @@ FIRST_MILP_NODES, MILP_NODE_GROWTH, MOST_MILP_NODES = 1000, 8, 10**8
 SHARE_FOR_A_SECOND_TRY = 0.25
 # An exact round is given up if after so many nodes its bound is still behind the tree's.
 NODES_TO_OVERTAKE = 200
-# The most that a round takes of the time left. HiGHS cannot resume, so an exact one gets more.
-SHARE_FOR_A_MILP, SHARE_FOR_AN_EXACT_MILP = 0.35, 0.85
+# The most that an exact round takes of the time left, since HiGHS cannot resume.
+SHARE_FOR_AN_EXACT_MILP = 0.85
 # A round, or the search before the root, has at most this many of the engine's stall times.
 STALL_TIMES_FOR_A_LONG_STEP = 4
 # From this many entries on, the first round comes before the root is tightened.
@@ -253,8 +240,8 @@ NODES_BEFORE_DIAGONALS = 30
 SHARE_FOR_THE_HULL = 0.03
 # The rate at which the gap falls is measured over the stall time plus this share of the time spent.
 STALL_WINDOW_SHARE = 0.3
-# At that rate the gap must close within so many windows. With integers a partner's cuts gain more.
-WINDOWS_TO_CLOSE, WINDOWS_TO_CLOSE_WITH_INTEGERS = 5.0, 1.5
+# At that rate the gap must close within so many windows.
+WINDOWS_TO_CLOSE = 5.0
 # A tree whose bound cannot rise ends after this many nodes without progress, or as many as before.
 STALL_NODES = 200
 
@@ -282,41 +269,15 @@ class TimeSplit(NamedTuple):
     engine: Duration
 
 
-class Shares(NamedTuple):
-    """How a partner in a child process and the engine share one thread."""
-
-    # The engine goes first for so long, and then the partner has the thread to itself.
-    engine_first: Duration
-    head_start: Duration
-    # The engine's share of the time: at its root, and then with the better or the worse outlook.
-    at_the_root: float
-    leading: float
-    trailing: float
-    # A partner that can resume its tree first runs so long in this process, which spares a fork.
-    before_the_fork: Duration = Duration(0, 0)
-
-
 _NONE = Duration(0, 0)
-SCIP_SHARES = Shares(Duration(0.2, 0.05), Duration(0.25, 0.05), 0.75, 0.85, 0.15)
-GUROBI_SHARES = Shares(_NONE, Duration(0.1, 0.01), 0.5, 0.75, 0.05, Duration(1.0, 0.1))
-# The engine looks after the partner this often, and waits for its news this long at a time.
-SECONDS_BETWEEN_MEETINGS, SECONDS_BETWEEN_LOOKS = 0.01, 0.1
-SHORTEST_SLICE = 0.05
-# The engine's share if a model keeps the partner from telling of its progress.
-SHARE_BESIDE_A_SILENT_PARTNER = 0.5
-# A partner is about to finish if at its pace it needs less than this many times its seconds so far.
-ABOUT_TO_FINISH = 3.0
-# Without a time limit, outlooks reach this many times as far as the solve has come.
-HORIZON_WITHOUT_A_LIMIT = 10.0
+# If a paused partner shares the one thread: the time that each side first has to itself, and the
+# share of the side that trails.
+HEAD_START, LEAST_SHARE_OF_A_SIDE = Duration(0.2, 0.05), 0.12
 # A partner gives up its tree only for a root that is ahead by this share of its gap, and only if
 # the time left is this many times what it has had.
 WORTH_A_RESTART, TIME_TO_CATCH_UP = 0.1, 2.0
 # That is decided only once it has had these seconds, in which it may finish its own root.
 SECONDS_BEFORE_A_RESTART = 0.8
-# For its first seconds the engine's tree has no pace, so the better bound leads.
-SECONDS_OF_A_YOUNG_TREE = 0.5
-# Outlooks that differ by less are level. The partner does far more nodes, so it then gets more.
-LEVEL_OUTLOOKS, SHARE_IF_LEVEL = 0.03, 0.35
 # A search or a tree goes to other processes only after these ticks, which no easy model takes.
 TICKS_BEFORE_OTHER_PROCESSES = 4e7
 # By default no more threads are used than these, as a tree's one master keeps no more busy.
@@ -337,8 +298,8 @@ SHORTEST_TURN, LAST_SHARE_OF_THE_LIMIT = 0.05, 0.05
 SHARE_OF_READING_TO_FINISH = 0.6
 # Reading may pass the time limit by this much, so that a tiny limit still checks the user's start.
 READING_GRACE_SECONDS = 0.5
-# A partner's `optimal` is put to a short search if the lifted problem has at most so many entries.
-SMALL_ENOUGH_TO_REFUTE, SEARCH_TO_REFUTE = 300, StallLimit(2, 1e6)
+# A partner's `optimal` is put to a few tries of the search on a problem up to this size.
+SMALL_ENOUGH_TO_REFUTE, TRIES_TO_REFUTE = 300, 2
 # If such a model has no finite certified bound, the engine then gets these seconds too.
 TREE_TO_REFUTE = 0.15
 # A partner may overrun its time by these seconds plus this share before it is stopped.

@@ -107,12 +107,12 @@ class Explorer:
         """Process the job's nodes and their children, best bound first, within its limits."""
         self._job, self._subtree = job, Subtree(Pseudocosts.empty(self._root.problem))
         budget, subtree = self._budget, self._subtree
-        before = replace(budget.work)
+        budget.work = subtree.work
         if job.cutoff != self._cutoff and self._root.problem.objective:
             self._cutoff, self._problem = job.cutoff, self._root.problem.with_cutoff(job.cutoff)
         subtree.open = sorted(job.nodes)
         while subtree.open and subtree.nodes < job.most_nodes and not budget.out_of_time:
-            if budget.work.ticks - before.ticks >= job.ticks or subtree.exact:
+            if budget.work.ticks >= job.ticks or subtree.exact:
                 break
             node = heapq.heappop(subtree.open)
             if node.bound >= job.target:
@@ -130,7 +130,6 @@ class Explorer:
                     subtree.unbounded_columns.add(child.split.column)  # type: ignore[union-attr]
                 else:
                     heapq.heappush(subtree.open, child)
-        subtree.work = budget.work - before
         return subtree
 
     @property

@@ -36,6 +36,7 @@ class BalanceRows(Family):
     belong to `RltCuts`, which also derives these.
     """
 
+    name = "balances"
     constraint_list = "balance_rows"
     source = "{} times {}"
     origin_starts_with_row = True

@@ -32,6 +32,7 @@ class ConeCuts(Family):
     the whole semidefinite relaxation.
     """
 
+    name = "cones"
     constraint_list = "cone_cuts"
     source = "a complex sum with {} and {} has a modulus that is not negative"
     is_costly = True

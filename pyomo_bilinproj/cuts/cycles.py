@@ -40,6 +40,7 @@ class CycleCuts(Family):
     edge that counts as 1 - z changes the layer (Barahona and Mahjoub). No new product is needed.
     """
 
+    name = "odd cycles"
     constraint_list = "cycle_cuts"
     source = "a cycle of products through {} and {}"
     is_costly = True

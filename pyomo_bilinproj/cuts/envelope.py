@@ -18,6 +18,7 @@ class EnvelopeCuts(Family):
     the LP optimum.
     """
 
+    name = "envelopes"
     constraint_list = "envelope_cuts"
     source = "envelope of {} * {} over its polygon"
     uses_polygon = True

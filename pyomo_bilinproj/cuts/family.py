@@ -48,6 +48,8 @@ class Family:
     `separate` or both, unless its rows are only written to the model and never enter the LP.
     """
 
+    # Its name in the statistics.
+    name: ClassVar[str]
     # The name of the ConstraintList for the rows, or None if solvers derive them themselves.
     constraint_list: ClassVar[str | None] = None
     # The report's text for a row's origin, with places for two columns or a row and a column.

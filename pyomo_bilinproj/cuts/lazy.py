@@ -16,6 +16,8 @@ class LazyMcCormick(Family):
     them themselves, so they are not written to the model.
     """
 
+    name = "lazy McCormick"
+
     def separate(self, optimum: Optimum) -> Derived:
         products = self.problem.products
         is_lazy = self.structure.is_lazy[products.w]

@@ -23,6 +23,7 @@ class ProductBounds(Family):
     written to the model. Arrays of sides are indexed [lower or upper, term].
     """
 
+    name = "product bounds"
     constraint_list = "product_bounds"
     source = "range of {} * {}"
     uses_polygon = True

@@ -18,6 +18,7 @@ class ProjectionRows(Family):
     added to the LP, and are only written to the model.
     """
 
+    name = "projections"
     constraint_list = "projections"
     source = "projection of the relaxation onto {} and {}"
 

@@ -39,6 +39,7 @@ class RltCuts(Family):
     the problem, and `_multiplier[p]` is y. `_product` has one element for each entry of `_rows`.
     """
 
+    name = "RLT"
     constraint_list = "rlt_cuts"
     source = "{} times a bound of {}"
     origin_starts_with_row = True

@@ -31,6 +31,7 @@ class ShareCuts(Family):
     is added only to give the pair a polygon.
     """
 
+    name = "shares"
     constraint_list = "share_cuts"
     source = "the projection onto {} and {} times a bound of a common factor"
     is_costly = needs_projections = True

@@ -33,6 +33,7 @@ class SquareCuts(Family):
     violated cut. The constructor covers the products greedily with cliques.
     """
 
+    name = "semidefinite"
     constraint_list = "square_cuts"
     source = "a sum with {} and {} has a square that is not negative"
     is_costly = True

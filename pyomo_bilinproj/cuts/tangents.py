@@ -8,6 +8,7 @@ from ..lifted.estimators import separating_lines
 from ..lifted.intervals import Box
 from ..lifted.optimum import Optimum
 from ..lifted.rows import Rows
+from ..numerics import Floats
 from .family import Derived, Family
 
 
@@ -20,12 +21,24 @@ class Tangents(Family):
     both kinds themselves, so neither is written to the model.
     """
 
+    name = "tangents"
     is_basic = True
 
     def permanent(self, box: Box) -> Derived:
         """Return x'Qx >= 0 for each convex form, so that it is bounded below in the first LP."""
         zero, forms = np.zeros(self.problem.width), self.structure.convex_forms
         return Derived.anonymous(Rows.stack([form.gradient_cut(zero, box) for form in forms]))
+
+    def at(self, point: Floats, box: Box) -> Derived:
+        """Return the tangents at a feasible point. At a convex problem's optimum they prove it."""
+        structure = self.structure
+        rows = [form.gradient_cut(point, box) for form in structure.convex_forms]
+        for curves in self.problem.curves:
+            for sign, is_pushed in (1.0, structure.pushed_down), (-1.0, structure.pushed_up):
+                chosen = curves.take(np.flatnonzero(is_pushed[curves.w]))
+                if len(chosen.w) and (sign > 0 or curves.name != "square"):
+                    rows.append(separating_lines(chosen, box, point, np.full(len(chosen.w), sign)))
+        return Derived.anonymous(Rows.stack(rows))
 
     def separate(self, optimum: Optimum) -> Derived:
         """Return a cut at the optimum for each violated convex form and function."""

@@ -61,12 +61,11 @@ def _within(
         lower=np.where(activity - rows.lower <= share * extent, 0.0, -np.inf),
         upper=np.where(rows.upper - activity <= share * extent, 0.0, np.inf),
     )
-    slopes = terms.slopes(point)
-    inside = terms.slopes(point + np.where(at_upper, -_INSIDE, _INSIDE))
-    tangents = terms.tangents(np.where(np.isfinite(slopes), slopes, inside), np.zeros(len(terms)))
-    system = Rows.stack([active, tangents])
-    if not np.isfinite(system.value).all():
+    tangents = terms.tangents(point, np.where(at_upper, -_INSIDE, _INSIDE))
+    if np.isinf(tangents.lower).any():
         return None
+    zeros = np.zeros(len(terms))
+    system = Rows.stack([active, replace(tangents, lower=zeros, upper=zeros)])
     y = np.zeros(len(system))
     if problem.width:
         solver = Solver(Budget(deadline), precise=True)

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 from .. import tuning
-from ..engine import Engine
+from ..engine.loop import Engine
 from ..lifted.budget import Budget
 from ..lifted.deadline import Deadline
 from ..lifted.integer_rows import with_whole_sides
@@ -17,6 +17,7 @@ from ..lifted.scaling import scaled
 from ..lifted.structure import find_structure
 from ..numerics import Ints
 from ..primal.lifted_judge import LiftedJudge
+from ..status import Status
 from ..tightening.relaxation import Relaxation
 from ..tightening.task import Task, Unobserved
 
@@ -61,11 +62,7 @@ def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
     task = Task(settings, deadline, observer, None, 1, None, tuning.NODES_FOR_A_CONFLICT)
     judge = LiftedJudge(loose := _loosened(problem), loose.unit)
     with closing(Engine(problem, replace(task, is_for_writing=False), judge)) as engine:
-        try:
-            engine.run(hull=False)
-        except Infeasible:
-            return Outcome(True)
-        return Outcome(is_feasible=engine.incumbent is not None)
+        return Outcome(engine.run() == Status.INFEASIBLE, engine.incumbent is not None)
 
 
 def _loosened(problem: Problem) -> Problem:

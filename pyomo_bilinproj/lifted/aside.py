@@ -17,7 +17,7 @@ from .deadline import Deadline
 
 Result = TypeVar("Result")
 # On Windows a wait without a timeout does not notice Ctrl-C.
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.02
 
 
 def run_aside(work: Callable[[], Result], deadline: Deadline) -> Result:
@@ -28,10 +28,13 @@ def run_aside(work: Callable[[], Result], deadline: Deadline) -> Result:
     return result
 
 
-def run_until_interrupted(work: Callable[[], Result], deadline: Deadline) -> tuple[Result, bool]:
+def run_until_interrupted(
+    work: Callable[[], Result], deadline: Deadline, supervise: Callable[[], object] = bool
+) -> tuple[Result, bool]:
     """Run `work` on a new thread, and return its result and whether Ctrl-C was pressed.
 
     Ctrl-C stops `deadline`, so the work ends as it would at a time limit and still has a result.
+    While the work runs, this thread calls `supervise` now and then.
     """
 
     def quietly() -> Result:
@@ -44,7 +47,8 @@ def run_until_interrupted(work: Callable[[], Result], deadline: Deadline) -> tup
             future = thread.submit(quietly)
             while not future.done():
                 try:
-                    wait([future], _POLL_SECONDS)
+                    if wait([future], _POLL_SECONDS).not_done:
+                        supervise()
                 except KeyboardInterrupt:
                     deadline.stop()
                     is_interrupted = True

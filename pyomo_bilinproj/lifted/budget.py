@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..numerics import Floats
 from .deadline import Deadline
 
 
@@ -16,15 +19,24 @@ class Work:
     iterations: int = 0
     ticks: float = 0.0
     seconds: float = 0.0
+    # By the kind and the name of a step, a heuristic or a family of cuts: its calls, its seconds,
+    # the points or cuts that it found, and what they gained in the objective.
+    statistics: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
     def add(self, other: Work) -> None:
         self.solves += other.solves
         self.iterations += other.iterations
         self.ticks += other.ticks
         self.seconds += other.seconds
+        for key, row in other.statistics.items():
+            self.count(key, *row)
 
-    def __sub__(self, earlier: Work) -> Work:
-        return Work(*(a - b for a, b in zip(vars(self).values(), vars(earlier).values())))
+    def count(
+        self, key: tuple[str, str], calls: float, seconds: float, found: float, gain: float
+    ) -> None:
+        """A gain from or to infinity counts as none."""
+        row = np.array([calls, seconds, found, gain if 0 < gain < math.inf else 0.0])
+        self.statistics[key] = self.statistics.get(key, 0.0) + row
 
 
 class Budget:

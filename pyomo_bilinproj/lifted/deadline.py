@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 
@@ -19,7 +17,6 @@ class Deadline:
         self, at: float = math.inf, parent: Deadline | None = None, lead: float = 0.0
     ) -> None:
         self._at, self._parent, self._lead = at, parent, lead
-        self._watcher: Callable[[], None] | None = None
 
     @property
     def at(self) -> float:
@@ -31,20 +28,7 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
-        self._call_the_watcher()
         return time.monotonic() >= self.at
-
-    @contextmanager
-    def watched_by(self, watcher: Callable[[], None]) -> Iterator[None]:
-        """Call `watcher` whenever work asks whether this deadline, or one within it, has passed.
-
-        All long work asks every few milliseconds, so the watcher can act while it is under way.
-        """
-        self._watcher = watcher
-        try:
-            yield
-        finally:
-            self._watcher = None
 
     def within(self, seconds: float) -> Deadline:
         return Deadline(time.monotonic() + seconds, self)
@@ -58,12 +42,6 @@ class Deadline:
 
     def stop(self) -> None:
         self._at = -math.inf
-
-    def _call_the_watcher(self) -> None:
-        if self._watcher is not None:
-            self._watcher()
-        elif self._parent is not None:
-            self._parent._call_the_watcher()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self.seconds_left, time.time() + self.seconds_left)

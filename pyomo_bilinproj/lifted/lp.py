@@ -10,6 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy.sparse import diags, tril
 
 from .. import tuning
 from ..numerics import Floats, Ints
@@ -42,9 +43,10 @@ _FOR_MANY_ITERATIONS = {
 }
 # Older releases lack the tolerance, and take all the steps.
 _FOR_ROUGH_MULTIPLIERS = {"solver": "pdlp", "kkt_tolerance": 1e-3}
+_FOR_A_WHOLE_MODEL = {"solver": "choose", "presolve": "on", "qp_regularization_value": 1e-12}
 _PRECISE_TOLERANCE = 1e-9
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
-ROW_WISE, MINIMIZE = 2, 1
+ROW_WISE, MINIMIZE, _TRIANGULAR = 2, 1, 1
 # Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
 _SCALE_RANGE = 1e-3, 1e4
 # Scaled bounds beyond this are infinite to the simplex method.
@@ -209,6 +211,24 @@ class Solver:
         self.budget.work.solves += 1
         self._solution = self._call("getSolution")
         return self.multipliers()
+
+    def minimize_quadratic(self, costs: Floats, hessian: Any) -> Floats | None:
+        """The point that minimises c'x + x'Hx/2, for a semidefinite H. The solver is then spent."""
+        scale, highs = diags(self._column_scale), self._highs
+        costs, triangle = costs * self._column_scale, tril(scale @ hessian @ scale, format="csc")
+        unit = max(np.abs(costs).max(initial=0), np.abs(triangle.data).max(initial=0)) or 1.0
+        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs / unit)
+        if triangle.nnz:
+            entries = triangle.indptr, triangle.indices, triangle.data / unit
+            highs.passHessian(len(costs), triangle.nnz, _TRIANGULAR, *entries)
+        limit = 1000 + 20 * (len(costs) + len(self._row_scale))
+        limits = {"time_limit": self.budget.deadline.seconds_left, "qp_iteration_limit": limit}
+        for name, value in (_FOR_A_WHOLE_MODEL | limits).items():
+            highs.setOptionValue(name, value)
+        self._call("run")
+        self.budget.work.solves += 1
+        self._solution = self._call("getSolution")
+        return self.point() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
 
     def _set_costs(self, columns: Ints, values: Floats) -> None:
         # A large cost of a fixed column changes nothing, but would push the others under tolerance.

@@ -48,7 +48,7 @@ _ZERO, _HARMLESS_TERM, _LARGEST_BOUND = 1e-9, 1e-8, 1e6
 # HiGHS can loop on a badly scaled problem, and crawl through the wide range of an integer. A run
 # is stopped after some seconds plus some for each tick that its nodes should take: about 20 times
 # their time for a thorough run, and 4 times for a short one.
-_PATIENCE = {True: (2.0, 2e-7), False: (0.3, 4e-8)}
+_HUNG_SECONDS = {True: (2.0, 2e-7), False: (0.3, 4e-8)}
 # HiGHS's tolerance for rows and integers: its default, and the least that it works with.
 _DEFAULT_TOLERANCE, _LEAST_TOLERANCE = 1e-6, 1e-9
 # The check lets a row with large terms be violated by this much.
@@ -73,7 +73,7 @@ class MilpLimits(NamedTuple):
     # A dual bound that is enough.
     target: float = math.inf
     # Without any solution, the run goes on to this multiple of the nodes.
-    patience: int = 1
+    node_factor: int = 1
     # A bound from elsewhere. A run that is still behind it after a few nodes is given up.
     rival: float = -math.inf
     # Whether to go without presolve and with another seed, to test the word of an earlier run.
@@ -133,9 +133,9 @@ def solve_milp(
     unit = float(power_of_two(np.array([np.abs(cost).max() or 1.0]))[0]) / _LARGEST_COST
 
     highs, weight = highspy.Highs(), len(value) + tuning.LP_ENTRIES_OVERHEAD
-    nodes = min(limits.patience * limits.nodes, tuning.MOST_MILP_NODES)
+    nodes = min(limits.node_factor * limits.nodes, tuning.MOST_MILP_NODES)
     iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * nodes
-    grace, rate = _PATIENCE[limits.is_thorough]
+    grace, rate = _HUNG_SECONDS[limits.is_thorough]
     seconds = min(budget.deadline.seconds_left, grace + iterations * weight * rate)
     options: dict[str, Any] = {"mip_max_nodes": nodes, "mip_rel_gap": limits.rel_gap}
     options["time_limit"] = seconds

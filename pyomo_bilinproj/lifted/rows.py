@@ -133,6 +133,14 @@ class Rows:
         sides = np.where(usable, lower, -np.inf), np.full(len(lower), np.inf)
         return Rows(length, columns.ravel(), flat, np.abs(flat), *sides)
 
+    def with_entries(self, row: Ints, column: Ints, value: Floats) -> Rows:
+        """These rows with further entries, each in a column that its row does not have yet."""
+        row, size = np.append(self.row, row), np.append(self.size, np.abs(value))
+        order = np.argsort(row, kind="stable")
+        entries = np.append(self.column, column)[order], np.append(self.value, value)[order]
+        length = np.bincount(row, minlength=len(self))
+        return Rows(length, *entries, size[order], self.lower, self.upper)
+
     def merged(self) -> Rows:
         """These `>=` rows with each column once, as HiGHS demands."""
         return Rows.summed(self.row, self.column, self.value, self.size, self.lower)

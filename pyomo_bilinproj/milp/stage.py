@@ -20,6 +20,7 @@ from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
 from ..numerics import Floats
 from ..tightening.task import Task
+from .convex_qp import ConvexQp
 from .encoding import Encoding
 from .refinement import Refinement
 
@@ -41,11 +42,12 @@ class MilpStage:
     certified bound, and it settles nothing until `try_again` has left it standing.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, problem: Problem, task: Task) -> None:
         self._task, self.budget = task, Budget(task.deadline)
         self.bound, self.is_confirmed = -math.inf, False
         # Whether another round could tell anything new, and whether the MILP was the model itself.
-        self.is_open, self.is_exact = True, False
+        self.qp, self.rounds = ConvexQp.of(problem), 0
+        self.is_open, self.is_exact = bool(self.qp or problem.integer.any()), False
         self._nodes = tuning.FIRST_MILP_NODES
         self._tight_gap, self._may_be_loose = _SHARE_OF_THE_GAP * task.rel_gap, True
         self._refinement = Refinement()
@@ -56,6 +58,13 @@ class MilpStage:
         """Withdraw the bound for good if a point of this value contradicts it."""
         if is_clearly_less(value, self.bound):
             self.bound, self.is_open = -math.inf, False
+
+    def solve_qp(self, deadline: Deadline) -> list[Floats]:
+        """Solve the problem as the convex QP that it is, and return the optimum if there is one."""
+        assert self.qp
+        self.budget.deadline, self.is_open, self.rounds = deadline, False, self.rounds + 1
+        (point, self.bound), self.is_confirmed = self.qp.solve(self.budget), True
+        return [] if point is None else [point]
 
     def round(
         self,
@@ -73,10 +82,11 @@ class MilpStage:
         is worse than that of the round before.
         """
         encoding = self._refinement.encode(problem, program, polygons)
+        self.rounds += 1
         columns = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
         self.is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
         value = math.inf if incumbent is None else problem.value(incumbent)
-        share = tuning.SHARE_FOR_AN_EXACT_MILP if self.is_exact else tuning.SHARE_FOR_A_MILP
+        share = tuning.SHARE_FOR_AN_EXACT_MILP if self.is_exact else tuning.SHARE_FOR_A_STEP
         self.budget.deadline = deadline.within(share * deadline.seconds_left)
         limits = self._limits(value)._replace(rival=certified if self.is_exact else -math.inf)
         start = None if incumbent is None else encoding.integers_at(incumbent)
@@ -87,7 +97,9 @@ class MilpStage:
             points and not is_clearly_less(value, problem.value(points[0]))
         )
         bound = min(result.bound, cutoff)
-        if sees_it and bound > self.bound and (problem.objective or bound == math.inf):
+        # Of a continuous relaxation, only the word that it is empty adds to the root's bound.
+        is_of_use = bound == math.inf or (problem.objective and problem.integer.any())
+        if sees_it and is_of_use and bound > self.bound:
             self.bound, self.is_confirmed = bound, False
             self._proof = problem, encoding, result.nodes
         self.check(value)

@@ -102,6 +102,9 @@ class ModelJudge:
             return None
         return Point(columns, value, tuple(values.values()), source)
 
+    def completed(self, columns: Floats) -> Floats:
+        return self.lifted(self.values(columns))
+
     def is_ray(self, point: Point, direction: Floats) -> bool:
         return is_ray(self._reading, point.columns, direction)
 

@@ -70,9 +70,7 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
             return False
         paths.append(path)
     rows = problem.rows
-    activity = rows.activity(point)
-    excess = np.maximum(np.maximum(rows.lower - activity, activity - rows.upper), 0.0)
-    sizes = rows.total(np.abs(rows.value * point[rows.column]))
+    excess, sizes = np.maximum(rows.excess(point), 0.0), rows.term_sizes(point)
     if (excess > np.minimum(_LARGEST_VIOLATION * sizes, FEASIBILITY_TOLERANCE)).any():
         return False
     slope = _least_slope(columns, (excess[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))

@@ -30,7 +30,7 @@ class Gurobi(Partner):
 
     rows = None
     gap_option = "MIPGap"
-    time_split, shares, is_parallel = tuning.GUROBI_SPLIT, tuning.GUROBI_SHARES, True
+    time_split, is_parallel = tuning.GUROBI_SPLIT, True
     _interface: Any = None
     _has_run = False
 

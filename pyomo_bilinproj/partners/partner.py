@@ -38,9 +38,9 @@ class Partner:
     calls_its_relaxation_unbounded: ClassVar[bool] = False
     # Its option for the relative gap.
     gap_option: ClassVar[str | None] = None
-    # How it shares the time with the engine: in turns, and if it has callbacks, in slices.
+    # How it shares the time with the engine: in turns, or paused in a child process.
     time_split: ClassVar[tuning.TimeSplit] = tuning.DEFAULT_SPLIT
-    shares: ClassVar[tuning.Shares | None] = None
+    takes_slices: ClassVar[bool] = False
     # Whether it can use more than one thread.
     is_parallel: ClassVar[bool] = False
 

@@ -43,7 +43,7 @@ class Scip(GlobalPartner):
     # Its own OBBT finds such bounds under the cutoff, and having them early slows it more often.
     gains_from_bounds = False
     gap_option = "limits/gap"
-    time_split, shares = tuning.SCIP_SPLIT, tuning.SCIP_SHARES
+    time_split, takes_slices = tuning.SCIP_SPLIT, True
 
     def own_options(self, request: Request) -> dict[str, Any]:
         threads = {"lp/threads": request.threads} if request.threads else {}

@@ -25,7 +25,7 @@ class Session:
     """One run of a partner. Its replies, and the points for it, are in the model's units.
 
     `brief` makes the request. It is told whether it may change the model itself, as it may in a
-    forked child, which saves the clone. The partner waits for `begin`.
+    forked child, which saves the clone.
     """
 
     def __init__(self, partner: Partner, brief: Callable[[bool], Request]) -> None:
@@ -34,14 +34,9 @@ class Session:
         else:
             self.child = processes.Child(partial(_run, partner, brief(False)))
         # Whether it has said anything yet, and whether that was its last word.
-        self.is_reporting = self.has_ended = self._has_begun = False
+        self.is_reporting = self.has_ended = False
         # If it failed, the rest of a sentence that starts with its name.
         self.failure: str | None = None
-
-    def begin(self) -> None:
-        if not self._has_begun:
-            self._has_begun = True
-            self.child.channel.send(True)
 
     def news(self, seconds: float = 0.0) -> Reply | None:
         """What it has said since the last call, as one reply. Waits so long for a first word."""
@@ -96,7 +91,6 @@ def _run(partner: Partner, request: Request, channel: Channel) -> None:
 
 
 def _serve(partner: Partner, brief: Callable[[bool], Request], channel: Channel) -> None:
-    channel.receive(None)
     try:
         request = brief(True)
         reply = partner.solve(replace(request, exchange=_Exchange(channel, request)))

@@ -1,18 +1,17 @@
-"""Work on a long horizon one stretch at a time: its order, and relax-and-fix for its integers."""
+"""Work on a long horizon one stretch at a time: its order, and its stretches."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .. import tuning
-from ..lifted.intervals import Box
 from ..lifted.problem import Problem
-from ..numerics import Bools, Floats, Ints
+from ..numerics import Bools, Ints
 from .neighbourhoods import incidence
 
 # A row or a column with this many times the median of entries, such as a total, ties all periods.
@@ -50,30 +49,3 @@ def stretches(problem: Problem) -> Iterator[Bools]:
         is_inside = np.zeros(problem.width, dtype=bool)
         is_inside[order.take(range(first, first + length), mode="wrap")] = True
         yield is_inside
-
-
-def relax_and_fix(
-    order: Ints, box: Box, solve: Callable[[Box, Ints], Floats | None]
-) -> Floats | None:
-    """A solution of the relaxation whose integers, given in `order`, are all whole; or None.
-
-    `solve` gives a solution in a box in which the given columns are whole. Each step keeps one
-    stretch whole, with the integers before it fixed and those after it continuous, and then fixes
-    the first half of that stretch. If a step has no solution, the half before it is released.
-    """
-    step = max(tuning.INTEGERS_OF_A_STRETCH // 2, len(order) // tuning.MOST_STRETCHES)
-    values, done, releases = np.zeros(len(order)), 0, tuning.MOST_RELEASES
-    end = 2 * step
-    while True:
-        near = box.copy()
-        near.intersect(order[:done], values[:done], values[:done])
-        point = solve(near, order[done:end])
-        if point is None:
-            if not (done and releases):
-                return None
-            done, releases = max(done - step, 0), releases - 1
-        elif end >= len(order):
-            return point
-        else:
-            values[done:end] = point[order[done:end]].round()
-            done, end = end - step, end + step

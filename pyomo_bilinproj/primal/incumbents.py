@@ -35,6 +35,8 @@ class Point:
     values: tuple[float, ...]
     # Who found it: `SEARCH`, `START`, or a partner's name.
     source: str
+    # For a point of the search, the heuristic.
+    heuristic: str | None = None
 
 
 class Judge(Protocol):
@@ -47,6 +49,9 @@ class Judge(Protocol):
 
     def accept(self, columns: Floats) -> Point | None: ...
 
+    def completed(self, columns: Floats) -> Floats:
+        """The point with each lifted column at the value that the variables give it."""
+
     def is_ray(self, point: Point, direction: Floats) -> bool: ...
 
 
@@ -54,10 +59,10 @@ class Incumbents:
     """Every point that was the incumbent or was handed in, and the best that is not refuted."""
 
     def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
-        self._problem, self._judge, self._task = problem, judge, task
+        self.problem, self.judge, self._task = problem, judge, task
         self.points: list[Point] = []
         self.best: Point | None = None
-        self._bound, self._seconds_to_judge = -math.inf, 0.0
+        self.bound, self._seconds_to_judge = -math.inf, 0.0
 
     @property
     def value(self) -> float:
@@ -69,12 +74,12 @@ class Incumbents:
         if not point.value < self.value or not self._may_lead(point):
             return False
         self.best = point
-        self._task.observer.incumbent(point.value)
+        self._task.observer.incumbent(point.value, point.heuristic or point.source)
         return True
 
     def refuse_below(self, bound: float) -> None:
         """Let no point be the incumbent that this certified bound refutes, now or later."""
-        self._bound, before = bound, self.best
+        self.bound, before = bound, self.best
         unrefuted = filter(self._may_lead, self.points)
         self.best = min(unrefuted, key=lambda point: point.value, default=None)
         if self.best is not before:
@@ -89,26 +94,22 @@ class Incumbents:
     def judged(self, columns: Floats) -> Point | None:
         """The candidate as a point, or None if the judge refuses it."""
         started = time.monotonic()
-        point = self._judge.accept(columns)
+        point = self.judge.accept(columns)
         self._seconds_to_judge = time.monotonic() - started
         return point
 
     def hides_a_violation(self, point: Point) -> bool:
         """Whether a plain violation passed the check only as the terms are all but infinite."""
-        if not self._is_far_out(point):
-            return False
-        rows = self._problem.rows
-        activity = rows.activity(point.columns)
-        excess = np.maximum(rows.lower - activity, activity - rows.upper)
-        return bool((excess > _PLAIN_VIOLATION).any())
+        excess = self.problem.rows.excess(point.columns).max(initial=0)
+        return self._is_far_out(point) and bool(excess > _PLAIN_VIOLATION)
 
     def _may_lead(self, point: Point) -> bool:
         """A partner's point far out would hide the nearer ones, from which a ray is proved."""
         is_partners = point.source not in (SEARCH, START)
-        if is_partners and self._bound == -math.inf and self._is_far_out(point):
+        if is_partners and self.bound == -math.inf and self._is_far_out(point):
             return False
-        return not is_clearly_less(point.value, self._bound)
+        return not is_clearly_less(point.value, self.bound)
 
     def _is_far_out(self, point: Point) -> bool:
         x = point.columns
-        return bool((self._problem.is_open_towards(x) & (np.abs(x) > FAR)).any())
+        return bool((self.problem.is_open_towards(x) & (np.abs(x) > FAR)).any())

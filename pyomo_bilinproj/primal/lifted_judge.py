@@ -32,13 +32,15 @@ class LiftedJudge:
         problem, products = self._problem, self._problem.products
         x = np.clip(columns / self._unit, problem.lower, problem.upper)
         x[problem.integer] = x[problem.integer].round()
-        activity, rows = problem.rows.activity(x), problem.rows
         holds = (
-            ((rows.lower <= activity) & (activity <= rows.upper)).all()
+            (problem.rows.excess(x) <= 0).all()
             and (self._terms.errors(x) <= FEASIBILITY_TOLERANCE).all()
             and (np.abs(x[products.y[products.is_quotient]]) >= _LEAST_DIVISOR).all()
         )
         return Point(x * self._unit, problem.value(x), (), SEARCH) if holds else None
+
+    def completed(self, columns: Floats) -> Floats:
+        return columns
 
     def is_ray(self, point: Point, direction: Floats) -> bool:
         return False

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .. import tuning
@@ -20,6 +18,7 @@ from .terms import Terms
 # The radius and the penalty of successive LPs, for a start that is nearly feasible.
 _CAREFUL_STEP, _REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
 SUCCESSIVE_LPS, INTERIOR_POINT, RESTRICTIONS = range(3)
+METHODS = "successive LPs", "interior point", "restrictions"
 # A start of the interior point method is moved by this share of each range, which breaks symmetry.
 _JITTER = 0.03
 # Rows and terms that hold to this share of their size hold as well as after a precise LP.
@@ -58,14 +57,13 @@ class LocalSolvers:
     def is_exact(self, point: Floats) -> bool:
         """Whether all rows and terms hold, with no help from the judge's tolerance."""
         rows = self._problem.rows
-        activity, sizes = rows.activity(point), rows.total(np.abs(rows.value * point[rows.column]))
-        excess = np.maximum(rows.lower - activity, activity - rows.upper) / np.maximum(1, sizes)
+        excess = rows.excess(point) / np.maximum(1, rows.term_sizes(point))
         return bool((np.append(excess, self._terms.errors(point)) <= _EXACT).all())
 
-    def repair(self, start: Floats, box: Box) -> Iterator[Floats]:
-        """Yield a candidate next to a start that is nearly feasible, if there is one."""
-        if (found := self.successive_lps.solve(start, box, *_REPAIR_STEP)) is not None:
-            yield found
+    def repair(self, start: Floats, box: Box) -> list[Floats]:
+        """A candidate next to a start that is nearly feasible, if there is one."""
+        end, is_optimal = self.successive_lps.solve(start, box, *_REPAIR_STEP)
+        return [end] * is_optimal
 
     def is_empty(self, box: Box) -> bool:
         """Whether interval propagation shows that no local solver need try this box."""
@@ -79,35 +77,33 @@ class LocalSolvers:
 
     def solve(
         self, method: int, start: Floats, box: Box, is_near: bool, to_beat: float, bound: float
-    ) -> Iterator[Floats]:
-        """Yield candidates for the judge. `is_near` says that the start is nearly feasible."""
+    ) -> tuple[Floats, list[Floats]]:
+        """Where it ended, and candidates for the judge. `is_near`: the start is nearly feasible."""
         if method == RESTRICTIONS:
             radius = _CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
-            if (found := self.restrictions.descend(start, box, radius, to_beat, bound)) is not None:
-                yield found
-            elif to_beat == np.inf:
+            found = self.restrictions.descend(start, box, radius, to_beat, bound)
+            if found is None and to_beat == np.inf:
                 self.portfolio.pass_on(RESTRICTIONS)
-            return
+            return (start, []) if found is None else (found, [found])
         step = _CAREFUL_STEP if is_near else self.random_step()
-        if method == INTERIOR_POINT:
-            near = self._by_interior_point(start, box, is_near)
-            if near is None or self._problem.value(near) >= to_beat:
-                return
-            # Its point is only close to its bounds, where successive LPs end on them.
-            yield from self.repair(near, box)
-            if self.is_exact(near):
-                yield near
-        elif (found := self.successive_lps.solve(start, box, *step, to_beat)) is not None:
-            yield found
+        if method == SUCCESSIVE_LPS:
+            end, is_optimal = self.successive_lps.solve(start, box, *step, to_beat)
+            return end, [end] * is_optimal
+        end, is_feasible = self._by_interior_point(start, box, is_near)
+        if not is_feasible or self._problem.value(end) >= to_beat:
+            return end, []
+        # Its point is only close to its bounds, where successive LPs end on them.
+        candidates = self.repair(end, box) + [end] * self.is_exact(end)
+        return next(iter(candidates), end), candidates
 
-    def _by_interior_point(self, start: Floats, box: Box, is_near: bool) -> Floats | None:
+    def _by_interior_point(self, start: Floats, box: Box, is_near: bool) -> tuple[Floats, bool]:
         problem, random, own = self._problem, self._random, self._terms.own
         box = box.copy()
         try:
             # This finds the columns that the integers switch off, which have no interior.
             propagate(problem, box, self._budget.deadline)
         except Infeasible:
-            return None
+            return start, False
         # A term's bounds follow from those of its arguments, and would only block steps.
         is_implied = ~np.isin(own, problem.arguments) & (box.lower < box.upper)[own]
         implied = own[is_implied]
@@ -116,7 +112,7 @@ class LocalSolvers:
         if not solver.is_affordable:
             if (box.lower < box.upper).any():
                 self.portfolio.retire(INTERIOR_POINT)
-            return None
+            return start, False
         if not is_near:
             lower = np.where(np.isfinite(box.lower), box.lower, np.minimum(start, box.upper) - 1)
             upper = np.where(np.isfinite(box.upper), box.upper, np.maximum(start, lower) + 1)
@@ -127,6 +123,4 @@ class LocalSolvers:
             start = np.clip(start, box.lower, box.upper)
             values = self._terms.values(start)
             start[self._terms.w] = np.where(np.isfinite(values), values, start[self._terms.w])
-        point, is_feasible = solver.solve(start, 10 ** random.uniform(-2, 0))
-        self.successive_lps.last_point = point
-        return point if is_feasible else None
+        return solver.solve(start, 10 ** random.uniform(-2, 0))

@@ -15,6 +15,8 @@ _WALK_STEPS, _MOST_SEEDS = 6, 3
 _FIRST_SHARE, _LEAST_SHARE, _LARGEST_SHARE, _GROWTH = 0.3, 0.05, 0.9, 1.15
 # Of integers, that is a share of at most so many, as a MILP's time grows fast with their number.
 _INTEGERS = 200
+# A term is violated from this share of max(1, |w|) on.
+_VIOLATED = 1e-5
 
 
 def incidence(problem: Problem) -> tuple[Ints, Ints]:
@@ -34,6 +36,7 @@ class Windows:
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
         self._integer, (self._row, self._column) = problem.integer, incidence(problem)
+        self._terms = Terms(problem)
         self._length = np.bincount(self._row)
         self._degree = np.bincount(self._column, minlength=problem.width).clip(1)
 
@@ -56,6 +59,12 @@ class Windows:
         )
         window[candidates[np.argsort(-nearness)[:count]]] = True
         return window
+
+    def of_integers(self, point: Floats) -> Bools:
+        """A window around the terms that the point violates, or else its integers in use."""
+        seeds = np.zeros(len(point), dtype=bool)
+        seeds[self._terms.w] = self._terms.errors(point) > _VIOLATED
+        return self.draw(self._integer, seeds if seeds.any() else self._integer & (point != 0))
 
     def adapt(self, was_solved: bool) -> None:
         share = self._share * (_GROWTH if was_solved else _GROWTH**-2)

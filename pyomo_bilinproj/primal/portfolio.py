@@ -12,29 +12,29 @@ from ..lifted.budget import Work
 
 
 class Portfolio:
-    """The next method is the one with the least debt.
+    """The next method is the one with the least cost.
 
-    A method's debt starts at its handicap, grows by the ticks that it takes, and shrinks by a
+    A method's cost starts at its handicap, grows by the ticks that it takes, and shrinks by a
     constant share whenever it makes progress. Methods that fail alike thus get equal ticks.
     """
 
     def __init__(self, work: Work, handicaps: Sequence[float]) -> None:
-        self._work, self._debts = work, np.array(handicaps, dtype=float)
+        self._work, self._costs = work, np.array(handicaps, dtype=float)
         self._since = 0.0
 
     def choose(self) -> int:
         self._since = self._work.ticks
-        return int(self._debts.argmin())
+        return int(self._costs.argmin())
 
     def settle(self, method: int, has_progressed: bool, weight: float = 1.0) -> None:
         """Charge the method with the ticks since `choose`, times the weight."""
-        self._debts[method] += weight * (self._work.ticks - self._since) + tuning.TICKS_OF_A_NODE
+        self._costs[method] += weight * (self._work.ticks - self._since) + tuning.TICKS_OF_A_NODE
         if has_progressed:
-            self._debts[method] *= tuning.DEBT_AFTER_PROGRESS
+            self._costs[method] *= tuning.COST_AFTER_PROGRESS
 
     def pass_on(self, method: int) -> None:
         """Let every other method have its turn before this one."""
-        self._debts[method] = self._debts[np.isfinite(self._debts)].max()
+        self._costs[method] = self._costs[np.isfinite(self._costs)].max()
 
     def retire(self, method: int) -> None:
-        self._debts[method] = math.inf
+        self._costs[method] = math.inf

@@ -15,6 +15,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.safe_bound import Program
 from ..numerics import Floats, Ints
+from .terms import Terms
 
 # Single columns are tried as directions up to this often.
 _MOST_AXES = 40
@@ -53,13 +54,10 @@ def _steepest(problem: Problem, point: Floats, held: Ints, budget: Budget) -> Fl
     lower, upper = -1.0 * np.isinf(problem.lower), 1.0 * np.isinf(problem.upper)
     held = np.concatenate([held, *(curves.w for curves in problem.curves)])
     lower[held] = upper[held] = 0.0
-    sides = [np.where(np.isfinite(side), 0.0, side) for side in (rows.lower, rows.upper)]
-    slopes = np.column_stack([np.ones(len(products)), -point[products.y], -point[products.x]])
-    columns = np.column_stack([products.w, products.factors])
-    tangents = Rows.at_least(columns, slopes, np.zeros(len(products)))
-    cone = [replace(rows, lower=sides[0], upper=sides[1]), replace(tangents, upper=tangents.lower)]
+    cone = Rows.stack([rows, Terms(problem).tangents(point, 0.0).take(np.arange(len(products)))])
+    sides = [np.where(np.isfinite(side), 0.0, side) for side in (cone.lower, cone.upper)]
     solver = Solver(budget, precise=True)
-    solver.load(Program(Rows.stack(cone), lower, upper))
+    solver.load(Program(replace(cone, lower=sides[0], upper=sides[1]), lower, upper))
     if solver.minimize(*problem.costs, primal=False) is not LpStatus.OPTIMAL:
         return None
     direction = solver.point()

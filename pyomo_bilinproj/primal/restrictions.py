@@ -18,7 +18,7 @@ from .terms import Terms
 
 # Inequalities with more entries join the LP only once a solution has violated them.
 _SHORT_ROW = 10
-_VIOLATED = 1e-9
+_VIOLATED, _INWARD = 1e-9, 1e-4
 # A column's radius shrinks when it turns back, and at every step by the pace's decay.
 _SHRINK, _LEAST_RADIUS = 0.6, 1e-3
 _MOST_STEPS, _LAST_RADII = 60, (0.1, 0.003)
@@ -123,8 +123,7 @@ class Restrictions:
         while True:
             status = solver.minimize(*self._problem.costs, primal=False)
             if status is LpStatus.OPTIMAL:
-                activity = rows.activity(found := solver.point())
-                is_new = np.maximum(rows.lower - activity, activity - rows.upper) > _VIOLATED
+                is_new = rows.excess(found := solver.point()) > _VIOLATED
             else:
                 is_new = np.full(len(rows), status is LpStatus.UNBOUNDED)
             new = np.flatnonzero(is_new & ~self._is_active)
@@ -140,8 +139,6 @@ class Restrictions:
         return rows.take(np.flatnonzero(rows.largest(is_free[rows.column].astype(float))))
 
     def _tangents(self, point: Floats, products: Bools) -> Rows:
-        terms, count = self._terms, len(self._terms)
-        slopes = np.nan_to_num(terms.slopes(point), posinf=0.0, neginf=0.0)
-        side = terms.values(point) - np.bincount(terms.term, slopes * point[terms.column], count)
-        is_wanted = np.append(products, np.ones(count - len(products), dtype=bool))
-        return terms.tangents(slopes, side).take(np.flatnonzero(is_wanted & np.isfinite(side)))
+        tangents = self._terms.tangents(point, _INWARD)
+        is_wanted = np.append(products, np.ones(len(tangents) - len(products), dtype=bool))
+        return tangents.take(np.flatnonzero(is_wanted & np.isfinite(tangents.lower)))

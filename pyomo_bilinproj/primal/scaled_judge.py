@@ -30,6 +30,9 @@ class ScaledJudge:
         point = self._judge.accept(columns * self._unit)
         return point and self.scaled(point)
 
+    def completed(self, columns: Floats) -> Floats:
+        return self._judge.completed(columns * self._unit) / self._unit
+
     def is_ray(self, point: Point, direction: Floats) -> bool:
         return self._judge.is_ray(self.unscaled(point), direction * self._unit)
 

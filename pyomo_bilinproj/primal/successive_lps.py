@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import tuning
@@ -50,13 +48,14 @@ class SuccessiveLps:
         self._w = self._terms.w
         self._basis: Basis | None = None
         self._clearance = _FIRST_CLEARANCE
-        # Where the last solve ended, feasible or not.
-        self.last_point: Floats | None = None
 
     def solve(
         self, start: Floats, box: Box, radius: float, penalty: float, to_beat: float = np.inf
-    ) -> Floats | None:
-        """A local optimum. `radius` is a share of each range. Integers count as continuous."""
+    ) -> tuple[Floats, bool]:
+        """The last point, and whether it is a local optimum.
+
+        `radius` is a share of each range. Integers count as continuous.
+        """
         problem, arguments, count = self._problem, self._problem.arguments, len(self._w)
         box = self._clear_of_poles(box)
         point = np.clip(start, box.lower, box.upper)
@@ -77,11 +76,10 @@ class SuccessiveLps:
                 continue
             if status is not LpStatus.OPTIMAL:
                 self._basis = None
-                return None
+                return point, False
             self._basis, solution = self._solver.basis(), self._solver.point()
             moved = np.clip(solution[: problem.width], box.lower, box.upper)
             step, point = (moved - point)[arguments], moved
-            self.last_point = point
             elastic = solution[problem.width :].reshape(2, count).sum(axis=0)
 
             before, value = value, problem.value(point)
@@ -90,7 +88,7 @@ class SuccessiveLps:
             errors = self._terms.errors(point)
             is_still = abs(value - before) <= _STANDSTILL * min(abs(value), extent) + 1e-9
             if is_still and errors.max(initial=0) <= _RESIDUAL:
-                return point
+                return point, True
             in_use = elastic > 1e-10
             is_stuck = in_use.any() and elastic.sum() > 0.9 * violation
             stalls = stalls + 1 if is_stuck and penalties.max() >= _LARGEST_PENALTY else 0
@@ -101,7 +99,7 @@ class SuccessiveLps:
                 and step_number > 5
             )
             if stalls >= _STALLS or is_hopeless:
-                return None
+                return point, False
             violation = elastic.sum()
             penalties = np.minimum(
                 np.where(in_use, _PENALTY_GROWTH, 1) * penalties, _LARGEST_PENALTY
@@ -113,7 +111,7 @@ class SuccessiveLps:
                 factor = np.minimum(factor, 1) * (0.2 if is_still else _DECAY)
             radii = np.minimum(radii * factor, np.maximum(width, radii))
             last_step = np.where(step != 0, step, last_step)
-        return point if violation < 1e-7 else None
+        return point, bool(violation < 1e-7)
 
     def keep_clearer(self) -> None:
         """After a point was refused: near a pole, a tiny residual is a large error."""
@@ -173,24 +171,11 @@ class SuccessiveLps:
         return box
 
     def _linearised(self, point: Floats, box: Box, radii: Floats, scale: Floats) -> Program:
-        problem, products, count = self._problem, self._problem.products, len(self._w)
-        elastic = problem.width + np.arange(2 * count).reshape(2, count).T
-        slack = scale[self._w, None] * [1.0, -1.0]
-        x, y, first = point[products.x], point[products.y], len(products)
-        columns = np.column_stack([products.w, products.factors, elastic[:first]])
-        values = np.column_stack([np.ones(first), -y, -x, slack[:first]])
-        tangents = [Rows.at_least(columns, values, -x * y)]
-        for curves in problem.curves:
-            own, first = slice(first, first + len(curves.w)), first + len(curves.w)
-            x, p, function = point[curves.x], curves.parameter, curves.function
-            slope = function.derivative(x, p)
-            inward = np.where(x < box.upper[curves.x], 1e-4, -1e-4) * scale[curves.x]
-            slope = np.where(np.abs(slope) < 1e9, slope, function.derivative(x + inward, p))
-            columns = np.column_stack([curves.w, curves.x, elastic[own]])
-            values = np.column_stack([np.ones(len(x)), -slope, slack[own]])
-            tangents.append(Rows.at_least(columns, values, function.value(x, p) - slope * x))
-        rows = Rows.stack(tangents)
-        rows = replace(rows, upper=np.where(np.isfinite(rows.lower), rows.lower, np.inf))
+        problem, terms, count = self._problem, self._terms, len(self._w)
+        inward = np.where(point < box.upper, 1e-4, -1e-4) * scale[: problem.width]
+        elastic = np.tile(np.arange(count), 2), problem.width + np.arange(2 * count)
+        slack = np.append(scale[self._w], -scale[self._w])
+        rows = terms.tangents(point, inward).with_entries(*elastic, slack)
         lower, upper = (
             np.append(box.lower, np.zeros(2 * count)),
             np.append(box.upper, np.full(2 * count, np.inf)),

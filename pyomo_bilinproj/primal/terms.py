@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..numerics import Floats, Ints
+from ..numerics import Floats, Ints, sum_by
 
 # Second derivatives are differences of first ones, over this share of the argument.
 _DIFFERENCE_STEP = 1e-6
+_STEEPEST = 1e9
 
 
 class Terms:
@@ -44,11 +43,19 @@ class Terms:
         functions = (c.function.derivative(point[c.x], c.parameter) for c in self._curves)
         return np.concatenate([point[self._products.y], point[self._products.x], *functions])
 
-    def tangents(self, slopes: Floats, sides: Floats) -> Rows:
-        """The equations w - slopes'x = side, one for each term."""
-        value = np.append(np.ones(len(self)), -slopes)
-        entries = np.append(np.arange(len(self)), self.term), np.append(self.w, self.column)
-        return replace(Rows.summed(*entries, value, np.abs(value), sides), upper=sides)
+    def tangents(self, point: Floats, inward: Floats | float) -> Rows:
+        """The equation of each term's tangent at the point, or a free row where it has none.
+
+        A slope that is all but vertical, as that of sqrt(x) at 0, is taken `inward` of the point.
+        """
+        slopes = self.slopes(point)
+        if not (is_usable := np.abs(slopes) < _STEEPEST).all():
+            slopes = np.where(is_usable, slopes, self.slopes(point + inward))
+        side = self.values(point) - sum_by(self.term, slopes * point[self.column], len(self))
+        exists, ones = np.isfinite(side), np.ones(len(self))
+        sides = np.where(exists, side, -np.inf), np.where(exists, side, np.inf)
+        own = Rows(np.ones(len(self), dtype=np.int64), self.w, ones, ones, *sides)
+        return own.with_entries(self.term, self.column, np.where(exists[self.term], -slopes, 0.0))
 
     def curvatures(self, point: Floats) -> Floats:
         """The derivative of each entry of the Jacobian by its column in `other`."""

@@ -35,6 +35,8 @@ def next_step(report: ReportData) -> str:
     is_solve = report.call == "solver"
     if report.conflict is not None:
         return "relax one member of report.conflict"
+    if report.status in (Status.INFEASIBLE, Status.CUTOFF) and report.certified is False:
+        return f"this is only the word of {report.proved_by}; try a start, or another solver"
     if report.status == Status.UNBOUNDED or (is_solve and report.status in _AFTER_A_SOLVE):
         return _AFTER_A_SOLVE[report.status]
     if report.status == Status.OPTIMAL:

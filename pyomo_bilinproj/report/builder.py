@@ -15,7 +15,7 @@ from ..modeling.reader import Reading
 from ..status import Status
 from ..tightening.findings import Findings
 from . import Report
-from .data import LeftOut, MissingBound, TermReport
+from .data import LeftOut, MissingBound, Statistic, TermReport
 
 # Bounds the memory of the geometry, which is quadratic in a polygon's sides.
 _TERMS_PER_CHUNK = 5000
@@ -58,6 +58,12 @@ def build_report(reading: Reading, findings: Findings, names: Names) -> Report:
         terms=tuple(_terms(reading, findings, names)),
         needs_bounds=tuple(missing),
         left_out=tuple(dict.fromkeys(left_out)),
+        statistics=tuple(
+            Statistic(
+                *key, int(calls), float(seconds), int(found), float(gain / abs(reading.weight))
+            )
+            for key, (calls, seconds, found, gain) in sorted(findings.work.statistics.items())
+        ),
         _data=tuple(reading.data),
     )
 

@@ -105,6 +105,22 @@ class Conflict(Item):
         return f"{text} ({'each is needed' if self.minimal else 'some may not be needed'})"
 
 
+@dataclass(frozen=True)
+class Statistic(Item):
+    """What a 'step', a 'heuristic', a 'local solver' or a family of 'cuts' cost and gained.
+
+    `found` counts new incumbents, or cuts. `gain` is what it moved the incumbent or a bound by, in
+    units of the objective; for cuts that is summed over all LPs, those of nodes too.
+    """
+
+    kind: str
+    name: str
+    calls: int
+    seconds: float
+    found: int
+    gain: float
+
+
 @dataclass(frozen=True, repr=False)
 class ReportData:
     """A Report without its forms as text and JSON, which are built on this."""
@@ -142,6 +158,9 @@ class ReportData:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     # Why the model is infeasible, if that was found out.
     conflict: Conflict | None = field(default=None, kw_only=True)
+    # The heuristic that found the incumbent, if the search did.
+    heuristic: str | None = field(default=None, kw_only=True)
+    statistics: tuple[Statistic, ...] = field(default=(), kw_only=True)
     # Mutable Params and fixed variables with the values used. They stay with the model.
     _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
 

@@ -35,7 +35,7 @@ class Progress:
         self._tee, self._file = tee, file
         self._state = "", 0, 1
         self._header, self._next_line = "", 0.0
-        self._bound, self._incumbent = -math.inf, math.inf
+        self._last_shown = self._bound, self._incumbent = -math.inf, math.inf
         self._history: list[tuple[float, float | None, float | None]] = []
         self._drawn = 0
         self._screen, self._ended = threading.Lock(), threading.Event()
@@ -70,9 +70,9 @@ class Progress:
         self._note(bound, self._incumbent)
         self._line(_ROUNDS, f"{number:5} {lps:8} {bounds:7} {cuts:7}")
 
-    def incumbent(self, value: float) -> None:
+    def incumbent(self, value: float, finder: str = "") -> None:
         self._note(self._bound, value)
-        self._line(self._header or _ROUNDS, "    *")
+        self._line(self._header or _ROUNDS, f"    * {finder}")
 
     def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None:
         self._note(bound, self._incumbent)
@@ -91,6 +91,11 @@ class Progress:
         """Take both as they are: the bound falls back if a claim was withdrawn."""
         self._bound = min(self._bound, bound)
         self._note(bound, incumbent)
+
+    def end_table(self) -> None:
+        """Add a last row, unless the one before shows the final bound and incumbent."""
+        if self._header and self._last_shown != (self._bound, self._incumbent):
+            self._line(self._header, "    end")
 
     def history(self, bound: float | None) -> tuple[tuple[float, float | None, float | None], ...]:
         """Ends on the final bound, which is in the model's own sense."""
@@ -117,6 +122,7 @@ class Progress:
         if header != self._header:
             self._header = header
             self.say(f"{header} {'Objective bound':>17} {'Incumbent':>15} {'Gap':>8} {'Time':>8}")
+        self._last_shown = self._bound, self._incumbent
         values = self._shown(self._bound), self._shown(self._incumbent)
         bound, incumbent = ("-" if value is None else f"{value:.8g}" for value in values)
         gap = relative_gap(*values)

@@ -15,12 +15,13 @@ from ..status import Status
 from .data import Item, ReportData
 
 FORMAT = "pyomo-bilinproj-report"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The fields that each version added. In an older report they get their default, "not recorded".
 _ADDED_IN = {
     2: ("incumbent", "search_failure", "nodes", "history", "bounds_withheld"),
     3: ("call", "found_by", "proved_by", "certified", "notes"),
     4: ("conflict",),
+    5: ("heuristic", "statistics"),
 }
 Kind = TypeVar("Kind", bound=ReportData)
 

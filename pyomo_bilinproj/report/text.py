@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import groupby
 
 from ..status import Status
 from .advice import next_step
@@ -47,6 +48,20 @@ def last_line(report: ReportData) -> str:
     if report.proved_by:
         parts.append(_proof(report))
     return ", ".join([*parts, f"{report.seconds:.2f} s"])
+
+
+def statistics_table(report: ReportData) -> str:
+    """For each kind a table of calls, seconds, points or cuts found, and the gain."""
+    lines = []
+    for kind, rows in groupby(report.statistics, lambda row: row.kind):
+        lines.append(
+            f"{kind.capitalize():20} {'Calls':>8} {'Seconds':>9} {'Found':>8} {'Gain':>11}"
+        )
+        lines += [
+            f"  {row.name:18} {row.calls:8} {row.seconds:9.2f} {row.found:8} {row.gain:11.4g}"
+            for row in rows
+        ]
+    return "\n".join(lines)
 
 
 def as_html(report: ReportData) -> str:
@@ -98,6 +113,7 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
         gap = "" if report.gap is None else f", gap {report.gap:.2%}"
         text = _number(report.incumbent) + gap if report.sense else "a feasible point"
         finder = _FINDERS.get(report.found_by or "", report.found_by)
+        finder = f"{finder} ({report.heuristic})" if report.heuristic else finder
         facts.append(("Incumbent", f"{text}, from {finder}" if finder else text))
     elif report.cutoff is not None:
         facts.append(("Cutoff", f"{_number(report.cutoff)} (no point was checked)"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.config import ConfigDict
 
-from ..engine import Engine
+from ..engine.loop import Engine
 from ..gaps import target_bound
 from ..modeling.reader import Reading
 from ..partners.messages import Request
@@ -53,9 +53,9 @@ class Briefing:
         best, config = engine.incumbent, self._config
         only_linear = "linear" in (partner.rows, config.rows)
         point = best.columns if best else None
-        policy = Policy(config.terms == "all", engine.cutoff is not None, only_linear, point)
+        policy = Policy(config.terms == "all", engine.state.cutoff is not None, only_linear, point)
         with np.errstate(all="ignore"):
-            selection = select(self._reading, engine.findings(), policy)
+            selection = select(self._reading, engine.state.findings(), policy)
         if not (partner.gains_from_bounds or (len(selection.cuts) and is_ahead)):
             return None
         self._selection, self._copy = selection, None

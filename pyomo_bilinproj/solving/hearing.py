@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engine import Engine
+from ..engine.loop import Engine
 from ..gaps import DISAGREEMENT
 from ..lifted.scaling import column_units, scaled
 from ..modeling.points import ModelJudge

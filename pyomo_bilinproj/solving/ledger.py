@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from ..primal.incumbents import Point
 from ..status import Status
 
-# The names under which the engine's certified bound, and HiGHS's of the MILP stage, are credited.
-ENGINE, MILP_STAGE = "bilinproj", "HiGHS's MILP"
+# The names under which the engine's certified bound is credited, and HiGHS's word.
+ENGINE, HIGHS, HIGHS_MILP = "bilinproj", "HiGHS", "HiGHS's MILP"
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Claim:
     cutoff: float = math.inf
     # The value of the point that came with the claim, if that point passed the check.
     value: float = math.inf
+    # False for HiGHS's word until a second try has left it standing.
+    is_tested: bool = True
 
 
 @dataclass
@@ -36,9 +38,13 @@ class Ledger:
     has_objective: bool = True
     # Whether the user's cutoff is part of the model that is solved.
     has_cutoff: bool = False
+    is_certified_only: bool = False
     # Points that satisfy the user's constraints, and the partner's claims, both in order of time.
     points: list[Point] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
+    highs_claim: Claim | None = None
+    # Whether the search has had a real try, without which no partner's `infeasible` counts.
+    has_searched: bool = False
     # The engine's dual bound, which is inf if it proved the model infeasible.
     certified_bound: float = -math.inf
     # Whether the engine proved that the objective falls without limit along a ray from a point.
@@ -47,7 +53,3 @@ class Ledger:
     stop: Status = Status.COMPLETED
     # For the user: crashes, refused points and the like.
     notes: list[str] = field(default_factory=list)
-
-    @property
-    def partners_claims(self) -> list[Claim]:
-        return [claim for claim in self.claims if claim.source != MILP_STAGE]

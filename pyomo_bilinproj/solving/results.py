@@ -56,6 +56,7 @@ def with_verdict(
         bound=float(bound) if math.isfinite(bound) and objective is not None else None,
         incumbent=float(value) if math.isfinite(value) else None,
         found_by=verdict.incumbent.source if verdict.incumbent else None,
+        heuristic=verdict.incumbent.heuristic if verdict.incumbent else None,
         proved_by=verdict.proved_by,
         certified=verdict.is_certified if verdict.proved_by else None,
         notes=tuple(dict.fromkeys([*notes, *verdict.objections])),

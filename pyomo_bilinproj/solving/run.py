@@ -42,11 +42,11 @@ from ..report.progress import Progress
 from ..status import Status
 from ..tightening.task import Task
 from . import schedule
+from .bookkeeper import Bookkeeper
 from .copies import without_transformations
 from .ledger import Ledger
 from .results import Results, add_solution, results_of, with_verdict
 from .threads import Threads, share_threads
-from .turns import Turns
 from .verdict import decide
 
 _MOST_NAMES = 3
@@ -77,6 +77,7 @@ class Run:
         verdict = decide(self._ledger)
         report = with_verdict(self._report, verdict, model, self._weight, self._ledger.notes)
         progress.settle(verdict.bound, verdict.value)
+        progress.end_table()
         point, duals = self._restored(verdict.incumbent) if verdict.incumbent else None, None
         # Ctrl-C now gives up only the explanation.
         with suppress(KeyboardInterrupt):
@@ -132,19 +133,21 @@ class Run:
         threads = share_threads(config.threads, partner)
         task = self._task(threads)
         with PauseGC():
-            turns = Turns(model, reading, cutoff, config, self._progress, task, self._reformulation)
-        self._ledger, self._checker = turns.ledger, turns.checker
+            book = Bookkeeper(
+                model, reading, cutoff, config, self._progress, task, self._reformulation
+            )
+        self._ledger, self._checker = book.ledger, book.checker
         pool = task.executor if task.executor and task.has_own_executor else nullcontext()
-        with pool, closing(turns.engine), _keeping_values(turns.variables):
-            schedule.solve(turns, partner, threads, config.time_limit, config.patience)
+        with pool, closing(book.engine), _keeping_values(book.variables):
+            schedule.solve(book, partner, threads, config.time_limit)
             if wanted_suffixes(self._model):
                 with suppress(KeyboardInterrupt):
-                    turns.polish()
-        if turns.has_engine_run:
+                    book.polish()
+        if book.engine.has_run:
             with np.errstate(all="ignore"), PauseGC():
-                findings = turns.engine.findings()
+                findings = book.engine.state.findings()
                 self._report = build_report(reading, findings, names_of(reading.columns))
-        self._report, self._cause = replace(self._report, cutoff=cutoff), turns.cause
+        self._report, self._cause = replace(self._report, cutoff=cutoff), book.cause
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
             self._ledger.stop = self._report.status
@@ -153,7 +156,8 @@ class Run:
         config, progress = self._config, self._progress
         reserve = tuning.SHARE_OF_READING_TO_FINISH * (progress.seconds - self._reading_began)
         deadline = Deadline(progress.started + config.time_limit - reserve)
-        task = replace(task_of(config, deadline, progress), is_for_writing=False)
+        task = task_of(config, deadline, progress)
+        task = replace(task, is_for_writing=False, is_certified_only=config.certified_only)
         # Under a limit on work, the result is to be the same on any machine.
         is_users = config.workers or config.executor or config.iteration_limit
         if threads.engine == 1 or is_users or math.isfinite(config.nodes):

@@ -18,7 +18,7 @@ from ..modeling.scope import check_target, in_force
 from ..partners.partner import Partner
 from ..partners.table import find_partner
 from ..report.progress import Progress
-from ..report.text import last_line
+from ..report.text import last_line, statistics_table
 from .results import Results
 from .run import Run
 
@@ -89,6 +89,8 @@ class BilinprojSolver(OptSolver):
             )
             progress = stack.enter_context(Progress(config.tee, log))
             results = Run(model, config, progress).solve(partner)
+            if config.statistics:
+                progress.say(statistics_table(results.report))
             progress.say(f"{results.report}\n{last_line(results.report)}")
         if results.report.notes:
             logger.warning("bilinproj: %s", results.solver.message)

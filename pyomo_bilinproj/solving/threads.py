@@ -30,7 +30,7 @@ def share_threads(given: int | None, partner: Partner | None) -> Threads:
     if partner is None or not (partner.is_named and partner.is_global):
         return Threads(total, given)
     if total == 1:
-        can_slice = partner.shares is not None and processes.CAN_FORK
+        can_slice = partner.takes_slices and processes.CAN_FORK
         return Threads(1, 1, can_slice, can_slice)
     # A parallel partner is the stronger side, so it gets all that the engine can spare.
     its = max(1, (given or processes.cores()) - 1) if partner.is_parallel else 1

@@ -13,6 +13,7 @@ from .ledger import ENGINE, Claim, Ledger
 # A partner measures its gap from its own point, which may gain this share of max(1, |value|) on
 # the point that was checked, by its tolerances.
 _ROOM_FOR_TOLERANCES = 1e-5
+_EITHER = Status.INFEASIBLE_OR_UNBOUNDED
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def decide(ledger: Ledger) -> Verdict:
     1. A point counts unless the certified bound refutes it. The best is the incumbent.
     2. A partner's claims count only if it is known to be global, and if nothing contradicts any of
        them: not the incumbent, not the certified bound, and not another of its own claims.
+       Its word that there is no point also needs a real try of the search. HiGHS's word needs a
+       second try if it would settle the model. No claim counts if the user wants certificates.
     3. The dual bound is the best among the certified one and those of the claims that count.
     4. The model is unbounded, infeasible or solved if a proof or a claim that counts says so, in
        this order. Otherwise the status is the reason why the work ended.
@@ -52,8 +55,9 @@ def decide(ledger: Ledger) -> Verdict:
     value = math.inf if incumbent is None else incumbent.value
 
     claims, objections = list[Claim](), list[str]()
-    for source in dict.fromkeys(claim.source for claim in ledger.claims):
-        own = [_as_checked(c, ledger) for c in ledger.claims if c.source == source and c.is_global]
+    heard = [] if ledger.is_certified_only else [*ledger.claims, *_highs_word(value, ledger)]
+    for source in dict.fromkeys(claim.source for claim in heard):
+        own = [_as_checked(c, ledger) for c in heard if c.source == source and c.is_global]
         if objection := _objection(own, value, ledger):
             objections.append(f"{source} {objection}")
         else:
@@ -88,6 +92,11 @@ def decide(ledger: Ledger) -> Verdict:
     return verdict(ledger.stop)
 
 
+def _highs_word(value: float, ledger: Ledger) -> list[Claim]:
+    claim, target = ledger.highs_claim, target_bound(value, ledger.rel_gap)
+    return [claim] if claim and (claim.is_tested or claim.dual_bound < target) else []
+
+
 def _as_checked(claim: Claim, ledger: Ledger) -> Claim:
     """The claim without a point that the certified bound refutes, or an optimum that lacks one."""
     if math.isfinite(claim.value) and not is_clearly_less(claim.value, ledger.certified_bound):
@@ -116,6 +125,10 @@ def _objection(claims: list[Claim], value: float, ledger: Ledger) -> str | None:
     asserted = max((_asserted_bound(claim, ledger) for claim in claims), default=-math.inf)
     if is_clearly_less(value, asserted):
         return "is contradicted by a feasible point"
+    sees_none = asserted == math.inf or any(c.status == _EITHER for c in claims)
+    is_untested = not (ledger.has_searched or ledger.highs_claim in claims)
+    if sees_none and is_untested and value == math.inf > ledger.certified_bound:
+        return "finds no feasible point, which counts only after a longer search of our own"
     accepted = min((claim.value for claim in claims), default=math.inf)
     for claim in claims:
         # The cutoff is worse than a point of ours. A solver that cannot see that point, as when

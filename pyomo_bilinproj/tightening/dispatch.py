@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import pickle
 import threading
 import uuid
 from collections.abc import Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,10 @@ from ..lifted.budget import Budget, Work
 from ..lifted.deadline import Deadline
 from ..lifted.lp import Solver
 from ..lifted.safe_bound import Program
+from ..lifted.tasks import Tasks
 from ..numerics import Ints
 from .probes import ProbeBounds, Probes, run_batch
 
-logger = logging.getLogger(__name__)
-
-# The time that a remote worker gets, past the deadline, to hand in what it has.
-_GRACE_SECONDS = 0.4
-# Waiting in short slices lets the caller notice that Ctrl-C has stopped the deadline.
-_POLL_SECONDS = 0.1
 # A worker process keeps the last relaxation that it was sent here, under its key.
 _received: dict[str, bytes] = {}
 _receiving = threading.Lock()
@@ -41,13 +36,17 @@ class Dispatcher:
     """
 
     def __init__(self, workers: int, executor: Executor | None) -> None:
-        self.workers, self.executor = workers, executor
+        self.workers, self._tasks = workers, Tasks(executor, "A batch of LPs")
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
         self._solvers: dict[int, Solver] = {}
         self._loaded: set[int] = set()
         self._program: Any = None
         self._basis: Any = None
         self._key, self._payload = "", b""
+
+    @property
+    def executor(self) -> Executor | None:
+        return self._tasks.executor
 
     def close(self) -> None:
         """Stop the solvers and shut down the thread pool. The user's executor is left running."""
@@ -108,8 +107,9 @@ class Dispatcher:
         waiting = list(range(len(batches)))
         # A worker that has not seen this relaxation says so, and gets it on the second try.
         for payload in [self._payload] if is_new else [b"", self._payload]:
-            tasks = [(self._key, payload, batches[k], share) for k in waiting]
-            asked, waiting = zip(waiting, self._gather(tasks, budget.deadline)), []
+            submit = partial(self._tasks.submit, _run_remote_batch, self._key, payload)
+            futures = [submit(batches[k], share) for k in waiting]
+            asked, waiting = zip(waiting, self._tasks.collect(futures, budget.deadline)), []
             for k, result in asked:
                 if result == _UNKNOWN_RELAXATION:
                     waiting.append(k)
@@ -117,31 +117,6 @@ class Dispatcher:
                     answers[k] = result[0]
                     budget.work.add(result[1])
         return answers
-
-    def _gather(self, tasks: list[tuple[Any, ...]], deadline: Deadline) -> list[Any]:
-        """Run tasks on the executor; the result of one that fails or is late is None."""
-        futures: list[Future[Any]] = []
-        try:
-            for task in tasks if self.executor else ():
-                futures.append(self.executor.submit(_run_remote_batch, *task))  # type: ignore[union-attr]
-        except Exception as error:
-            logger.warning("The executor takes no more tasks (%r); going on without it", error)
-            self.executor = None
-        try:
-            while not deadline.passed and wait(futures, _POLL_SECONDS).not_done:
-                pass
-            done = wait(futures, _GRACE_SECONDS).done
-        finally:
-            for future in futures:
-                future.cancel()
-        results: list[Any] = [None] * len(tasks)
-        for k, future in enumerate(futures):
-            if future in done and not future.cancelled() and future.exception() is None:
-                results[k] = future.result()
-            elif future in done:
-                cause = "cancelled" if future.cancelled() else repr(future.exception())
-                logger.warning("A batch of LPs was lost (%s); going on without it", cause)
-        return results
 
 
 _UNKNOWN_RELAXATION = "unknown relaxation"

@@ -46,8 +46,8 @@ class Relaxation:
         self.polygons = Polygons(problem.products)
         self._inherited = inherited
         self.cuts = NO_CUTS
-        # The best certified bound so far, and the last optimum with its multipliers.
-        self.bound = -math.inf
+        # The best certified bound so far, HiGHS's last word, and its optimum and multipliers.
+        self.bound, self.status = -math.inf, LpStatus.FAILED
         self.point: Floats | None = None
         self.multipliers: tuple[Ints, Floats] = NO_INTS, NO_FLOATS
         self.program = Program(problem.rows, problem.lower, problem.upper)
@@ -166,7 +166,7 @@ class Relaxation:
     def solve(self) -> None:
         """Minimise the objective, and certify the bound. Raises Infeasible only with a proof."""
         objective, self.point = self.problem.objective, None
-        status = self._minimize()
+        self.status = status = self._minimize()
         if status is LpStatus.INFEASIBLE and proves_infeasible(self.program, self.solver.ray()):
             raise Infeasible
         if status is LpStatus.OPTIMAL:
@@ -231,7 +231,7 @@ class Relaxation:
             return
         rows = self.cuts.rows
         slack = rows.activity(self.point) - rows.lower
-        idle = slack > 1e-6 * rows.total(np.abs(rows.value * self.point[rows.column])) + 1e-7
+        idle = slack > 1e-6 * rows.term_sizes(self.point) + 1e-7
         self._age = np.where(idle, self._age + 1, np.minimum(self._age, 0))
         old = self._age >= oldest
         used, y = self.multipliers

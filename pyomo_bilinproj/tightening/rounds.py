@@ -33,7 +33,9 @@ class Root:
         self._task, self._dispatcher = task, dispatcher
         self.tighteners: list[tuple[Part, Tightener]] = []
         self.box = Box(problem.lower, problem.upper)
-        self.rounds = 0
+        # The rounds with those of the roots that this one continues, and without them.
+        self.rounds = self.own_rounds = 0
+        self._active: list[int] = []
         self._all_started = self._has_tried_products = False
         self.cutoff = task.cutoff
         self.deadline = task.deadline.earlier_by(tuning.SECONDS_TO_COLLECT * problem.width)
@@ -82,28 +84,28 @@ class Root:
         if after is None:
             self._log()
 
-    def tighten(self) -> None:
-        """Do rounds on each part until they stop paying, or the bound meets the cutoff.
+    def round(self) -> bool:
+        """Do a round on each part for which the last one paid. Returns whether another is due.
 
         New products are tried after the first round, when the box is tight enough to judge them.
         """
-        task = self._task
-        has_use = len(self.problem.products) or task.nodes > 1
-        active = [
-            k for k, (p, _) in enumerate(self.tighteners) if has_use and len(p.problem.arguments)
-        ]
-        target, untried = task.target(task.cutoff), [] if self._has_tried_products else active
-        for done in range(task.settings.rounds):
-            if not active or self.bound >= target:
-                return
-            active = [k for k in active if _round(*self.tighteners[k])]
+        task, is_first = self._task, not self.own_rounds
+        if is_first and (len(self.problem.products) or task.nodes > 1):
+            self._active = [
+                k for k, (p, _) in enumerate(self.tighteners) if len(p.problem.arguments)
+            ]
+        target, untried = task.target(task.cutoff), [] if self._has_tried_products else self._active
+        if not self._active or self.bound >= target:
+            return False
+        self._active = [k for k in self._active if _round(*self.tighteners[k])]
+        self._separate_before_a_tree()
+        if is_first and self.bound < target:
+            self._active = sorted({*self._active, *filter(self._try_new_products, untried)})
             self._separate_before_a_tree()
-            if not done and self.bound < target:
-                active = sorted({*active, *filter(self._try_new_products, untried)})
-                self._separate_before_a_tree()
-                self._has_tried_products = task.cutoff is not None
-            self.rounds += 1
-            self._log()
+            self._has_tried_products = task.cutoff is not None
+        self.rounds, self.own_rounds = self.rounds + 1, self.own_rounds + 1
+        self._log()
+        return bool(self._active) and self.own_rounds < task.settings.rounds
 
     def _separate_before_a_tree(self) -> None:
         """Cuts that close the gap steadily cost far less here than the nodes that they save."""

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count, islice
 
 import numpy as np
 
 from ..cuts.family import Family
 from ..cuts.table import FAMILIES, Cuts
+from ..numerics import Floats, sum_by
 from .relaxation import Relaxation
 
 # The loop ends after `_STALLS` passes in a row with little gain: under the share `_LEAST_GAIN` of
@@ -27,26 +30,18 @@ def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) ->
     The loop ends early if no cut is violated, the bound stalls, or the budget is spent. Returns
     False only if the passes ran out before any of that happened.
     """
-    first, stalls = relaxation.value, 0
-    for done in range(passes):
-        point, budget, before = relaxation.point, relaxation.budget, relaxation.value
-        # A sweep's polygons are wasted without cuts, so two passes may exceed the budget.
-        if point is None or budget.out_of_time or (done >= 2 and budget.spent):
-            return True
-        cuts = violated_cuts(relaxation, families)
-        if not len(cuts):
-            return True
-        relaxation.add(cuts)
-        relaxation.solve()
+    first = before = relaxation.value
+    stalls, budget = 0, relaxation.budget
+    for done in islice(_passes(relaxation, families), passes):
         gain, total = relaxation.value - before, relaxation.value - first
-        stalls = (
-            0
-            if gain > _LEAST_GAIN * min(total, abs(before)) + 1e-7 * abs(before) + 1e-9
-            else stalls + 1
-        )
-        if stalls >= (1 if relaxation.budget.spent else _STALLS):
+        has_gained = gain > _LEAST_GAIN * min(total, abs(before)) + 1e-7 * abs(before) + 1e-9
+        stalls, before = 0 if has_gained else stalls + 1, relaxation.value
+        if stalls >= (1 if budget.spent else _STALLS):
             return True
-    return False
+        # A sweep's polygons are wasted without cuts, so two passes may exceed the budget.
+        if done == passes or (done >= 2 and budget.spent):
+            return done < passes
+    return True
 
 
 def separate_towards(relaxation: Relaxation, families: Sequence[Family], target: float) -> None:
@@ -55,40 +50,28 @@ def separate_towards(relaxation: Relaxation, families: Sequence[Family], target:
     Semidefinite cuts converge slowly but steadily, and branching would only delay them. Each pass
     is paid for by its progress, so the budget of ticks does not end the loop.
     """
-    values, budget = [relaxation.value], relaxation.budget
-    while relaxation.point is not None and values[-1] < target and budget.iterations_left > 0:
-        if budget.out_of_time or not _one_pass(relaxation, families):
-            return
-        values.append(relaxation.value)
-        earlier = values[max(len(values) - 1 - _WINDOW, 0)]
-        gap = min(
-            target - earlier,
-            _GAP_WITHOUT_A_TARGET * abs(earlier) if math.isinf(target) else math.inf,
-        )
-        share = _LEAST_SHARE_CLOSED * min(len(values) - 1, _WINDOW)
-        if len(values) > 2 and not values[-1] - earlier > share * gap + 1e-9:
-            return
+    values = [relaxation.value]
+
+    def is_done() -> bool:
+        done, value = len(values) - 1, relaxation.value
+        values.append(value)
+        earlier = values[max(done + 1 - _WINDOW, 1)]
+        gap = target - earlier if target < math.inf else _GAP_WITHOUT_A_TARGET * abs(earlier)
+        is_slow = not value - earlier > _LEAST_SHARE_CLOSED * min(done, _WINDOW) * gap + 1e-9
+        return value >= target or relaxation.budget.iterations_left <= 0 or (done > 1 and is_slow)
+
+    separate_until(relaxation, families, None, is_done)
 
 
 def separate_until(
-    relaxation: Relaxation, families: Sequence[Family], passes: int, is_done: Callable[[], bool]
+    relaxation: Relaxation,
+    families: Sequence[Family],
+    passes: int | None,
+    is_done: Callable[[], bool],
 ) -> None:
     """Separate up to `passes` times, whether or not the bound moves, until `is_done` says so."""
-    for _ in range(passes):
-        if relaxation.point is None or is_done() or relaxation.budget.out_of_time:
-            return
-        if not _one_pass(relaxation, families):
-            return
-
-
-def _one_pass(relaxation: Relaxation, families: Sequence[Family]) -> bool:
-    """One pass of a long series, in which idle cuts make room. Returns whether it found a cut."""
-    cuts = violated_cuts(relaxation, families)
-    if len(cuts):
-        relaxation.drop_idle_cuts(_OLDEST_CUT_IN_A_SERIES)
-        relaxation.add(cuts)
-        relaxation.solve()
-    return len(cuts) > 0
+    if not is_done():
+        any(is_done() for _ in islice(_passes(relaxation, families, is_series=True), passes))
 
 
 def separate_through_plateau(relaxation: Relaxation, families: Sequence[Family]) -> bool:
@@ -98,28 +81,60 @@ def separate_through_plateau(relaxation: Relaxation, families: Sequence[Family])
     off. Until then, progress is measured by the total violation of the cuts. The loop gives up when
     that has fallen to a small share of its first value.
     """
-    flat, first = relaxation.value, None
-    for _ in range(_PLATEAU_PASSES):
-        if relaxation.point is None or relaxation.budget.spent:
-            return False
-        cuts = violated_cuts(relaxation, families)
-        rows = cuts.rows
-        excess = ((rows.lower - rows.activity(relaxation.point)) / rows.largest(rows.size)).sum()
-        first = first or excess
-        if not excess > _LEAST_VIOLATION_LEFT * first:
-            return False
-        relaxation.add(cuts)
-        relaxation.solve()
-        if relaxation.value > flat + 1e-4 * abs(flat) + 1e-6:
-            return True
+    flat = relaxation.value
+    passes = _passes(relaxation, families, least_violation=_LEAST_VIOLATION_LEFT)
+    for _ in islice(passes, 0 if relaxation.budget.spent else _PLATEAU_PASSES):
+        if (
+            has_moved := relaxation.value > flat + 1e-4 * abs(flat) + 1e-6
+        ) or relaxation.budget.spent:
+            return has_moved
     return False
 
 
-def violated_cuts(relaxation: Relaxation, families: Sequence[Family]) -> Cuts:
-    """Return the cuts of all `families` that the LP optimum violates by more than noise."""
-    optimum = relaxation.optimum
-    cuts = Cuts.stack([Cuts.of(type(family), family.separate(optimum)) for family in families])
-    rows, point = cuts.rows, optimum.point
-    size = rows.total(np.abs(rows.value * point[rows.column])) + np.abs(rows.lower)
+def _passes(
+    relaxation: Relaxation,
+    families: Sequence[Family],
+    is_series: bool = False,
+    least_violation: float = 0.0,
+) -> Iterator[int]:
+    """The loop itself: add the violated cuts, solve, and yield the number of passes so far.
+
+    In a long series, idle cuts make room. The loop ends without time or an optimum, or when the
+    cuts' violation has fallen to the given share of the first pass's. For the statistics, the gain
+    of a pass is shared among its cuts by their multipliers times their violations.
+    """
+    work, first = relaxation.budget.work, 0.0
+    for done in count(1):
+        if relaxation.point is None or relaxation.budget.out_of_time:
+            return
+        cuts, violation = _violated_cuts(relaxation, families)
+        total = float((violation / cuts.rows.largest(cuts.rows.size)).sum())
+        if not len(cuts) or total <= least_violation * (first := first or total):
+            return
+        before = relaxation.value
+        if is_series:
+            relaxation.drop_idle_cuts(_OLDEST_CUT_IN_A_SERIES)
+        start = len(relaxation.program.rows)
+        relaxation.add(cuts)
+        relaxation.solve()
+        used, y = relaxation.multipliers
+        new = used[used >= start] - start
+        shares = sum_by(cuts.family[new], y[used >= start] * violation[new], len(FAMILIES))
+        gains = (relaxation.value - before) * shares / (shares.sum() or 1.0)
+        for k, found in zip(*np.unique(cuts.family, return_counts=True)):
+            work.count(("cuts", FAMILIES[k].name), 0, 0.0, found, gains[k])
+        yield done
+
+
+def _violated_cuts(relaxation: Relaxation, families: Sequence[Family]) -> tuple[Cuts, Floats]:
+    """The cuts of all `families` that the optimum violates by more than noise, and by how much."""
+    optimum, parts = relaxation.optimum, []
+    for family in families:
+        started = time.perf_counter()
+        parts.append(Cuts.of(type(family), family.separate(optimum)))
+        relaxation.budget.work.count(("cuts", family.name), 1, time.perf_counter() - started, 0, 0)
+    cuts, point = Cuts.stack(parts), optimum.point
+    violation, size = cuts.rows.excess(point), cuts.rows.term_sizes(point) + np.abs(cuts.rows.lower)
     least = np.array([family.least_violation for family in FAMILIES])[cuts.family]
-    return cuts.take(np.flatnonzero(rows.lower - rows.activity(point) > least * size + 1e-9))
+    kept = np.flatnonzero(violation > least * size + 1e-9)
+    return cuts.take(kept), violation[kept]

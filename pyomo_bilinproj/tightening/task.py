@@ -19,7 +19,7 @@ class Observer(Protocol):
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None: ...
 
-    def incumbent(self, value: float) -> None: ...
+    def incumbent(self, value: float, finder: str = "") -> None: ...
 
     def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None: ...
 
@@ -33,7 +33,7 @@ class Unobserved:
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
         pass
 
-    def incumbent(self, value: float) -> None:
+    def incumbent(self, value: float, finder: str = "") -> None:
         pass
 
     def tree(self, nodes: int, open_nodes: int, bound: float, is_last: bool) -> None:
@@ -61,6 +61,8 @@ class Task:
     is_for_writing: bool = True
     # Whether the executor is the solver's own, which serves only long searches and trees.
     has_own_executor: bool = False
+    # Whether HiGHS's word on a MILP or a QP must not end the run.
+    is_certified_only: bool = False
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""

@@ -10,12 +10,13 @@ from .. import tuning
 from ..cuts.family import Family
 from ..cuts.lazy import LazyMcCormick
 from ..cuts.table import FAMILIES, Cuts
+from ..cuts.tangents import Tangents
 from ..lifted.budget import Budget
 from ..lifted.intervals import Box
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.structure import find_structure
-from ..numerics import Ints
+from ..numerics import Floats, Ints
 from ..tuning import Settings
 from .corner_filter import Witnesses
 from .diagonals import CornerCount, project
@@ -166,6 +167,14 @@ class Tightener:
         if relaxation.point is None:
             relaxation.solve()
         separate_towards(relaxation, self.families, target)
+
+    def add_tangents(self, point: Floats) -> None:
+        """Add the tangents at a feasible point, if no term is projected, and solve again."""
+        if not (self.structure.projectable.any() or self.problem.new_columns):
+            derived = Tangents(self.problem, self.structure).at(point, self.relaxation.box)
+            if len(derived.rows):
+                self.relaxation.add(Cuts.of(Tangents, derived))
+                self._solve()
 
     def _take_over(self, other: Tightener) -> None:
         """Take what was proved and counted for the same problem with fewer products."""

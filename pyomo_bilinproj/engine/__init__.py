@@ -1,0 +1,1 @@
+"""One loop over the steps search, root, tree and MILP, and the state that it works on."""

@@ -1,0 +1,178 @@
+"""All that the engine knows between two steps. A later run goes on from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from .. import tuning
+from ..branching.explorer import Subtree
+from ..branching.tree import Tree
+from ..lifted.budget import Work
+from ..lifted.integer_rows import with_whole_sides
+from ..lifted.problem import Infeasible, Problem
+from ..lifted.scaling import scaled
+from ..milp.stage import MilpStage
+from ..numerics import Floats, Ints
+from ..primal.incumbents import Judge
+from ..primal.scaled_judge import ScaledJudge
+from ..primal.search import Search
+from ..status import Status
+from ..tightening.dispatch import Dispatcher
+from ..tightening.findings import Findings
+from ..tightening.first_order import interval_bound
+from ..tightening.rounds import Root
+from ..tightening.task import Task
+from .stall import GapHistory
+
+
+class Phase(IntEnum):
+    """What the root does next. The last one begins when its rounds are done."""
+
+    ROUGH_BOUND, FIRST_LP, ROUNDS, TREE = range(4)
+
+
+class State:
+    """The scaled problem with its root, tree, search and MILP stage, and who is owed what."""
+
+    def __init__(self, problem: Problem, task: Task, judge: Judge | None) -> None:
+        # Stopping it ends the present step, and `resume` lets the next one run.
+        self.turn = task.deadline.within(math.inf)
+        self.task = task = replace(task, deadline=self.turn)
+        shared = (1, None) if task.has_own_executor else (task.workers, task.executor)
+        self.dispatcher = Dispatcher(*shared)
+        self._unscaled = problem if task.is_for_writing else with_whole_sides(problem)
+        problem = scaled(self._unscaled)
+        self.judge = None if judge is None else ScaledJudge(judge, problem.unit)
+        self.search = None if self.judge is None else Search(problem, self.judge, task)
+        # HiGHS cannot keep to a limit on our nodes or iterations.
+        is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
+        has_milp = self.search and is_unlimited and not task.is_for_writing
+        self.milp = MilpStage(problem, task) if has_milp else None
+        # What outlives a root and a tree: their work and nodes, and a dual bound.
+        self.past_work, self.past_nodes, self.past_bound = Work(), 0, interval_bound(problem)
+        self.is_loosened, self.refutations = False, 0
+        self.infeasibility: Infeasible | None = None
+        # The last step's results for the search: a job of the tree, or solutions from HiGHS.
+        self.subtree: Subtree | None = None
+        self.solutions: list[Floats] = []
+        # The ticks that the search may spend beside the tree, and those of the tree before the next
+        # MILP: their number, how many are left, and their ratio to the last MILP's.
+        self.search_credit, self.is_on_credit, self.looks = 0.0, False, 0
+        self.tree_turn = self.ticks_to_milp = tuning.TREE_BEFORE_A_MILP
+        self.tree_share = 0.0
+        # The certified bound at the last MILP, and at the end of the tree's last turn.
+        self.bound_at_milp = self.bound_at_turn = -math.inf
+        # The last MILP's ticks, and the incumbent's value until its solutions have been followed.
+        self.ticks_of_milp = 0.0
+        self.value_at_milp: float | None = None
+        self.root = Root(problem, task, self.dispatcher)
+        self.tree: Tree | None = None
+        self.start_over(self.widened(Problem.with_slack))
+
+    def start_over(self, problem: Problem) -> None:
+        """Give up the root and the tree, and begin with this problem."""
+        self.past_work.add(self.root.work)
+        if self.tree:
+            self.tree.close()
+            self.past_work.add(self.tree.work)
+            self.past_nodes += self.tree.nodes
+        self.problem, self.tree, self.phase = problem, None, Phase.ROUGH_BOUND
+        self.root = Root(problem, self.task, self.dispatcher)
+        self.restarts_left, self.is_root_cut_short = tuning.MOST_ROOT_RESTARTS, False
+        # The incumbent's value when the rounds ended. A better one starts them again.
+        self.value_at_root = math.inf
+        # Whether not even the widened constraints have a point that beats the incumbent.
+        self.is_exhausted = False
+        self.resume(self.turn.seconds_left)
+
+    def resume(self, seconds: float = math.inf) -> None:
+        """Allow steps for so long, also if the tree had stalled."""
+        self.turn.renew(seconds)
+        self.tree_status: Status | None = None
+        self.tree_gaps = GapHistory()
+
+    def close(self) -> None:
+        for part in self.tree, self.search, self.dispatcher:
+            if part:
+                part.close()
+
+    def widened(self, widen: Callable[[Problem], Problem]) -> Problem:
+        """The scaled problem, widened in the model's units if a solver is to work in those."""
+        problem = self._unscaled
+        return scaled(widen(problem)) if self.task.is_for_writing else widen(scaled(problem))
+
+    @property
+    def bound(self) -> float:
+        """No feasible point is better than this. It is inf once infeasibility is proved."""
+        own = max(self.root.bound, self.tree.bound if self.tree else -math.inf)
+        # What was proved under a cutoff says nothing of the points beyond it.
+        if self.root.cutoff is not None:
+            own = min(own, self.problem.cutoff_limit(self.root.cutoff))
+        return max(own if self.problem.objective else -math.inf, self.past_bound)
+
+    @property
+    def claimed_bound(self) -> float:
+        """The better of `bound` and HiGHS's word, if that is wanted."""
+        is_wanted = self.milp and not self.task.is_certified_only
+        return max(self.bound, self.milp.bound if self.milp and is_wanted else -math.inf)
+
+    @property
+    def value(self) -> float:
+        return self.search.value if self.search else math.inf
+
+    @property
+    def cutoff(self) -> float | None:
+        """The incumbent's value, or without one the cutoff of the task."""
+        return self.value if self.value < math.inf and self.problem.objective else self.task.cutoff
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether a bound that counts meets the cutoff, or leaves no point at all."""
+        bound = self.claimed_bound if self.milp and self.milp.is_confirmed else self.bound
+        return bound >= self.task.target(self.cutoff)
+
+    @property
+    def status(self) -> Status:
+        """Why no step is left."""
+        if self.infeasibility:
+            return Status.INFEASIBLE
+        if self.search and self.search.has_ray:
+            return Status.UNBOUNDED
+        if self.is_closed and self.cutoff is not None:
+            return Status.OPTIMAL
+        status = self.tree_status or self.root.status
+        is_stuck = status in (Status.STALLED, Status.COMPLETED) and self.tree and self.tree.is_stuck
+        if is_stuck and len(self._columns_to_bound()):
+            return Status.NEEDS_BOUNDS
+        is_idle = status == Status.COMPLETED and not (
+            len(self.problem.products) or self.is_exhausted
+        )
+        return Status.NO_BILINEAR_TERMS if is_idle else status
+
+    def findings(self) -> Findings:
+        """The bounds, polygons and cuts that hold for all points that meet the cutoff."""
+        findings, tree = self.root.findings(), self.tree
+        if self.is_exhausted:
+            findings.skipped = ["not needed"] * len(findings.skipped)
+        findings.status, findings.bounds = self.status, (*findings.bounds[:2], self.bound)
+        findings.nodes = max(self.past_nodes + (tree.nodes if tree else 0), 1)
+        works = [part.budget.work for part in (self.search, self.milp) if part]
+        for work in self.past_work, *works, tree.work if tree else Work():
+            findings.work.add(work)
+        if findings.status == Status.NEEDS_BOUNDS:
+            findings.columns_to_bound = self._columns_to_bound()
+        return findings
+
+    def _columns_to_bound(self) -> Ints:
+        """The columns whose missing bounds keep the tree's bound where it is."""
+        assert self.tree
+        problem, box = self.problem, self.tree.root.box
+        suspects = np.array(sorted(self.tree.unbounded_columns), dtype=np.int64)
+        if not len(suspects) and self.bound == -math.inf and problem.objective:
+            suspects = np.union1d(problem.arguments, problem.costs[0])
+        return suspects[~box.is_bounded(suspects)]

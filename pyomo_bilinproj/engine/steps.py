@@ -1,0 +1,130 @@
+"""The engine's steps. Each works for a while on the state, and may raise Infeasible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from .. import tuning
+from ..branching.hull import hull as hull_of
+from ..branching.nodes import Node, Region, RootNode
+from ..branching.tree import Tree
+from ..lifted.budget import Budget
+from ..lifted.lp import LpStatus
+from ..lifted.problem import Infeasible
+from ..status import Status
+from ..tightening.first_order import first_order_bound
+from ..tightening.rounds import Root
+from .state import Phase, State
+
+Step = Callable[[State], None]
+
+
+def search(state: State) -> None:
+    """One call of a heuristic."""
+    assert state.search
+    state.search.step(state.claimed_bound)
+
+
+def ray(state: State) -> None:
+    """Try to prove the problem unbounded."""
+    assert state.search
+    state.search.look_for_a_ray()
+
+
+def root(state: State) -> None:
+    """A rough bound if the problem is large, or the first LP, or one round of tightening."""
+    if state.phase == Phase.ROUGH_BOUND:
+        _bound_roughly(state)
+        state.phase = Phase.FIRST_LP
+        return
+    if state.phase == Phase.FIRST_LP:
+        state.root.start(whole=state.search is not None or state.task.nodes > 1)
+        state.phase = Phase.ROUNDS if state.root.whole else Phase.FIRST_LP
+    else:
+        has_better_cutoff = not state.root.own_rounds and state.cutoff != state.root.cutoff
+        if has_better_cutoff or state.is_root_cut_short or state.phase == Phase.TREE:
+            _renew_root(state)
+        state.phase = Phase.ROUNDS if state.root.round() else Phase.TREE
+    state.is_root_cut_short = state.turn.passed
+
+
+def tree(state: State) -> None:
+    """One job of nodes."""
+    task = state.task
+    state.tree = own = state.tree or _new_tree(state)
+    state.subtree = own.grow()
+    if own.is_at_its_limit and own.is_open:
+        state.tree_status = Status.NODE_LIMIT
+    elif own.is_open and (own.is_futile or state.tree_gaps.has_stalled(task.stall_seconds)):
+        state.tree_status = Status.STALLED
+    elif own.deadline.passed:
+        state.tree_status = Status.TIME_LIMIT
+    is_last = state.tree_status is not None or not own.is_open
+    task.observer.tree(own.nodes, own.open_nodes, state.bound, is_last)
+
+
+def milp(state: State) -> None:
+    """Let HiGHS solve the root's relaxation with its integers, or the whole of a convex QP."""
+    stage, whole, cutoff = state.milp, state.root.whole, state.root.cutoff
+    assert stage and whole and state.search
+    seconds = tuning.STALL_TIMES_FOR_A_LONG_STEP * state.task.stall_seconds
+    deadline, relaxation = state.root.deadline.within(seconds), whole.relaxation
+    if stage.qp and relaxation.status is not LpStatus.INFEASIBLE:
+        state.solutions = stage.solve_qp(deadline)
+        for point in state.solutions:
+            whole.add_tangents(point)
+        return
+    # The objective of a relaxation lacks the constant term.
+    problem = replace(relaxation.problem, objective=state.root.problem.objective)
+    cutoff, best = math.inf if cutoff is None else cutoff, state.search.centre
+    arguments = problem, relaxation.program, cutoff, best, deadline, relaxation.polygons
+    state.solutions = stage.round(*arguments, state.bound)
+
+
+def second_try(state: State) -> None:
+    """Put HiGHS's word to a test, since it would settle the problem."""
+    assert state.milp
+    state.solutions = state.milp.try_again(state.root.deadline)
+
+
+def hull(state: State) -> None:
+    """Take what the tree proved for all its leaves back into the root."""
+    if state.tree and state.root.whole:
+        if not (leaves := state.tree.leaves):
+            raise Infeasible
+        state.root.whole.adopt(*hull_of(state.tree.root, leaves))
+
+
+def _bound_roughly(state: State) -> None:
+    problem, deadline = state.problem, state.root.deadline
+    size = len(problem.rows.value) + len(problem.products)
+    if state.search and problem.objective and size >= tuning.LARGE_FOR_A_FIRST_LP:
+        budget = Budget(deadline.within(tuning.SHARE_FOR_A_STEP * deadline.seconds_left))
+        state.past_bound = max(state.past_bound, first_order_bound(problem, budget))
+        state.past_work.add(budget.work)
+        state.search.refuse_below(state.bound)
+        state.task.observer.round(0, budget.work.solves, 0, 0, state.bound)
+
+
+def _renew_root(state: State) -> None:
+    """Go on from the present root under the incumbent's cutoff, with a new budget."""
+    old, task = state.root, replace(state.task, cutoff=state.cutoff)
+    state.past_work.add(old.work)
+    state.root = Root(old.plain_problem, task, state.dispatcher)
+    state.root.continue_from(old)
+    if state.root.whole and state.search and state.search.best:
+        state.root.whole.add_tangents(state.search.best.columns)
+
+
+def _new_tree(state: State) -> Tree:
+    first, task, whole = state.root, state.task, state.root.whole
+    assert whole
+    relaxation = whole.relaxation
+    shared = RootNode.of(first.plain_problem, whole, task.settings.projections)
+    region = Region.of(shared, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
+    left = first.deadline.seconds_left
+    lead = tuning.SHARE_FOR_THE_HULL * left if task.is_for_writing and left < math.inf else 0.0
+    task = replace(task, cutoff=state.cutoff, deadline=first.deadline.earlier_by(lead))
+    return Tree(shared, Node(first.bound, 0, region), task, state.search is not None)

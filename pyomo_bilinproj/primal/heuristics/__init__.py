@@ -1,0 +1,1 @@
+"""One file for each way to find feasible points, and their table."""

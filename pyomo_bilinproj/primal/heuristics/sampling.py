@@ -1,0 +1,24 @@
+"""Local solves from random points of the box, for problems with quotients."""
+
+import numpy as np
+
+from ...numerics import Floats
+from .heuristic import Heuristic
+
+
+class Sampling(Heuristic):
+    """An optimum of the relaxation tends to lie at 0/0, from where no local solver gets away."""
+
+    name = "sampling"
+
+    @property
+    def suits_continuous(self) -> bool:
+        return bool(self.space.problem.products.is_quotient.any()) and not self.space.local.is_large
+
+    def run(self, given: list[Floats]) -> None:
+        space, box = self.space, self.space.box
+        middle = np.clip(0.0, box.lower, box.upper)
+        reach = 10 ** space.random.uniform(0, 3) * (1 + np.abs(middle))
+        ends = np.maximum(box.lower, middle - reach), np.minimum(box.upper, middle + reach)
+        start = space.judge.completed(space.random.uniform(*ends))
+        space.solve_locally(np.nan_to_num(start, posinf=0.0, neginf=0.0), is_near=True)

@@ -1,0 +1,23 @@
+"""A local solve from a point that is nearly feasible, with its integers fixed."""
+
+import numpy as np
+
+from ...numerics import Floats
+from .heuristic import Heuristic
+
+
+class SubNlp(Heuristic):
+    """The point is the user's start, a partner's, or an LP optimum that satisfies every term.
+
+    Where it has no value, that of the root's optimum stands in.
+    """
+
+    name = "sub-NLP"
+
+    def run(self, given: list[Floats]) -> None:
+        space = self.space
+        for point in given:
+            if (is_known := np.isfinite(point)).all():
+                space.offer([point])
+            start = np.where(is_known, point, 0.0 if space.optimum is None else space.optimum)
+            space.solve_locally(start, is_near=True)

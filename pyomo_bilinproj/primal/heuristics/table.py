@@ -1,0 +1,30 @@
+"""The table of all heuristics. Of two that are equally due, the earlier runs."""
+
+from .diving import Diving
+from .fix_and_optimize import FixAndOptimize
+from .heuristic import Heuristic
+from .milp_relaxation import MilpRelaxation
+from .multistart import Multistart
+from .nlp_rounding import NlpRounding
+from .relax_and_fix import RelaxAndFix
+from .relaxation_lns import RelaxationLns
+from .sampling import Sampling
+from .sub_nlp import SubNlp
+from .trivial import Trivial
+from .trust_region_lns import TrustRegionLns
+from .undercover_lns import UndercoverLns
+
+HEURISTICS: tuple[type[Heuristic], ...] = (
+    Trivial,
+    SubNlp,
+    Multistart,
+    Sampling,
+    FixAndOptimize,
+    UndercoverLns,
+    Diving,
+    NlpRounding,
+    MilpRelaxation,
+    RelaxAndFix,
+    RelaxationLns,
+    TrustRegionLns,
+)

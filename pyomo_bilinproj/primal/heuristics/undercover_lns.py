@@ -1,0 +1,30 @@
+"""Large neighbourhood search for large continuous problems."""
+
+import numpy as np
+
+from ... import tuning
+from ...numerics import Floats, sum_by
+from ..neighbourhoods import fixed_at
+from .heuristic import Heuristic
+
+
+class UndercoverLns(Heuristic):
+    """Starts from the plain relaxation, mostly with a cover fixed outside a window."""
+
+    name = "undercover LNS"
+
+    @property
+    def suits_continuous(self) -> bool:
+        return self.space.local.is_large and self.space.judge.local_solver is None
+
+    def run(self, given: list[Floats]) -> None:
+        space = self.space
+        problem, box, restrictions = space.problem, space.box, space.local.restrictions
+        restrictions.restate(backwards=self.calls % 2 == 1)
+        is_huge = len(problem.products) > tuning.MOST_PRODUCTS_FOR_A_RESTART
+        if space.best and (is_huge or self.calls % tuning.TRIES_BETWEEN_RESTARTS):
+            cover = restrictions.cover(box)
+            box = fixed_at(box, space.best.columns, cover & ~self.windows.draw(cover, cover))
+        costs = sum_by(*space.starts.costs(0.1 * space.noise), problem.width)
+        if (start := restrictions.relaxed_optimum(box, costs)) is not None or space.best is None:
+            space.solve_locally(np.clip(0.0, box.lower, box.upper) if start is None else start)

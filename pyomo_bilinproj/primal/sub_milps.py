@@ -1,0 +1,86 @@
+"""The MILPs by which heuristics choose integers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import tuning
+from ..lifted.estimators import estimators
+from ..lifted.intervals import Box, propagate
+from ..lifted.milp import MilpLimits, MilpResult, solve_milp
+from ..lifted.problem import Infeasible
+from ..lifted.rows import NO_ROWS, Rows
+from ..lifted.safe_bound import Program
+from ..milp.refinement import Refinement
+from ..numerics import Floats, Ints
+from .starts import with_stand_in_bounds
+from .workspace import Workspace
+
+# A sub-MILP must hold a point that beats the incumbent by this share of its value.
+_LEAST_GAIN = 2e-4
+# The shares of their ranges by which the columns of a cover may move.
+RADII = 0.0, 0.1, 0.4
+
+
+def solve_relaxation(
+    space: Workspace,
+    box: Box,
+    costs: tuple[Ints, Floats],
+    to_beat: Floats | None = None,
+    extra: Rows = NO_ROWS,
+    node_factor: int = 1,
+    refinement: Refinement | None = None,
+    whole: Ints | None = None,
+) -> MilpResult:
+    """The MILP relaxation, without cuts, of the box's points that clearly beat `to_beat`.
+
+    The box is tightened in place. If `whole` is given, the other integers count as continuous.
+    """
+    problem, budget = space.problem, space.budget
+    if problem.objective and to_beat is not None:
+        value = problem.value(to_beat)
+        limit = value - _LEAST_GAIN * max(abs(value), 1e-2)
+        problem = replace(problem, cutoff_margin=0.0).with_cutoff(limit)
+    budget.work.ticks += tuning.TICKS_OF_A_PROPAGATION
+    try:
+        propagate(problem, box, budget.deadline)
+    except Infeasible:
+        return MilpResult([], np.inf, True)
+    rows = Rows.stack([problem.rows, estimators(problem, box), extra])
+    box = with_stand_in_bounds(box, np.zeros(problem.width))
+    encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
+    limits = MilpLimits(*tuning.MILP_OF_A_SEARCH, node_factor=node_factor)
+    integer = encoding.integer if whole is None else whole
+    result = solve_milp(encoding.program, costs, integer, budget, limits)
+    points = [point[: problem.width] for point in result.points]
+    if refinement and points:
+        refinement.cut_off(problem, encoding, points[0])
+    return replace(result, points=points)
+
+
+def follow_tangents(space: Workspace, point: Floats, box: Box) -> Floats:
+    """Choose integers by a MILP on the tangents at the point, and return where they lead.
+
+    The factor of each product that is in more products moves little or not at all.
+    """
+    problem, random = space.problem, space.random
+    factors, shares = problem.products.factors, np.ones(problem.width)
+    degree = np.bincount(factors.ravel(), minlength=len(point)) + random.random(len(point))
+    held = factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
+    # The linear rows may leave no solution within a small radius.
+    for radius in random.choice(RADII), 1.0:
+        shares[held], slp = radius, space.local.successive_lps
+        if (found := slp.step_with_integers(point, box, shares[problem.arguments])) is not None:
+            return space.follow(found)
+    return point
+
+
+def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:
+    """A relaxation's integers often admit no point, but others do near where they led."""
+    if solutions:
+        space.anchor = space.follow(solutions[0])
+        if not space.local.holds(space.anchor):
+            follow_tangents(space, space.anchor, box)
+        space.follow_all(solutions[1:])

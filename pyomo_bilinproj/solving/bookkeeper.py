@@ -1,0 +1,180 @@
+"""Enter what the engine and the partner find into the ledger. No work is given out here."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from pyomo.common.config import ConfigDict
+
+from .. import tuning
+from ..analysis import cause_of, users_start
+from ..engine.loop import Engine
+from ..modeling.feasibility import Checker
+from ..modeling.local_solver import LocalSolver
+from ..modeling.points import ModelJudge
+from ..modeling.reader import Reading
+from ..partners.messages import Reply
+from ..partners.partner import Partner
+from ..partners.session import what_happened
+from ..primal.incumbents import Point
+from ..reformulation.reformulation import Reformulation
+from ..report.progress import Progress
+from ..status import Status
+from ..tightening.task import Task
+from .briefing import Briefing
+from .copies import needs_scaling
+from .hearing import Hearing
+from .ledger import HIGHS, HIGHS_MILP, Claim, Ledger
+from .verdict import Verdict, decide
+
+logger = logging.getLogger(__name__)
+
+
+class Bookkeeper:
+    """The engine, the judge and the ledger of one model that was read."""
+
+    def __init__(
+        self,
+        model: Any,
+        reading: Reading,
+        cutoff: float | None,
+        config: ConfigDict,
+        progress: Progress,
+        task: Task,
+        reformulation: Reformulation | None = None,
+    ) -> None:
+        """`cutoff` is the user's, in the model's own sense. `model` may be a reformulation's."""
+        self._reading, self._progress, self.deadline = reading, progress, task.deadline
+        self.checker = Checker(model, for_new_points=True, alone=True)
+        self.variables = self.checker.variables
+        problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
+        self._judge = judge = ModelJudge(reading, self.checker, limit)
+        if reformulation is not None:
+            judge.fault_as_written = reformulation.fault
+        if config.local_solver is not None:
+            judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
+        self.engine = Engine(problem if limit is None else problem.with_cutoff(limit), task, judge)
+        self.ledger = Ledger(
+            config.rel_gap, self.checker.has_objective, cutoff is not None, config.certified_only
+        )
+        self.briefing = Briefing(model, reading, self.variables, cutoff, config)
+        self._hearing = Hearing(reading, judge, self.engine, self.note)
+        if self.checker.uncheckable:
+            self.ledger.notes.append(f"no point can be accepted, as {self.checker.uncheckable}")
+
+    @property
+    def verdict(self) -> Verdict:
+        return decide(self.ledger)
+
+    @property
+    def cause(self) -> str | None:
+        """What the engine ran into, if it proved the model infeasible."""
+        proof = self.engine.state.infeasibility
+        return None if proof is None else cause_of(self._reading, proof)
+
+    @cached_property
+    def is_small(self) -> bool:
+        problem = self._reading.problem
+        return problem.width + len(problem.rows.value) <= tuning.SMALL_ENOUGH_TO_REFUTE
+
+    @cached_property
+    def is_badly_scaled(self) -> bool:
+        return needs_scaling(self._reading)
+
+    def check_start(self) -> None:
+        """Enter the variables' present values as a point, if they are one."""
+        if start := users_start(self._reading, self.checker, self._judge):
+            self.engine.adopt(start)
+
+    def enter_engine(self) -> None:
+        """Enter the points, the bounds and the ray as they stand, and show them in the log."""
+        state, ledger, before = self.engine.state, self.ledger, self.ledger.highs_claim
+        assert state.search
+        ledger.points, ledger.certified_bound = list(state.search.points), state.bound
+        ledger.has_ray, ledger.highs_claim = state.search.has_ray, None
+        ledger.has_searched |= state.search.has_had_a_real_try
+        if (milp := state.milp) and milp.bound > -math.inf:
+            name = HIGHS_MILP if state.problem.integer.any() else HIGHS
+            status = Status.INFEASIBLE if milp.bound == math.inf else Status.COMPLETED
+            ledger.highs_claim = Claim(name, True, status, milp.bound, is_tested=milp.is_confirmed)
+        if (claim := ledger.highs_claim) and claim.dual_bound != (before and before.dual_bound):
+            self.log_partner(claim.source, claim.status)
+        verdict = self.verdict
+        self._progress.settle(verdict.bound, verdict.value)
+
+    def polish(self) -> None:
+        """Move the incumbent to the local optimum next to it, where multipliers exist."""
+        best = self.verdict.incumbent and self.engine.incumbent
+        if best and (point := self.engine.repair(best.columns)):
+            self.engine.adopt(replace(point, source=best.source, heuristic=best.heuristic))
+            self.enter_engine()
+
+    def hand_over_findings(self, partner: Partner, is_ahead: bool) -> bool:
+        """Tighten the partner's model if it gains from that. Returns whether it does."""
+        rows = self.briefing.add_findings(partner, self.engine, is_ahead)
+        if rows is not None:
+            self._progress.say(f"{partner.name} gets tighter bounds and {rows} rows")
+        return rows is not None
+
+    def run_partner(
+        self, partner: Partner, seconds: float, threads: int | None, with_incumbent: bool
+    ) -> bool:
+        """A turn of the partner in this process. Returns False if it failed.
+
+        `with_incumbent` hands it the incumbent as a start and a cutoff.
+        """
+        self._progress.say(f"{partner.name} gets {seconds:.3g} s")
+        briefing, start = self.briefing, self.verdict.incumbent if with_incumbent else None
+        briefing.cutoff = min(briefing.cutoff, briefing.cutoff_for(start))
+        try:
+            request = briefing.request(min(seconds, self.deadline.seconds_left), threads, start)
+            reply = partner.solve(request)
+        # Each interface has its own errors, and none of them may cost the user the incumbent.
+        except Exception as error:
+            logger.debug("%s failed", partner.name, exc_info=True)
+            self.note(f"{partner.name} {what_happened(error)}")
+            return False
+        self.enter_reply(partner, replace(reply, values=request.unscaled(reply.values)))
+        return True
+
+    def enter_reply(
+        self, partner: Partner, reply: Reply, point: Point | None = None, place: int | None = None
+    ) -> None:
+        """A partner's last word. It replaces the claim at `place`, which came with `point`."""
+        final = self._hearing.point_in(partner.name, reply, self.engine.repair)
+        self._enter_claim(partner, reply, final if reply.values or final else point, place)
+        self.log_partner(partner.name, reply.status)
+        if reply.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+
+    def enter_progress(
+        self, partner: Partner, reply: Reply, point: Point | None, place: int | None
+    ) -> tuple[Point | None, int]:
+        """The same for a partner that goes on. Returns its best point, and its claim's place."""
+        new = self._hearing.point_in(partner.name, reply, None)
+        point = min(filter(None, (new, point)), key=lambda p: p.value, default=None)
+        return point, self._enter_claim(partner, reply, point, place)
+
+    def log_partner(self, name: str, status: Status) -> None:
+        verdict = self.verdict
+        self._progress.partner(name, status, verdict.bound, verdict.value)
+
+    def _enter_claim(
+        self, partner: Partner, reply: Reply, point: Point | None, place: int | None
+    ) -> int:
+        claims = self.ledger.claims
+        place = len(claims) if place is None else place
+        claims[place : place + 1] = [
+            self._hearing.claim_in(partner, reply, point, self.briefing.cutoff)
+        ]
+        self.enter_engine()
+        return place
+
+    def note(self, text: str) -> None:
+        if text not in self.ledger.notes:
+            self.ledger.notes.append(text)
+            self._progress.say(text)
