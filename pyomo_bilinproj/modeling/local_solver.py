@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var
 from pyomo.core.expr import replace_expressions
-from pyomo.opt import SolverFactory
+from pyomo.opt import OptSolver
 
 from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
@@ -16,25 +16,14 @@ from ..numerics import Floats
 from .points import ModelJudge
 from .quiet import quietly
 from .scope import in_force, sides_of
+from .solvers import borrowed, find_solver, is_appsi, is_contrib, name_of, product_of
+from .time_limits import solve_within, with_limit
 
 logger = logging.getLogger(__name__)
 
 # Ipopt and its kin stop at a violation of 1e-4 and relax bounds, which our check would refuse.
 _IPOPT_OPTIONS = {"constr_viol_tol": 1e-8, "bound_relax_factor": 0.0, "max_iter": 500}
-_LIKE_IPOPT = ("ipopt", "pounce")
-
-
-def find_solver(solver: Any, role: str) -> Any:
-    """The solver object for a name or an object. Raises a ValueError if it cannot run."""
-    with quietly():
-        found = SolverFactory(solver) if isinstance(solver, str) else solver
-        try:
-            is_available = bool(found.available(exception_flag=False))
-        except TypeError:
-            is_available = bool(found.available())
-    if not is_available:
-        raise ValueError(f"The {role} {solver!r} is not available; install it, or name another")
-    return found
+_LIKE_IPOPT = ("ipopt", "cyipopt", "pounce")
 
 
 class LocalSolver:
@@ -46,7 +35,9 @@ class LocalSolver:
             judge,
             deadline,
         )
-        self._is_tuned = isinstance(solver, str) and any(name in solver for name in _LIKE_IPOPT)
+        self._product = product_of(name_of(solver))
+        is_tuned = isinstance(solver, str) and self._product in _LIKE_IPOPT
+        self._options = _IPOPT_OPTIONS if is_tuned else {}
         self._copy = copy = ConcreteModel()
         copy.x = Var(list(judge.variables))
         twins = {id(variable): copy.x[k] for k, variable in judge.variables.items()}
@@ -77,14 +68,9 @@ class LocalSolver:
             twin.fixed = variable.is_integer()
         if all(twin.fixed for twin in self._copy.x.values()):
             return start
-        options = {}
-        if self._is_tuned:
-            options["options"] = _IPOPT_OPTIONS | {
-                "max_cpu_time": max(min(self._deadline.seconds_left, 1e6), 0.01)
-            }
         try:
             with quietly():
-                self._solver.solve(self._copy, **options)
+                self._solve()
         # Each interface has its own errors for a solve that fails, as many from a poor start do.
         except Exception as error:
             logger.debug("The local solver failed: %r", error)
@@ -93,3 +79,14 @@ class LocalSolver:
         return self._judge.lifted(
             {id(v): self._copy.x[k].value for k, v in self._judge.variables.items()}
         )
+
+    def _solve(self) -> None:
+        found, product, seconds = self._solver, self._product, self._deadline.seconds_left
+        is_interface = isinstance(found, OptSolver) or is_contrib(found) or is_appsi(found)
+        if not (is_interface or product in ("gams", "cyipopt")):
+            # Nothing is known of the arguments that this object takes.
+            found.solve(self._copy)
+            return
+        options = with_limit(found, product, self._options, seconds)
+        with borrowed(found) as solver:
+            solve_within(solver, product, self._copy, options, seconds)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import os
 import re
+import signal
 import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +27,7 @@ class Couenne(GlobalPartner):
     """Couenne always minimises, so its cutoff and its bound need no turning."""
 
     rows = "all"
-    calls_its_optimum_infeasible = True
+    calls_its_optimum_infeasible = calls_its_relaxation_unbounded = True
     gap_option = "allowable_fraction_gap"
     time_split = tuning.COUENNE_SPLIT
 
@@ -40,9 +43,10 @@ class Couenne(GlobalPartner):
             # Without a .col file, on which it would abort.
             columns = write_nl(request, folder / "model.nl")
             (folder / "couenne.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
-            log = self._run(folder, request)
+            log, is_interrupted = self._run(folder, request)
             if not (folder / "model.sol").exists():
-                raise PartnerFailure("crashed")
+                reason = re.search(r"Error: (.* not implemented)", log)
+                raise PartnerFailure(f"failed ({reason[1]})" if reason else "crashed")
             results = ReaderFactory(ResultsFormat.sol)(str(folder / "model.sol"))
         entries = results.solution(0).variable if len(results.solution) else {}
         values = [entries[f"v{k}"]["Value"] for k in range(len(entries))]
@@ -51,22 +55,39 @@ class Couenne(GlobalPartner):
         if printed and status == Status.COMPLETED:
             # It prints six digits, and so may round a bound up.
             bound = dual_bound(float(printed[-1]) - 1e-5 * abs(float(printed[-1])), 1)
+        status = Status.COMPLETED if is_interrupted else status
         return Reply(status, bound, along_request(request, columns, values))
 
-    def _run(self, folder: Path, request: Request) -> str:
-        command = [self.solver.executable(), "model.nl", "-AMPL"]
-        timeout = with_grace(request.seconds) if math.isfinite(request.seconds) else None
-        try:
-            done = subprocess.run(
-                command,
-                cwd=folder,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=timeout,
-            )
-        except subprocess.TimeoutExpired:
-            raise PartnerFailure("overran its time, and was stopped") from None
+    def _run(self, folder: Path, request: Request) -> tuple[str, bool]:
+        """Returns its log, and whether it was interrupted.
+
+        Its own limit is of CPU time, and at least a second. Ctrl-C makes it stop and report.
+        """
+        command, seconds = [self.solver.executable(), "model.nl", "-AMPL"], request.seconds
+        grace = with_grace(seconds) - seconds
+        path = folder / "model.log"
+        with (
+            path.open("wb") as log,
+            subprocess.Popen(command, cwd=folder, stdout=log, stderr=log) as process,
+        ):
+            try:
+                is_late = not _ends_within(process, seconds + grace / 4)
+                if is_interrupted := is_late and os.name == "posix":
+                    process.send_signal(signal.SIGINT)
+                if is_late and not _ends_within(process, grace * 3 / 4):
+                    raise PartnerFailure("overran its time, and was stopped")
+            finally:
+                process.kill()
+        text = path.read_text(errors="replace")
         if request.tee:
-            print(done.stdout, end="")
-        return done.stdout
+            print(text, end="")
+        if is_interrupted and process.returncode:
+            # Outside its tree the signal kills it, perhaps halfway through its file.
+            raise PartnerFailure("overran its time, and was stopped")
+        return text, is_interrupted
+
+
+def _ends_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(seconds if math.isfinite(seconds) else None)
+    return process.returncode is not None

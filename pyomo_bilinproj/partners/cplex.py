@@ -30,8 +30,6 @@ class Cplex(Partner):
         options: dict[str, Any] = {}
         if all(polynomial_degree(c.body) in (0, 1) for c in in_force(request.model, Constraint)):
             options["optimalitytarget"] = _GLOBAL_OPTIMUM
-        if math.isfinite(request.seconds):
-            options["timelimit"] = request.seconds
         if request.threads:
             options["threads"] = request.threads
         if math.isfinite(request.cutoff):

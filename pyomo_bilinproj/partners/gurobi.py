@@ -7,11 +7,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, ConstraintList, Objective, polynomial_degree
 
 from .. import tuning
 from ..modeling.data import variables_in
+from ..modeling.model_copy import add_to
 from ..modeling.scope import in_force, sides_of
 from .interfaces import call, call_contrib
 from .messages import Exchange, Reply, Request, dual_bound
@@ -46,9 +46,6 @@ class Gurobi(Partner):
 
     def own_options(self, request: Request) -> dict[str, Any]:
         options: dict[str, Any] = {}
-        if math.isfinite(request.seconds):
-            # gurobi_direct ignores Pyomo's timelimit.
-            options["TimeLimit"] = request.seconds
         if request.threads:
             options["Threads"] = request.threads
         if math.isfinite(request.cutoff) and not self._can_resume:
@@ -74,7 +71,7 @@ class Gurobi(Partner):
                 logger.debug("%s failed", self._interface.name, exc_info=True)
                 self._interface = None
         with alarm_after(request.seconds):
-            return call(self.solver, request, self.all_options(request), warm_start=False)
+            return call(self.solver, self.product, request, self.all_options(request), False)
 
 
 def _callback(request: Request, exchange: Exchange) -> Callable[[Any, Any, int], None]:
@@ -126,7 +123,6 @@ def _split_ranges(model: Any) -> None:
             halves += [(low, middle, None) for low, middle, _ in parts]
             halves += [(None, body, upper)] * is_range
     if halves:
-        rows = ConstraintList()
-        model.add_component(unique_component_name(model, "halves_of_ranges"), rows)
+        rows = add_to(model, "halves_of_ranges", ConstraintList())
         for half in halves:
             rows.add(half)

@@ -1,15 +1,13 @@
-"""Call a solver through either generation of Pyomo's interfaces, and leave its object as it was."""
+"""Call a solver through any generation of Pyomo's interfaces, and read its reply."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any
 
-from pyomo.common.config import ConfigDict
-from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
-
+from ..modeling.solvers import borrowed, has_config, is_appsi
+from ..modeling.time_limits import solve_within
 from ..status import Status
 from .messages import Reply, Request, dual_bound
 
@@ -33,24 +31,26 @@ def status_of(condition: Any) -> Status:
     return _STATUSES.get(getattr(condition, "name", str(condition)), Status.COMPLETED)
 
 
-def call(solver: Any, request: Request, options: dict[str, Any], warm_start: bool) -> Reply:
-    """Solve the request's model. `options` go by the solver's own names."""
-    with _borrowed(solver) as borrowed:
-        if hasattr(borrowed, "options"):
-            return _call_legacy(borrowed, request, options, warm_start)
-        return call_contrib(borrowed, request, options)
+def call(
+    solver: Any, product: str | None, request: Request, options: dict[str, Any], warm_start: bool
+) -> Reply:
+    """Solve the request's model, and leave the object as it was. `options` go by its own names."""
+    with borrowed(solver) as twin:
+        if is_appsi(twin):
+            return _call_appsi(twin, product, request, options, warm_start)
+        if hasattr(twin, "options") or product == "cyipopt":
+            return _call_legacy(twin, product, request, options, warm_start)
+        return call_contrib(twin, request, options)
 
 
 def call_contrib(solver: Any, request: Request, options: dict[str, Any]) -> Reply:
     """For an interface of pyomo.contrib.solver, whose `objective_bound` is a dual bound."""
-    results = solver.solve(
-        request.model,
-        tee=request.tee,
-        time_limit=request.seconds if math.isfinite(request.seconds) else None,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        solver_options=options,
-    )
+    arguments = {
+        "tee": request.tee,
+        "load_solutions": False,
+        "raise_exception_on_nonoptimal_result": False,
+    }
+    results = solve_within(solver, None, request.model, options, request.seconds, **arguments)
     values = []
     if results.solution_status.name in ("optimal", "feasible"):
         results.solution_loader.load_vars()
@@ -59,19 +59,35 @@ def call_contrib(solver: Any, request: Request, options: dict[str, Any]) -> Repl
     return Reply(status_of(results.termination_condition), bound, values)
 
 
-def _call_legacy(solver: Any, request: Request, options: dict[str, Any], warm_start: bool) -> Reply:
-    arguments: dict[str, Any] = {"tee": request.tee, "load_solutions": False}
-    if options:
-        arguments["options"] = options
-    if math.isfinite(request.seconds):
-        arguments["timelimit"] = request.seconds
+def _call_appsi(
+    solver: Any, product: str | None, request: Request, options: dict[str, Any], warm_start: bool
+) -> Reply:
+    if "mip_gap" in solver.config and solver.config.mip_gap is not None:
+        solver.config.mip_gap = min(solver.config.mip_gap, request.rel_gap)
+    arguments = {"tee": request.tee, "load_solutions": False, "warmstart": warm_start}
+    results = solve_within(solver, product, request.model, options, request.seconds, **arguments)
+    status, values = status_of(results.termination_condition), []
+    # Without an objective, only the attempt tells whether there is a point.
+    if results.best_feasible_objective is not None or status == Status.OPTIMAL:
+        with suppress(RuntimeError):
+            results.solution_loader.load_vars()
+            values = [variable.value for variable in request.variables]
+    bound = results.best_objective_bound
+    # On a continuous model, this one gives the point's value as the bound however the run ended.
+    is_dual = product != "cplex" or bound != results.best_feasible_objective
+    return Reply(status, dual_bound(bound, request.sense) if is_dual else -math.inf, values)
+
+
+def _call_legacy(
+    solver: Any, product: str | None, request: Request, options: dict[str, Any], warm_start: bool
+) -> Reply:
+    # The results of cyipopt cannot be matched to the variables.
+    arguments: dict[str, Any] = {"tee": request.tee, "load_solutions": product == "cyipopt"}
     if warm_start and getattr(solver, "warm_start_capable", bool)():
         arguments["warmstart"] = True
-    if isinstance(solver, PersistentSolver):
-        solver.set_instance(request.model)
     start = [variable.value for variable in request.variables]
-    results = solver.solve(request.model, **arguments)
-    status, is_loaded = status_of(results.solver.termination_condition), _load(request, results)
+    results = solve_within(solver, product, request.model, options, request.seconds, **arguments)
+    status, is_loaded = _legacy_status(product, results), _load(request, results)
     values = [variable.value for variable in request.variables]
     # Some solvers load their point whatever they are told. An untouched start is not their point,
     # unless they call it optimal.
@@ -79,11 +95,24 @@ def _call_legacy(solver: Any, request: Request, options: dict[str, Any], warm_st
     return Reply(status, _legacy_bound(solver, request, results), values if has_point else ())
 
 
+def _legacy_status(product: str | None, results: Any) -> Status:
+    status, message = status_of(results.solver.termination_condition), str(results.solver.message)
+    # Pyomo's interface to SCIP's program gets these two wrong.
+    if product == "scip" and status == Status.INFEASIBLE and "unbounded" in message:
+        return Status.INFEASIBLE_OR_UNBOUNDED
+    if product == "scip" and "gap limit reached" in message:
+        return Status.OPTIMAL
+    # It is our callback that stops cyipopt at its limit.
+    return Status.COMPLETED if (product, status) == ("cyipopt", Status.INTERRUPTED) else status
+
+
 def _legacy_bound(solver: Any, request: Request, results: Any) -> float:
     """On a continuous model the oldest interfaces put the incumbent's value into both bounds."""
     bound, value = (results.problem.lower_bound, results.problem.upper_bound)[:: request.sense]
     has_integers = any(variable.is_integer() for variable in request.variables)
-    is_dual = _has_config(solver) or (has_integers and bound != value)
+    is_dual = has_config(solver) or (has_integers and bound != value)
+    # BARON counts the bounds for lack of which it cannot vouch for its own.
+    is_dual &= str(getattr(results.problem, "missing_bounds", 0)) == "0"
     return dual_bound(bound, request.sense) if is_dual else -math.inf
 
 
@@ -96,36 +125,3 @@ def _load(request: Request, results: Any) -> bool:
         if variable is not None and not variable.fixed:
             variable.set_value(entry["Value"], skip_validation=True)
     return bool(entries)
-
-
-def _has_config(solver: Any) -> bool:
-    return isinstance(getattr(solver, "config", None), ConfigDict)
-
-
-@contextmanager
-def _borrowed(solver: Any) -> Iterator[Any]:
-    """A solver with the object's settings, whose use leaves no trace in the object.
-
-    A persistent solver keeps the user's model and every parameter that it is given, so a new one
-    stands in for it. The newer interfaces keep a call's arguments in their config.
-    """
-    if isinstance(solver, PersistentSolver) or getattr(solver, "is_persistent", bool)():
-        twin = type(solver)()
-        if _has_config(solver):
-            _set_config(twin.config, solver.config.value())
-        if hasattr(solver, "options"):
-            twin.options.update(dict(solver.options))
-        yield twin
-    elif _has_config(solver):
-        settings = solver.config.value()
-        try:
-            yield solver
-        finally:
-            _set_config(solver.config, settings)
-    else:
-        yield solver
-
-
-def _set_config(config: ConfigDict, settings: dict[str, Any]) -> None:
-    config.reset()
-    config.set_value({name: value for name, value in settings.items() if name in config})

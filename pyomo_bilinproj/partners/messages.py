@@ -66,6 +66,8 @@ class Reply:
     dual_bound: float = -math.inf
     # Along the request's variables; empty without a point.
     values: Sequence[float | None] = ()
+    # Why a global solver is not global on this model, as a clause; None if it is.
+    doubt: str | None = None
 
 
 def dual_bound(number: Any, sense: int) -> float:

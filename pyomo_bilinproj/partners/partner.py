@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 
 from .. import tuning
 from ..gaps import absolute_gap
-from ..modeling.local_solver import find_solver
+from ..modeling.solvers import find_solver, options_of, plain, product_of, without
+from ..modeling.time_limits import with_limit
 from ..status import Status
 from .interfaces import call
 from .messages import Reply, Request
@@ -17,7 +18,7 @@ from .watchdog import alarm_after
 
 # Parts of the names that solvers have for the gap at which they stop.
 _WORDS_FOR_A_GAP = "gap", "objdifference", "ratio", "epsa", "epsr", "epsilona", "epsilonr"
-_TIME_LIMITS = "timelimit", "limitstime", "maxtime", "maxcputime", "maxwalltime"
+_WORDS_FOR_A_CUTOFF = "cutoff", "objectivebound"
 
 
 class Partner:
@@ -50,6 +51,7 @@ class Partner:
         If the user gave only a name, `is_named`, a better interface to that solver may be used.
         """
         self.solver, self.name, self.is_named, self.options = solver, name, is_named, options
+        self.product = product_of(name)
 
     @property
     def is_global(self) -> bool:
@@ -66,17 +68,17 @@ class Partner:
     @property
     def users_gap(self) -> Any:
         """The relative gap among the user's `solver_options`, or None."""
-        wanted = _plain(self.gap_option or "")
-        return next((gap for name, gap in self.options.items() if _plain(name) == wanted), None)
+        wanted = plain(self.gap_option or "")
+        return next((gap for name, gap in self.options.items() if plain(name) == wanted), None)
 
     def users_option(self, name: str) -> Any:
         """The value that the user gave to this option, in any spelling; None if they gave none."""
-        return self._users_options().get(_plain(name))
+        return self._users_options().get(plain(name))
 
     def solve(self, request: Request) -> Reply:
         """Take a turn. Any exception counts as a failure of the partner."""
         reply = self.run(request)
-        is_limited = any("cutoff" in name for name in self._users_options())
+        is_limited = any(w in name for name in self._users_options() for w in _WORDS_FOR_A_CUTOFF)
         if reply.status == Status.INFEASIBLE and is_limited:
             # That speaks only of a cutoff that the user set in the solver's own options.
             return replace(reply, status=Status.COMPLETED)
@@ -88,33 +90,25 @@ class Partner:
     def run(self, request: Request) -> Reply:
         with alarm_after(request.seconds):
             has_start = math.isfinite(request.cutoff)
-            return call(self.solver, request, self.all_options(request), has_start)
+            return call(self.solver, self.product, request, self.all_options(request), has_start)
 
     def all_options(self, request: Request) -> dict[str, Any]:
         gap = {self.gap_option: request.rel_gap} if self.gap_option else {}
-        overridden = set(map(_plain, self.options))
-        own = gap | self.own_options(request)
-        options = {k: v for k, v in own.items() if _plain(k) not in overridden} | self.options
-        # The user's limit for the partner may shorten a turn, but not prolong it.
-        for name in options:
-            if _plain(name) in _TIME_LIMITS:
-                with suppress(TypeError, ValueError):
-                    if float(options[name]) > request.seconds:
-                        options[name] = request.seconds
-        return options
+        options = without(gap | self.own_options(request), self.options) | self.options
+        return with_limit(self.solver, self.product, options, request.seconds)
 
     def own_options(self, request: Request) -> dict[str, Any]:
-        """The time limit, the cutoff and so on, by the names that this solver has for them."""
+        """The cutoff, the threads and so on, by the names that this solver has for them."""
         return {}
 
     def _has_looser_gap(self, request: Request) -> bool:
         """Whether an option of the user's may let it stop outside the gap that it was asked for."""
         options = self._users_options() | {
-            _plain(name): value for name, value in self.all_options(request).items()
+            plain(name): value for name, value in self.all_options(request).items()
         }
         for name, value in options.items():
             if any(word in name for word in _WORDS_FOR_A_GAP):
-                is_relative = name == _plain(self.gap_option or "") or "rel" in name
+                is_relative = name == plain(self.gap_option or "") or "rel" in name
                 largest = request.rel_gap if is_relative else absolute_gap(0.0, request.rel_gap)
                 with suppress(TypeError, ValueError):
                     if float(value) > largest:
@@ -122,8 +116,8 @@ class Partner:
         return False
 
     def _users_options(self) -> dict[str, Any]:
-        options = dict(getattr(self.solver, "options", {})) | self.options
-        return {_plain(name): value for name, value in options.items()}
+        options = options_of(self.solver) | self.options
+        return {plain(name): value for name, value in options.items()}
 
 
 class GlobalPartner(Partner):
@@ -134,24 +128,19 @@ class GlobalPartner(Partner):
         return True
 
 
-class LocalPartner(Partner):
-    """A solver that is known to be local. It proves nothing, and added rows would hinder it."""
+class Baron(GlobalPartner):
+    gap_option = "EpsR"
 
-    rows = None
-    time_split = tuning.LOCAL_SOLVER_SPLIT
 
+class Maingo(GlobalPartner):
     def run(self, request: Request) -> Reply:
         reply = super().run(request)
-        if reply.status == Status.OPTIMAL:
-            return replace(reply, status=Status.LOCALLY_OPTIMAL)
-        return reply
+        # Pyomo calls any point of its optimal, so only the bound is a claim.
+        is_bare = reply.status == Status.OPTIMAL and reply.dual_bound == -math.inf
+        return replace(reply, status=Status.COMPLETED) if is_bare else reply
 
 
 def _named(kind: type[Partner], name: str, options: dict[str, Any]) -> Partner:
     import pyomo.environ  # noqa: F401
 
     return kind(find_solver(name, "solver"), name, True, options)
-
-
-def _plain(name: str) -> str:
-    return "".join(filter(str.isalnum, str(name).lower()))

@@ -90,7 +90,9 @@ def _load(request: Request) -> tuple[Any, list[Any]] | None:
         path = Path(folder, "model.nl")
         try:
             columns = write_nl(request, path, list(order.values()))
-            path.with_suffix(".col").write_text("".join(f"v{k}\n" for k in range(len(columns))))
+            # SCIP would keep a CR as part of the name.
+            names = "".join(f"v{k}\n" for k in range(len(columns)))
+            path.with_suffix(".col").write_text(names, newline="\n")
             scip.readProblem(str(path))
         # The writer has many kinds of error for what the format lacks.
         except Exception:

@@ -68,18 +68,25 @@ class Hearing:
     def claim_in(self, partner: Partner, reply: Reply, point: Point | None, cutoff: float) -> Claim:
         """`point` is the partner's best, and `cutoff` the one under which it ran."""
         name, status = partner.name, reply.status
-        if point and status == Status.INFEASIBLE and partner.calls_its_optimum_infeasible:
-            cutoff = min(cutoff, point.value)
-        is_global = partner.is_global and not self._loses_coefficients
-        if partner.is_global and not is_global:
-            self._note(f"{name}'s bounds are not used, as it may take a coefficient for zero")
-        if point and is_global and self._lies_at_infinity(point):
-            if status == Status.OPTIMAL:
-                self._note(f"{name}'s bounds are not used, as its point is all but infinite")
-            is_global = status not in (Status.OPTIMAL, Status.COMPLETED)
+        if status == Status.INFEASIBLE and partner.calls_its_optimum_infeasible:
+            if point:
+                cutoff = min(cutoff, point.value)
+            elif reply.values:
+                # It speaks only of what beats its own point, which was refused.
+                status = Status.COMPLETED
+        is_global, doubt = partner.is_global, reply.doubt
+        if is_global and self._loses_coefficients:
+            doubt = doubt or "it may take a coefficient for zero"
+        if is_global and doubt:
+            is_global = False
+            self._note(f"{name}'s bounds are not used, as {doubt}")
         if status in (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED):
-            is_linear = not len(self._reading.problem.arguments)
+            is_linear = not len(self._reading.problem.arguments) and not self._reading.left_out
             is_global &= is_linear or not partner.calls_its_relaxation_unbounded
+        elif point and is_global and self._lies_at_infinity(point):
+            is_global = False
+            if status != Status.COMPLETED:
+                self._note(f"{name}'s bounds are not used, as its point is all but infinite")
         value = math.inf if point is None else point.value
         return Claim(name, is_global, status, reply.dual_bound, cutoff, value)
 
