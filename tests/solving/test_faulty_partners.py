@@ -50,8 +50,8 @@ def test_it_gets_the_start_the_time_left_and_its_options():
         lambda *_: Condition.optimal, time_limit=50, solver_options={"a": 1}
     )
     ((start, arguments),) = partner.calls
-    assert (start, arguments["options"]) == (pytest.approx(0.75, abs=0.01), {"a": 1})
-    assert 0 < arguments["timelimit"] < 50
+    assert (start, arguments["options"]["a"]) == (pytest.approx(0.75, abs=0.01), 1)
+    assert 0 < arguments["timelimit"] == arguments["options"]["MaxTime"] < 50
     assert pyo.check_optimal_termination(results)
 
 
