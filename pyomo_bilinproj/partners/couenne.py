@@ -28,6 +28,8 @@ class Couenne(GlobalPartner):
 
     rows = "all"
     calls_its_optimum_infeasible = calls_its_relaxation_unbounded = True
+    # Its tree is CBC's.
+    errs_on_big_m = True
     gap_option = "allowable_fraction_gap"
     time_split = tuning.COUENNE_SPLIT
 

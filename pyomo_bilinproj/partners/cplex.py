@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from pyomo.core import Constraint, polynomial_degree
+from pyomo.core import Constraint, Objective, polynomial_degree
 
 from .. import tuning
 from ..modeling.scope import in_force
@@ -28,7 +28,10 @@ class Cplex(Partner):
 
     def own_options(self, request: Request) -> dict[str, Any]:
         options: dict[str, Any] = {}
-        if all(polynomial_degree(c.body) in (0, 1) for c in in_force(request.model, Constraint)):
+        rows, objectives = in_force(request.model, Constraint), in_force(request.model, Objective)
+        # On any model but a QP it warns of this option, or refuses it.
+        is_quadratic = any(polynomial_degree(o.expr) not in (0, 1) for o in objectives)
+        if is_quadratic and all(polynomial_degree(row.body) in (0, 1) for row in rows):
             options["optimalitytarget"] = _GLOBAL_OPTIMUM
         if request.threads:
             options["threads"] = request.threads

@@ -25,7 +25,7 @@ _LARGEST_BLOCK = 2000
 class LinearPartner(GlobalPartner):
     """Some interfaces pass on a nonlinear model unchecked, on which its word does not count."""
 
-    calls_its_relaxation_unbounded = True
+    calls_its_relaxation_unbounded = errs_on_big_m = True
 
     def run(self, request: Request) -> Reply:
         doubt, start = self._doubt(request.model), time.monotonic()

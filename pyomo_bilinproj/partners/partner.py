@@ -37,6 +37,8 @@ class Partner:
     calls_its_optimum_infeasible: ClassVar[bool] = False
     # Whether it says `unbounded` of a nonlinear model also when only its relaxation is.
     calls_its_relaxation_unbounded: ClassVar[bool] = False
+    # Whether a big M leads it to wrong bounds, and to call a feasible model infeasible.
+    errs_on_big_m: ClassVar[bool] = False
     # Its option for the relative gap.
     gap_option: ClassVar[str | None] = None
     # How it shares the time with the engine: in turns, and if it has callbacks, in slices.

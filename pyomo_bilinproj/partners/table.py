@@ -13,7 +13,7 @@ from .local import ContinuousPartner, LocalPartner
 from .partner import Baron, Maingo, Partner
 from .scip import Scip
 
-# GAMS and Xpress are missing on purpose: Pyomo reports their local results as it does global ones.
+# GAMS and Xpress are missing on purpose: they are global or local by options that we do not read.
 _KINDS: dict[str | None, type[Partner]] = {
     "scip": Scip,
     "gurobi": Gurobi,

@@ -33,6 +33,8 @@ from ..writing.undo import undo_calls
 _LOST_COEFFICIENT = 1e-9
 # A row in a unit below this is satisfied by a solver's absolute tolerance, whatever its terms are.
 _TINY_ROW = 2.0**-12
+# GLPK takes 1e-5 for whole, and others 1e-6. Times this, such an integer moves a row by a unit.
+_BIG_M = 1e5
 
 
 def has_tiny_coefficients(problem: Problem) -> bool:
@@ -44,6 +46,14 @@ def has_tiny_coefficients(problem: Problem) -> bool:
         if (reach[rows.column[is_tiny]] * size[is_tiny] > _LOST_COEFFICIENT).any():
             return True
     return False
+
+
+def has_big_m(problem: Problem) -> bool:
+    """Whether an integer's coefficient in a constraint dwarfs another of that constraint."""
+    rows, size = problem.rows, np.abs(problem.rows.value)
+    largest = rows.largest(size * problem.integer[rows.column])
+    inverse_of_least = rows.largest(np.divide(1, size, np.zeros(len(size)), where=size > 0))
+    return bool((largest * inverse_of_least > _BIG_M)[problem.is_constraint].any())
 
 
 def needs_scaling(reading: Reading) -> bool:

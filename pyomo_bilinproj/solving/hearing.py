@@ -19,7 +19,7 @@ from ..partners.messages import Reply
 from ..partners.partner import Partner
 from ..primal.incumbents import FAR, Point
 from ..status import Status
-from .copies import has_tiny_coefficients
+from .copies import has_big_m, has_tiny_coefficients
 from .ledger import Claim
 
 # A quotient this large has a divisor within a solver's tolerance of zero.
@@ -77,6 +77,8 @@ class Hearing:
         is_global, doubt = partner.is_global, reply.doubt
         if is_global and self._loses_coefficients:
             doubt = doubt or "it may take a coefficient for zero"
+        if is_global and partner.errs_on_big_m and has_big_m(self._reading.problem):
+            doubt = doubt or "an integer has a coefficient too large for its tolerances"
         if is_global and doubt:
             is_global = False
             self._note(f"{name}'s bounds are not used, as {doubt}")

@@ -64,6 +64,19 @@ def test_a_linear_solvers_optimum_of_a_nonconvex_model_proves_nothing(name):
     assert ask(Recorder(name), m).doubt == "a constraint is not linear"
 
 
+@pytest.mark.parametrize(("big", "counts"), [(1e4, True), (1e7, False)])
+def test_cbc_is_not_believed_beside_a_big_m(big, counts, monkeypatch):
+    def fill(model, results):
+        model.x.value, model.n.value = 1, 3
+
+    monkeypatch.setattr("pyomo_bilinproj.solving.turns.Turns.run_engine", lambda *_, **__: None)
+    monkeypatch.setattr("pyomo_bilinproj.solving.turns.Turns.search_briefly", lambda *_: None)
+    m = knapsack()
+    m.switch = pyo.Constraint(expr=m.x <= big * m.n)
+    report = solve(m, solver=Recorder("cbc", None, "optimal", fill), time_limit=50).report
+    assert (report.incumbent, report.proved_by == "cbc") == (10, counts)
+
+
 def test_infeasible_at_the_time_limit_is_no_claim(monkeypatch):
     now = [0.0]
     monkeypatch.setattr("time.monotonic", lambda: now[0])
