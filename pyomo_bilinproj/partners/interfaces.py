@@ -81,8 +81,7 @@ def _call_appsi(
 def _call_legacy(
     solver: Any, product: str | None, request: Request, options: dict[str, Any], warm_start: bool
 ) -> Reply:
-    # The results of cyipopt cannot be matched to the variables.
-    arguments: dict[str, Any] = {"tee": request.tee, "load_solutions": product == "cyipopt"}
+    arguments: dict[str, Any] = {"tee": request.tee, "load_solutions": False}
     if warm_start and getattr(solver, "warm_start_capable", bool)():
         arguments["warmstart"] = True
     start = [variable.value for variable in request.variables]
@@ -119,7 +118,9 @@ def _legacy_bound(solver: Any, request: Request, results: Any) -> float:
 def _load(request: Request, results: Any) -> bool:
     """Model.solutions would refuse the solution of a run that was stopped."""
     entries = results.solution(0).variable if len(results.solution) else {}
-    symbols = getattr(results, "_smap", None)
+    # Some interfaces leave their symbols with the model.
+    kept = request.model.solutions.symbol_map if hasattr(request.model, "solutions") else {}
+    symbols = getattr(results, "_smap", None) or kept.get(getattr(results, "_smap_id", None))
     for symbol, entry in entries.items():
         variable = symbols.bySymbol.get(symbol) if symbols else request.model.find_component(symbol)
         if variable is not None and not variable.fixed:
