@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -13,8 +14,11 @@ from pyomo_bilinproj.lifted.budget import Budget
 from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box
 from pyomo_bilinproj.lifted.lp import Solver
+from pyomo_bilinproj.lifted.milp import MilpResult
 from pyomo_bilinproj.modeling.reader import read
-from pyomo_bilinproj.primal.horizon import along_the_horizon, relax_and_fix
+from pyomo_bilinproj.primal.heuristics import relax_and_fix
+from pyomo_bilinproj.primal.heuristics.undercover_lns import UndercoverLns
+from pyomo_bilinproj.primal.horizon import along_the_horizon
 from pyomo_bilinproj.tightening.first_order import first_order_bound, interval_bound
 
 from .helpers import assert_survives, optimum, transform
@@ -70,25 +74,30 @@ def test_the_integers_of_a_schedule_are_ordered_by_period():
 def test_relax_and_fix_steps_back_from_a_dead_end(monkeypatch):
     monkeypatch.setattr(tuning, "INTEGERS_OF_A_STRETCH", 2)
 
-    def solve(box, whole):
+    def solve(space, box, costs, whole):
         """The most ones from the left. A one in second place leaves the fourth at one half."""
         choices = [
             [x for x in ((1, 0) if k in whole else (1, 0.5, 0)) if low <= x <= high]
             for k, (low, high) in enumerate(zip(box.lower, box.upper))
         ]
         points = (x for x in itertools.product(*choices) if x[1] + 2 * x[3] == 2)
-        return next(map(np.array, points), None)
+        return MilpResult([np.array(x) for x in points], -math.inf, True)
 
-    found = relax_and_fix(np.arange(5), Box(np.zeros(5), np.ones(5)), solve)
-    assert found.tolist() == [1, 0, 1, 1, 1]
+    found, box = [], Box(np.zeros(5), np.ones(5))
+    monkeypatch.setattr(relax_and_fix, "along_the_horizon", lambda *_: np.arange(5))
+    monkeypatch.setattr(relax_and_fix, "solve_relaxation", solve)
+    monkeypatch.setattr(relax_and_fix, "follow_twice", lambda _, points, box: found.extend(points))
+    relax_and_fix.RelaxAndFix(MagicMock(box=box, noise=0.0)).run([])
+    assert [x.tolist() for x in found] == [[1, 0, 1, 1, 1]]
 
 
 def test_stretches_alone_find_a_good_plan_for_the_whole_horizon(monkeypatch):
     limits = {"LARGE_FOR_A_SEARCH": 0, "MOST_PRODUCTS_FOR_A_RESTART": 0}
-    limits |= {"PRODUCTS_OF_A_STRETCH": 60, "MOST_IDLE_STRETCHES": math.inf}
+    limits |= {"PRODUCTS_OF_A_STRETCH": 60}
     limits |= {"SEARCH_AFTER_TIGHTENING": tuning.StallLimit(4, math.inf)}
     for name, value in limits.items():
         monkeypatch.setattr(tuning, name, value)
+    monkeypatch.setattr(UndercoverLns, "suits_continuous", False)
     m = multi_period_pooling(200)
     assert transform(m, cutoff="search", effort="fast", terms="none").incumbent < 0
     assert all(sum(m.out[t, :, :].value) > 1 for t in range(10))

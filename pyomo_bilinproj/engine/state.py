@@ -47,8 +47,9 @@ class State:
         self.dispatcher = Dispatcher(*shared)
         self._unscaled = problem if task.is_for_writing else with_whole_sides(problem)
         problem = scaled(self._unscaled)
+        nominal = problem if judge is None else scaled(self._unscaled.nominal())
         self.judge = None if judge is None else ScaledJudge(judge, problem.unit)
-        self.search = None if self.judge is None else Search(problem, self.judge, task)
+        self.search = None if self.judge is None else Search(nominal, self.judge, task)
         # HiGHS cannot keep to a limit on our nodes or iterations.
         is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
         has_milp = self.search and is_unlimited and not task.is_for_writing
@@ -72,7 +73,7 @@ class State:
         self.value_at_milp: float | None = None
         self.root = Root(problem, task, self.dispatcher)
         self.tree: Tree | None = None
-        self.start_over(self.widened(Problem.with_slack))
+        self.start_over(self.widened(lambda p: p.with_slack(task.is_for_writing)))
 
     def start_over(self, problem: Problem) -> None:
         """Give up the root and the tree, and begin with this problem."""

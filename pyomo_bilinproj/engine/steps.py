@@ -11,7 +11,6 @@ from ..branching.hull import hull as hull_of
 from ..branching.nodes import Node, Region, RootNode
 from ..branching.tree import Tree
 from ..lifted.budget import Budget
-from ..lifted.lp import LpStatus
 from ..lifted.problem import Infeasible
 from ..status import Status
 from ..tightening.first_order import first_order_bound
@@ -71,13 +70,16 @@ def milp(state: State) -> None:
     assert stage and whole and state.search
     seconds = tuning.STALL_TIMES_FOR_A_LONG_STEP * state.task.stall_seconds
     deadline, relaxation = state.root.deadline.within(seconds), whole.relaxation
-    if stage.qp and relaxation.status is not LpStatus.INFEASIBLE:
+    if stage.qp and not stage.rounds:
         state.solutions = stage.solve_qp(deadline)
         for point in state.solutions:
             whole.add_tangents(point)
-        return
-    # The objective of a relaxation lacks the constant term.
-    problem = replace(relaxation.problem, objective=state.root.problem.objective)
+        if state.solutions or state.search.best:
+            return
+    # The objective of a relaxation lacks the constant term. Without integers, all that HiGHS can
+    # add to the root's bound is its word that the LP is infeasible.
+    objective = state.root.problem.objective if state.problem.integer.any() else None
+    problem = replace(relaxation.problem, objective=objective)
     cutoff, best = math.inf if cutoff is None else cutoff, state.search.centre
     arguments = problem, relaxation.program, cutoff, best, deadline, relaxation.polygons
     state.solutions = stage.round(*arguments, state.bound)

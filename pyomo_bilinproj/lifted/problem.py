@@ -112,6 +112,8 @@ class Problem:
     scale: Floats | None = None
     # So many of the last columns are new products: the model lacks them, and only cuts use them.
     new_columns: int = 0
+    # By how much the sides of the first rows were widened for the rounding of their constants.
+    side_errors: Floats | None = None
 
     @property
     def width(self) -> int:
@@ -241,17 +243,25 @@ class Problem:
         """Return the problem with each of its first constraints widened by its own amount."""
         return self._widened(lambda _, side: np.pad(amounts, (0, len(side) - len(amounts))))
 
-    def with_slack(self) -> Problem:
+    def nominal(self) -> Problem:
+        """Return the unscaled problem with its sides as computed, which suits a local solver.
+
+        Beside a big M, the room for rounding that a certificate needs is more than the check allows.
+        """
+        errors = self.side_errors
+        return self if errors is None else replace(self, as_written=None).widened_by(-errors)
+
+    def with_slack(self, for_solvers: bool = True) -> Problem:
         """Return the problem, widened slightly to keep points that solvers accept as feasible.
 
-        Each nonzero side of a constraint moves by 1e-9 * max(1, |side|). Every side of a constraint
-        with a small coefficient moves by at least 1e-7.
+        Each nonzero side of a constraint moves by 1e-9 * max(1, |side|). `for_solvers`, every side
+        of a constraint with a small coefficient moves by at least 1e-7.
         """
 
         def margin(problem: Problem, side: Floats) -> Floats:
             rows = problem.rows
             is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)
-            least = _SOLVER_SLACK * rows.largest(is_small.astype(float))
+            least = for_solvers * _SOLVER_SLACK * rows.largest(is_small.astype(float))
             # Other sides of zero are spared: they give bounds of exactly zero, which solvers need.
             return np.maximum(_ROUNDING_SLACK * problem._scale_of(side) * (side != 0), least)
 

@@ -97,13 +97,13 @@ class MilpStage:
             points and not is_clearly_less(value, problem.value(points[0]))
         )
         bound = min(result.bound, cutoff)
-        # Of a continuous relaxation, only the word that it is empty adds to the root's bound.
-        is_of_use = bound == math.inf or (problem.objective and problem.integer.any())
-        if sees_it and is_of_use and bound > self.bound:
+        if sees_it and bound > self.bound and (problem.objective or bound == math.inf):
             self.bound, self.is_confirmed = bound, False
             self._proof = problem, encoding, result.nodes
         self.check(value)
-        if not result.is_finished:
+        if not problem.integer.any():
+            self.is_open = False
+        elif not result.is_finished:
             # HiGHS starts anew in each round, and the next one would have less time.
             self.is_open &= not self.budget.out_of_time
             self._nodes = min(tuning.MILP_NODE_GROWTH * self._nodes, tuning.MOST_MILP_NODES)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..lifted.problem import Curves, Problem, Products
 from ..lifted.rows import Rows
-from ..numerics import ROUNDING, Ints
+from ..numerics import ROUNDING, Floats, Ints
 from .affine import ONE, Affine
 from .lifting import Column, Lifter, with_operands
 from .walker import OutOfTime
@@ -85,18 +85,19 @@ def _assemble(
 
     sums = [(k, form) for k in kept if (form := lifter.columns[k].form)]
     definitions = [_definition(*item) for item in [*sums, *links.items()]]
-    rows = _pack(constraints + definitions, index)
+    rows, errors = _pack(constraints + definitions, index)
     expands = np.full(len(rows), -1)
     expands[len(rows) - len(links) :] = index[list(links)]
     objective = None
     if cost:
-        packed = _pack([LiftedRow(cost, 0.0, 0.0)], index)
+        packed, _ = _pack([LiftedRow(cost, 0.0, 0.0)], index)
         objective = replace(packed, lower=-packed.upper)
 
     width = len(columns)
     box = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
     is_constraint = np.arange(len(rows)) < len(constraints)
-    return Problem(*box, rows, is_constraint, expands, *_terms(columns), objective), columns, kept
+    problem = Problem(*box, rows, is_constraint, expands, *_terms(columns), objective)
+    return replace(problem, side_errors=errors), columns, kept
 
 
 def _definition(column: int, form: Affine) -> LiftedRow:
@@ -105,8 +106,8 @@ def _definition(column: int, form: Affine) -> LiftedRow:
     return LiftedRow(difference, 0.0, 0.0)
 
 
-def _pack(rows: list[LiftedRow], index: Ints) -> Rows:
-    """Convert forms to Rows. Constants move to the sides, which widen by their rounding error."""
+def _pack(rows: list[LiftedRow], index: Ints) -> tuple[Rows, Floats]:
+    """Rows, and the rounding errors by which their sides widen as the constants move there."""
     forms = [row.form for row in rows]
     length = np.array([len(form.coefs) for form in forms], dtype=np.int64)
     column = index[np.fromiter(chain.from_iterable(form.coefs for form in forms), np.int64)]
@@ -121,7 +122,7 @@ def _pack(rows: list[LiftedRow], index: Ints) -> Rows:
     value[np.abs(value) <= ROUNDING / 16 * size] = 0.0
     entries = column[~constant], value[~constant], size[~constant]
     length = np.bincount(loose.row[~constant], minlength=len(rows))
-    return Rows(length, *entries, lower - shift - error, upper - shift + error)
+    return Rows(length, *entries, lower - shift - error, upper - shift + error), error
 
 
 def _terms(columns: list[Column]) -> tuple[Products, tuple[Curves, ...]]:

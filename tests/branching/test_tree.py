@@ -12,7 +12,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 
 from examples import point_packing
 from pyomo_bilinproj import Report, plot_report, tuning
-from pyomo_bilinproj.primal.search import Search
+from pyomo_bilinproj.primal.heuristics.multistart import Multistart
 
 from ..helpers import assert_survives, cut_corner, optimum, snapshot, transform, unit_square
 from ..lifted.test_lp_faults import FAULTS
@@ -160,7 +160,7 @@ def test_threads_grow_the_same_tree_each_time():
 @pytest.mark.parametrize("every", [1, 2])
 def test_a_lost_task_loses_no_part_of_the_tree(every, caplog):
     packed(executor=Inline(lambda number: number % every == 0), workers=2)
-    assert "open again" in caplog.text
+    assert "A part of the tree was lost" in caplog.text
 
 
 def test_a_tree_on_processes(caplog):
@@ -177,7 +177,7 @@ def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
         on_dask = {"executor": client.get_executor(), "workers": 2}
         packed(**on_dask)
         # Without a start of its own, this process gets its points from the others.
-        monkeypatch.setattr(Search, "_start_from", lambda *_: None)
+        monkeypatch.setattr(Multistart, "run", lambda *_: None)
         assert transform(cut_corner(), cutoff="search").incumbent == 0
         found = transform(cut_corner(), cutoff="search", **on_dask).incumbent
     assert found == pytest.approx(9 / 16, rel=1e-4) and "lost" not in caplog.text

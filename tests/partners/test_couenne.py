@@ -27,7 +27,7 @@ def test_an_infeasible_model():
 
 @pytest.mark.parametrize("objective", [lambda m: m.z + m.x * m.y, lambda m: m.z * m.x])
 def test_its_optimum_of_an_unbounded_model_is_not_believed(objective, monkeypatch):
-    monkeypatch.setattr("pyomo_bilinproj.solving.turns.Turns.run_engine", lambda *_, **__: None)
+    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
     m = cut_corner()
     m.z = pyo.Var()
     m.obj.set_value(objective(m))

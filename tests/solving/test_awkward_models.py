@@ -109,7 +109,7 @@ def test_the_verdict_agrees_with_enumeration(first, name):
 
 def test_an_unbounded_relaxation_in_cplex_decides_nothing(monkeypatch):
     # As when the time runs out before the engine's first bound.
-    monkeypatch.setattr("pyomo_bilinproj.solving.turns.Turns.run_engine", lambda *_, **__: None)
+    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
     m, best, _ = awkward_model(332)
     report = solve(m, solver=available("cplex_direct"), time_limit=5).report
     assert math.isfinite(best) and report.status == Status.COMPLETED

@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+from unittest.mock import MagicMock
 
 import pyomo.environ as pyo
 import pytest
@@ -13,15 +14,16 @@ import pytest
 from benchmarks.pooling import multi_period_pooling
 from examples import point_packing, pooling
 from pyomo_bilinproj import Status, tuning
-from pyomo_bilinproj.engine import Engine
+from pyomo_bilinproj.engine import steps
+from pyomo_bilinproj.engine.stall import GapHistory
 from pyomo_bilinproj.partners.messages import Reply, Request
 from pyomo_bilinproj.partners.partner import GlobalPartner
 from pyomo_bilinproj.partners.table import find_partner
 from pyomo_bilinproj.processes import child as processes
-from pyomo_bilinproj.solving.pace import Pace
+from pyomo_bilinproj.solving.race import Race
 from pyomo_bilinproj.solving.threads import Threads, share_threads
 
-from ..helpers import ROOT, cut_corner, is_alive, snapshot
+from ..helpers import ROOT, cut_corner, is_alive, snapshot, wait_until
 from .test_solver import WEAK, available, solve
 
 needs_fork = pytest.mark.skipif(not processes.CAN_FORK, reason="needs fork")
@@ -46,10 +48,10 @@ def scripted(monkeypatch):
     """Solves with a partner whose run is the given function of the request."""
 
     def solve_with(run, model=None, reports=True, seconds_first=0, **options):
-        first = tuning.Duration(seconds_first, 1)
+        monkeypatch.setattr(tuning, "HEAD_START", tuning.Duration(seconds_first, 1))
 
         class Scripted(GlobalPartner):
-            shares = tuning.SCIP_SHARES._replace(engine_first=first) if reports else None
+            takes_slices = reports
 
             def run(self, request):
                 return run(request)
@@ -144,7 +146,7 @@ def test_its_point_and_our_bound_close_the_gap(scripted, threads, monkeypatch):
         request.exchange.tell(values=[0.75, 0.75])
         time.sleep(1000)
 
-    monkeypatch.setattr("pyomo_bilinproj.primal.search.Search.offer", lambda *_: False)
+    monkeypatch.setattr("pyomo_bilinproj.primal.workspace.Workspace.offer", lambda *_: False)
     report = scripted(run, threads=threads)
     assert (report.status, report.found_by, report.certified) == (Status.OPTIMAL, "mock", True)
 
@@ -197,20 +199,18 @@ def test_a_partner_that_hangs_is_stopped_at_the_limit(scripted):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_leaves_a_point_and_no_process(scripted, threads, ctrl_c, monkeypatch, children):
-    run = Engine.run
+    def interrupted(state, search=steps.search):
+        search(state)
+        if state.search.best:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-    def interrupted(engine, *arguments):
-        status = run(engine, *arguments)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return status
-
-    monkeypatch.setattr(Engine, "run", interrupted)
+    monkeypatch.setattr(steps, "search", interrupted)
     report = scripted(for_ever, threads=threads, **WEAK)
     assert (report.status, report.found_by, len(children)) == (Status.INTERRUPTED, "search", 1)
 
 
 def test_an_error_in_the_engine_leaves_no_process(scripted, monkeypatch, children):
-    monkeypatch.setattr(Engine, "run", lambda *_: 1 / 0)
+    monkeypatch.setattr(steps, "root", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         scripted(for_ever)
     assert children
@@ -276,21 +276,58 @@ def test_threads_are_one_budget(name, as_object, threads, expected):
     assert share_threads(threads, find_partner(solver, {})) == expected
 
 
-def paced(*bounds):
-    pace = Pace()
-    for pace.seconds, bound in enumerate(bounds):
-        pace.record(bound)
-    return pace
+@pytest.mark.parametrize(("rate", "has_stalled"), [(0.5, False), (0.97, True), (1, True)])
+def test_a_gap_has_stalled_if_it_would_outlast_a_few_windows(rate, has_stalled):
+    history = GapHistory()
+    for k in range(10):
+        history.record(1.0, rate**k)
+    assert history.has_stalled(0.0) == has_stalled
+    assert not history.has_stalled(20.0)
 
 
-def test_a_gap_that_halves_each_second_closes_when_it_should():
-    halving = paced(*(100 - 64 / 2**k for k in range(5)))
-    assert halving.outlook(100, 0.01, 60) == pytest.approx(2)
-    assert halving.outlook(100, 0.05, 60) == 0
+@pytest.mark.parametrize(
+    ("ours", "theirs", "value", "leads"),
+    [
+        ([5, 5, 5], [6, 6, 6], 10, True),
+        ([5, 5, 5], [4, 4, 4], 10, False),
+        ([5, 5, 5], [-4, 0, 4], 10, True),
+        ([-3, 1, 5], [6, 6, 6], 10, False),
+        ([5, 5, 5], [6, 6, 6], math.inf, False),
+    ],
+)
+def test_on_one_thread_the_side_that_leads_gets_most_of_the_time(ours, theirs, value, leads):
+    race = MagicMock(_ours=GapHistory(), _theirs=GapHistory(), _bound=theirs[-1])
+    race.state = MagicMock(value=value, claimed_bound=ours[-1])
+    race.state.task.is_certified_only = False
+    for own, its in zip(ours, theirs):
+        race._ours.record(1.0, value - own)
+        race._theirs.record(1.0, value - its)
+    assert (Race._share(race) > 0.5) == leads
 
 
-def test_without_hope_of_closing_the_smaller_gap_at_the_horizon_wins():
-    stuck, climbing = paced(90, 90, 90, 90, 90), paced(60, 64, 68, 72, 76)
-    assert stuck.outlook(100, 1e-4, 2) < climbing.outlook(100, 1e-4, 2)
-    assert stuck.outlook(100, 1e-4, 20) > climbing.outlook(100, 1e-4, 20)
-    assert paced().outlook(100, 1e-4, 20) == math.inf
+def test_a_partner_that_ends_stops_a_long_step(scripted, monkeypatch, tmp_path):
+    def ends(request):
+        wait_until((tmp_path / "begun").exists)
+        return Reply(Status.COMPLETED)
+
+    def long_step(state):
+        (tmp_path / "begun").touch()
+        wait_until(lambda: state.turn.passed, 20)
+        monkeypatch.setattr(steps, "root", root)
+
+    root = steps.root
+    monkeypatch.setattr(steps, "root", long_step)
+    report = scripted(ends)
+    assert (report.status, report.certified) == (Status.OPTIMAL, True)
+
+
+def test_its_infeasible_waits_for_our_search_and_is_named_as_its_word(scripted, monkeypatch):
+    def refuses(request):
+        return Reply(Status.INFEASIBLE)
+
+    assert scripted(refuses).status == Status.OPTIMAL
+    monkeypatch.setattr("pyomo_bilinproj.primal.workspace.Workspace.offer", lambda *_: None)
+    report = scripted(refuses, point_packing.build_model(6))
+    assert (report.status, report.proved_by) == (Status.INFEASIBLE, "mock")
+    assert "only the word of mock" in str(report)
+    assert sum(row.calls for row in report.statistics if row.name == "multistart") >= 20

@@ -19,7 +19,9 @@ OPEN = Status.TIME_LIMIT
 
 def ledger(values=(), claims=(), **entries):
     points = [Point(np.zeros(0), value, (), "someone") for value in values]
-    return Ledger(GAP, points=points, claims=list(claims), **{"stop": OPEN} | entries)
+    return Ledger(
+        GAP, points=points, claims=list(claims), **{"stop": OPEN, "has_searched": True} | entries
+    )
 
 
 def says(status, source="p", is_global=True, **parts):
@@ -80,6 +82,40 @@ RULES = {
         *(OPEN, 9, 8),
     ),
     "infeasible": (ledger([], [says(INFEASIBLE)]), INFEASIBLE, INF, INF),
+    "infeasible before our search's try": (
+        ledger([], [says(INFEASIBLE)], has_searched=False),
+        *(OPEN, INF, -INF),
+    ),
+    "infeasible or unbounded before it": (
+        ledger([], [says(EITHER)], has_searched=False),
+        *(OPEN, INF, -INF),
+    ),
+    "HiGHS's infeasible needs no search": (
+        ledger(highs_claim=says(INFEASIBLE, dual_bound=INF), has_searched=False),
+        *(INFEASIBLE, INF, INF),
+    ),
+    "but a second try": (
+        ledger(highs_claim=says(INFEASIBLE, dual_bound=INF, is_tested=False)),
+        *(OPEN, INF, -INF),
+    ),
+    "as does its bound if that closes the gap": (
+        ledger([10], highs_claim=says(STOPPED, dual_bound=10, is_tested=False)),
+        *(OPEN, 10, -INF),
+    ),
+    "and only then": (
+        ledger([10], highs_claim=says(STOPPED, dual_bound=9, is_tested=False)),
+        *(OPEN, 10, 9),
+    ),
+    "a user who wants certificates": (
+        ledger(
+            [10],
+            [says(OPTIMAL, value=10)],
+            highs_claim=says(STOPPED, "h", dual_bound=10),
+            certified_bound=8,
+            is_certified_only=True,
+        ),
+        *(OPEN, 10, 8),
+    ),
     "infeasible to a local solver": (
         ledger([], [says(INFEASIBLE, is_global=False)]),
         OPEN,
