@@ -2,13 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+OLDEST = $(VENV)-oldest
+OLDEST_TESTS ?= tests/lifted tests/milp tests/test_paper.py
+WINDOWS = $(abspath $(VENV)-windows)
+WINDOWS_TESTS ?= tests/processes tests/formats tests/test_cli.py tests/solving/test_solver.py
+WINE ?= wine
+
+.PHONY: demo test test-oldest test-windows lint
 
 demo: $(VENV)/has-scip
 	$(BIN)/python examples/plant_water.py
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2
+
+test-oldest: $(OLDEST)/is-ready
+	$(OLDEST)/bin/python -m pytest -q $(OLDEST_TESTS)
+
+# Needs Wine and micromamba.
+test-windows: $(WINDOWS)/is-ready
+	WINEPREFIX=$(WINDOWS)/wine WINEDEBUG=-all $(WINE) $(WINDOWS)/python/python.exe \
+		-m pytest $(WINDOWS_TESTS) </dev/null
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -20,4 +34,23 @@ $(BIN)/python:
 
 $(VENV)/has-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# Each lower bound of install_requires that holds on every platform becomes a pin.
+$(OLDEST)/is-ready: setup.cfg
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --editable . hypothesis pytest \
+		$$(sed -n '/^install_requires/,/^$$/s/^ *\([a-z]*\)>=\([0-9.]*\)$$/\1==\2/p' setup.cfg)
+	touch $@
+
+# This pip judges markers by the host, so what only Windows needs is named.
+$(WINDOWS)/is-ready: setup.cfg | $(BIN)/python
+	rm -rf $(WINDOWS)/python
+	micromamba create --quiet --yes --prefix $(WINDOWS)/python --platform win-64 \
+		--override-channels --channel conda-forge python=3.11
+	$(BIN)/python -m pip install --quiet --no-compile --target $(WINDOWS)/python/Lib/site-packages \
+		--upgrade --platform win_amd64 --python-version 3.11 --only-binary :all: \
+		".[scip]" "numpy>=2" colorama hypothesis psutil pytest
+	rm -r $(WINDOWS)/python/Lib/site-packages/pyomo_bilinproj
+	printf '%s\n' 'Z:$(CURDIR)' >$(WINDOWS)/python/Lib/site-packages/project.pth
 	touch $@

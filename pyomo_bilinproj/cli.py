@@ -16,7 +16,7 @@ from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 
-from .config import CONFIG, HELP, parse_options
+from .config import CONFIG, HELP, SOLVER, parse_options
 from .formats.output import MODEL_FORMATS, check_writable, staged, write_model, write_solution
 from .formats.scripts import load_model
 from .report.plot import new_figure, plot_report
@@ -105,6 +105,8 @@ def _parser() -> argparse.ArgumentParser:
         "--solution", metavar="FILE.json", type=Path, help="the point that --solve finds"
     )
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
+    takes, default, text = SOLVER.help["threads"]
+    parser.add_argument("--threads", metavar=takes, help=f"For --solve. {text} Default: {default}.")
     for name in _FLAGS:
         takes, default, text = HELP[name]
         form: dict[str, Any] = {"action": "store_true"} if takes == "bool" else {"metavar": takes}
@@ -118,6 +120,9 @@ def _run(flags: argparse.Namespace) -> int:
     # Everything that can be checked is checked before the slow part.
     options = {name: getattr(flags, name) for name in _FLAGS}
     config = parse_options(options if flags.solve is None else options | {"cutoff": "search"})
+    if flags.solve is None and flags.threads is not None:
+        raise ValueError("--threads is for --solve; the transformation takes --workers")
+    threads = SOLVER.parse({"threads": flags.threads}).threads
     _check_files(flags)
     model = load_model(flags.model, flags.data, config.max_lifted_size)
     results = None
@@ -125,7 +130,9 @@ def _run(flags: argparse.Namespace) -> int:
         BilinearProjection().apply_to(model, **options)
         report = get_report(model)
     else:
-        results = BilinprojSolver().solve(model, solver=flags.solve or None, **options)
+        results = BilinprojSolver().solve(
+            model, solver=flags.solve or None, threads=threads, **options
+        )
         report = results.report
     picture = flags.plot and plot_report(report)
     with _ending_tidily(), ExitStack() as stack:

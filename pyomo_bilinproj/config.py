@@ -157,7 +157,7 @@ SOLVER.declare(
     positive_integer,
     "N",
     "The threads for the partner and the engine together.",
-    "the machine's cores",
+    "the machine's cores, within a container's CPU quota",
 )
 SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")
 SOLVER.declare("logfile", None, os.fspath, "FILE", "Write the log to this file.", "none")

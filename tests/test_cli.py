@@ -4,12 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 from pyomo_bilinproj import Report
 from pyomo_bilinproj.cli import main
+from pyomo_bilinproj.formats.output import write_model
 from pyomo_bilinproj.formats.scripts import load_model
+from pyomo_bilinproj.solving.threads import share_threads
 
+from .formats.optima import by_cplex, by_gurobi, by_highs, by_scip, by_us
 from .helpers import ROOT, XF, solver
 
 POOLING = str(ROOT / "examples" / "pooling.py")
@@ -104,6 +108,8 @@ def test_flags_reach_the_report_and_the_picture(tmp_path):
         ("def f(:", [], 2, "SyntaxError"),
         ("x = 1", [], 2, "no Pyomo model"),
         (HEAD, ["--rounds", "many"], 2, "rounds"),
+        (HEAD, ["--threads", "2"], 2, "--threads is for --solve"),
+        (HEAD, ["--solve", "--threads", "0"], 2, "threads"),
         (HEAD, ["-o", "out.mps"], 2, "must end in"),
         (HEAD, ["--report", "missing/r.json"], 2, "folder"),
         (HEAD, ["--report", "model.py"], 2, "a file of their own"),
@@ -164,6 +170,33 @@ def test_names_that_a_format_cannot_tell_apart(names):
     Path("model.py").write_text(source)
     assert [main(["model.py", "-o", f"out.{suffix}"]) for suffix in ("gms", "bar", "lp")] == [0] * 3
     assert solved_lp("out.lp")[1] == pytest.approx(-9 / 16, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["x", "max", "End", "semi", "subject", "e1", "nan"])
+@pytest.mark.parametrize("optimum_by", [by_scip, by_gurobi, by_cplex, by_highs, by_us])
+def test_every_solver_reads_an_lp_file_with_squares_and_keywords_as_names(name, optimum_by):
+    m = pyo.ConcreteModel()
+    m.add_component(name, x := pyo.Var(bounds=(0, 3)))
+    m.y = pyo.Var(bounds=(0, 4))
+    m.c = pyo.Constraint(expr=x + m.y >= 2)
+    m.o = pyo.Objective(expr=x**2 + x * m.y + m.y**2 + m.y)
+    best = 3.75
+    # HiGHS takes neither beside a quadratic objective.
+    if optimum_by is not by_highs:
+        x.domain, m.q, best = pyo.Integers, pyo.Constraint(expr=m.y**2 <= 0.5), 4
+    write_model(m, Path("out.lp"))
+    assert optimum_by("out.lp") == pytest.approx(best, abs=1e-4)
+
+
+def test_threads_reach_the_solver(monkeypatch):
+    given = []
+    monkeypatch.setattr(
+        "pyomo_bilinproj.solving.run.share_threads",
+        lambda count, partner: given.append(count) or share_threads(1, partner),
+    )
+    Path("model.py").write_text(HEAD + "m.o = pyo.Objective(expr=m.x[0])")
+    assert main(["model.py", "--solve", "--threads", "3"]) == main(["model.py", "--solve"]) == 0
+    assert given == [3, None]
 
 
 def test_an_abstract_model_with_its_data(capsys):

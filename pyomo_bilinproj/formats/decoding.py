@@ -52,17 +52,24 @@ def opened(path: str | os.PathLike[str]) -> Iterator[BufferedIOBase]:
         raise FormatError(f"damaged gzip data: {error}") from None
 
 
-def read_bytes(path: str | os.PathLike[str], size_limit: int) -> bytes:
-    """The unpacked content, unless it is more than a model within the size limit could fill."""
-    chunks, size = [], 0
+def check_length(path: str | os.PathLike[str], size_limit: int) -> int:
+    """The unpacked length, unless it is more than a model within the size limit could fill."""
+    size, lines = 0, -_SPARE_LINES
     with opened(path) as file:
         while chunk := file.read(CHUNK_BYTES):
-            check_size(size // _BYTES_FOR_A_COEFFICIENT, size_limit, ", to judge by its length")
+            lines += chunk.count(b"\n") or chunk.count(b"\r")
+            least = max(size // _BYTES_FOR_A_COEFFICIENT, lines // _LINES_FOR_A_COEFFICIENT)
+            check_size(least, size_limit, ", to judge by its length")
             size += len(chunk)
             if size > MAX_BYTES:
                 raise FormatError(f"the file holds more than {MAX_BYTES:,} bytes")
-            chunks.append(chunk)
-    return b"".join(chunks)
+    return size
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The unpacked content of a file that has passed `check_length`."""
+    with opened(path) as file:
+        return file.read()
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -99,10 +106,8 @@ def _tidied(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def numbered_lines(text: str, size_limit: int) -> Iterator[tuple[int, str]]:
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that is not blank with its number, and without the white space at its end."""
-    lines = text.count("\n") - _SPARE_LINES
-    check_size(lines // _LINES_FOR_A_COEFFICIENT, size_limit, ", to judge by its length")
     number, position = 1, 0
     for match in re.finditer(r"[^\n]+", text):
         number += text.count("\n", position, match.start())

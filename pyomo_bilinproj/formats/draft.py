@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from .disjunctions import add_indicators, add_semicontinuous
 from .errors import FormatError, check_size, finite, quoted
 
 # The solvers that write LP and MPS files take a bound of this size for no bound.
@@ -22,6 +23,8 @@ class Column:
     upper: float = math.inf
     is_integer: bool = False
     is_binary: bool = False
+    # It may be 0 too, whatever its bounds.
+    is_semicontinuous: bool = False
     start: float | None = None
 
 
@@ -35,6 +38,8 @@ class Row:
     terms: list[tuple[float, tuple[int, ...]]] = field(default_factory=list)
     # A number or a Pyomo expression, which is added to the terms.
     rest: Any = 0.0
+    # The row holds only if the binary column at this position has this value.
+    indicator: tuple[int, int] | None = None
 
 
 @dataclass
@@ -91,6 +96,15 @@ class Draft:
             self._count_entry()
             row.terms.append((coefficient, columns))
 
+    def set_indicator(self, row: Row, column: int, value: float) -> None:
+        """The column becomes binary, as it does in CPLEX and Gurobi."""
+        if value not in (0, 1):
+            name = quoted(self.columns[column].name)
+            raise FormatError(f"the indicator {name} must be compared with 0 or 1")
+        if row.indicator not in (None, (column, value)):
+            raise FormatError(f"{quoted(row.name)} gets a second indicator")
+        row.indicator, self.columns[column].is_binary = (column, int(value)), True
+
     def add_set(self, name: str, level: int, line: int | None) -> OrderedSet:
         self.sets.append(OrderedSet(name, level, line))
         check_size(len(self.sets), self._size_limit)
@@ -115,10 +129,16 @@ class Draft:
         variables = list(model.x.values())
         for variable, column in zip(variables, self.columns):
             _describe(variable, column)
-        keys = _keys(self.rows)
-        model.c = pyo.Constraint(keys)
-        for key, row in zip(keys, self.rows):
-            add_constraint(model.c, key, _body(row, variables), *_sides(row.lower, row.upper))
+        pairs = zip(variables, self.columns)
+        add_semicontinuous(model, [v for v, column in pairs if column.is_semicontinuous])
+        rows = dict(zip(_keys(self.rows), self.rows))
+        model.c = pyo.Constraint([key for key, row in rows.items() if not row.indicator])
+        holders = add_indicators(
+            model, variables, {key: row.indicator for key, row in rows.items() if row.indicator}
+        )
+        for key, row in rows.items():
+            sides = _sides(row.lower, row.upper)
+            add_constraint(holders.get(key, model.c), key, _body(row, variables), *sides)
         if self.objective:
             model.obj = pyo.Objective(expr=_body(self.objective, variables), sense=self.sense)
         for level in (1, 2):

@@ -17,7 +17,7 @@ _INFINITY = ("inf", "infinity")
 
 
 def parse_lp(text: str, size_limit: int) -> pyo.ConcreteModel:
-    """Build the model from the objective, constraints, bounds, integer lists and SOS of a text."""
+    """Build the model from a text, up to its End."""
     parser = _Parser(text, size_limit)
     try:
         parser.read()
@@ -56,8 +56,6 @@ class _Parser:
                 raise FormatError(f"the section {quoted(header.text)} is not supported")
             while self._next.kind not in ("section", ""):
                 readers[header.section]()
-        if self._next.kind:
-            raise self._unexpected("nothing after End")
 
     def _objective(self) -> None:
         self.draft.sense = _SENSES[self._take().section]
@@ -70,13 +68,24 @@ class _Parser:
 
     def _constraint(self) -> None:
         row = self.draft.add_row(self._label())
+        self._comparison(row)
+        if self._accept("->"):
+            if row.lower != row.upper or [(a, len(ks)) for a, ks in row.terms] != [(1, 1)]:
+                raise FormatError("expected a condition such as b = 1 before ->")
+            _, (column,) = row.terms.pop()
+            self.draft.set_indicator(row, column, row.lower)
+            row.lower, row.upper = -math.inf, math.inf
+            self._comparison(row)
+        if (self._next.text, self._next.line) == ("<", self.last.line):
+            # Where the row fails is an open set, which CPLEX closes by a tolerance.
+            raise FormatError("an indicator constraint with <- or <-> is not supported; use ->")
+        if self._next.line == self.last.line and self._next.kind not in ("label", ""):
+            raise self._unexpected("only a number on the right-hand side")
+
+    def _comparison(self, row: Row) -> None:
         self._sum(row)
         relation = self._expect("relation", "+, - or a relation such as <=").text
         _restrict(row, relation, self._side())
-        if self._next.kind == "->":
-            raise FormatError(f"the indicator constraint {quoted(row.name)} is not supported")
-        if self._next.line == self.last.line and self._next.kind not in ("label", ""):
-            raise self._unexpected("only a number on the right-hand side")
 
     def _sum(self, row: Row) -> None:
         """Read linear terms, bracketed quadratic ones and, in the objective, constants."""
@@ -160,9 +169,7 @@ class _Parser:
         self._column().is_binary = True
 
     def _semicontinuous(self) -> None:
-        """HiGHS writes this section even when it is empty, so only a member is refused."""
-        name = self._take().text
-        raise FormatError(f"the semicontinuous variable {quoted(name)} is not supported")
+        self._column().is_semicontinuous = True
 
     def _sos(self) -> None:
         """Read a member `x:1`, or a heading `name: S1::`, whose name is optional."""

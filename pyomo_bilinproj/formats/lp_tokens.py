@@ -15,7 +15,7 @@ from .errors import FormatError, check_size, quoted
 
 _TOKENS_FOR_A_COEFFICIENT, _SPARE_TOKENS = 16, 1000
 _SIGNATURE_LENGTH = 2000
-_SECTIONS = {
+SECTIONS = {
     "minimize": r"minimi[sz]e|minimum|min",
     "maximize": r"maximi[sz]e|maximum|max",
     "constraints": r"subject\s+to|such\s+that|s\.t\.|st\.|st|lazy\s+constraints(?:\s+\d$)?",
@@ -30,7 +30,7 @@ _SECTIONS = {
 }
 # A word before a colon or a relation is a name, whatever it spells.
 _KEYWORD = re.compile(
-    r"(?:{})(?!\S)(?!\s*[:<>=*^])".format("|".join(f"(?P<{k}>{v})" for k, v in _SECTIONS.items())),
+    r"(?:{})(?!\S)(?!\s*[:<>=*^])".format("|".join(f"(?P<{k}>{v})" for k, v in SECTIONS.items())),
     re.IGNORECASE,
 )
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -60,14 +60,15 @@ class Token(NamedTuple):
 
 
 def tokens(text: str, size_limit: int) -> Iterator[Token]:
-    """Each token in turn. A label is a name with the colon after it."""
+    """Each token in turn, up to End. A label is a name with the colon after it."""
     comments = re.findall(r"(?m)^\s?\\.*", text[:_SIGNATURE_LENGTH])
     by_gurobi = any("LP format - for model browsing" in comment for comment in comments)
     by_scip = any("SCIP STATISTICS" in comment for comment in comments)
     pattern = _ENDED_BY_SPACE if by_gurobi else _ENDED_BY_OPERATORS
     keywords = _Keywords(are_never_indented=by_gurobi or by_scip)
     count, kind = -_SPARE_TOKENS, ""
-    for number, line in numbered_lines(text, size_limit):
+    lines = numbered_lines(text)
+    for number, line in lines:
         line, backslash, comment = line.partition("\\")
         if (by_gurobi or by_scip) and (odd := _ODD_NAME.search(line + backslash)):
             word = (line + backslash + comment)[odd.start() :].split(None, 1)[0]
@@ -76,7 +77,11 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
         keyword = keywords.find(line, number, is_in_term=kind in ("+", "-", "*", "["))
         if keyword:
             kind = "section"
+            if keyword.lastgroup == "end":
+                _check_notes(number, line[keyword.end() :], lines)
             yield Token(kind, keyword[0], number, keyword.lastgroup or "")
+            if keyword.lastgroup == "end":
+                return
         for match in pattern.finditer(line, keyword.end() if keyword else 0):
             count += 1
             check_size(count // _TOKENS_FOR_A_COEFFICIENT, size_limit)
@@ -92,6 +97,17 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
                     raise FormatError(f"{quoted(word)} may be a name or an expression", number)
             kind = word if kind == "operator" else kind
             yield Token(kind, word, number)
+
+
+def _check_notes(end: int, rest: str, lines: Iterator[tuple[int, str]]) -> None:
+    """Text after End is ignored, unless it has an End too: the first may then be a variable."""
+    has_text = bool(rest.strip())
+    for number, line in lines:
+        line = line.partition("\\")[0].strip()
+        if line.lower() != "end":
+            has_text |= bool(line)
+        elif has_text:
+            raise FormatError(f"the model ends here, and again in line {number}", end)
 
 
 class _Keywords:

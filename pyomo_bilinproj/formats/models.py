@@ -8,6 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from ..modeling.lifting import DEFAULT_SIZE_LIMIT
+from .census import check_entries
 from .decoding import CHUNK_BYTES, decode, marked_encoding, opened, read_bytes
 from .errors import FormatError, naming
 from .lp import parse_lp
@@ -25,9 +26,9 @@ def read_model(
 
     The suffix, in either case and before any .gz, tells the format. XML is OSiL under any name.
     The model has variables ``x``, constraints ``c`` and, if the file has them, the objective
-    ``obj`` and the special ordered sets ``sos1`` and ``sos2``. They are indexed by the file's
-    names, or by position where there are none. An .nl file takes its names from the .col and .row
-    files beside it.
+    ``obj``, the special ordered sets ``sos1`` and ``sos2``, and the Disjunctions
+    ``semicontinuous`` and ``indicator``. They are indexed by the file's names, or by position
+    where there are none. An .nl file takes its names from the .col and .row files beside it.
 
     A malformed file or an unsupported feature raises a ValueError that names the file and the
     place, and so does a file too large for the transformation's option `max_lifted_size`.
@@ -38,7 +39,8 @@ def read_model(
         if suffix == ".nl" and not _is_xml(file):
             return read_nl(file, max_lifted_size)
         if suffix in _TEXT_PARSERS and not _is_xml(file):
-            text, _ = decode(read_bytes(file, max_lifted_size))
+            check_entries(file, suffix, max_lifted_size)
+            text, _ = decode(read_bytes(file))
             return _TEXT_PARSERS[suffix](text, max_lifted_size)
         if suffix not in (".osil", ".xml") and not _is_xml(file):
             raise FormatError(

@@ -1,4 +1,4 @@
-"""Read an MPS file, free or fixed, with the quadratic and SOS sections of CPLEX and Gurobi."""
+"""Read an MPS file, free or fixed, with the further sections of CPLEX and Gurobi."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ _BOUND_TYPES: dict[str, dict[str, float | None]] = {
     "MI": {"lower": -math.inf},
     "PL": {"upper": math.inf},
     "BV": {},
+    "SC": {"upper": None},
+    "SI": {"upper": None},
 }
+_GUROBIS_NOTE = "* Note: variable lower bounds are 0 unless specified otherwise"
 _SYMMETRY_TOLERANCE = 1e-9
 
 
@@ -41,7 +44,7 @@ def parse_mps(text: str, size_limit: int) -> pyo.ConcreteModel:
     for split in (_free_fields, _fixed_fields):
         parser = _Parser(size_limit, split)
         try:
-            parser.read(numbered_lines(text, size_limit))
+            parser.read(numbered_lines(text))
         except FormatError as error:
             errors.append((parser.line, FormatError(str(error), error.line or parser.line)))
         else:
@@ -79,6 +82,9 @@ class _Parser:
         self._vector_names: dict[str, str] = {}
         # Pyomo leaves a column out of COLUMNS if it has no linear term. Position -> line.
         self._only_in_bounds: dict[int, int] = {}
+        # The lines of the SC bounds, by position.
+        self._semicontinuous: dict[int, int] = {}
+        self._is_by_gurobi = False
         self._quadratic_row = Row("")
         # For a pair of columns in QMATRIX: the entry above the diagonal, that below, and the line.
         self._mirrored: dict[tuple[int, int], tuple[list[float], int]] = {}
@@ -92,6 +98,7 @@ class _Parser:
             "RANGES": self._range,
             "BOUNDS": self._bound,
             "SOS": self._sos,
+            "INDICATORS": self._indicator,
             "QUADOBJ": self._quadratic,
             "QMATRIX": self._quadratic,
             "QCMATRIX": self._quadratic,
@@ -100,10 +107,12 @@ class _Parser:
     def read(self, lines: Iterator[tuple[int, str]]) -> None:
         for self.line, line in lines:
             if line[0] == "*":
+                self._is_by_gurobi |= line == _GUROBIS_NOTE
                 continue
             self._indent = len(line) - len(line.lstrip())
-            if self._section == "ENDATA":
-                raise FormatError(f"{quoted(line.strip())} follows ENDATA")
+            if not self._indent and line.split(None, 1)[0].upper() == "ENDATA":
+                _check_notes(lines)
+                return self._finish()
             if not self._indent and line.upper() not in _SENSES:
                 self._header(line)
             elif self._section in ("OBJSENSE", "OBJNAME"):
@@ -112,16 +121,14 @@ class _Parser:
                 self._readers[self._section](fields)
             else:
                 raise FormatError(f"expected a section such as ROWS, found {quoted(line.strip())}")
-        if self._section != "ENDATA":
-            raise FormatError("the file ends without ENDATA")
-        self._finish()
+        raise FormatError("the file ends without ENDATA")
 
     def _header(self, line: str) -> None:
         word = line.split(None, 1)[0]
         self._section, rest = word.upper(), line[len(word) :].strip()
         if self._section == "NAME":
             self.draft.name = rest or self.draft.name
-        elif self._section not in (*self._readers, "ENDATA"):
+        elif self._section not in self._readers:
             raise FormatError(f"the section {quoted(word)} is not supported")
         elif self._section == "QCMATRIX":
             kind, self._quadratic_row = self._known_row(rest)
@@ -232,7 +239,9 @@ class _Parser:
             self._only_in_bounds[self.draft.position(name)] = self.line
         self._bounded.add(known[name])
         column = self.draft.columns[known[name]]
-        column.is_integer |= kind in ("LI", "UI")
+        column.is_integer |= kind in ("LI", "UI", "SI")
+        if kind in ("SC", "SI"):
+            column.is_semicontinuous, self._semicontinuous[known[name]] = True, self.line
         column.is_binary |= kind == "BV"
         for side, value in _BOUND_TYPES[kind].items():
             setattr(column, side, number if value is None else value)
@@ -253,6 +262,15 @@ class _Parser:
             raise _unexpected("S1 or S2 and a name, then columns with their weights", fields)
         position = self._known_column(member[0])
         self.draft.add_member(self.draft.sets[-1], position, to_number(member[1]))
+
+    def _indicator(self, fields: list[str]) -> None:
+        fields = self._without_comment(fields, 4)
+        if len(fields) != 4 or fields[0].upper() != "IF":
+            raise _unexpected("IF, a row, a binary column and 0 or 1", fields)
+        kind, row = self._known_row(fields[1])
+        if kind == "N":
+            raise FormatError(f"an indicator needs a constraint, and {quoted(fields[1])} is none")
+        self.draft.set_indicator(row, self._known_column(fields[2]), to_number(fields[3]))
 
     def _quadratic(self, fields: list[str]) -> None:
         """QCMATRIX lists Q of x'Qx, QMATRIX that of x'Qx / 2, and QUADOBJ a triangle of that."""
@@ -276,6 +294,15 @@ class _Parser:
             if not math.isclose(*sums, rel_tol=_SYMMETRY_TOLERANCE):
                 names = " and ".join(quoted(columns[k].name) for k in pair)
                 raise FormatError(f"QMATRIX is not symmetric in {names}; use QUADOBJ", line)
+        for position, line in self._semicontinuous.items():
+            column = columns[position]
+            is_clear = self._is_by_gurobi or (column.is_integer and column.upper >= 0)
+            if not is_clear and ("lower bound", column.name) not in self._stated:
+                raise FormatError(
+                    f"the semicontinuous {quoted(column.name)} has no lower bound, which is then "
+                    "1 for CPLEX and SCIP, and 0 for Gurobi and HiGHS; add a bound LO",
+                    line,
+                )
         # These two defaults are those of CPLEX and Gurobi.
         for position in self._marked - self._bounded:
             columns[position].upper = 1.0
@@ -311,6 +338,16 @@ class _Parser:
             raise FormatError(f"the column {quoted(name)} is unknown")
         self._only_in_bounds.pop(self.draft.positions[name], None)
         return self.draft.positions[name]
+
+
+def _check_notes(lines: Iterator[tuple[int, str]]) -> None:
+    """Text after ENDATA is ignored, but some old QP files keep their objective's matrix there."""
+    for number, line in lines:
+        word = line.split(None, 1)[0].upper()
+        if word in ("QUADOBJ", "QMATRIX", "QSECTION"):
+            raise FormatError(f"{word} follows ENDATA; move that section before it", number)
+        if word != "NAME" and line[0] != "*":
+            return
 
 
 def _unexpected(expected: str, fields: list[str]) -> FormatError:

@@ -13,7 +13,16 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 
-from .decoding import decode, numbered_lines, read_bytes
+from .census import check_entries
+from .decoding import (
+    CHUNK_BYTES,
+    check_length,
+    decode,
+    marked_encoding,
+    numbered_lines,
+    opened,
+    read_bytes,
+)
 from .draft import Column, Draft, OrderedSet, Row, check_sides
 from .errors import FormatError, check_size, finite, naming, quoted
 from .nl_expressions import ExpressionReader
@@ -39,9 +48,10 @@ class _Header:
 
 def read_nl(path: Path, size_limit: int) -> pyo.ConcreteModel:
     """Build the model from an NL file, and name its parts from the files beside it."""
-    content = read_bytes(path, size_limit)
+    _check_size(path, size_limit)
+    content = read_bytes(path)
     binary = _BINARY_HEADER.match(content)
-    text = TextStream(binary[0] if binary else content, size_limit)
+    text = TextStream(binary[0] if binary else content)
     stream: Stream = text
     try:
         header = _read_header(text, size_limit, len(content))
@@ -54,6 +64,24 @@ def read_nl(path: Path, size_limit: int) -> pyo.ConcreteModel:
     except FormatError as error:
         raise stream.located(error) from None
     return parser.draft.complete(parser.model)
+
+
+def _check_size(path: Path, size_limit: int) -> None:
+    """Judge a long file by its header and its lines, before it is in memory."""
+    length = check_length(path, size_limit)
+    if length <= CHUNK_BYTES:
+        return
+    with opened(path) as file:
+        start = file.read(CHUNK_BYTES)
+    binary = _BINARY_HEADER.match(start)
+    text = start.decode(marked_encoding(start) or "latin-1", "replace")
+    stream = TextStream(binary[0] if binary else text.encode())
+    try:
+        _read_header(stream, size_limit, length)
+    except FormatError as error:
+        raise stream.located(error) from None
+    if not binary:
+        check_entries(path, ".nl", size_limit)
 
 
 def _read_header(stream: TextStream, size_limit: int, length: int) -> _Header:
@@ -110,8 +138,9 @@ def _names(path: Path, suffix: str, count: int, spare: int, size_limit: int) -> 
     for beside in (path.with_name(stem + ending) for ending in endings):
         if beside.is_file():
             with naming(beside):
-                text, _ = decode(read_bytes(beside, size_limit))
-                names = [line.strip() for _, line in numbered_lines(text, size_limit)]
+                check_length(beside, size_limit)
+                text, _ = decode(read_bytes(beside))
+                names = [line.strip() for _, line in numbered_lines(text)]
                 if not count <= len(names) <= count + spare:
                     raise FormatError(
                         f"{len(names)} names are listed, but {path.name} needs {count}; "

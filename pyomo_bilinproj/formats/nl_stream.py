@@ -56,8 +56,8 @@ class Stream(ABC):
 class TextStream(Stream):
     """A record is a line, up to a `#`."""
 
-    def __init__(self, content: bytes, size_limit: int) -> None:
-        self._lines = numbered_lines(decode(content)[0], size_limit)
+    def __init__(self, content: bytes) -> None:
+        self._lines = numbered_lines(decode(content)[0])
         self._line = 0
         # In reverse order.
         self._fields: list[str] = []

@@ -13,12 +13,14 @@ from xml.etree.ElementTree import Element
 import pyomo.environ as pyo
 
 from ..modeling.lifting import DEFAULT_SIZE_LIMIT
+from .disjunctions import add_semicontinuous
 from .draft import add_constraint
 from .errors import FormatError, check_size, naming
 from .nonsmooth import HUGE, NODES_FOR_A_COEFFICIENT, extreme, repeats, signpower
 from .osil_xml import children, integer, number, parse, runs, vector
 
-_DOMAINS = {"C": pyo.Reals, "B": pyo.Binary, "I": pyo.Integers}
+_DOMAINS = {"C": pyo.Reals, "B": pyo.Binary, "I": pyo.Integers, "D": pyo.Reals, "J": pyo.Integers}
+_SEMICONTINUOUS = ("D", "J")
 _SENSES = {"min": pyo.minimize, "max": pyo.maximize}
 _SECTIONS = (
     "variables",
@@ -65,9 +67,10 @@ def read_osil(
     """Read an OSiL file, plain or gzipped.
 
     The model has variables ``x``, constraints ``c`` and, if the file has one, the objective
-    ``obj``. They are indexed by the file's names, or by position where names are missing or
-    repeated. A malformed file or an unsupported feature raises a ValueError that names it,
-    and so does a file too large for the transformation's option `max_lifted_size`.
+    ``obj``. Semicontinuous variables get the Disjunction ``semicontinuous``. All are indexed by
+    the file's names, or by position where names are missing or repeated. A malformed file or an
+    unsupported feature raises a ValueError that names it, and so does a file too large for the
+    transformation's option `max_lifted_size`.
     """
     with naming(path):
         return _build(parse(path, max_lifted_size), max_lifted_size)
@@ -160,15 +163,18 @@ def _bounds(element: Element, default_lower: float) -> tuple[float | None, float
 
 def _add_variables(model: pyo.ConcreteModel, elements: Sequence[Element]) -> list[Any]:
     model.x = pyo.Var(_keys(elements))
-    variables = list(model.x.values())
+    variables, semicontinuous = list(model.x.values()), []
     for variable, element in zip(variables, elements):
         kind = element.get("type", "C").strip()
         if kind not in _DOMAINS:
             raise FormatError(f"type {kind!r} of variable {variable.index()} is not supported")
         variable.domain = _DOMAINS[kind]
         variable.bounds = _bounds(element, 0)
+        if kind in _SEMICONTINUOUS:
+            semicontinuous.append(variable)
         if "init" in element.attrib:
             variable.set_value(number(element, "init"), skip_validation=True)
+    add_semicontinuous(model, semicontinuous)
     return variables
 
 

@@ -10,7 +10,8 @@ from collections.abc import Collection
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from .decoding import CHUNK_BYTES, MAX_BYTES, marked_encoding, opened
+from .census import check_entries
+from .decoding import CHUNK_BYTES, marked_encoding, opened
 from .errors import FormatError, check_size
 
 # Pyomo needs about a kilobyte an entry, so no larger model could be built.
@@ -20,6 +21,7 @@ _ELEMENTS_FOR_A_COEFFICIENT = 8
 
 def parse(path: str | os.PathLike[str], size_limit: int) -> Element:
     """The root element, with namespaces dropped from the tags."""
+    check_entries(path, ".osil", size_limit)
     builder = TreeBuilder()
     try:
         with opened(path) as file:
@@ -30,8 +32,6 @@ def parse(path: str | os.PathLike[str], size_limit: int) -> Element:
             parser = _parser(builder, size_limit)
             parser.Parse(decoder.decode(chunk).lstrip() if decoder else chunk.lstrip())
             while chunk := file.read(CHUNK_BYTES):
-                if file.tell() > MAX_BYTES:
-                    raise FormatError(f"the file holds more than {MAX_BYTES:,} bytes")
                 parser.Parse(decoder.decode(chunk) if decoder else chunk)
             parser.Parse(b"", True)
     except (expat.ExpatError, UnicodeError, LookupError) as error:

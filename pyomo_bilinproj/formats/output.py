@@ -17,12 +17,21 @@ from pyomo.common.errors import PyomoException
 from pyomo.core import Block, BooleanVar, Constraint, Objective, Var
 from pyomo.gdp import Disjunct
 
+from .lp_tokens import SECTIONS
+
 MODEL_FORMATS = (".nl", ".lp", ".gms", ".bar")
 _LONGEST_MESSAGE = 160
 # GAMS takes 63 characters, and its writer adds a suffix.
 _LONGEST_LABEL = 48
 # Pyomo's writers add a variable of this name.
 _RESERVED = "ONE_VAR_CONSTANT"
+# Some solver takes a variable of such a name in an LP file for a keyword or an exponent.
+_LP_WORDS = re.compile(
+    "|".join(
+        [*SECTIONS.values(), r"subject|such|lazy|user|int|free|inf|infinity|nan|e(?:[\de].*)?"]
+    ),
+    re.IGNORECASE,
+)
 
 
 def briefly(error: BaseException | str) -> str:
@@ -49,14 +58,18 @@ def staged(target: Path) -> Iterator[Path]:
 def write_model(model: Any, path: Path) -> None:
     """With the model's own names; for .nl those go into .row and .col files beside it."""
     options: dict[str, Any] = {"symbolic_solver_labels": True}
-    if path.suffix != ".nl" and not _has_plain_names(model):
-        options = {"labeler": _DistinctLabeler()}
+    is_lp = path.suffix == ".lp"
+    if path.suffix != ".nl" and (not _has_plain_names(model) or (is_lp and _has_lp_words(model))):
+        options = {"labeler": _DistinctLabeler(is_lp)}
     try:
         model.write(str(path), io_options=options)
     except (ValueError, RuntimeError, TypeError, KeyError, PyomoException) as error:
         raise ValueError(
             f"cannot write this model as {path.suffix} ({briefly(error)}); {_remedy(model, path)}"
         ) from None
+    if is_lp:
+        # SCIP takes no space before the exponent, and Gurobi needs the one before the caret.
+        path.write_bytes(path.read_bytes().replace(b" ^ 2", b" ^2"))
 
 
 def write_solution(model: Any, results: Any, path: Path) -> None:
@@ -79,7 +92,7 @@ def _variables_in(model: Any) -> list[Any]:
 
 def _remedy(model: Any, path: Path) -> str:
     if next(model.component_data_objects(Disjunct, active=True), None) is not None:
-        return "apply gdp.bigm or gdp.hull in the model file"
+        return "use --solve, or apply gdp.bigm or gdp.hull in a Python model file"
     if path.suffix == ".nl":
         return "reformulate that part, or leave out -o"
     return "write an .nl file, which takes the most"
@@ -93,15 +106,21 @@ def _has_plain_names(model: Any) -> bool:
     return are_legal and len(labels - {_RESERVED}) == len(names)
 
 
+def _has_lp_words(model: Any) -> bool:
+    return any(_LP_WORDS.fullmatch(v.name) for v in model.component_data_objects(Var))
+
+
 class _DistinctLabeler:
     """Letters, digits and underscores, with a number added where names would be the same."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_lp: bool) -> None:
+        self._is_lp = is_lp
         self._taken: Counter[str] = Counter([_RESERVED.lower()])
 
     def __call__(self, component: Any) -> str:
         stem = re.sub(r"\W", "_", component.name, flags=re.ASCII)[:_LONGEST_LABEL]
-        label = stem = stem if stem[0].isalpha() else f"n{stem}"
+        is_legal = stem[0].isalpha() and not (self._is_lp and _LP_WORDS.fullmatch(stem))
+        label = stem = stem if is_legal else f"n{stem}"
         while self._taken[label.lower()]:
             self._taken[stem.lower()] += 1
             label = f"{stem}_{self._taken[stem.lower()]}"

@@ -8,16 +8,20 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
 from .channel import Channel, pickled_without_rules
-from .serving import serve
+from .quota import cpu_quota
+from .serving import GREETING, serve
 
 # Only Linux can fork safely. Elsewhere a child is a new interpreter, which takes a second or two.
 CAN_FORK = sys.platform == "linux"
-_SECONDS_TO_JOIN = 0.5
+_SECONDS_TO_JOIN, _SECONDS_BETWEEN_TRIES = 0.5, 0.02
+# On Windows a group of its own keeps Ctrl-C from the child.
+_FLAGS = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 # The interpreter gets the parent's path before it imports this package.
 _START = (
     f"import sys; sys.path[:] = sys.argv[3:]; import {serve.__module__}; {serve.__module__}.main()"
@@ -25,8 +29,9 @@ _START = (
 
 
 def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use, by its affinity and by a container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(filter(None, (count, cpu_quota())), default=1)
 
 
 class Child:
@@ -47,7 +52,9 @@ class Child:
                 self.pid = self._fork(job, its_reading, its_writing, (reading, writing))
             else:
                 command = [sys.executable, "-c", _START, str(os.getpid()), self._folder, *sys.path]
-                self._interpreter = subprocess.Popen(command, stdin=its_reading, stdout=its_writing)
+                self._interpreter = subprocess.Popen(
+                    command, stdin=its_reading, stdout=its_writing, creationflags=_FLAGS
+                )
                 self.pid = self._interpreter.pid
         except OSError:
             os.close(reading)
@@ -57,7 +64,8 @@ class Child:
         finally:
             os.close(its_reading)
             os.close(its_writing)
-        self._is_closed, self.channel = False, Channel(reading, writing)
+        self._is_closed = False
+        self.channel = Channel(reading, writing, greeting=b"" if CAN_FORK else GREETING)
         if data:
             self.channel.send_pickled(data)
 
@@ -82,7 +90,15 @@ class Child:
             self._interpreter.wait()
         self.channel.close()
         self.channel.join(_SECONDS_TO_JOIN)
+        self._remove_folder()
+
+    def _remove_folder(self) -> None:
+        """Windows keeps a file until the programs that have it open are gone, a moment later."""
+        until = time.monotonic() + _SECONDS_TO_JOIN
         shutil.rmtree(self._folder, ignore_errors=True)
+        while os.path.exists(self._folder) and time.monotonic() < until:
+            time.sleep(_SECONDS_BETWEEN_TRIES)
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def _signal(self, number: int) -> None:
         if not self._is_closed:
@@ -96,7 +112,7 @@ class Child:
         for stream in filter(None, (sys.stdout, sys.stderr)):
             stream.flush()
         with warnings.catch_warnings():
-            # The child uses nothing that another thread may hold.
+            # The child renews the locks that another thread may hold.
             warnings.simplefilter("ignore", DeprecationWarning)
             pid = os.fork()
         if not pid:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+import io
+import logging
 import os
 import shutil
 import signal
@@ -12,13 +14,16 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pyomo.common import dependencies, tee
 from pyomo.common.tempfiles import TempfileManager
 
 from .channel import Channel
+from .windows import end_programs_with_this_process
 
+# It parts a new interpreter's messages from what that has printed while it started.
+GREETING = b"\0bilinproj\0"
 _PR_SET_PDEATHSIG = 1
 _WATCH_SECONDS = 0.2
 
@@ -28,6 +33,8 @@ def main() -> None:
     reading, writing = os.dup(0), os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    os.write(writing, GREETING)
+    end_programs_with_this_process()
     serve(
         lambda channel: channel.receive(None)(channel),
         reading,
@@ -65,6 +72,7 @@ def serve(
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT))
     tempfile.tempdir = TempfileManager.tempdir = folder
     _unshare_pyomos_lock()
+    _renew_stream_locks()
     channel = Channel(reading, writing, leave)
     try:
         # The thread that forked may hold a solver's workers, such as HiGHS's, which are gone here.
@@ -79,6 +87,23 @@ def serve(
         # The parent ends it, once it has read all.
         threading.Event().wait()
     leave()
+
+
+def _renew_stream_locks() -> None:
+    """A fork copies a buffer's lock as it is, and not the thread that would release it.
+
+    Initialising the buffer again gives it a new lock, for all who refer to it, and drops the
+    bytes that are the parent's to write.
+    """
+    loggers = [logging.root, *logging.root.manager.loggerDict.values()]
+    handlers = [handler for logger in loggers for handler in getattr(logger, "handlers", ())]
+    logs = [getattr(handler, "stream", None) for handler in handlers]
+    for stream in (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__, *logs):
+        # It may be closed or detached.
+        with suppress(ValueError, OSError):
+            buffer: Any = getattr(stream, "buffer", None)
+            if type(buffer) in (io.BufferedWriter, io.BufferedRandom):
+                buffer.__init__(buffer.raw)
 
 
 def _unshare_pyomos_lock() -> None:

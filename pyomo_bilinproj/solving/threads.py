@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from .. import tuning
 from ..partners.partner import Partner
 from ..processes import child as processes
+from ..processes.quota import cpu_quota
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ def share_threads(given: int | None, partner: Partner | None) -> Threads:
     """
     total = given or min(processes.cores(), tuning.MOST_DEFAULT_THREADS)
     if partner is None or not (partner.is_named and partner.is_global):
-        return Threads(total, given)
+        # A partner's own choice would go by the host's cores.
+        is_capped = partner is not None and cpu_quota() and partner.users_option("threads") is None
+        return Threads(total, given or (processes.cores() if is_capped else None))
     if total == 1:
         can_slice = partner.shares is not None and processes.CAN_FORK
         return Threads(1, 1, can_slice, can_slice)

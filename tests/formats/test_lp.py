@@ -22,6 +22,8 @@ SCIP = "\\ SCIP STATISTICS\n"
         ("Generals", "Integers"),
         ("pick: S2:: y:1", "S2 :: y : -1\n"),
         ("End", "Semi-Continuous\nEnd"),
+        ("End", "End of the model\nMaximize the profit, in \u20ac \u2013 x <= 1"),
+        ("End", "End\nEND"),
     ],
 )
 def test_every_spelling_gives_the_same_model(read_as, old, new):
@@ -79,17 +81,20 @@ def test_repeated_and_missing_row_names_and_empty_rows(read_as):
         ("2 k <= 4", "2 k <= 4 x", "5: .*found 'x'"),
         ("2 k <= 4", "2 k <= -inf", "5: 'limit' must reach an infinite"),
         ("2 k <= 4", "1e999 k <= 4", "5: the coefficient of 'k'"),
-        ("limit: ", "limit: b = 1 -> ", "5: the indicator constraint 'limit'"),
+        ("limit: ", "limit: b = 2 -> ", "5: the indicator 'b' must be compared with 0 or 1"),
+        ("limit: ", "limit: b >= 1 -> ", "5: expected a condition such as b = 1"),
+        ("limit: ", "limit: 2 b = 1 -> ", "5: expected a condition such as b = 1"),
+        ("limit: ", "limit: b = 1 <-> ", "5: an indicator constraint with <- or <->"),
+        ("limit: ", "limit: b = 1 <- ", "5: an indicator constraint with <- or <->"),
         ("1.5 b", "1,5 b", "7: ',5 b = 0.5' is not LP"),
         ("x - 1.5", "\u2212x - 1.5", "7: .* is not LP"),
         ("-1 <= x <= 4", "-1 <= x >= 4", "9: the two relations of 'x'"),
         ("Binaries", "Integers", "15: 'b' has no bounds"),
-        ("Binaries", "Semi-Continuous", "15: the semicontinuous variable 'b'"),
         ("Binaries", "General Constraints", "14: the section 'General Constraints'"),
         ("S2::", "S3::", "17: the SOS type 'S3'"),
         ("k:3", "k:2", "17: the SOS 'pick' has equal weights"),
         ("k:3", "x:3", "17: the SOS 'pick' has a member twice"),
-        ("End", "End\nx <= 1", "19: expected nothing after End"),
+        ("Bounds", "end + x <= 1\nBounds", "8: the model ends here, and again in line 19"),
     ],
 )
 def test_what_cannot_be_read_is_named_with_its_line(read_as, old, new, message):

@@ -6,10 +6,12 @@ import os
 import pickle
 import random
 import re
+from pathlib import Path
 
 import pytest
 
 from pyomo_bilinproj.cli import main
+from pyomo_bilinproj.formats import census
 
 from .samples import FOLDER, TEXTS, assert_is_small, binary_nl
 
@@ -70,6 +72,62 @@ def test_a_small_gzip_file_cannot_unpack_past_the_limit(read_as, suffix, filler)
     content = gzip.compress(TEXTS[suffix].encode() + filler, compresslevel=1)
     with pytest.raises(ValueError, match="to judge by its length"):
         read_as(f"m.{suffix}.gz", content, max_lifted_size=1000)
+
+
+def repeated(pattern, count):
+    return "".join(pattern.format(k) for k in range(count))
+
+
+def nl_with(header, nodes):
+    lines = TEXTS["nl"].splitlines()[:10]
+    return "\n".join([lines[0], header, *lines[2:], "C0", "o54", str(nodes), "v0 # x\n" * nodes])
+
+
+OSIL = "<osil><instanceData>{}</instanceData></osil>"
+# Each gives a file with n entries in its longest list.
+LISTS = {
+    "terms.lp": lambda n: "min\n" + repeated(" + 1e-3 x{}", n) + "\nend",
+    "compact.lp": lambda n: "min\n" + repeated("+2x{}", n) + "\nend",
+    "rows.lp": lambda n: "min\nst\n" + repeated(" c{}: b = 1 -> -x >= -1 \\ a b\n", n) + "end",
+    "products.lp": lambda n: "min\n [" + repeated(" + x * x\n", n) + "] / 2\nend",
+    "integers.lp": lambda n: "min\ngenerals\n" + repeated(" x{}", n) + "\nend",
+    "rows.mps": lambda n: "ROWS\n" + repeated(" L r{}\n* a b\n\n", n) + "ENDATA\n" + " a\n" * 3 * n,
+    "columns.mps": lambda n: (
+        "ROWS\n N c\n L r\nCOLUMNS\n"
+        + repeated(" M 'MARKER' 'INTORG'\n x{} c 1 r 1\n", n // 2)
+        + "ENDATA"
+    ),
+    "variables.osil": lambda n: OSIL.format(f"<variables>{'<var></var>' * n}</variables>"),
+    "rows.osil": lambda n: OSIL.format(f"<os:constraints>{'<os:con/>' * n}</os:constraints>"),
+}
+
+
+@pytest.fixture
+def no_parser(monkeypatch):
+    for name in ("models.read_bytes", "nl.read_bytes", "osil_xml._parser"):
+        monkeypatch.setattr(f"pyomo_bilinproj.formats.{name}", lambda *_: pytest.fail("parsed"))
+
+
+@pytest.mark.parametrize("form", ["gzip", "mac", "utf-16"])
+@pytest.mark.parametrize("name", LISTS)
+def test_an_oversized_file_is_refused_before_it_is_parsed(read_as, no_parser, name, form):
+    with pytest.raises(ValueError, match="more than 2,000 rows"):
+        read_as(name, SAVED[form](LISTS[name](3100)), max_lifted_size=2000)
+
+
+@pytest.mark.parametrize("header", ["200000 1 1 0 0", "4 3 1 0 0"], ids=["columns", "nodes"])
+def test_an_oversized_nl_file_is_refused_before_it_is_parsed(read_as, no_parser, header):
+    with pytest.raises(ValueError, match=r"more than 50,000 rows, columns or coefficients;"):
+        read_as("m.nl", nl_with(header, 250_000), max_lifted_size=50_000)
+
+
+@pytest.mark.parametrize("name", LISTS)
+def test_a_file_at_the_limit_is_not_taken_for_oversized(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(census, "CHUNK_BYTES", 1000)
+    (tmp_path / name).write_text(LISTS[name](20_000))
+    census.check_entries(tmp_path / name, Path(name).suffix, 20_000)
+    with pytest.raises(ValueError, match="more than 18,000"):
+        census.check_entries(tmp_path / name, Path(name).suffix, 18_000)
 
 
 @pytest.mark.parametrize("suffix", FORMATS)

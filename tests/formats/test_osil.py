@@ -88,7 +88,7 @@ def test_a_constant_row_that_is_violated_is_kept(read):
     ("old", "new", "message"),
     [
         ("square>", "erf>", "<erf> is not supported"),
-        ('type="B"', 'type="D"', "type 'D'"),
+        ('type="B"', 'type="S"', "type 'S'"),
         ("</instanceData>", "<specialOrderedSets/></instanceData>", "<specialOrderedSets>"),
         ("<el>0</el><el>3</el>", "<base64BinaryData/>", "<base64BinaryData>"),
         ('<el mult="3">', '<el mult="1000000000000">', "mult of <el>"),

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import formats
 from pyomo_bilinproj import read_model, read_osil
+from pyomo_bilinproj.formats.output import write_model
 
 from ..helpers import optimum
 from .samples import FOLDER
@@ -39,14 +40,9 @@ def random_model(seed, is_quadratic):
 
 
 def scip_with(name):
-    path = Path(name)
-    if path.suffix == ".lp":
-        # SCIP does not take the space that Pyomo writes in a square.
-        text, path = path.read_text(), path.with_name("for_scip.lp")
-        path.write_text(text.replace("^ 2", "^2"))
     scip = pytest.importorskip("pyscipopt").Model()
     scip.hideOutput()
-    scip.readProblem(str(path))
+    scip.readProblem(name)
     return scip
 
 
@@ -80,7 +76,7 @@ def test_the_optimum_is_that_of_scips_reader(tmp_path, writer, suffix, seed):
     if (writer, suffix) == (by_scip, "nl"):
         model.del_component("set")
     source, target = str(tmp_path / "source.lp"), str(tmp_path / f"target.{suffix}")
-    model.write(source if writer else target)
+    write_model(model, Path(source if writer else target))
     if writer:
         writer(source, target)
     scip = scip_with(target)
