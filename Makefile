@@ -3,7 +3,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 
 OLDEST = $(VENV)-oldest
-OLDEST_TESTS ?= tests/lifted tests/milp tests/test_paper.py
+OLDEST_TESTS ?= tests/milp tests/test_paper.py tests/test_compatibility.py tests/writing \
+	tests/explanation/test_conflict.py tests/formats/test_disjunctions.py \
+	tests/modeling/test_constructs.py tests/reformulation/test_reformulation.py
 WINDOWS = $(abspath $(VENV)-windows)
 WINDOWS_TESTS ?= tests/processes tests/formats tests/test_cli.py tests/solving/test_solver.py
 WINE ?= wine
@@ -19,10 +21,13 @@ test: $(VENV)/has-test
 test-oldest: $(OLDEST)/is-ready
 	$(OLDEST)/bin/python -m pytest -q $(OLDEST_TESTS)
 
-# Needs Wine and micromamba.
+# Needs Wine and micromamba. Wine's own C library lacks functions that NumPy 2 calls,
+# and Python does not start there if its output is a file.
+test-windows: SHELL = bash -o pipefail
 test-windows: $(WINDOWS)/is-ready
-	WINEPREFIX=$(WINDOWS)/wine WINEDEBUG=-all $(WINE) $(WINDOWS)/python/python.exe \
-		-m pytest $(WINDOWS_TESTS) </dev/null
+	WINEPREFIX=$(WINDOWS)/wine WINEDEBUG=-all WINEDLLOVERRIDES=ucrtbase=n,b \
+		$(WINE) $(WINDOWS)/python/python.exe -m pytest $(WINDOWS_TESTS) \
+		-o faulthandler_timeout=120 -o faulthandler_exit_on_timeout=true </dev/null 2>&1 | cat
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

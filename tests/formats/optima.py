@@ -5,6 +5,9 @@ import pytest
 
 from pyomo_bilinproj import read_model
 
+# On Windows, scip_direct waits for ever once the log has filled its pipe.
+QUIET = {"display/verblevel": 0}
+
 
 def by_scip(path):
     scip = pytest.importorskip("pyscipopt").Model()

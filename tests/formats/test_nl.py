@@ -6,6 +6,7 @@ import pytest
 from pyomo_bilinproj import read_model
 
 from ..helpers import optimum
+from .optima import QUIET
 from .samples import TEXTS, assert_is_small, binary_nl, put
 
 TEXT = TEXTS["nl"]
@@ -33,7 +34,7 @@ def test_the_binary_form_is_read_as_scip_reads_it(read_as, tmp_path, order):
     scip.hideOutput()
     scip.readProblem(str(tmp_path / "m.nl"))
     scip.optimize()
-    assert optimum(m) == pytest.approx(scip.getObjVal(), rel=1e-5)
+    assert optimum(m, options=QUIET) == pytest.approx(scip.getObjVal(), rel=1e-5)
 
 
 def test_initial_values_and_positions_for_names(read_as):

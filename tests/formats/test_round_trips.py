@@ -12,6 +12,7 @@ from pyomo_bilinproj import read_model, read_osil
 from pyomo_bilinproj.formats.output import write_model
 
 from ..helpers import optimum
+from .optima import QUIET
 from .samples import FOLDER
 
 
@@ -82,7 +83,7 @@ def test_the_optimum_is_that_of_scips_reader(tmp_path, writer, suffix, seed):
     scip = scip_with(target)
     scip.optimize()
     read = read_model(target)
-    assert optimum(read) == pytest.approx(scip.getObjVal(), abs=1e-4)
+    assert optimum(read, options=QUIET) == pytest.approx(scip.getObjVal(), abs=1e-4)
     assert sum(v.is_integer() for v in read.x.values()) == 2
 
 
