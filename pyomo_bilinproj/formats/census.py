@@ -12,7 +12,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 from .decoding import CHUNK_BYTES, check_length, marked_encoding, opened
 from .errors import check_size
@@ -66,7 +66,7 @@ class _Syntax(NamedTuple):
     idle: str
     # Its one group is the section's name. Empty if sections need not be told apart.
     heading: str
-    count: Callable[[str, str], dict[str, int]]
+    entries_in: Callable[[str, str], dict[str, int]]
 
 
 _OSIL_LISTS = "variables|objectives|constraints|start|rowIdx|colIdx|value|quadraticCoefficients"
@@ -82,7 +82,7 @@ def check_entries(path: str | os.PathLike[str], suffix: str, size_limit: int) ->
     """Raise a FormatError if the file is too long, or a list in it is clearly past the limit."""
     if check_length(path, size_limit) <= size_limit:
         return
-    idle, heading, count = _SYNTAX[suffix]
+    idle, heading, entries_in = _SYNTAX[suffix]
     totals, section = Counter[str](), ""
     for block in _blocks(path):
         block = re.sub(idle, "", block)
@@ -91,7 +91,7 @@ def check_entries(path: str | os.PathLike[str], suffix: str, size_limit: int) ->
         for section, text in zip(names, parts[::2]):
             if section in ("end", "endata"):
                 return
-            for kind, entries in count(section, text).items():
+            for kind, entries in entries_in(section, text).items():
                 totals[kind] += entries
                 check_size(totals[kind] - _SPARE, size_limit)
 
@@ -101,7 +101,7 @@ def _blocks(path: str | os.PathLike[str]) -> Iterator[str]:
     with opened(path) as file:
         encoding = marked_encoding(file.read(4)) or "latin-1"
         file.seek(0)
-        text, start = io.TextIOWrapper(file, encoding, "replace"), "\n"
+        text, start = io.TextIOWrapper(cast(BinaryIO, file), encoding, "replace"), "\n"
         while block := text.read(CHUNK_BYTES) + text.readline(CHUNK_BYTES):
             yield start + block.removesuffix("\n")
             start = "\n" if block.endswith("\n") else ""
