@@ -157,7 +157,7 @@ SOLVER.declare(
     positive_integer,
     "N",
     "The threads for the partner and the engine together.",
-    "the machine's cores",
+    "the machine's cores, within a container's CPU quota",
 )
 SOLVER.declare(
     "certified_only", False, Bool, "bool", "Count no bound of a partner or of HiGHS's MILP solver."
