@@ -205,6 +205,11 @@ def _run(highs: Any, budget: Budget, limits: MilpLimits) -> list[Floats]:
         lambda event: points.append(np.array(event.data_out.mip_solution))
     )
     highs.run()
+    if highs.getModelStatus() == _STATUS.kUnknown:
+        # The simplex method gives up on some infeasible LPs with free columns.
+        highs.clearSolver()
+        highs.setOptionValue("solver", "ipm")
+        highs.run()
     if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         last = np.array(highs.getSolution().col_value)
         if not (points and np.array_equal(points[-1], last)):

@@ -246,7 +246,7 @@ class Problem:
     def nominal(self) -> Problem:
         """Return the unscaled problem with its sides as computed, which suits a local solver.
 
-        Beside a big M, the room for rounding that a certificate needs is more than the check allows.
+        Beside a big M, a certificate needs more room for rounding than the check allows.
         """
         errors = self.side_errors
         return self if errors is None else replace(self, as_written=None).widened_by(-errors)

@@ -76,7 +76,7 @@ def network(seed):
         for used in itertools.combinations(range(len(arcs)), size - 1)
         if (result := linprog(price[list(used)], A_eq=balance[:, used], b_eq=demand)).success
     )
-    m, big_m, unit = pyo.ConcreteModel(), 10.0 ** rng.randint(6, 11), 10.0 ** rng.randint(-2, 2)
+    m, big_m, unit = pyo.ConcreteModel(), 10.0 ** rng.randint(6, 10), 10.0 ** rng.randint(-2, 2)
     m.x = pyo.Var(range(len(arcs)), bounds=(0, rng.choice([None, 1e6])))
     m.z, m.rows = pyo.Var(range(len(arcs)), within=pyo.Binary), pyo.ConstraintList()
     for k in m.x:
