@@ -118,7 +118,9 @@ def _read_within_implied_bounds(
 ) -> Reading | None:
     implied = None
     if config.mutable_params == "use" and not deadline.passed:
-        implied = implied_bounds(model, config.max_lifted_size, time_for_cases(deadline))
+        # The other half is for the rest of the model.
+        half = deadline.within(deadline.seconds_left / 2)
+        implied = implied_bounds(model, config.max_lifted_size, time_for_cases(deadline), half)
     if implied is None:
         return read_and_log(model, config, progress, deadline.at)
     # The search would move such variables, although it does not see their constraints.

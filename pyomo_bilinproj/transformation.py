@@ -11,6 +11,7 @@ from pyomo.core import ReverseTransformationToken, Transformation, Transformatio
 
 from .analysis import Analysis, analyse_model
 from .config import CONFIG, TRANSFORMATION, parse_options
+from .modeling.cloning import clone
 from .modeling.expressions import names_of
 from .modeling.scope import check_target
 from .report import Report
@@ -59,9 +60,9 @@ class BilinearProjection(Transformation):
                 f"A clone of '{model.name}' would share variables with its model, whose bounds "
                 "would then change; use apply_to, or call create_using on the whole model"
             )
-        clone = model.clone()
-        self._apply_to(clone, **options)
-        return clone
+        copy = clone(model)[0]
+        self._apply_to(copy, **options)
+        return copy
 
     def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
         config = parse_options(options)

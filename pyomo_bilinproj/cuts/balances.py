@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from bisect import bisect
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import coo_matrix, csr_matrix
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse import csr_matrix
 
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
@@ -67,10 +67,17 @@ class BalanceRows(Family):
         if not own:
             return NO_PAIRS
         wanted = set[Edge]()
+        allowed = _FEWEST_ALLOWED + _ALLOWED_MULTIPLE * len(problem.products)
+        # Each product may be wanted in both orders, and the graph has its own in both.
+        too_many = 2 * allowed + len(graph.w) + 1
 
         def need(x: int, y: int) -> None:
             known.setdefault((label[y], label[x]), (y, x))
-            wanted.update(chains.link((x, y), known.setdefault((label[x], label[y]), (x, y))))
+            for product in chains.link((x, y), known.setdefault((label[x], label[y]), (x, y))):
+                # From a product that is wanted already, so is the rest of the way.
+                if product in wanted or len(wanted) >= too_many:
+                    return
+                wanted.add(product)
 
         for x, y in own:
             need(x, y)
@@ -82,8 +89,7 @@ class BalanceRows(Family):
                 need(x, y[0][0])
         pairs = pairs_of(wanted)
         pairs = pairs[graph.column_of(*pairs.T) < 0]
-        allowed = _FEWEST_ALLOWED + _ALLOWED_MULTIPLE * len(problem.products)
-        return pairs if len(pairs) <= allowed else NO_PAIRS
+        return pairs if len(pairs) <= allowed and len(wanted) < too_many else NO_PAIRS
 
     def permanent(self, box: Box) -> Derived:
         if not self.problem.new_columns:
@@ -95,33 +101,42 @@ class _Chains:
     """The classes of columns that equalities of two entries tie together."""
 
     def __init__(self, pairs: Rows, width: int) -> None:
-        ends = pairs.column.reshape(-1, 2)[pairs.value.reshape(-1, 2).all(axis=1)]
-        graph = coo_matrix((np.ones(len(ends)), ends.T), shape=(width, width)).tocsr()
-        component = connected_components(graph, directed=False)[1]
-        # A class is named by its first column, which is the root of a spanning tree.
-        roots = np.unique(component, return_index=True)[1]
-        self.label: list[int] = roots[component].tolist()
-        joined = np.column_stack([np.full(len(roots), width), roots])
-        edges = np.vstack([ends, joined]).T
-        forest = coo_matrix((np.ones(edges.shape[1]), edges), shape=(width + 1,) * 2).tocsr()
-        self._parent = depth_first_order(forest, width, directed=False)[1].tolist()
+        neighbours = defaultdict[int, list[int]](list)
+        for x, y in pairs.column.reshape(-1, 2)[pairs.value.reshape(-1, 2).all(axis=1)].tolist():
+            neighbours[x].append(y)
+            neighbours[y].append(x)
+        # A class is named by its first column, which is the root of a spanning tree. The columns
+        # are numbered in preorder, so a subtree has the numbers from `_first` up to `_last`.
+        self.label = list(range(width))
+        self._parent, self._first = dict[int, int](), dict[int, int]()
+        self._children = defaultdict[int, list[int]](list)
+        for root in sorted(neighbours):
+            stack = [(root, -1)]
+            while stack:
+                x, parent = stack.pop()
+                if x not in self._first:
+                    self.label[x], self._parent[x], self._first[x] = root, parent, len(self._first)
+                    self._children[parent].append(x)
+                    stack += [(y, x) for y in reversed(neighbours[x])]
+        self._last = dict(self._first)
+        for x in reversed(self._first):
+            self._last[self._parent[x]] = max(self._last.get(self._parent[x], 0), self._last[x])
 
     def link(self, start: Edge, end: Edge) -> Iterator[Edge]:
         """The products from one to an equivalent one, each an equality away from the last."""
-        yield from ((x, start[1]) for x in self._path(start[0], end[0]))
-        yield from ((end[0], y) for y in self._path(start[1], end[1]))
+        x, y = start
+        yield start
+        while x != end[0]:
+            yield (x := self._towards(x, end[0])), y
+        while y != end[1]:
+            yield x, (y := self._towards(y, end[1]))
 
-    def _path(self, start: int, end: int) -> list[int]:
-        if start == end:
-            return [start]
-        up, down = [start], [end]
-        for path in up, down:
-            while path[-1] != self.label[start]:
-                path.append(self._parent[path[-1]])
-        while len(up) > 1 and len(down) > 1 and up[-2] == down[-2]:
-            up.pop()
-            down.pop()
-        return up + down[-2::-1]
+    def _towards(self, x: int, end: int) -> int:
+        """The next column on the path to `end`."""
+        if not self._first[x] < self._first[end] <= self._last[x]:
+            return self._parent[x]
+        children = self._children[x]
+        return children[bisect(children, self._first[end], key=self._first.__getitem__) - 1]
 
 
 def _paying_pairs(rows: Rows, label: Ints, products: list[Edge]) -> list[Edge]:
@@ -150,10 +165,15 @@ def _paying_pairs(rows: Rows, label: Ints, products: list[Edge]) -> list[Edge]:
         for row, y in pairs
     }
     # A product that only one equation holds is merely defined by it, and then both can go.
-    while True:
-        uses = Counter(edge for edges in needs.values() for edge in edges)
-        idle = [pair for pair, edges in needs.items() if any(uses[edge] == 1 for edge in edges)]
-        if not idle:
-            return list(needs)
-        for pair in idle:
-            del needs[pair]
+    users = defaultdict[Edge, set[Edge]](set)
+    for pair, edges in needs.items():
+        for edge in edges:
+            users[edge].add(pair)
+    lonely = [edge for edge in users if len(users[edge]) == 1]
+    for edge in lonely:
+        for pair in list(users[edge]):
+            for other in needs.pop(pair):
+                users[other].discard(pair)
+                if len(users[other]) == 1:
+                    lonely.append(other)
+    return list(needs)

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from pyomo.core import Constraint
+from pyomo.core import Binary, Constraint, Integers, Reals, Var
 
 from ..lifted.aside import run_until_interrupted
 from ..lifted.deadline import Deadline
-from ..modeling.data import variables_in
-from ..modeling.reader import Reading, read_constraints
-from ..modeling.scope import in_force
+from ..modeling.data import bottom_up, variables_in, with_operands_replaced
+from ..modeling.reader import Reading, detached, read_constraints
+from ..modeling.scope import in_force, top_of
+from ..modeling.time_limit import in_time
 from ..modeling.walker import OutOfTime
-from ..reformulation.disjunctive_copy import has_conditions
+from ..reformulation.disjunctive_copy import needs_reformulation
+from ..reformulation.ranges import without_bounds
 from ..reformulation.reformulation import as_products
 from ..report.data import Conflict, ConflictBound
 from .proofs import Outcome, by_a_tree, by_an_lp, by_intervals
@@ -28,6 +30,7 @@ Prover = Callable[..., Outcome]
 Item = TypeVar("Item")
 # One try to drop a member may take this share of the time left.
 _SHARE_FOR_A_TRY = 0.25
+_SIDES = "lower", "upper"
 
 
 def find_conflict(model: Any, size_limit: int, deadline: Deadline) -> Conflict | None:
@@ -39,15 +42,17 @@ def find_conflict(model: Any, size_limit: int, deadline: Deadline) -> Conflict |
     4. The engine tries to drop each member that is left. If it finds a point without each, the
        conflict is minimal.
 
-    Each set is read anew, so it owes nothing to the rest of the model. Integers stay integer,
-    binaries stay between 0 and 1, and fixed variables keep their values.
+    Each set is read anew, with just its own bounds, so it owes nothing to the rest of the model.
+    Integers stay integer, binaries stay between 0 and 1, discrete domains stay as they are, and
+    fixed variables keep their values.
     """
-    with suppress(ValueError):
+    with suppress(ValueError, OutOfTime):
         members: list[Member] = [(c, [c]) for c in in_force(model, Constraint)]
-        if has_conditions(model):
-            copy, stated = as_products(model)
-            model, members = copy.model, list(stated.items())
-        finder = _Finder(model, size_limit, deadline)
+        originals = None
+        if needs_reformulation(model, deadline):
+            copy, members = as_products(model, deadline)
+            model, originals = copy.model, copy.originals()
+        finder = _Finder(model, originals, size_limit, deadline)
         conflict, is_interrupted = run_until_interrupted(lambda: finder.find(members), deadline)
         if is_interrupted:
             raise KeyboardInterrupt
@@ -56,8 +61,14 @@ def find_conflict(model: Any, size_limit: int, deadline: Deadline) -> Conflict |
 
 
 class _Finder:
-    def __init__(self, model: Any, size_limit: int, deadline: Deadline) -> None:
-        self._model, self._size_limit, self._deadline = model, size_limit, deadline
+    def __init__(
+        self, model: Any, originals: dict[int, Any] | None, size_limit: int, deadline: Deadline
+    ) -> None:
+        """For a copy, `originals` has the user's variables by the ids of their twins."""
+        self._model, self._originals = model, originals
+        self._size_limit, self._deadline = size_limit, deadline
+        # By its own id, each variable that stands in for one of the user's, and that one.
+        self._stand_ins: dict[int, tuple[Any, Any]] = {}
 
     def find(self, members: list[Member]) -> Conflict | None:
         if (reading := self._read(members)) is None:
@@ -73,17 +84,23 @@ class _Finder:
 
         named = {id(reading.constraints[k]) for k in outcome.rows if k < len(reading.constraints)}
         members = self._shrunk(self._around(named, members, proves), proves)
-        sides = self._shrunk(_sides_in(members), lambda sides: proves(members, sides))
+        # Bounds can be dropped only from variables of our own.
+        with suppress(OutOfTime):
+            members = self._on_stand_ins(members)
+        sides = self._shrunk(self._sides_in(members), lambda sides: proves(members, sides))
 
         is_minimal = True
         for item in [*members, *sides]:
+            if self._deadline.passed:
+                is_minimal = False
+                break
             rest = [m for m in members if m is not item], [s for s in sides if s is not item]
             outcome = self._try(by_a_tree, *rest)
             members, sides = rest if outcome.is_infeasible else (members, sides)
             is_minimal &= outcome.is_infeasible or outcome.is_feasible
-        used = {id(variable) for variable, _ in _sides_in(members)}
+        used = {id(variable) for variable, _ in self._sides_in(members)}
         return Conflict(
-            tuple(source if isinstance(source, str) else source.name for source, _ in members),
+            tuple(source.name for source, _ in members),
             tuple(
                 ConflictBound(variable.name, side, float(variable.bounds[side == "upper"]))
                 for variable, side in sides
@@ -96,21 +113,63 @@ class _Finder:
         self, named: set[int], members: list[Member], proves: Callable[[list[Member]], bool]
     ) -> list[Member]:
         """The members with a named constraint, and as many layers of neighbours as are needed."""
-        variables = [set(map(id, _variables_in([member]))) for member in members]
-        near = [k for k, (_, rows) in enumerate(members) if named & set(map(id, rows))]
-        tried = 0
-        while near and len(near) < len(members) and not self._deadline.passed:
+        variables, users = [], defaultdict[int, list[int]](list)
+        for k, member in enumerate(members):
+            if self._deadline.passed:
+                return members
+            variables.append(list(map(id, _variables_in([member]))))
+            for key in variables[k]:
+                users[key].append(k)
+        layer = {k for k, (_, rows) in enumerate(members) if not named.isdisjoint(map(id, rows))}
+        near, tried = set(layer), 0
+        while layer and len(near) < len(members) and not self._deadline.passed:
             # Along a chain each layer is thin, so a proof is tried only once the set has doubled.
-            if len(near) >= 2 * tried:
+            beside = {j for k in layer for key in variables[k] for j in users.pop(key, ())}
+            layer = beside - near
+            if len(near) >= 2 * tried or not layer:
                 tried = len(near)
-                if proves(chosen := [members[k] for k in near]):
+                if proves(chosen := [members[k] for k in sorted(near)]):
                     return chosen
-            reached = set().union(*(variables[k] for k in near))
-            wider = [k for k, own in enumerate(variables) if not reached.isdisjoint(own)]
-            if len(wider) <= len(near):
-                break
-            near = wider
+            near |= layer
         return members
+
+    def _is_users(self, variable: Any) -> bool:
+        """The bounds of a variable that the reformulation added are part of what it states."""
+        if self._originals is None or id(variable) in self._originals:
+            return True
+        return top_of(variable) is not top_of(self._model)
+
+    def _on_stand_ins(self, members: list[Member]) -> list[Member]:
+        done: dict[int, tuple[Any, Any]] = {}
+        for variable in {id(v): v for v, _ in self._sides_in(members)}.values():
+            domain = (
+                Binary if variable.is_binary() else Integers if variable.is_integer() else Reals
+            )
+            stand_in = Var(domain=domain, bounds=variable.bounds)
+            stand_in.construct()
+            stand_in.set_value(variable.value, skip_validation=True)
+            done[id(variable)], self._stand_ins[id(stand_in)] = (
+                (variable, stand_in),
+                (stand_in, variable),
+            )
+
+        def build(node: Any) -> Any:
+            return with_operands_replaced(node, lambda operand: done[id(operand)][1])
+
+        restated: dict[int, Any] = {}
+        for row in in_time((row for _, rows in members for row in rows), self._deadline):
+            restated[id(row)] = detached(bottom_up(row.expr, build, done))
+        return [(source, [restated[id(row)] for row in rows]) for source, rows in members]
+
+    def _sides_in(self, members: list[Member]) -> list[Side]:
+        """The bounds that the user gave to the members' variables."""
+        variables = (self._stand_ins.get(id(v), (v, v))[1] for v in _variables_in(members))
+        return [
+            (variable, side)
+            for variable in filter(self._is_users, variables)
+            for side, bound, end in zip(_SIDES, variable.bounds, without_bounds(variable))
+            if bound not in (None, end)
+        ]
 
     def _shrunk(self, items: list[Item], proves: Callable[[list[Item]], bool]) -> list[Item]:
         """The deletion filter, on runs of items that halve in length."""
@@ -124,29 +183,25 @@ class _Finder:
         return items
 
     def _try(self, prover: Prover, members: list[Member], sides: Sequence[Side] | None) -> Outcome:
-        """`sides` are the bounds to keep; None for all."""
+        """`sides` are the bounds that the stand-ins keep."""
         if not members:
             return Outcome(is_feasible=True)
-        if self._deadline.passed or (reading := self._read(members)) is None:
+        if self._deadline.passed:
             return Outcome()
-        problem = reading.problem
-        if sides is not None:
-            kept = {(id(variable), side) for variable, side in sides}
-            for k, column in enumerate(reading.columns):
-                if column.kind == "variable":
-                    lower, upper = _without_bounds(column.source)
-                    if (id(column.source), "lower") not in kept:
-                        problem.lower[k] = lower
-                    if (id(column.source), "upper") not in kept:
-                        problem.upper[k] = upper
-        outcome = prover(
-            problem, self._deadline.within(_SHARE_FOR_A_TRY * self._deadline.seconds_left)
-        )
+        # How an expression is read can depend on a bound, as that of x**k does on x > 0.
+        kept = {(id(variable), side) for variable, side in sides or ()}
+        for stand_in, variable in self._stand_ins.values():
+            ends = zip(_SIDES, variable.bounds)
+            stand_in.bounds = [end if (id(variable), side) in kept else None for side, end in ends]
+        if (reading := self._read(members)) is None:
+            return Outcome()
+        seconds = _SHARE_FOR_A_TRY * self._deadline.seconds_left
+        outcome = prover(reading.problem, self._deadline.within(seconds))
         is_exact = not (reading.left_out or any(c.kind == "opaque" for c in reading.columns))
         return replace(outcome, is_feasible=outcome.is_feasible and is_exact)
 
     def _read(self, members: list[Member]) -> Reading | None:
-        constraints = [row for _, rows in members for row in rows]
+        constraints = {id(row): row for _, rows in members for row in rows}.values()
         try:
             return read_constraints(
                 self._model, constraints, self._size_limit, until=self._deadline.at
@@ -158,16 +213,3 @@ class _Finder:
 def _variables_in(members: list[Member]) -> list[Any]:
     found = (v for _, rows in members for row in rows for v in variables_in(row.expr))
     return list({id(variable): variable for variable in found if not variable.fixed}.values())
-
-
-def _sides_in(members: list[Member]) -> list[Side]:
-    return [
-        (variable, side)
-        for variable in _variables_in(members)
-        for side, bound, end in zip(("lower", "upper"), variable.bounds, _without_bounds(variable))
-        if bound not in (None, end)
-    ]
-
-
-def _without_bounds(variable: Any) -> tuple[float, float]:
-    return (0.0, 1.0) if variable.is_binary() else (-math.inf, math.inf)

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, SOSConstraint
 from pyomo.core.base.suffix import active_import_suffix_generator
-from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity
 
 from ..lifted.aside import run_aside
 from ..lifted.deadline import Deadline
 from ..lifted.scaling import row_units, scaled
-from ..modeling.conditions import outside_the_run, slacks_of
+from ..modeling.conditions import chosen_blocks, outside_the_run, slacks_of
 from ..modeling.data import variables_in
 from ..modeling.evaluation import Evaluator
 from ..modeling.points import TOLERANCE, lifted_point
 from ..modeling.reader import detached, read_constraints
-from ..modeling.scope import condition_of, in_force, is_complementarity
+from ..modeling.scope import (
+    condition_of,
+    has_discrete_domain,
+    in_force,
+    is_complementarity,
+    nesting,
+)
 from .multipliers import multipliers
 
 
@@ -50,10 +55,10 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     their run, and the tight sides of complementarity conditions, at zero. Raises NoDuals.
     """
     at = Evaluator(point)
-    cases, others = [model], list[Any]()
-    for case in cases:
-        for disjunct in in_force(case, Disjunct):
-            (cases if at(disjunct.binary_indicator_var) > 0.5 else others).append(disjunct)
+    nested = nesting(model)
+    cases = chosen_blocks(nested, at)
+    chosen = set(map(id, cases))
+    others = [block for key, (block, _) in nested.items() if key not in chosen]
     own = [c for case in cases for c in in_force(case, Constraint) if not is_complementarity(c)]
     held = [
         detached(zero == 0) for case in cases for zero in _zeros(case, at) if variables_in(zero)
@@ -62,7 +67,11 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     for column in reading.columns:
         if column.kind == "opaque":
             raise NoDuals(f"{str(column.source)[:60]} has no known derivative")
-    problem, nice = reading.problem, scaled(reading.problem)
+    is_discrete = [c.kind == "variable" and has_discrete_domain(c.source) for c in reading.columns]
+    problem = replace(
+        reading.problem, integer=reading.problem.integer | np.array(is_discrete, bool)
+    )
+    nice = scaled(problem)
     columns = lifted_point(reading.columns, point) / nice.unit
     deadline = Deadline().within(seconds)
     found = run_aside(lambda: multipliers(nice, columns, deadline), deadline)
@@ -70,8 +79,6 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
         raise NoDuals("the point is not stationary, or its active constraints are degenerate")
     units = row_units(problem.rows, None if nice.scale is None else problem.magnitudes)
     of_rows, of_columns = found[0] / units * reading.sense, found[1] / nice.unit * reading.sense
-    for disjunct in others:
-        others += in_force(disjunct, Disjunct)
     own += [c for disjunct in others for c in in_force(disjunct, Constraint)]
     prices = dict.fromkeys(map(id, own + held), 0.0)
     for constraint, price in zip(reading.constraints, of_rows.tolist()):

@@ -1,4 +1,4 @@
-"""What SOS and complementarity constraints say at a point."""
+"""What Disjunctions, SOS and complementarity constraints say at a point."""
 
 from __future__ import annotations
 
@@ -9,6 +9,18 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpr
 
 from .evaluation import Evaluator
 from .scope import condition_of
+
+
+def chosen_blocks(nested: dict[int, tuple[Any, list[Any]]], at: Evaluator) -> list[Any]:
+    """Of a `nesting`, the model and each Disjunct that is on together with all those around it."""
+    first, _ = next(iter(nested.values()))
+    blocks, seen = [first], {id(first)}
+    for block in blocks:
+        for disjunct in nested[id(block)][1]:
+            if id(disjunct) not in seen and at(disjunct.binary_indicator_var) > 0.5:
+                seen.add(id(disjunct))
+                blocks.append(disjunct)
+    return blocks
 
 
 def members_of(sos: Any) -> list[Any]:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import ProductExpression, SumExpression
+
+Result = TypeVar("Result")
 
 
 def present_value(component: Any) -> float:
@@ -45,6 +49,61 @@ def leaves_of(root: Any) -> list[Any]:
         else:
             leaves.append(node)
     return leaves
+
+
+def operands_of(node: Any) -> Sequence[Any]:
+    return node.args if hasattr(node, "is_expression_type") and node.is_expression_type() else ()
+
+
+def new_nodes(root: Any, seen: dict[int, Any]) -> Iterator[Any]:
+    """Yield each node and leaf of an expression that is not in `seen` by its id, and enter it."""
+    stack = [root]
+    while stack:
+        node = stack.pop()
+        if id(node) not in seen and hasattr(node, "is_expression_type"):
+            seen[id(node)] = node
+            yield node
+            if node.is_expression_type():
+                stack += node.args
+
+
+def bottom_up(
+    root: Any,
+    build: Callable[[Any], Result],
+    done: MutableMapping[int, tuple[Any, Result]],
+    operands: Callable[[Any], Iterable[Any]] = operands_of,
+) -> Result:
+    """Return `build(root)`, which is called once for each node, after the nodes' operands.
+
+    `done` holds each node and its result by the node's id. Pyomo's visitors would walk a shared
+    subexpression once for each path to it, which can take exponential time.
+    """
+    stack = [(root, False)]
+    while stack:
+        node, is_ready = stack.pop()
+        if id(node) in done:
+            continue
+        if is_ready:
+            done[id(node)] = node, build(node)
+        else:
+            stack += [(node, True), *((operand, False) for operand in operands(node))]
+    return done[id(root)][1]
+
+
+def with_operands_replaced(node: Any, result_of: Callable[[Any], Any]) -> Any:
+    """The node itself if no operand changes. A named Expression is not changed, but left out."""
+    old = operands_of(node)
+    new = [result_of(operand) for operand in old]
+    if all(a is b for a, b in zip(old, new)):
+        return node
+    if node.is_named_expression_type():
+        return new[0]
+    # These two classes of Pyomo's admit only certain operands.
+    if isinstance(node, SumExpression):
+        return SumExpression(new)
+    if isinstance(node, ProductExpression):
+        return new[0] * new[1]
+    return node.create_node_with_local_data(tuple(new))
 
 
 def variables_in(node: Any) -> list[Any]:

@@ -49,11 +49,18 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
         super().__init__()
         self._point = point
         self._results: dict[int, tuple[Any, Any]] = {}
+        # The ids of the nodes whose operands are all data.
+        self._data: set[int] = set()
 
     def __call__(self, node: Any) -> float:
         descend, result = self.beforeChild(None, node, 0)
         result = self.walk_expression(node) if descend else result
         return math.nan if result is None or isinstance(result, complex | str) else float(result)
+
+    def is_zero_data(self, node: Any) -> bool:
+        """Whether the node is zero by its data alone, so that what it multiplies is dropped."""
+        descend, result = self.beforeChild(None, node, 0)
+        return (self.walk_expression(node) if descend else result) is _ZERO
 
     def size(self, node: Any) -> float:
         """Add up the magnitudes of the summands, against which solvers measure a violation."""
@@ -83,8 +90,9 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
         except (ArithmeticError, ValueError, TypeError, LookupError, OSError):
             result = math.nan
         result = math.nan if result is None or isinstance(result, complex) else result
-        if result == 0 and result is not _ZERO and result is not False and _is_data(node):
-            result = _ZERO
+        if all(map(self._is_data, node.args)):
+            self._data.add(id(node))
+            result = _as_data(result)
         self._results[id(node)] = node, result
         return result
 
@@ -117,26 +125,30 @@ class Evaluator(expr.StreamBasedExpressionVisitor):
             return _ZERO if all(v is _ZERO for v in values) else sum(values)
         if node.is_named_expression_type():
             return values[0]
+        if isinstance(node, expr.Expr_ifExpression):
+            condition, then, otherwise = values
+            taken = math.nan if condition != condition else then if condition else otherwise
+            return taken if self._is_data(node.args[0]) or taken is not _ZERO else 0.0
         if node.is_logical_type() and any(v != v for v in values):
             return math.nan
         if isinstance(node, expr.GetItemExpression):
             index = tuple(round(v) if isinstance(v, float) else v for v in values[1:])
             return self(values[0][index])
         plain = tuple(0.0 if v is _ZERO else v for v in values)
+        # Before Pyomo 6.11, the call of a PiecewiseLinearFunction cannot evaluate itself.
+        if (function := getattr(node, "pw_linear_function", None)) is not None:
+            return self(function(*plain))
         return node.create_node_with_local_data(plain)(exception=False)
 
-
-def _is_data(node: Any) -> bool:
-    """Return whether all operands of the node are constants, Params or fixed variables.
-
-    The test stops at the direct operands, so that a deep expression is not walked repeatedly.
-    """
-    return all(
-        arg.__class__ in native_types
-        or not arg.is_potentially_variable()
-        or (arg.is_variable_type() and getattr(arg, "fixed", False))
-        for arg in node.args
-    )
+    def _is_data(self, node: Any) -> bool:
+        """Whether a node that was evaluated has only constants, Params and fixed variables."""
+        if node.__class__ in native_types or id(node) in self._data:
+            return True
+        if not hasattr(node, "is_potentially_variable") or node.is_expression_type():
+            return False
+        if node.is_variable_type():
+            return getattr(node, "fixed", False)
+        return not node.is_potentially_variable()
 
 
 def _as_data(number: Any) -> Any:

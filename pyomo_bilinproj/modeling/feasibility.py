@@ -12,7 +12,7 @@ from pyomo.core import BooleanVar, Constraint, LogicalConstraint, Objective, SOS
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
-from .conditions import off_condition, outside_the_run
+from .conditions import chosen_blocks, off_condition, outside_the_run
 from .data import variables_in
 from .evaluation import Evaluator, Point
 from .scope import (
@@ -20,6 +20,7 @@ from .scope import (
     in_force,
     is_complementarity,
     is_unconditional,
+    nesting,
     not_relaxed,
     sides_of,
     top_of,
@@ -75,29 +76,33 @@ class Checker:
         return None
 
     @cached_property
+    def _nesting(self) -> dict[int, tuple[Any, list[Any]]]:
+        return nesting(self._model)
+
+    @cached_property
     def _blocks(self) -> list[Any]:
         """The model and its Disjuncts, nested ones too."""
-        blocks = [self._model]
-        for block in blocks:
-            blocks += in_force(block, Disjunct)
-        return blocks
+        return [block for block, _ in self._nesting.values()]
 
     @cached_property
     def variables(self) -> list[Any]:
         """Those that are not fixed, in the objective or in any constraint that may be in force."""
-        return list({id(v): v for part in self._variables_by_part for v in part}.values())
+        return self._of_type(Var)
 
     @cached_property
     def booleans(self) -> list[Any]:
-        """The Boolean variables of logical constraints that are not fixed."""
-        parts = (c.expr for block in self._blocks for c in in_force(block, LogicalConstraint))
-        found = {id(v): v for part in parts for v in variables_in(part) if not v.fixed}
-        return [v for v in found.values() if v.ctype is BooleanVar]
+        """The Boolean variables that are not fixed, in logical constraints or in conditions."""
+        return self._of_type(BooleanVar)
+
+    def _of_type(self, ctype: type) -> list[Any]:
+        found = {id(v): v for part in self._variables_by_part for v in part}
+        return [v for v in found.values() if v.ctype is ctype]
 
     @property
     def nonzeros(self) -> int:
         """The entries of the Jacobian of all that `variables` looks at, but the objective."""
-        return sum(map(len, self._variables_by_part[len(self._objectives) :]))
+        parts = self._variables_by_part[len(self._objectives) :]
+        return sum(v.ctype is Var for part in parts for v in part)
 
     @cached_property
     def _variables_by_part(self) -> list[list[Any]]:
@@ -108,7 +113,7 @@ class Checker:
             parts += [v for sos in in_force(block, SOSConstraint) for v in sos.get_variables()]
             parts += [p for c in in_force(block, Complementarity) for p in condition_of(c)]
             parts += [c.expr for c in in_force(block, LogicalConstraint)]
-        return [[v for v in variables_in(part) if v.ctype is Var and not v.fixed] for part in parts]
+        return [[v for v in variables_in(part) if not v.fixed] for part in parts]
 
     def _rows(self, block: Any) -> list[tuple[Any, list[tuple[Any, Any, Any]]]]:
         """Each constraint in force in the block, with its sides."""
@@ -132,7 +137,8 @@ class Checker:
             violation = _off_domain(variable, at(variable))
             if not violation <= tolerance:
                 faults.append(_fault(variable, violation))
-        for component, absolute, scale in self._violations(self._model, at):
+        blocks = chosen_blocks(self._nesting, at)
+        for component, absolute, scale in (v for b in blocks for v in self._violations(b, at)):
             if absolute:
                 excess[id(component)] = max(absolute, excess.get(id(component), 0.0))
             if not absolute <= tolerance * (small_scales or {}).get(id(component), scale):
@@ -161,9 +167,6 @@ class Checker:
         for disjunction in in_force(block, Disjunction):
             chosen = sum(at(d.binary_indicator_var) for d in disjunction.disjuncts)
             yield disjunction, _outside(1, chosen, 1 if disjunction.xor else None)[0], 1.0
-        for disjunct in in_force(block, Disjunct):
-            if at(disjunct.binary_indicator_var) > 0.5:
-                yield from self._violations(disjunct, at)
 
 
 def _fault(component: Any, violation: float) -> str:

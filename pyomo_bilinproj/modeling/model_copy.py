@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import chain, count
 from typing import Any
 
-from pyomo.common.modeling import unique_component_name
 from pyomo.core import BooleanVar, Constraint, Objective, Param, Var
 
+from ..lifted.deadline import Deadline
+from .cloning import clone
 from .quiet import quietly
 from .scope import blocks_in, top_of
 
@@ -14,12 +16,14 @@ from .scope import blocks_in, top_of
 class ModelCopy:
     """A clone of the whole model around a block. `model` is the clone of that block."""
 
-    def __init__(self, block: Any, in_place: bool = False) -> None:
+    def __init__(
+        self, block: Any, in_place: bool = False, deadline: Deadline | None = None
+    ) -> None:
         """`in_place` makes no clone. It is for a forked process, whose model is its own copy."""
-        self._original, self._twins = top_of(block), dict[Any, Any]()
+        self._original = top = top_of(block)
         # Pyomo logs each attribute that it cannot copy, such as a solver kept on the model.
         with quietly():
-            self.top = self._original if in_place else self._original.clone(self._twins)
+            self.top, self._twins = (top, {}) if in_place else clone(top, deadline)
         self.model = self.twin(block)
 
     def twin(self, component: Any) -> Any:
@@ -39,7 +43,13 @@ class ModelCopy:
         return found
 
 
+def free_name(block: Any, name: str) -> str:
+    """Unlike Pyomo's unique_component_name, this draws nothing from the user's `random`."""
+    names = chain([name], (f"{name}_{k}" for k in count(2)))
+    return next(n for n in names if block.component(n) is None and not hasattr(block, n))
+
+
 def add_to(block: Any, name: str, component: Any) -> Any:
     """Add the component under this name, or a similar one if that is taken; and return it."""
-    block.add_component(unique_component_name(block, name), component)
+    block.add_component(free_name(block, name), component)
     return component

@@ -60,6 +60,8 @@ def in_force(model: Any, ctype: type) -> Iterator[Any]:
 
     This excludes those that a Reference pulls out of a Disjunct or a deactivated block.
     """
+    if not (model.contains_component(ctype) or model.contains_component(Block)):
+        return
     verdicts: dict[int, bool] = {}
     for component in model.component_data_objects(ctype, active=True, descend_into=Block):
         block = component.parent_block()
@@ -69,6 +71,32 @@ def in_force(model: Any, ctype: type) -> Iterator[Any]:
             yield component
 
 
+def nesting(model: Any) -> dict[int, tuple[Any, list[Any]]]:
+    """By id, the model and each active Disjunct, with the Disjuncts directly inside it.
+
+    As in gdp.bigm, a Disjunct is inside the block with its Disjunction, wherever it is declared.
+    One that is in no Disjunction is inside the block that declares it.
+    """
+    found: dict[int, tuple[Any, list[Any]]] = {}
+    blocks, chosen = [model], set[int]()
+    for block in blocks:
+        if id(block) not in found:
+            inner = [d for c in in_force(block, Disjunction) for d in c.disjuncts if d.active]
+            chosen.update(map(id, inner))
+            found[id(block)] = block, inner
+            blocks += [*in_force(block, Disjunct), *inner]
+    for block, inner in found.values():
+        inner += [d for d in in_force(block, Disjunct) if id(d) not in chosen]
+    return found
+
+
+def has_discrete_domain(variable: Any) -> bool:
+    """Whether its domain is a finite set of numbers, other than all integers in a range."""
+    if variable.is_continuous() or variable.is_integer():
+        return False
+    return bool(variable.domain.isfinite())
+
+
 def not_relaxed(model: Any, but: tuple[type, ...] = ()) -> list[tuple[str, str]]:
     """List (name, reason) for each active component of a kind that the relaxation leaves out.
 
@@ -76,10 +104,11 @@ def not_relaxed(model: Any, but: tuple[type, ...] = ()) -> list[tuple[str, str]]
     """
     found = []
     for component in model.component_objects(active=True, descend_into=Block):
-        if component.ctype in but or (component.ctype in _NOT_RELAXED and not len(component)):
+        if component.ctype in but:
             continue
         if component.ctype in _NOT_RELAXED:
-            found.append((component.name, _NOT_RELAXED[component.ctype]))
+            if any(member.active for member in component.values()):
+                found.append((component.name, _NOT_RELAXED[component.ctype]))
         elif isinstance(component, Block) and component.ctype is not Block:
             found.append((component.name, f"a {component.ctype.__name__}"))
     return found

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
-from pyomo.core import Constraint, ConstraintList, Suffix, TransformationFactory
+from pyomo.core import Constraint, ConstraintList, Reference, Var
+from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunction
 
+from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..lifted.rows import Rows
 from ..modeling.model_copy import add_to
-from ..modeling.scope import blocks_in, in_force, sides_of, top_of
-from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, magnitude, reach, times
-from .disjunctive_copy import refusing
-from .proved_bounds import ProvedBounds
+from ..modeling.scope import in_force, sides_of
+from ..modeling.time_limit import in_time
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, Ints, magnitude, reach, times
+from .proved_bounds import ProvedBounds, choice_of
 
 # A coefficient below this share of its row's size would be lost in solvers' tolerances.
 _SMALLEST_SHARE = 1e-5
@@ -36,8 +38,8 @@ def products_for(relation: Any, indicators: list[Any]) -> Iterator[Any]:
         yield from [] if upper is None else [switch * (body - upper) <= 0]
 
 
-def relax_disjunctions(model: Any, bounds: ProvedBounds) -> None:
-    """Apply gdp.bigm, with each M as small as the bounds allow.
+def relax_disjunctions(model: Any, bounds: ProvedBounds, deadline: Deadline) -> None:
+    """State the rows of gdp.bigm, with each M as small as the bounds allow. Raises OutOfTime.
 
     While a Disjunct is off another of its Disjunction is on, so its M need only cover their boxes.
     That of a nested Disjunct covers the whole box. A constraint that has no M of use is multiplied
@@ -47,60 +49,93 @@ def relax_disjunctions(model: Any, bounds: ProvedBounds) -> None:
     disjunctions = list(in_force(model, Disjunction))
     if not disjunctions:
         return
-    relaxer = _Relaxer(model, bounds)
+    relaxer = _Relaxer(model, bounds, deadline)
     with np.errstate(all="ignore"):
         for disjunction in disjunctions:
-            relaxer.prepare(disjunction, [], False)
-    # The user's values would apply to the rows that gdp.bigm adds for nested Disjunctions.
-    for block in list(blocks_in(top_of(model))):
-        if isinstance(block.component("BigM"), Suffix):
-            block.del_component("BigM")
-    with refusing(disjunctions[0], "apply gdp.bigm or gdp.hull to the model yourself"):
-        TransformationFactory("gdp.bigm").apply_to(model, bigM=relaxer.values)
+            relaxer.relax(disjunction, [], False)
+    # Some of Pyomo's solver interfaces look for variables only in active blocks.
+    variables = {
+        id(variable): variable
+        for disjunct in in_time(relaxer.disjuncts, deadline)
+        for variable in disjunct.component_data_objects(Var)
+    }
+    add_to(model, "disjunctive_variables", Reference(list(variables.values()), ctype=Var))
+    for disjunct in relaxer.disjuncts:
+        # A Disjunct's own method would fix its indicator.
+        BlockData.deactivate(disjunct)
 
 
 class _Relaxer:
-    def __init__(self, model: Any, bounds: ProvedBounds) -> None:
-        self._bounds, self.values = bounds, ComponentMap()
+    def __init__(self, model: Any, bounds: ProvedBounds, deadline: Deadline) -> None:
+        self._bounds, self._deadline, self.disjuncts = bounds, deadline, list[Any]()
         self._rows = add_to(model, "disjunctive_rows", ConstraintList())
 
-    def prepare(self, disjunction: Any, around: list[Any], is_dead: bool) -> None:
+    def relax(self, disjunction: Any, around: list[Any], is_dead: bool) -> None:
         """`around` holds the indicators of the Disjuncts around it; `is_dead` if one is empty."""
         bounds, choice = self._bounds, self._bounds.choices[id(disjunction)]
-        alive = [case for case in choice.cases if not (case.is_empty or is_dead)]
-        boxes = [bounds.box_of(case, choice).at(choice.columns) for case in alive]
-        lower, upper = np.reshape(boxes, (len(alive), 2, len(choice.columns))).swapaxes(0, 1)
-        for disjunct, case in zip(disjunction.disjuncts, choice.cases):
+        alive = {
+            id(case): bounds.box_of(case, choice)
+            for case in in_time(choice.cases, self._deadline)
+            if not (case.is_empty or is_dead)
+        }
+        shape = len(alive), 2, len(choice.columns)
+        lower, upper = np.reshape([(b.lower, b.upper) for b in alive.values()], shape).swapaxes(
+            0, 1
+        )
+        least, most = np.sort(lower, axis=0)[:2], -np.sort(-upper, axis=0)[:2]
+        self.disjuncts += disjunction.disjuncts
+        for disjunct, case in in_time(zip(disjunction.disjuncts, choice.cases), self._deadline):
             if not disjunct.active:
                 continue
-            indicators, is_alive = [*around, disjunct.binary_indicator_var], case in alive
-            box, others = bounds.box.copy(), [other is not case for other in alive]
-            if not around and any(others):
-                box.intersect(choice.columns, lower[others].min(axis=0), upper[others].max(axis=0))
-            for constraint in list(in_force(disjunct, Constraint)):
-                if is_alive:
-                    self._relax(constraint, indicators, box)
-                else:
-                    constraint.deactivate()
-            if not (is_alive or is_dead):
+            indicators, own = [*around, disjunct.binary_indicator_var], alive.get(id(case))
+            box = Box(*bounds.box.at(choice.columns))
+            if own and not around and len(alive) > 1:
+                # Where this Disjunct has the extreme bound, the others have the next one.
+                box = Box(
+                    np.where(own.lower == least[0], least[1], least[0]),
+                    np.where(own.upper == most[0], most[1], most[0]),
+                )
+            for constraint in in_time(in_force(disjunct, Constraint), self._deadline):
+                if own:
+                    self._relax_row(constraint, indicators, choice.columns, box)
+            if not (own or is_dead):
                 self._rows.add(sum(indicators) <= len(around))
             for inner in list(in_force(disjunct, Disjunction)):
-                self.prepare(inner, indicators, not is_alive)
+                self.relax(inner, indicators, not own)
+        if not is_dead:
+            self._add_choice(disjunction, around)
         if disjunction.xor and not around and len(alive) > 1:
             pairs = zip(disjunction.disjuncts, choice.cases)
-            indicators = [d.binary_indicator_var for d, case in pairs if case in alive]
+            indicators = [d.binary_indicator_var for d, case in pairs if id(case) in alive]
             self._add_hull_of_bounds(choice.columns.tolist(), lower.T, upper.T, indicators)
+        disjunction.deactivate()
 
-    def _relax(self, constraint: Any, indicators: list[Any], box: Box) -> None:
+    def _add_choice(self, disjunction: Any, around: list[Any]) -> None:
+        """While a Disjunct around it is off, the indicators are free."""
+        if not around:
+            self._rows.add(choice_of(disjunction))
+            return
+        chosen = sum(disjunct.binary_indicator_var for disjunct in disjunction.disjuncts)
+        off = len(around) - sum(around)
+        self._rows.add(chosen + off >= 1)
+        if disjunction.xor:
+            self._rows.add(chosen - (len(disjunction.disjuncts) - 1) * off <= 1)
+
+    def _relax_row(self, constraint: Any, indicators: list[Any], columns: Ints, box: Box) -> None:
+        """`box` is on `columns`, and holds while the constraint need not."""
         rows = self._bounds.reading.problem.rows.take(self._bounds.rows_of(constraint))
-        if len(rows) == len(sides_of(constraint)) == 1:
-            below, above = (_shortfall(rows.scaled(np.array([sign])), box) for sign in (1.0, -1.0))
+        if len(rows) == len(sides := sides_of(constraint)) == 1:
+            row = replace(rows, column=np.searchsorted(columns, rows.column))
+            below, above = (_shortfall(row.scaled(np.array([sign])), box) for sign in (1.0, -1.0))
             if max(below, above) <= self._bounds.largest_m(rows.column, rows.value):
-                self.values[constraint] = -below, above
+                (lower, body, upper), off = sides[0], len(indicators) - sum(indicators)
+                if lower is not None:
+                    self._rows.add((lower, body + below * off, None))
+                if upper is not None:
+                    self._rows.add((None, body - above * off, upper))
                 return
         for relation in products_for(constraint, indicators):
             self._rows.add(relation)
-        constraint.deactivate()
 
     def _add_hull_of_bounds(
         self, columns: list[int], lowers: Floats, uppers: Floats, indicators: list[Any]

@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import BooleanVar
 
 from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..modeling.lifting import with_operands
 from ..modeling.reader import Reading
-from .disjunctive_copy import DisjunctiveCopy, has_conditions
+from ..modeling.walker import OutOfTime
+from .disjunctive_copy import DisjunctiveCopy, Purpose, has_conditions
 from .proved_bounds import ProvedBounds
 
 logger = logging.getLogger(__name__)
@@ -48,20 +50,27 @@ class Implied:
         )
 
 
-def implied_bounds(model: Any, size_limit: int, deadline: Deadline) -> Implied | None:
-    """None if the model has no such components, or none that can be read. May raise Infeasible."""
+def implied_bounds(
+    model: Any, size_limit: int, tightening: Deadline, deadline: Deadline
+) -> Implied | None:
+    """None if the model has no such components, or none that can be read by the deadline.
+
+    May raise Infeasible.
+    """
     if not has_conditions(model):
         return None
     try:
-        copy = DisjunctiveCopy(model, with_objective=False)
-        proved = ProvedBounds(copy, size_limit, deadline, for_writing=True)
-    except ValueError:
+        with PauseGC():
+            copy = DisjunctiveCopy(model, Purpose.WRITING, deadline)
+            proved = ProvedBounds(copy, size_limit, tightening, deadline)
+    except (ValueError, OutOfTime):
         logger.debug("The disjunctions are not used", exc_info=True)
         return None
     originals, reading, box = copy.originals(), proved.reading, proved.box
     own = {k: originals[key] for key, k in proved.column_of.items() if key in originals}
     factors = with_operands(reading.columns, reading.problem.products.factors.ravel().tolist())
-    data = [(originals.get(id(item), item), used) for item, used in reading.data]
+    read = [*reading.data, *((item, item(exception=False)) for item in copy.data)]
+    data = [(originals.get(id(item), item), used) for item, used in read]
     booleans = [b for b in originals.values() if b.ctype is BooleanVar and b.fixed]
     return Implied(
         {id(v): (float(box.lower[k]), float(box.upper[k])) for k, v in own.items()},

@@ -13,13 +13,13 @@ from ..lifted.aside import run_aside
 from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..lifted.scaling import scaled
-from ..modeling.data import variables_in
-from ..modeling.lifting import with_operands
+from ..modeling.data import new_nodes, variables_in
 from ..modeling.reader import detached, read_constraints
 from ..modeling.scope import in_force
-from ..numerics import Floats, Ints
+from ..modeling.time_limit import in_time
+from ..numerics import Bools, Floats, Ints
 from ..tightening.cases import Case, Choice, bound_cases
-from .disjunctive_copy import DisjunctiveCopy, cases_in
+from .disjunctive_copy import DisjunctiveCopy, Purpose, cases_in
 
 # Beyond either limit on M, a binary within its tolerance of 1 would switch its row off. The second
 # is a multiple of the typical size of the row's terms, and catches bounds that stand for "none".
@@ -35,23 +35,25 @@ def choice_of(disjunction: Any) -> Any:
 class ProvedBounds:
     """Reads all constraints of the copy as one lifted problem, and bounds it case by case.
 
-    `box` is in the model's units. Unless the bounds are `for_writing`, a variable that only one
+    `box` is in the model's units. Unless the bounds are for writing, a variable that only one
     Disjunct depends on gets its range in there. Raises Infeasible if no choice has a point.
     """
 
     def __init__(
-        self, copy: DisjunctiveCopy, size_limit: int, deadline: Deadline, for_writing: bool = False
+        self, copy: DisjunctiveCopy, size_limit: int, tightening: Deadline, deadline: Deadline
     ) -> None:
-        model = copy.model
+        """After `tightening` a case gets only what its own rows imply. Raises OutOfTime."""
+        model, self._deadline = copy.model, deadline
+        for_writing = copy.purpose is Purpose.WRITING
         self._constraints = {
             id(case): [
                 *in_force(case, Constraint),
-                *(detached(choice_of(d)) for d in in_force(case, Disjunction)),
+                *(detached(choice_of(d)) for d in in_time(in_force(case, Disjunction), deadline)),
             ]
-            for case in cases_in(model)
+            for case in cases_in(model, deadline)
         }
         constraints = [c for own in self._constraints.values() for c in own]
-        self.reading = reading = read_constraints(model, constraints, size_limit)
+        self.reading = reading = read_constraints(model, constraints, size_limit, until=deadline.at)
         self._rows: dict[int, list[int]] = defaultdict(list)
         for row, constraint in enumerate(reading.constraints):
             self._rows[id(constraint)].append(row)
@@ -63,12 +65,12 @@ class ProvedBounds:
         # By the id of each Disjunct and Disjunction.
         self.cases: dict[int, Case] = {}
         self.choices: dict[int, Choice] = {}
-        root = self._case(model)
+        self._root = root = self._case(model)
         if not for_writing:
             self._find_local_columns(copy)
         problem = reading.problem
         problem = scaled(problem.with_slack()) if for_writing else scaled(problem).with_slack()
-        box = run_aside(lambda: bound_cases(problem, root, deadline), deadline)
+        box = run_aside(lambda: bound_cases(problem, root, tightening, deadline), deadline)
         self._unit, self.box = problem.unit, Box(box.lower * problem.unit, box.upper * problem.unit)
 
     def rows_of(self, constraint: Any) -> Ints:
@@ -81,22 +83,38 @@ class ProvedBounds:
         return min(_LARGEST_RATIO * float(np.max(sizes, initial=0)), _LARGEST_M)
 
     def box_of(self, case: Case, choice: Choice) -> Box:
-        """What holds in a case that is not empty."""
-        box, unit = self.box.copy(), self._unit[choice.columns]
+        """What holds for the choice's columns in a case that is not empty."""
+        box, unit = Box(*self.box.at(choice.columns)), self._unit[choice.columns]
         if case.bounds is not None:
-            box.intersect(choice.columns, case.bounds[0] * unit, case.bounds[1] * unit)
+            box.intersect(np.arange(len(unit)), case.bounds[0] * unit, case.bounds[1] * unit)
         return box
+
+    def rows_in_force(self, point: Floats) -> Bools:
+        """Mark the constraints' rows that hold with the indicators of a lifted point."""
+        marks, cases = np.zeros(len(self.reading.problem.rows), dtype=bool), [self._root]
+        for case in cases:
+            marks[case.rows] = True
+            inner = (inner for choice in case.choices for inner in choice.cases)
+            cases += [c for c in inner if not c.is_excluded and (point[c.indicator] > 0.5).all()]
+        return marks
 
     def _case(self, block: Any) -> Case:
         own = self._constraints.get(id(block), [])
         case = Case(np.array([row for c in own for row in self._rows[id(c)]], dtype=np.int64))
         for disjunction in in_force(block, Disjunction) if id(block) in self._constraints else ():
-            cases = [self._disjunct(disjunct) for disjunct in disjunction.disjuncts]
+            cases = list(map(self._disjunct, in_time(disjunction.disjuncts, self._deadline)))
             rows = self.reading.problem.rows.take(np.concatenate([inner.rows for inner in cases]))
-            columns = with_operands(self.reading.columns, rows.column.tolist())
+            columns = self._with_operands(rows.column.tolist())
             self.choices[id(disjunction)] = Choice(cases, np.array(columns, dtype=np.int64))
             case.choices.append(self.choices[id(disjunction)])
         return case
+
+    def _with_operands(self, roots: list[int]) -> list[int]:
+        found = set(roots)
+        for column in roots:
+            roots += (new := set(self.reading.columns[column].operands) - found)
+            found |= new
+        return sorted(found)
 
     def _disjunct(self, disjunct: Any) -> Case:
         case, indicator = self._case(disjunct), disjunct.binary_indicator_var
@@ -109,12 +127,17 @@ class ProvedBounds:
     def _find_local_columns(self, copy: DisjunctiveCopy) -> None:
         users: dict[int, set[int]] = defaultdict(set)
         for block, constraints in self._constraints.items():
-            for variable in (v for c in constraints for v in variables_in(c.expr)):
-                users[id(variable)].add(block)
+            seen: dict[int, Any] = {}
+            for constraint in in_time(constraints, self._deadline):
+                for node in new_nodes(constraint.expr, seen):
+                    for variable in () if node.is_expression_type() else variables_in(node):
+                        users[id(variable)].add(block)
         shared = [v for o in in_force(copy.model, Objective) for v in variables_in(o.expr)]
         for variable in [*shared, *(v for choice in copy.sos_choices for v in choice.members)]:
             users[id(variable)].add(id(copy.model))
+        local: dict[int, list[int]] = defaultdict(list)
         for key, column in self.column_of.items():
-            case = self.cases.get(next(iter(users[key]))) if len(users[key]) == 1 else None
-            if case is not None and not self.reading.problem.integer[column]:
-                case.local = np.append(case.local, column)
+            if len(users[key]) == 1 and not self.reading.problem.integer[column]:
+                local[next(iter(users[key]))].append(column)
+        for key in local.keys() & self.cases.keys():
+            self.cases[key].local = np.array(local[key])

@@ -3,48 +3,96 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, ConstraintList
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Constraint, ConstraintList, Objective
 from pyomo.gdp import Disjunction
 
 from ..lifted.deadline import Deadline
+from ..modeling.data import variables_in
+from ..modeling.evaluation import Evaluator
 from ..modeling.feasibility import Checker
 from ..modeling.incumbent import inside
 from ..modeling.model_copy import add_to
 from ..modeling.points import TOLERANCE
 from ..modeling.reader import detached
 from ..modeling.scope import in_force
+from ..modeling.time_limit import in_time
 from .big_m import products_for, relax_disjunctions
-from .disjunctive_copy import DisjunctiveCopy
+from .disjunctive_copy import DisjunctiveCopy, Purpose
 from .guards import into_domains
+from .nudge import Nudge
 from .proved_bounds import ProvedBounds, choice_of
+from .ranges import declared_bounds
+
+# The objective as written may differ from the copy's by this share, as a nudge moves the point.
+_JUMP = 10 * TOLERANCE
 
 
 class Reformulation:
-    """An equivalent copy, `model`, of a block with disjunctions, logic, SOS or complementarity.
+    """A copy, `model`, of a block with conditions, steps or discrete domains, in plain constraints.
 
-    Equivalent means that each feasible point of either gives one of the other with the same
-    objective value. Raises Unsupported for what cannot be stated, and Infeasible if no choice of
-    Disjuncts has a point. Tightening ends at the deadline.
+    Each feasible point of the block gives one of the copy with the same objective value. The
+    converse fails only on the sides of strict inequalities. Raises Unsupported for what cannot be
+    stated, Infeasible if no choice of Disjuncts has a point, and OutOfTime at the deadline.
     """
 
-    def __init__(self, block: Any, size_limit: int, deadline: Deadline) -> None:
-        self._copy = copy = DisjunctiveCopy(block)
-        self.model, self._bounds = copy.model, ProvedBounds(copy, size_limit, deadline)
-        self.checker = Checker(block, for_new_points=True, alone=True, with_logic=True)
-        relax_disjunctions(self.model, self._bounds)
-        for choice in copy.sos_choices:
-            choice.link(self.model, self._bounds_for_big_m)
+    def __init__(
+        self, block: Any, size_limit: int, tightening: Deadline, deadline: Deadline
+    ) -> None:
+        """The Disjuncts' bounds are tightened until `tightening`."""
+        with PauseGC():
+            self._copy = copy = DisjunctiveCopy(block, Purpose.SOLVING, deadline)
+            self._bounds = ProvedBounds(copy, size_limit, tightening, deadline)
+            self.model, self._deadline = copy.model, deadline
+            relax_disjunctions(self.model, self._bounds, deadline)
+            links = add_to(self.model, "sos_links", ConstraintList())
+            for choice in in_time(copy.sos_choices, deadline):
+                choice.link(links, self._bounds_for_big_m)
         # SCIP's dual reductions go wrong on a function's argument that has no declared bounds.
         for variable in copy.stand_ins:
             variable.bounds = self._bounds_of(variable)
+        self.checker = Checker(block, for_new_points=True, alone=True, with_logic=True)
+        self._objective = next(in_force(self.model, Objective), None)
+        members = [member for choice in copy.sos_choices for member in choice.members]
+        self._nudge = Nudge(self._bounds, copy.steps.edges, members) if copy.steps.edges else None
 
     def restored(self, values: Mapping[int, float]) -> dict[int, float]:
         """A point of the copy as one of the user's model. Both are by the ids of the variables."""
+        if self._nudge is not None:
+            for point, fault in self._tries(values, Deadline()):
+                if fault is None:
+                    return point
+        return self._own(values)
+
+    def fault(self, values: Mapping[int, float]) -> str | None:
+        """Why the model as the user wrote it refuses a point of the copy, or None."""
+        fault: str | None = "a strict inequality in Expr_if, ceil or floor cannot hold there"
+        for _, fault in self._tries(values, self._deadline):
+            if fault is None:
+                break
+        return fault
+
+    def _tries(
+        self, values: Mapping[int, float], deadline: Deadline
+    ) -> Iterator[tuple[dict[int, float], str | None]]:
+        """Points of the user's model at or next to one of the copy, each with its fault."""
+        objective = self._objective if self._copy.steps.variables else None
+        for candidate in self._nudge.candidates(values, deadline) if self._nudge else [values]:
+            check = self.checker.check(point := self._own(candidate), TOLERANCE)
+            value = check.objective if objective is None else Evaluator(values)(objective.expr)
+            if check.fault or abs(check.objective - value) <= _JUMP * max(1, abs(value)):
+                yield point, check.fault
+            else:
+                yield point, "the objective jumps there"
+
+    def _own(self, values: Mapping[int, float]) -> dict[int, float]:
         point, values = dict[int, float](), into_domains(self._copy.with_domains, values)
+        for domain in self._copy.domains:
+            values[id(domain.variable)] = domain.nearest(values[id(domain.variable)])
         for variable in self.checker.variables:
             # Pyomo fixes the twin of a binary whose Boolean variable is fixed.
             twin = self._copy.twin(variable)
@@ -56,10 +104,6 @@ class Reformulation:
             point[id(boolean)] = bool(round(values.get(id(binary), default or 0)))
         return point
 
-    def fault(self, values: Mapping[int, float]) -> str | None:
-        """Why the model as the user wrote it refuses a point of the copy, or None."""
-        return self.checker.check(self.restored(values), TOLERANCE).fault
-
     def _bounds_for_big_m(self, variable: Any) -> tuple[float, float]:
         column, bounds = self._bounds.column_of.get(id(variable)), self._bounds_of(variable)
         largest = self._bounds.largest_m(np.array([column])) if column is not None else math.inf
@@ -68,38 +112,41 @@ class Reformulation:
     def _bounds_of(self, variable: Any) -> tuple[float, float]:
         column, box = self._bounds.column_of.get(id(variable)), self._bounds.box
         if column is None:
-            return _declared_bounds(variable)
+            return declared_bounds(variable)
         return float(box.lower[column]), float(box.upper[column])
 
 
-def as_products(block: Any) -> tuple[DisjunctiveCopy, dict[str, list[Any]]]:
-    """A copy, and for each of the user's components by name, plain constraints that state it.
+def as_products(block: Any, deadline: Deadline) -> tuple[DisjunctiveCopy, list[tuple[Any, Any]]]:
+    """A copy, and the twin of each of the user's components with plain constraints that state it.
 
     Each is multiplied by its indicators. So none rests on a bound or on another constraint, and
-    any subset means what the same components mean by themselves.
+    any subset means what the same components mean by themselves. Raises OutOfTime.
     """
-    copy, stated = DisjunctiveCopy(block), dict[str, list[Any]]()
+    copy, stated = DisjunctiveCopy(block, Purpose.CONFLICT, deadline), dict[int, Any]()
     rows = add_to(copy.model, "products", ConstraintList())
+
+    def rows_for(component: Any) -> list[Any]:
+        source = copy.source_of(component)
+        return stated.setdefault(id(source), (source, []))[1]
 
     def state(case: Any, indicators: list[Any]) -> None:
         disjunctions = list(in_force(case, Disjunction))
-        parts = [(c, c) for c in in_force(case, Constraint) if c.parent_component() is not rows]
-        for source, constraint in parts + [(d, detached(choice_of(d))) for d in disjunctions]:
-            own = (
-                map(rows.add, products_for(constraint, indicators)) if indicators else [constraint]
+        own = [c for c in in_force(case, Constraint) if c.parent_component() is not rows]
+        for part in in_time(own + disjunctions, deadline):
+            row = detached(choice_of(part)) if part.ctype is Disjunction else part
+            rows_for(part).extend(
+                map(rows.add, products_for(row, indicators)) if indicators else [row]
             )
-            stated.setdefault(copy.source_of(source), []).extend(own)
         for disjunct in (d for disjunction in disjunctions for d in disjunction.disjuncts):
             if disjunct.active:
                 state(disjunct, [*indicators, disjunct.binary_indicator_var])
 
     state(copy.model, [])
-    for choice in copy.sos_choices:
-        links = choice.link(copy.model, lambda member: (-math.inf, math.inf))
-        stated[copy.source_of(choice.row)].extend(links.values())
-    return copy, stated
-
-
-def _declared_bounds(variable: Any) -> tuple[float, float]:
-    lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+    for choice in in_time(copy.sos_choices, deadline):
+        rows_for(choice.row).extend(choice.link(rows, lambda member: (-math.inf, math.inf)))
+    # Like integrality, a discrete domain comes with its variable.
+    domains = {id(d.variable): stated.pop(id(d.variable))[1] for d in copy.domains}
+    for _, own in in_time(stated.values(), deadline) if domains else ():
+        used = {id(v): None for row in own for v in variables_in(row.expr)}
+        own += [row for key in used for row in domains.get(key, ())]
+    return copy, list(stated.values())

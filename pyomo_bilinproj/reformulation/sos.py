@@ -6,11 +6,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from pyomo.core import Binary, Constraint, ConstraintList, Var, VarList
+from pyomo.core import Binary, Constraint, Var, VarList
 
 from ..modeling.conditions import best_run, members_of
 from ..modeling.evaluation import Evaluator
-from ..modeling.model_copy import add_to
 
 
 class SosChoice:
@@ -34,21 +33,19 @@ class SosChoice:
     def row(self) -> Any:
         return self._block.one_run
 
-    def link(self, target: Any, bounds_of: Callable[[Any], tuple[float, float]]) -> Any:
-        """Add to `target` the rows that hold members at zero, and return them.
+    def link(self, rows: Any, bounds_of: Callable[[Any], tuple[float, float]]) -> list[Any]:
+        """Add to a ConstraintList the rows that hold members at zero, and return them.
 
         A member without bounds is multiplied by a binary instead.
         """
-        rows, runs = add_to(target, "sos_links", ConstraintList()), self._block.run
-        switches = add_to(target, "sos_switches", VarList(domain=Binary))
+        runs, links = self._block.run, []
+        self._block.switch = switches = VarList(domain=Binary)
         for k, member in enumerate(self.members):
             chosen = sum(runs[j] for j in range(k - self._level + 1, k + 1) if j in runs)
             lower, upper = bounds_of(member)
             if math.isfinite(upper - lower):
-                rows.add(member >= min(lower, 0.0) * chosen)
-                rows.add(member <= max(upper, 0.0) * chosen)
+                links += [member >= min(lower, 0.0) * chosen, member <= max(upper, 0.0) * chosen]
             else:
                 is_on = switches.add()
-                rows.add(is_on <= chosen)
-                rows.add(member * (1 - is_on) == 0)
-        return rows
+                links += [is_on <= chosen, member * (1 - is_on) == 0]
+        return list(map(rows.add, links))

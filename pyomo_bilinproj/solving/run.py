@@ -31,10 +31,11 @@ from ..modeling.expressions import names_of
 from ..modeling.feasibility import Checker
 from ..modeling.reader import CrossedBounds, Reading
 from ..modeling.scope import in_force
+from ..modeling.walker import OutOfTime
 from ..partners.partner import Partner
 from ..primal.incumbents import Point
 from ..processes.pool import ChildPool
-from ..reformulation.disjunctive_copy import has_conditions
+from ..reformulation.disjunctive_copy import needs_reformulation
 from ..reformulation.reformulation import Reformulation
 from ..report import Report
 from ..report.builder import build_report
@@ -108,12 +109,15 @@ class Run:
         until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
         ledger.stop = Status.TIME_LIMIT
         try:
-            if has_conditions(self._model):
+            if needs_reformulation(self._model, deadline := Deadline(until)):
                 progress.advance("reformulating", 0, 1)
-                deadline = time_for_cases(Deadline(until))
-                self._reformulation = Reformulation(self._model, config.max_lifted_size, deadline)
+                self._reformulation = Reformulation(
+                    self._model, config.max_lifted_size, time_for_cases(deadline), deadline
+                )
             self._reading_began = progress.seconds
             return read_and_log(self._solved_model, config, progress, until)
+        except OutOfTime:
+            pass
         except CrossedBounds as error:
             ledger.certified_bound, ledger.notes = math.inf, [str(error)]
         except Infeasible:

@@ -10,13 +10,14 @@ import numpy as np
 from .. import tuning
 from ..lifted.budget import Budget
 from ..lifted.deadline import Deadline
-from ..lifted.intervals import Box, propagate, through_rows
+from ..lifted.intervals import Box, propagate
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import NO_INTS
 from ..lifted.structure import find_structure
 from ..numerics import Floats, Ints
 from .corner_filter import Witnesses
 from .dispatch import Dispatcher
+from .neighbourhoods import Neighbourhoods
 from .obbt import tighten_columns
 from .relaxation import Relaxation
 from .sweep import Sweep
@@ -58,82 +59,117 @@ class Choice:
     columns: Ints
 
 
-def bound_cases(problem: Problem, root: Case, deadline: Deadline) -> Box:
+def bound_cases(problem: Problem, root: Case, deadline: Deadline, limit: Deadline) -> Box:
     """A box around all feasible points. Each case below `root` gets its own bounds too.
 
-    A case's box comes from propagating its rows together with those of the cases around it. Every
+    A case's box comes from propagating its rows with the nearby rows of the cases around it. Every
     feasible point is in some case of each choice, so the box shrinks to the hull of theirs. Rounds
     of this alternate with OBBT on the rows of `root`. A local column keeps only its range in its
     own case, which loses points but no value of any other column. Every term must have a value
     whichever cases are chosen. Raises Infeasible only if the loosened rows have no point.
+
+    After the deadline, each case that has no box yet gets one from its own rows, up to the limit.
     """
     loose = problem.loosened(FEASIBILITY_TOLERANCE)
     try:
-        return _CaseBounds(problem, loose, deadline).run(root)
+        return _CaseBounds(problem, loose, deadline, limit).run(root)
     except Infeasible:
         for case in root.descendants():
             case.is_empty, case.bounds = False, None
-        return _CaseBounds(loose, loose, deadline).run(root)
+        return _CaseBounds(loose, loose, deadline, limit).run(root)
 
 
 class _CaseBounds:
-    def __init__(self, problem: Problem, loose: Problem, deadline: Deadline) -> None:
-        self._problem, self._loose, self._deadline = problem, loose, deadline
-        self._definitions = np.flatnonzero(~problem.is_constraint)
+    """One box is narrowed on the way into a case and restored on the way out, so none is copied."""
+
+    def __init__(
+        self, problem: Problem, loose: Problem, deadline: Deadline, limit: Deadline
+    ) -> None:
+        self._problem, self._loose = problem, loose
+        self._deadline, self._limit = deadline, limit
+        self._box, self._graph = Box(problem.lower, problem.upper), Neighbourhoods(problem)
+        self._in_force = np.ones(self._graph.count, dtype=bool)
+        self._in_force[: len(problem.rows)] = ~problem.is_constraint
+        # Columns with the bounds that they had before, and local columns with those to keep.
+        self._trail: list[tuple[Ints, Floats, Floats]] = []
+        self._kept: list[tuple[Ints, Floats, Floats]] = []
         self._is_argument = np.zeros(problem.width, dtype=bool)
         for curves in problem.curves:
             self._is_argument[curves.x] = True
 
     def run(self, root: Case) -> Box:
-        problem = self._problem
-        self._box = box = Box(problem.lower, problem.upper)
-        rows = np.append(self._definitions, root.rows)
+        problem, box = self._problem, self._box
+        self._in_force[root.rows] = True
+        common = _with_rows(problem, np.flatnonzero(self._in_force[: len(problem.rows)]))
         for number in range(_MOST_ROUNDS):
             before = box.copy()
-            self._tighten(problem, root, rows, box)
-            if number < 2:
-                columns = [choice.columns for choice in root.choices]
-                self._by_lps(_with_rows(problem, rows), np.concatenate([NO_INTS, *columns]))
+            propagate(common, box, self._limit)
+            for choice in root.choices:
+                if self._limit.passed or (number and self._deadline.passed):
+                    break
+                self._tighten(problem, choice)
+                while self._kept:
+                    box.intersect(*self._kept.pop())
+                self._trail.clear()
+            if number < 2 and root.choices and not self._deadline.passed:
+                self._by_lps(common, np.concatenate([choice.columns for choice in root.choices]))
             if box.shrinkage(before).max(initial=0) < _WORTH_A_ROUND or self._deadline.passed:
                 break
-        propagate(_with_rows(problem, rows), box, Deadline())
+        propagate(common, box, self._limit)
         return box
 
-    def _tighten(self, problem: Problem, case: Case, rows: Ints, box: Box) -> None:
-        if box is not self._box and self._deadline.passed:
-            # Its own rows are cheap, and hold most of what a case implies.
-            through_rows(problem.rows.take(case.rows).one_sided()[0], box)
-            box.settle(problem)
-        else:
-            propagate(_with_rows(problem, rows), box, Deadline())
-        for choice in case.choices:
-            lower, upper = np.full(problem.width, np.inf), np.full(problem.width, -np.inf)
-            for inner in choice.cases:
-                if (own := self._box_of(problem, inner, rows, box)) is not None:
-                    inner.bounds = own.at(choice.columns)
-                    lower, upper = np.minimum(lower, own.lower), np.maximum(upper, own.upper)
-                    for outer in box, self._box:
-                        outer.intersect(inner.local, *self._while_off(inner.local, own))
-            if all(inner.is_empty for inner in choice.cases):
-                raise Infeasible
-            box.intersect(np.arange(problem.width), lower, upper)
+    def _tighten(self, problem: Problem, choice: Choice) -> None:
+        """Narrow the box to the hull of the choice's cases."""
+        cases = [inner for case in choice.cases for inner in (case, *case.descendants())]
+        parts = [part for case in cases for part in (case.indicator, case.local)]
+        parts += [inner.columns for case in cases for inner in case.choices]
+        relations, columns = NO_INTS, np.unique(np.concatenate([choice.columns, *parts]))
+        if not self._deadline.passed:
+            relations, columns = self._graph.around(columns, self._in_force)
+        lower, upper = np.full(len(columns), np.inf), np.full(len(columns), -np.inf)
+        for case in choice.cases:
+            if self._limit.passed:
+                return
+            if (own := self._box_of(problem, case, relations, columns)) is not None:
+                case.bounds = own.at(columns.searchsorted(choice.columns))
+                lower, upper = np.minimum(lower, own.lower), np.maximum(upper, own.upper)
+                if len(case.local):
+                    self._keep(case.local, *own.at(columns.searchsorted(case.local)))
+        if all(case.is_empty for case in choice.cases):
+            raise Infeasible
+        self._narrow(columns, lower, upper)
 
-    def _while_off(self, local: Ints, own: Box) -> tuple[Floats, Floats]:
-        """The range that local columns keep. If it were only a pole, the case could not be off."""
-        lower, upper = own.at(local)
+    def _narrow(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._trail.append((columns, *self._box.at(columns)))
+        self._box.intersect(columns, lower, upper)
+
+    def _keep(self, local: Ints, lower: Floats, upper: Floats) -> None:
+        """Local columns keep this range. If it were only a pole, the case could not be off."""
         is_narrow = self._is_argument[local] & (upper - lower < _ROOM_BESIDE_A_POLE)
-        return lower - _ROOM_BESIDE_A_POLE * is_narrow, upper + _ROOM_BESIDE_A_POLE * is_narrow
+        room = _ROOM_BESIDE_A_POLE * is_narrow
+        self._kept.append((local, lower - room, upper + room))
+        self._narrow(*self._kept[-1])
 
-    def _box_of(self, problem: Problem, case: Case, rows: Ints, box: Box) -> Box | None:
-        """The case's part of the box, or None if it is empty even within solvers' tolerance."""
+    def _box_of(self, problem: Problem, case: Case, relations: Ints, columns: Ints) -> Box | None:
+        """The columns' box in the case, or None if it is empty even within solvers' tolerance."""
         for version in () if case.is_empty or case.is_excluded else (problem, self._loose):
-            own = box.copy()
-            own.raise_lower(case.indicator, np.ones(len(case.indicator)))
+            own, depth = Box(*self._box.at(columns)), len(self._trail)
+            own.raise_lower(columns.searchsorted(case.indicator), np.ones(len(case.indicator)))
+            self._in_force[case.rows] = True
             try:
-                self._tighten(version, case, np.append(rows, case.rows), own)
+                part = self._graph.part(version, np.append(relations, case.rows), columns)
+                propagate(part, own, self._deadline)
+                self._narrow(columns, own.lower, own.upper)
+                for choice in case.choices:
+                    self._tighten(version, choice)
+                return Box(*self._box.at(columns))
             except Infeasible:
                 continue
-            return own
+            finally:
+                self._in_force[case.rows] = False
+                while len(self._trail) > depth:
+                    changed, lower, upper = self._trail.pop()
+                    self._box.lower[changed], self._box.upper[changed] = lower, upper
         case.is_empty = True
         return None
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, ConstraintList, quicksum
 
 from ..cuts.table import FAMILIES
 from ..modeling.expressions import expressions_of
+from ..modeling.model_copy import free_name
 from ..modeling.reader import Reading
 from ..modeling.scope import is_unconditional
 from .record import CALL_LIST, RECORD, BoundEdit, Record, own_block
@@ -31,9 +31,7 @@ class NewBlock:
         for name in _LISTS:
             self.block.add_component(name, ConstraintList())
         earlier = own_block(model)
-        self._name = (
-            unique_component_name(model, _BLOCK_NAME) if earlier is None else earlier.local_name
-        )
+        self._name = free_name(model, _BLOCK_NAME) if earlier is None else earlier.local_name
         self.path = self._name if model.parent_block() is None else f"{model.name}.{self._name}"
 
     def attach(self, changes: Transaction) -> None:
