@@ -16,6 +16,7 @@ from pyomo.core import (
     LogicalConstraint,
     NonNegativeIntegers,
     Objective,
+    Param,
     SOSConstraint,
     TransformationFactory,
     Var,
@@ -172,7 +173,10 @@ class DisjunctiveCopy(ModelCopy):
         ]
         is_solving = self.purpose is Purpose.SOLVING and with_steps
         ranges = Ranges(self._stated_bounds() if is_solving else without_bounds)
-        steps, scopes = Steps(ranges, self._deadline), dict[int, Scope]()
+        margin = (
+            add_to(self.model, "margin", Param(initialize=0, mutable=True)) if is_solving else 0
+        )
+        steps, scopes = Steps(ranges, margin, self._deadline), dict[int, Scope]()
         for case, part in in_time(with_steps, self._deadline):
             if id(case) not in scopes or self.purpose is Purpose.CONFLICT:
                 scopes[id(case)] = Scope(steps)

@@ -30,6 +30,8 @@ from .ranges import declared_bounds
 
 # The objective as written may differ from the copy's by this share, as a nudge moves the point.
 _JUMP = 10 * TOLERANCE
+# A strict inequality that holds by this share of its size is beyond any solver's tolerance.
+_CLEAR_MARGIN = 1e-4
 
 
 class Reformulation:
@@ -57,6 +59,8 @@ class Reformulation:
             variable.bounds = self._bounds_of(variable)
         self.checker = Checker(block, for_new_points=True, alone=True, with_logic=True)
         self._objective = next(in_force(self.model, Objective), None)
+        # Whether a point was refused that the closure of a strict inequality may have let in.
+        self.has_refused_a_tie = False
         members = [member for choice in copy.sos_choices for member in choice.members]
         self._nudge = Nudge(self._bounds, copy.steps.edges, members) if copy.steps.edges else None
 
@@ -73,8 +77,13 @@ class Reformulation:
         fault: str | None = "a strict inequality in Expr_if, ceil or floor cannot hold there"
         for _, fault in self._tries(values, self._deadline):
             if fault is None:
-                break
+                return None
+        self.has_refused_a_tie |= any(is_strict for _, is_strict in self._copy.steps.edges)
         return fault
+
+    def keep_off_ties(self) -> None:
+        """Give the strict inequalities a margin. Then `model` is good for points, not for bounds."""
+        self._copy.steps.margin.value = _CLEAR_MARGIN
 
     def _tries(
         self, values: Mapping[int, float], deadline: Deadline

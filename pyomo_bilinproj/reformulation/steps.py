@@ -44,10 +44,11 @@ def is_step(node: Any) -> bool:
 
 
 class Steps:
-    """Restates expressions, and keeps what a point of the result must be checked for."""
+    """What all scopes share, and what a point of the result must be checked for."""
 
-    def __init__(self, ranges: Ranges, deadline: Deadline) -> None:
-        self.ranges, self.deadline = ranges, deadline
+    def __init__(self, ranges: Ranges, margin: Any, deadline: Deadline) -> None:
+        """A strict inequality must hold by `margin` times its size: 0, or a Param that is 0."""
+        self.ranges, self.margin, self.deadline = ranges, margin, deadline
         # Each row `body <= 0` at whose side a value jumps, and whether it stands for `body < 0`.
         self.edges: list[tuple[Any, bool]] = []
         self.variables: list[Any] = []
@@ -120,12 +121,13 @@ class Scope:
         block.rows, sign = ConstraintList(), 1 if node.getname() == "floor" else -1
         distance = sign * (self._of(argument) - block.result)
         gap = self._ranges.least_gap(argument, node)
-        self._add_edge(block, -distance, False, gap)
-        self._add_edge(block, distance - 1, True, gap)
+        self._add_edge(block, -distance, False, gap, 1)
+        self._add_edge(block, distance - 1, True, gap, 1)
         return block.result
 
-    def _add_edge(self, block: Any, body: Any, is_strict: bool, gap: float) -> None:
-        row = block.rows.add((None, body + gap * is_strict, 0))
+    def _add_edge(self, block: Any, body: Any, is_strict: bool, gap: float, size: Any) -> None:
+        room = (gap or self._steps.margin * size) if is_strict else 0
+        row = block.rows.add((None, body + room, 0))
         if not gap:
             self._steps.edges.append((row, is_strict))
 
@@ -179,7 +181,10 @@ class Scope:
             case.indicator_var.fix(False)
         elif self._ranges.may_be_below(large, small, not is_strict):
             body = self._of(small) - self._of(large)
-            self._add_edge(case, body, is_strict, self._ranges.least_gap(small, large))
+            numbers = [abs(r.lower) for r in map(self._ranges, (small, large)) if r.is_data]
+            # M is proved without a margin, so there must be none while the Disjunct is off.
+            size = max([1, *numbers]) * case.binary_indicator_var
+            self._add_edge(case, body, is_strict, self._ranges.least_gap(small, large), size)
 
 
 def _is_boolean(node: Any) -> bool:

@@ -23,7 +23,7 @@ from ..analysis import (
     read_and_log,
     time_for_cases,
 )
-from ..config import task_of
+from ..config import SOLVER, task_of
 from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
 from ..lifted.deadline import Deadline
 from ..lifted.problem import Infeasible
@@ -75,6 +75,7 @@ class Run:
         model, progress, notes = self._model, self._progress, list[str]()
         if (reading := self._read()) is not None:
             self._take_turns(reading, partner)
+            self._look_beside_ties(partner)
         verdict = decide(self._ledger)
         report = with_verdict(self._report, verdict, model, self._weight, self._ledger.notes)
         progress.settle(verdict.bound, verdict.value)
@@ -152,6 +153,31 @@ class Run:
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
             self._ledger.stop = self._report.status
+
+    def _look_beside_ties(self, partner: Partner | None) -> None:
+        """If the reformulation's optimum is no point of the model, a second run looks for points."""
+        reformulation, left = self._reformulation, self._config.time_limit - self._progress.seconds
+        is_open = decide(self._ledger).status in (Status.COMPLETED, Status.STALLED)
+        if not (reformulation and reformulation.has_refused_a_tie and is_open and left > 0):
+            return
+        reformulation.keep_off_ties()
+        config = SOLVER.parse({"time_limit": left}, self._config)
+        with Progress(False) as progress, suppress(KeyboardInterrupt):
+            run = Run(self._model, config, progress)
+            run._reformulation, run._reading_began = reformulation, 0.0
+            if reading := read_and_log(
+                run._solved_model, config, progress, progress.started + left
+            ):
+                run._take_turns(reading, partner)
+                ratio = self._weight / run._weight
+                self._ledger.points += [
+                    replace(p, value=ratio * p.value) for p in run._ledger.points
+                ]
+        if decide(self._ledger).status != Status.OPTIMAL:
+            self._ledger.notes.append(
+                "the gap stays open, as the bound counts both values at a jump of Expr_if, ceil or "
+                "floor; move the threshold a little"
+            )
 
     def _task(self, threads: Threads) -> Task:
         config, progress = self._config, self._progress
