@@ -15,6 +15,8 @@ from pyomo.core import (
     quicksum,
 )
 
+from .ranges import grid_of
+
 
 class DiscreteDomain:
     """In an evenly spaced RangeSet one integer counts the steps. Else each member has a binary."""
@@ -36,9 +38,9 @@ class DiscreteDomain:
             self.rows.add(variable == quicksum(member * pick for member, pick in picks))
             for member, pick in picks:
                 pick.value = int(member == variable.value)
+        self.grid = grid_of(self._members or (self._first, self._step))
         if is_own:
-            is_whole = all(x % 1 == 0 for x in self._members or (self._first, self._step))
-            variable.domain, variable.bounds = Integers if is_whole else Reals, bounds
+            variable.domain, variable.bounds = Integers if self.grid == 1 else Reals, bounds
 
     def nearest(self, number: float) -> float:
         if self._members:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from pyomo.core import (
+    Binary,
     Block,
     Constraint,
     ConstraintList,
@@ -20,6 +21,7 @@ from pyomo.core import (
     SOSConstraint,
     TransformationFactory,
     Var,
+    VarList,
     is_constant,
     value,
 )
@@ -172,7 +174,8 @@ class DisjunctiveCopy(ModelCopy):
             if sum(bottom_up(expression, mark, marks) for expression in _expressions_of(part))
         ]
         is_solving = self.purpose is Purpose.SOLVING and with_steps
-        ranges = Ranges(self._stated_bounds() if is_solving else without_bounds)
+        grids = {id(domain.variable): domain.grid for domain in self.domains}
+        ranges = Ranges(self._stated_bounds() if is_solving else without_bounds, grids)
         margin = (
             add_to(self.model, "margin", Param(initialize=0, mutable=True)) if is_solving else 0
         )
@@ -183,6 +186,8 @@ class DisjunctiveCopy(ModelCopy):
             self.data += data_in(part.expr) if self.purpose is Purpose.WRITING else []
             new_block = partial(self._new_block, case, part)
             part.set_value(scopes[id(case)].restated(part.expr, new_block))
+        if is_solving:
+            steps.link_conditions(add_to(self.model, "truths", VarList(domain=Binary)))
         for function in [block for case in self._cases() for block in _special_blocks(case)]:
             function.deactivate()
         return steps
@@ -198,7 +203,8 @@ class DisjunctiveCopy(ModelCopy):
             for lower, body, upper in sides_of(row):
                 if getattr(body, "ctype", None) is Var:
                     (least, most), at = bounds_of(body), Evaluator({})
-                    stated[id(body)] = max(least, at(lower)), min(most, at(upper))
+                    ends = max(least, at(lower)), min(most, at(upper))
+                    stated[id(body)] = min(ends), max(ends)
         return bounds_of
 
     def _split_odd_sides(self, constraint: Any, disjunct: Any) -> None:

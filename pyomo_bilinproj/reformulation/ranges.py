@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -20,6 +20,12 @@ Ends = tuple[float, float]
 _EVERYWHERE = -math.inf, math.inf
 # Values on a finer grid than this count as continuous.
 _FINEST_GRID = 2**14
+# Class, name, strictness and operands say all about these.
+_PLAIN_OPERATIONS = (
+    *(expr.SumExpression, expr.ProductExpression, expr.NegationExpression, expr.PowExpression),
+    *(expr.DivisionExpression, expr.UnaryFunctionExpression, expr.Expr_ifExpression),
+    *(expr.InequalityExpression, expr.EqualityExpression),
+)
 
 
 class Range(NamedTuple):
@@ -35,6 +41,11 @@ class Range(NamedTuple):
     def is_exact(self) -> bool:
         """Whether its values are binary fractions, whose sums and products are not rounded."""
         return self.grid.bit_count() == 1
+
+
+def grid_of(numbers: Iterable[float]) -> int:
+    grid = max(float(number).as_integer_ratio()[1] for number in numbers)
+    return grid * (grid <= _FINEST_GRID)
 
 
 def declared_bounds(variable: Any) -> Ends:
@@ -53,12 +64,33 @@ class Ranges:
     operands' ends, need no widening, and x/3 <= 3 is known for x <= 9. Functions are widened.
     """
 
-    def __init__(self, bounds_of: Callable[[Any], Ends]) -> None:
-        self._bounds_of, self.at = bounds_of, Evaluator({})
+    def __init__(
+        self, bounds_of: Callable[[Any], Ends], grids: Mapping[int, int] | None = None
+    ) -> None:
+        """`grids` has those of variables with discrete domains, by their ids."""
+        self._bounds_of, self._grids, self.at = bounds_of, grids or {}, Evaluator({})
         self._done: dict[int, tuple[Any, Range]] = {}
+        self._forms: dict[int, tuple[Any, int]] = {}
+        self._numbers: dict[Any, int] = {}
 
     def __call__(self, node: Any) -> Range:
         return bottom_up(node, self._range, self._done)
+
+    def form(self, node: Any) -> int:
+        """A number that expressions share if they are written alike."""
+        return bottom_up(node, self._form, self._forms)
+
+    def _form(self, node: Any) -> int:
+        operands = [self._forms[id(part)][1] for part in operands_of(node)]
+        key: tuple[Any, ...] = (id(node),)
+        if (known := self(node)).is_data:
+            key = ("data", known.lower)
+        elif operands and node.is_named_expression_type():
+            return operands[0]
+        elif isinstance(node, _PLAIN_OPERATIONS):
+            name = isinstance(node, expr.UnaryFunctionExpression) and node.getname()
+            key = (type(node), name, getattr(node, "strict", None), *operands)
+        return self._numbers.setdefault(key, len(self._numbers))
 
     def zero_factor(self, node: Any) -> list[Any]:
         """A factor that is zero by its data, so that the rest is dropped; or none."""
@@ -106,7 +138,7 @@ class Ranges:
         if hasattr(node, "is_variable_type") and node.is_variable_type() and not node.fixed:
             if node.is_logical_type():
                 return Range(0, 1, 1)
-            return Range(*self._bounds_of(node), int(node.is_integer()))
+            return Range(*self._bounds_of(node), self._grids.get(id(node), int(node.is_integer())))
         if all(part.is_data for part in parts) or self.zero_factor(node):
             return _of_number(self.at(node))
         if node.is_named_expression_type():
@@ -145,8 +177,7 @@ class Ranges:
 def _of_number(number: float) -> Range:
     if math.isnan(number):
         return Range(*_EVERYWHERE, is_total=False)
-    grid = number.as_integer_ratio()[1] if math.isfinite(number) else 0
-    return Range(number, number, grid * (grid <= _FINEST_GRID), True)
+    return Range(number, number, grid_of([number]) if math.isfinite(number) else 0, True)
 
 
 def _at_corners(operation: Callable[[float, float], float], a: Range, b: Range) -> Ends:

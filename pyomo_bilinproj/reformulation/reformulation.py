@@ -82,7 +82,7 @@ class Reformulation:
         return fault
 
     def keep_off_ties(self) -> None:
-        """Give the strict inequalities a margin. Then `model` is good for points, not for bounds."""
+        """Give strict inequalities a margin. Then `model` is good for points, not for bounds."""
         self._copy.steps.margin.value = _CLEAR_MARGIN
 
     def _tries(

@@ -7,7 +7,7 @@ two sides take only values on a grid, as integers do: then a < b is a + gap <= b
 from __future__ import annotations
 
 import math
-from collections import ChainMap
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -54,6 +54,17 @@ class Steps:
         self.variables: list[Any] = []
         # The calls of piecewise functions, which have no value outside their domains.
         self.calls: list[Any] = []
+        # By the forms of a and b: each Disjunct that decides a <= b at an edge, and which way.
+        self.deciders: dict[tuple[int, int], list[tuple[Any, bool]]] = defaultdict(list)
+
+    def link_conditions(self, binaries: Any) -> None:
+        """A condition that is written twice must not be both true and false where a = b."""
+        for deciders in in_time(self.deciders.values(), self.deadline):
+            if len(deciders) > 2:
+                truth = binaries.add()
+                truth.value = int(any(holds and c.indicator_var.value for c, holds in deciders))
+                for case, holds in deciders:
+                    case.rows.add(truth == int(holds))
 
 
 class Scope:
@@ -66,7 +77,7 @@ class Scope:
     def __init__(self, steps: Steps, outer: Scope | None = None) -> None:
         self._steps, self._ranges = steps, steps.ranges
         self._done: ChainMap[int, Any] = outer._done.new_child() if outer else ChainMap()
-        self._rounded: dict[tuple[str, int], Any] = {}
+        self._by_form: ChainMap[int, Any] = outer._by_form.new_child() if outer else ChainMap()
 
     def restated(self, expression: Any, new_block: Callable[[], Any]) -> Any:
         """`new_block` gives an empty block in this scope."""
@@ -92,15 +103,17 @@ class Scope:
             return with_operands_replaced(node, self._of)
         if (known := self._ranges(node)).is_data:
             return known.lower
+        if (form := self._ranges.form(node)) not in self._by_form:
+            self._by_form[form] = self._stated(node)
+        return self._by_form[form]
+
+    def _stated(self, node: Any) -> Any:
         if isinstance(node, expr.Expr_ifExpression):
             if (taken := self._branch_by_data(node)) is not None:
                 return self._of(taken)
             return self._disjunction(node) if self._can_state(node) else node
         if isinstance(node, expr.UnaryFunctionExpression):
-            key = node.getname(), id(node.args[0])
-            if key not in self._rounded:
-                self._rounded[key] = self._integer(node)
-            return self._rounded[key]
+            return self._integer(node)
         block = self._block_for(node, Reals)
         state_call(node.pw_linear_function, list(map(self._of, node.args)), block.result, block)
         self._steps.calls.append(node)
@@ -184,7 +197,11 @@ class Scope:
             numbers = [abs(r.lower) for r in map(self._ranges, (small, large)) if r.is_data]
             # M is proved without a margin, so there must be none while the Disjunct is off.
             size = max([1, *numbers]) * case.binary_indicator_var
-            self._add_edge(case, body, is_strict, self._ranges.least_gap(small, large), size)
+            gap = self._ranges.least_gap(small, large)
+            self._add_edge(case, body, is_strict, gap, size)
+            if not gap:
+                a, b = map(self._ranges.form, (large, small) if is_strict else (small, large))
+                self._steps.deciders[a, b].append((case, not is_strict))
 
 
 def _is_boolean(node: Any) -> bool:

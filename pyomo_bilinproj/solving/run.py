@@ -155,7 +155,7 @@ class Run:
             self._ledger.stop = self._report.status
 
     def _look_beside_ties(self, partner: Partner | None) -> None:
-        """If the reformulation's optimum is no point of the model, a second run looks for points."""
+        """If the reformulation's optimum is not the model's, a second run looks for points."""
         reformulation, left = self._reformulation, self._config.time_limit - self._progress.seconds
         is_open = decide(self._ledger).status in (Status.COMPLETED, Status.STALLED)
         if not (reformulation and reformulation.has_refused_a_tie and is_open and left > 0):

@@ -5,6 +5,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.gdp import Disjunction
 
 from pyomo_bilinproj import Report
@@ -139,3 +140,35 @@ def test_each_exception_for_infeasibility_has_the_attribute(bounds, cutoff):
     with pytest.raises(InfeasibleConstraintException) as raised:
         transform(m, cutoff=cutoff)
     assert raised.value.conflict is None
+
+
+def sides_of(conflict):
+    return {(bound.variable, bound.side) for bound in conflict.bounds}
+
+
+def test_a_bound_that_a_power_was_read_by_is_kept():
+    m = pyo.ConcreteModel()
+    m.x, m.k = pyo.Var(bounds=(1, 4)), pyo.Var(domain=pyo.Integers, bounds=(1, 3))
+    m.c = pyo.Constraint(expr=m.x**m.k <= -1)
+    assert sides_of(conflict_of(m)) == {("x", "lower")}
+
+
+def test_a_bound_that_kept_a_function_in_a_disjunct_defined_is_kept():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, 4))
+    m.either = Disjunction(expr=[[pyo.log(m.x) <= 5, m.x >= 5], [m.x <= -1]])
+    assert sides_of(conflict_of(m)) == {("x", "lower"), ("x", "upper")}
+
+
+def test_only_the_users_components_are_named():
+    m = pyo.ConcreteModel()
+    m.sizes = pyo.Set(initialize=[0, 2.5, 7])
+    m.x, m.y = pyo.Var(domain=m.sizes), pyo.Var(bounds=(0, 9))
+    m.f = PiecewiseLinearFunction(points=[0, 1, 9], function=lambda x: x * x)
+    m.batches = pyo.Constraint(expr=pyo.ceil(m.x) == 5 + pyo.Expr_if(m.y >= 1, 1, 0))
+    m.fuel = pyo.Constraint(expr=m.f(m.y) >= 100)
+    for name, other in ("batches", m.fuel), ("fuel", m.batches):
+        other.deactivate()
+        conflict = conflict_of(m)
+        assert conflict.constraints == (name,) and {v for v, _ in sides_of(conflict)} <= {"y"}
+        other.activate()

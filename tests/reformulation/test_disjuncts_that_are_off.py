@@ -140,3 +140,22 @@ def test_an_optimum_at_the_end_of_a_roots_domain_beside_poles_that_are_off(partn
     m.second = Disjunction(expr=[never, [((x - 5) * (y - 3)) ** (1 / 3) <= y]])
     m.obj = pyo.Objective(expr=0.544 * x - 0.589 * y + 0.33 * x * y)
     assert optimum(m, partner) == -0.589 * 3
+
+
+def test_a_nested_disjunct_is_off_with_its_disjunction_wherever_it_is_declared():
+    m = small_or_large()
+    m.wet, m.dry = Disjunct(), Disjunct()
+    m.wet.need = pyo.Constraint(expr=m.y >= 3)
+    m.large.mode = Disjunction(expr=[m.wet, m.dry])
+    m.wet.indicator_var.fix(True)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert optimum(m) == 0 and m.dual[m.wet.need] == 0
+    m.small.deactivate()
+    assert optimum(m) == 9 and m.dual[m.wet.need] == pytest.approx(1)
+
+
+def test_a_quotient_times_zero_data_restricts_nothing_in_its_disjunct():
+    m = small_or_large()
+    m.share = pyo.Param(initialize=0, mutable=True)
+    m.small.row = pyo.Constraint(expr=m.share * (1 / m.x) + m.x <= 0)
+    assert optimum(m) == 0

@@ -188,6 +188,19 @@ def with_a_lone_disjunct(m):
     m.lone = Disjunct()
 
 
+def with_a_disjunct_in_a_deactivated_block(m):
+    m.unit, m.other = pyo.Block(), Disjunct()
+    m.unit.on = Disjunct()
+    m.either = Disjunction(expr=[m.unit.on, m.other])
+    m.unit.deactivate()
+
+
+def with_a_deactivated_disjunct_that_is_free(m):
+    m.either = Disjunction(expr=[[m.x <= 0], [m.y <= 0]])
+    m.either.disjuncts[0].deactivate()
+    m.either.disjuncts[0].indicator_var.unfix()
+
+
 def with_two_equalities(m):
     m.odd = Complementarity(expr=complements(m.x == 0, m.y >= 0))
 
@@ -197,6 +210,8 @@ def with_two_equalities(m):
     [
         (with_an_arc, "'pipe' .* network.expand_arcs"),
         (with_a_lone_disjunct, "'lone' is in no active Disjunction; put"),
+        (with_a_disjunct_in_a_deactivated_block, "'unit.on' is in the deactivated 'unit'"),
+        (with_a_deactivated_disjunct_that_is_free, "is deactivated, but may be chosen"),
         (with_two_equalities, "'odd' is no complementarity condition; .* two inequalities"),
     ],
 )

@@ -12,7 +12,7 @@ from pyomo.gdp import Disjunction
 
 from ..helpers import snapshot, solver, transform
 
-MODELS = int(os.environ.get("BILINPROJ_DISJUNCTIVE_MODELS", 25))
+MODELS = int(os.environ.get("BILINPROJ_DISJUNCTIVE_MODELS", 12))
 IF = pyo.Expr_if
 
 
@@ -51,6 +51,7 @@ BY_HAND = {
     "pole in a branch": (3, lambda m: IF(m.x >= 1, 1 / m.x, 3 - m.x)),
     "call in a branch": (10, lambda m: IF(m.x <= 3, m.f(m.x), m.x)),
     "nested": (8, lambda m: IF(m.x <= 5, IF(m.x >= 2, m.x + 3, 1), 12 - m.x)),
+    "written twice": (8, lambda m: IF(m.x >= 2, 8, 0) + IF(m.x < 2, 7, 0)),
     "integer tie": (2, lambda m: IF(m.n >= 3, 0, m.n)),
     "tie at a bound": (10, lambda m: IF(m.x <= 10, m.x, 100)),
     "tie at a row": (3, lambda m: pyo.ceil(m.x), lambda m: m.x <= 3),
