@@ -31,7 +31,10 @@ from ..modeling.time_limit import in_time
 from .piecewise import state_call
 from .ranges import Ranges
 
-_CONNECTIVES = expr.NotExpression, expr.AndExpression, expr.OrExpression
+_CONNECTIVES = (
+    *(expr.NotExpression, expr.AndExpression, expr.OrExpression),
+    *(expr.ImplicationExpression, expr.XorExpression, expr.EquivalenceExpression),
+)
 _RELATIONS = expr.InequalityExpression, expr.RangedExpression, expr.EqualityExpression
 # Branches that may be undefined are nested, by recursion. Deeper ones are not relaxed.
 _DEEPEST_NESTING = 40
@@ -149,7 +152,7 @@ class Scope:
         return node.args[1 if condition.lower else 2] if condition.is_data else None
 
     def _can_state(self, node: Any) -> bool:
-        """An infinite branch fits no row, and other logic than and, or and not is rare."""
+        """An infinite branch fits no row, and a condition that counts truths is rare."""
         branches = map(self._ranges, node.args[1:])
         return (
             len(self._done.maps) <= _DEEPEST_NESTING
@@ -186,7 +189,7 @@ class Scope:
         else:
             parts, is_conjunction = _parts_of(condition)
             cases = [case] * len(parts) if is_conjunction == holds else _new_cases(case, len(parts))
-            for inner, part in zip(cases, parts):
+            for inner, part in in_time(zip(cases, parts), self._steps.deadline):
                 self._require(inner, part, holds)
 
     def _require_order(self, case: Any, small: Any, large: Any, is_strict: bool) -> None:
@@ -222,6 +225,12 @@ def _leaves(condition: Any) -> Iterator[Any]:
 def _parts_of(condition: Any) -> tuple[list[Any], bool]:
     """Simpler conditions, and whether it is their conjunction rather than their disjunction."""
     less = expr.InequalityExpression
+    if isinstance(condition, expr.ImplicationExpression):
+        return [expr.lnot(condition.args[0]), condition.args[1]], False
+    if isinstance(condition, expr.XorExpression | expr.EquivalenceExpression):
+        a, b = condition.args
+        b = expr.lnot(b) if isinstance(condition, expr.XorExpression) else b
+        return [expr.land(a, b), expr.land(expr.lnot(a), expr.lnot(b))], False
     if isinstance(condition, _CONNECTIVES):
         return list(condition.args), isinstance(condition, expr.AndExpression)
     if isinstance(condition, expr.RangedExpression):

@@ -175,8 +175,8 @@ class Run:
                 ]
         if decide(self._ledger).status != Status.OPTIMAL:
             self._ledger.notes.append(
-                "the gap stays open, as the bound counts both values at a jump of Expr_if, ceil or "
-                "floor; move the threshold a little"
+                "the gap stays open; the bound counts both values at each jump of Expr_if, ceil or "
+                "floor, so move a threshold that a constraint meets exactly"
             )
 
     def _task(self, threads: Threads) -> Task:

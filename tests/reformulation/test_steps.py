@@ -46,6 +46,8 @@ BY_HAND = {
     "range": (11, lambda m: IF(pyo.inequality(2, m.x, 4), 0, 15) - m.x, lambda m: m.x >= 2),
     "number as condition": (4, lambda m: IF(m.n, 5, 0) - m.n),
     "connectives": (7, lambda m: IF(pyo.land(m.x >= 1, pyo.lnot(m.y < 2)), 10, 0) - m.x - m.y),
+    "xor": (9, lambda m: IF(pyo.xor(m.x >= 1, m.y >= 2), 10, 0) - m.x - m.y),
+    "implication": (9, lambda m: IF(pyo.implies(m.x >= 1, m.y >= 2), 0, 10) - m.x - m.y),
     "boolean": (12, lambda m: IF(m.flag, 2 + m.x, m.y)),
     "undefined branch": (3, lambda m: IF(m.x >= 2, pyo.log(m.x - 1), 3 - m.x)),
     "pole in a branch": (3, lambda m: IF(m.x >= 1, 1 / m.x, 3 - m.x)),

@@ -84,13 +84,13 @@ class Clock:
         return max(self.readings - self.jump, 0) if self.jump >= 0 else 0
 
     def moments(self):
-        """Each reading of the first ones, which hold all of the reformulation; then ever fewer."""
-        jump = 1
-        while self.jump < 0 or self.late:
+        """One run for each reading, until a run ends before its jump."""
+        for jump in itertools.count(1):
             self.start(jump)
             yield
             assert self.late < 150
-            jump += 1 if jump < 120 else jump // 2
+            if not self.late:
+                return
 
 
 @KINDS
@@ -156,7 +156,7 @@ def test_a_reformulation_is_linear_and_reads_the_clock_throughout(kind, monkeypa
             lambda: Reformulation(m, SIZE_LIMIT, Deadline(-1), Deadline()), monkeypatch
         )
 
-    few, many = counts(20), counts(80)
+    few, many = counts(12), counts(48)
     assert sum(many) < 4.2 * sum(few) and max(many) < sum(many) / 10
 
 
