@@ -23,7 +23,7 @@ from ..analysis import (
     read_and_log,
     time_for_cases,
 )
-from ..config import task_of
+from ..config import SOLVER, task_of
 from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
 from ..lifted.deadline import Deadline
 from ..lifted.problem import Infeasible
@@ -31,10 +31,11 @@ from ..modeling.expressions import names_of
 from ..modeling.feasibility import Checker
 from ..modeling.reader import CrossedBounds, Reading
 from ..modeling.scope import in_force
+from ..modeling.walker import OutOfTime
 from ..partners.partner import Partner
 from ..primal.incumbents import Point
 from ..processes.pool import ChildPool
-from ..reformulation.disjunctive_copy import has_conditions
+from ..reformulation.disjunctive_copy import needs_reformulation
 from ..reformulation.reformulation import Reformulation
 from ..report import Report
 from ..report.builder import build_report
@@ -74,6 +75,7 @@ class Run:
         model, progress, notes = self._model, self._progress, list[str]()
         if (reading := self._read()) is not None:
             self._take_turns(reading, partner)
+            self._look_beside_ties(partner)
         verdict = decide(self._ledger)
         report = with_verdict(self._report, verdict, model, self._weight, self._ledger.notes)
         progress.settle(verdict.bound, verdict.value)
@@ -109,12 +111,15 @@ class Run:
         until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
         ledger.stop = Status.TIME_LIMIT
         try:
-            if has_conditions(self._model):
+            if needs_reformulation(self._model, deadline := Deadline(until)):
                 progress.advance("reformulating", 0, 1)
-                deadline = time_for_cases(Deadline(until))
-                self._reformulation = Reformulation(self._model, config.max_lifted_size, deadline)
+                self._reformulation = Reformulation(
+                    self._model, config.max_lifted_size, time_for_cases(deadline), deadline
+                )
             self._reading_began = progress.seconds
             return read_and_log(self._solved_model, config, progress, until)
+        except OutOfTime:
+            pass
         except CrossedBounds as error:
             ledger.certified_bound, ledger.notes = math.inf, [str(error)]
         except Infeasible:
@@ -151,6 +156,31 @@ class Run:
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
             self._ledger.stop = self._report.status
+
+    def _look_beside_ties(self, partner: Partner | None) -> None:
+        """If the reformulation's optimum is not the model's, a second run looks for points."""
+        reformulation, left = self._reformulation, self._config.time_limit - self._progress.seconds
+        is_open = decide(self._ledger).status in (Status.COMPLETED, Status.STALLED)
+        if not (reformulation and reformulation.has_refused_a_tie and is_open and left > 0):
+            return
+        reformulation.keep_off_ties()
+        config = SOLVER.parse({"time_limit": left}, self._config)
+        with Progress(False) as progress, suppress(KeyboardInterrupt):
+            run = Run(self._model, config, progress)
+            run._reformulation, run._reading_began = reformulation, 0.0
+            if reading := read_and_log(
+                run._solved_model, config, progress, progress.started + left
+            ):
+                run._take_turns(reading, partner)
+                ratio = self._weight / run._weight
+                self._ledger.points += [
+                    replace(p, value=ratio * p.value) for p in run._ledger.points
+                ]
+        if decide(self._ledger).status != Status.OPTIMAL:
+            self._ledger.notes.append(
+                "the gap stays open; the bound counts both values at each jump of Expr_if, ceil or "
+                "floor, so move a threshold that a constraint meets exactly"
+            )
 
     def _task(self, threads: Threads) -> Task:
         config, progress = self._config, self._progress
