@@ -105,6 +105,11 @@ def _parser() -> argparse.ArgumentParser:
         "--solution", metavar="FILE.json", type=Path, help="the point that --solve finds"
     )
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
+    parser.add_argument(
+        "--certified-only",
+        action="store_true",
+        help=f"For --solve. {SOLVER.help['certified_only'].text}",
+    )
     takes, default, text = SOLVER.help["threads"]
     parser.add_argument("--threads", metavar=takes, help=f"For --solve. {text} Default: {default}.")
     for name in _FLAGS:
@@ -131,7 +136,11 @@ def _run(flags: argparse.Namespace) -> int:
         report = get_report(model)
     else:
         results = BilinprojSolver().solve(
-            model, solver=flags.solve or None, threads=threads, **options
+            model,
+            solver=flags.solve or None,
+            threads=threads,
+            certified_only=flags.certified_only,
+            **options,
         )
         report = results.report
     picture = flags.plot and plot_report(report)
@@ -167,6 +176,8 @@ def _tell(results: Results) -> int:
 
 def _check_files(flags: argparse.Namespace) -> None:
     output, plot = flags.output, flags.plot
+    if flags.solve is None and flags.certified_only:
+        raise ValueError("--certified-only is for --solve; the transformation is always certified")
     if flags.solve is None and flags.solution:
         raise ValueError("--solution holds what --solve finds; add --solve")
     if flags.solve is not None and output:

@@ -81,7 +81,7 @@ def without_objective_domain(
             propagate(detached, box, deadline)
         except Infeasible:
             return detached
-        cleared = doubtful & _is_defined(problem, box)
+        cleared = doubtful & is_defined(problem, box)
         if not cleared.any():
             return detached
         doubtful &= ~cleared
@@ -95,7 +95,7 @@ def _without(problem: Problem, loose: Bools) -> Problem:
     return replace(problem, products=Products(*parts), curves=tuple(c for c in curves if len(c.w)))
 
 
-def _is_defined(problem: Problem, box: Box) -> Bools:
+def is_defined(problem: Problem, box: Box) -> Bools:
     """Mark the quotients and functions that have a value everywhere in the box."""
     defined, products = np.zeros(problem.width, dtype=bool), problem.products
     defined[products.own] = (box.lower[products.y] > 0) | (box.upper[products.y] < 0)

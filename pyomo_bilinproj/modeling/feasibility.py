@@ -141,7 +141,9 @@ class Checker:
         for component, absolute, scale in (v for b in blocks for v in self._violations(b, at)):
             if absolute:
                 excess[id(component)] = max(absolute, excess.get(id(component), 0.0))
-            if not absolute <= tolerance * (small_scales or {}).get(id(component), scale):
+            if not absolute <= tolerance * min(
+                (small_scales or {}).get(id(component), scale), scale
+            ):
                 faults.append(_fault(component, absolute))
         return Check(objective, faults[0] if faults else None, excess)
 

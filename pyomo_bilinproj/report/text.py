@@ -81,6 +81,11 @@ def as_html(report: ReportData) -> str:
 
 
 def _title(report: ReportData) -> str:
+    return f"Bilinear projection: {ending(report)}"
+
+
+def ending(report: ReportData) -> str:
+    """How the run ended, in words."""
     text = _STATUSES.get(report.status, report.status)
     if report.status == Status.OPTIMAL and report.incumbent is None:
         text = "the bound meets the cutoff, but no point with that value was checked"
@@ -88,7 +93,7 @@ def _title(report: ReportData) -> str:
         text = "no product in the part that was read, so nothing was changed"
     elif report.status == Status.COMPLETED and report.call == "solver":
         text = "nobody could go on, and a gap remains"
-    return f"Bilinear projection: {text}"
+    return text
 
 
 def _proof(report: ReportData) -> str:

@@ -8,11 +8,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pyomo.common.config import ConfigDict
 
 from .. import tuning
 from ..analysis import cause_of, users_start
 from ..engine.loop import Engine
+from ..lifted.intervals import Box
+from ..modeling.domains import is_defined
+from ..modeling.expressions import names_of
 from ..modeling.feasibility import Checker
 from ..modeling.local_solver import LocalSolver
 from ..modeling.points import ModelJudge
@@ -75,6 +79,25 @@ class Bookkeeper:
         """What the engine ran into, if it proved the model infeasible."""
         proof = self.engine.state.infeasibility
         return None if proof is None else cause_of(self._reading, proof)
+
+    @property
+    @np.errstate(all="ignore")
+    def obstacle(self) -> str | None:
+        """Why the tree cannot close the gap, if it has ended with one."""
+        tree, problem = self.engine.state.tree, self._reading.problem
+        if tree is None or not tree.is_stuck:
+            return None
+        box, unit = tree.root.box, tree.root.problem.unit
+        box = Box(*(np.array([box.lower, box.upper]) * unit)[:, : problem.width])
+        terms = np.concatenate(
+            [problem.products.own[problem.products.is_quotient], *(c.w for c in problem.curves)]
+        )
+        if len(undefined := terms[~is_defined(problem, box)[terms]]):
+            name = names_of(self._reading.columns)[int(undefined[0])]
+            return f"{name} has no value at some points; keep its argument away from them"
+        if self._judge.last_fault:
+            return f"the relaxation's optimum fails the check, where {self._judge.last_fault}"
+        return "what is left of it is below the LPs' precision; raise rel_gap, or scale the model"
 
     @cached_property
     def is_small(self) -> bool:

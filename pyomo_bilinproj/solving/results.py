@@ -14,6 +14,7 @@ from ..explanation.duals import Duals
 from ..modeling.feasibility import Checker
 from ..modeling.scope import in_force
 from ..report import Report
+from ..report.text import ending
 from ..status import Status
 from .verdict import Verdict
 
@@ -77,7 +78,8 @@ def results_of(
         verdict.status, unsettled if has_point else (Condition.noSolution, SolverStatus.warning)
     )
     solver.name, solver.wallclock_time = "bilinproj", report.seconds
-    solver.message = "; ".join(report.notes) or solver.termination_condition.name
+    plainly = solver.termination_condition.name if verdict.status in _CONDITIONS else ending(report)
+    solver.message = "; ".join(report.notes) or plainly
     solver.termination_message = solver.message
     objective = next(in_force(model, Objective), None)
     _fill_in_the_size(results.problem, model, checker, objective)

@@ -70,6 +70,8 @@ class Run:
         self._reformulation: Reformulation | None = None
         # What the engine ran into, if it proved the model infeasible.
         self._cause: str | None = None
+        # What kept its tree from closing the gap, if it ended by itself.
+        self._obstacle: str | None = None
 
     def solve(self, partner: Partner | None) -> Results:
         model, progress, notes = self._model, self._progress, list[str]()
@@ -153,6 +155,7 @@ class Run:
                 findings = book.engine.state.findings()
                 self._report = build_report(reading, findings, names_of(reading.columns))
         self._report, self._cause = replace(self._report, cutoff=cutoff), book.cause
+        self._obstacle = book.obstacle
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
             self._ledger.stop = self._report.status
@@ -230,6 +233,8 @@ class Run:
         elif report.status in (Status.STALLED, Status.COMPLETED) and report.left_out:
             part = report.left_out[0]
             yield f"the gap stays open, and the relaxation lacks {part.name} ({part.reason})"
+        elif report.status in (Status.STALLED, Status.COMPLETED) and self._obstacle:
+            yield f"the gap stays open, as {self._obstacle}"
         if report.incumbent is None:
             yield "no point was loaded, so the variables keep their old values"
 

@@ -121,3 +121,14 @@ def test_a_log_mean(name):
 def test_the_search_gets_away_from_zero_over_zero():
     m, best = duty(lambda a, b, log: (a - b) / (log(a / b) * (1 + 0.001 * a)))
     assert report_of(m, nodes=20).incumbent >= 0.999 * best
+
+
+def test_an_open_gap_names_the_term_that_has_a_pole():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1))
+    m.share = pyo.Var(bounds=(0, 10))
+    m.order = pyo.Constraint(expr=m.x**2 <= 0.25 * m.y**2)
+    m.ratio = pyo.Constraint(expr=m.share == m.x / m.y)
+    m.obj = pyo.Objective(expr=m.share - m.y, sense=pyo.maximize)
+    assert "x/y has no value at some points" in solve(m, threads=1, time_limit=60).solver.message
+    assert "node limit" in solve(m, nodes=2).solver.message
