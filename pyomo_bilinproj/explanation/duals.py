@@ -15,7 +15,7 @@ from ..lifted.aside import run_aside
 from ..lifted.deadline import Deadline
 from ..lifted.scaling import row_units, scaled
 from ..modeling.conditions import chosen_blocks, outside_the_run, slacks_of
-from ..modeling.data import variables_in
+from ..modeling.data import text_of, variables_in
 from ..modeling.evaluation import Evaluator
 from ..modeling.points import TOLERANCE, lifted_point
 from ..modeling.reader import detached, read_constraints
@@ -66,7 +66,7 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     reading = read_constraints(model, own + held, size_limit, with_objective=True)
     for column in reading.columns:
         if column.kind == "opaque":
-            raise NoDuals(f"{str(column.source)[:60]} has no known derivative")
+            raise NoDuals(f"{text_of(column.source)[:60]} has no known derivative")
     is_discrete = [c.kind == "variable" and has_discrete_domain(c.source) for c in reading.columns]
     problem = replace(
         reading.problem, integer=reading.problem.integer | np.array(is_discrete, bool)

@@ -14,6 +14,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import ProductExpression, SumExpression
 
 Result = TypeVar("Result")
+_MOST_NODES_IN_A_TEXT = 1000
 
 
 def present_value(component: Any) -> float:
@@ -88,6 +89,13 @@ def bottom_up(
         else:
             stack += [(node, True), *((operand, False) for operand in operands(node))]
     return done[id(root)][1]
+
+
+def text_of(node: Any) -> str:
+    """The expression as text, unless shared parts would make that very long."""
+    sizes: dict[int, tuple[Any, int]] = {}
+    size = bottom_up(node, lambda n: 1 + sum(sizes[id(a)][1] for a in operands_of(n)), sizes)
+    return str(node) if size <= _MOST_NODES_IN_A_TEXT else f"{node.getname()}(...)"
 
 
 def with_operands_replaced(node: Any, result_of: Callable[[Any], Any]) -> Any:
