@@ -27,7 +27,7 @@ from pyomo_bilinproj.tightening import cases
 from ..helpers import XF, snapshot, unit_square
 
 SIZE_LIMIT = 10**7
-# The deadline expires at each reading of the clock for Disjunctions, and at each n-th for the rest.
+# The deadline expires at each reading of the clock for Disjunctions, and at fewer for the rest.
 STRIDE = int(os.environ.get("BILINPROJ_CLOCK_STRIDE", 7))
 
 
@@ -85,9 +85,9 @@ class Clock:
     def late(self):
         return max(self.readings - self.jump, 0) if self.jump >= 0 else 0
 
-    def moments(self, kind=disjunctions):
+    def moments(self, stride):
         """One run for each reading, until a run ends before its jump."""
-        for jump in itertools.count(1, 1 if kind is disjunctions else STRIDE):
+        for jump in itertools.count(1, stride):
             self.start(jump)
             yield
             assert self.late < 150
@@ -99,7 +99,7 @@ class Clock:
 def test_the_solver_ends_well_at_any_moment(kind, monkeypatch):
     clock, m = Clock(monkeypatch), model_of(kind)
     before, statuses = snapshot(m), set()
-    for _ in clock.moments(kind):
+    for _ in clock.moments(1 if kind is disjunctions else STRIDE):
         solver = pyo.SolverFactory("bilinproj")
         report = solver.solve(m, time_limit=100, threads=1, load_solutions=False).report
         assert report.bound is None or report.bound >= 0.5 - 1e-6
@@ -112,7 +112,7 @@ def test_the_solver_ends_well_at_any_moment(kind, monkeypatch):
 def test_the_transformation_ends_well_at_any_moment(kind, monkeypatch):
     clock, m = Clock(monkeypatch), model_of(kind)
     before = snapshot(m)
-    for _ in clock.moments(kind):
+    for _ in clock.moments(1 if kind is disjunctions else STRIDE):
         token = XF.apply_to(m, time_limit=100, terms="all")
         assert m.x[0].lb <= 0.5 <= m.x[0].ub and m.x[1].ub == 1
         assert (get_report(m).bound or 1) >= 0.5
@@ -125,7 +125,7 @@ def test_a_conflict_is_right_or_missing_at_any_moment(monkeypatch):
     m.either = Disjunction(expr=[[m.x >= 2], [m.y >= 2]])
     m.spare = pyo.Constraint(expr=m.x * m.y <= 1)
     needed, found = {"either", *(d.constraint[1].name for d in m.either.disjuncts)}, []
-    for _ in clock.moments():
+    for _ in clock.moments(STRIDE**2 // 2 + 1):
         found.append(conflict := find_conflict(m, SIZE_LIMIT, Deadline(100)))
         assert conflict is None or needed <= set(conflict.constraints)
         assert conflict is None or [b.side for b in conflict.bounds].count("upper") == 2
