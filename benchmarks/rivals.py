@@ -18,11 +18,11 @@ import pyscipopt
 from pyomo.repn import generate_standard_repn
 
 from pyomo_bilinproj.config import CONFIG
-from pyomo_bilinproj.lifted.budget import Budget
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.rows import NO_INTS
 from pyomo_bilinproj.lifted.structure import find_structure
 from pyomo_bilinproj.modeling.reader import read
+from pyomo_bilinproj.runtime.budget import Budget
+from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.tightening.corner_filter import Witnesses
 from pyomo_bilinproj.tightening.dispatch import Dispatcher
 from pyomo_bilinproj.tightening.obbt import tighten_columns

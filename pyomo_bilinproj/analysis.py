@@ -18,9 +18,6 @@ from . import tuning
 from .config import task_of
 from .engine.loop import CutoffTooLow, Engine, run_once
 from .explanation.conflict import find_conflict
-from .lifted.aside import run_until_interrupted
-from .lifted.budget import Budget
-from .lifted.deadline import Deadline
 from .lifted.intervals import Box
 from .lifted.problem import FEASIBILITY_TOLERANCE, Infeasible
 from .lifted.scaling import scaled
@@ -39,9 +36,12 @@ from .primal.successive_lps import SuccessiveLps
 from .reformulation.implied import implied_bounds
 from .report.data import Conflict
 from .report.progress import Progress
+from .runtime.budget import Budget
+from .runtime.deadline import Deadline
+from .runtime.lp_thread import run_until_interrupted
+from .runtime.task import Task
 from .status import Status
 from .tightening.findings import Findings
-from .tightening.task import Task
 
 NO_CHOICE = "no choice among its alternatives has a point"
 # An incumbent that is further from feasible than this may be better than the optimum.

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, TypeVar
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In
 from pyomo.core import ReverseTransformationToken
 
-from .lifted.deadline import Deadline
 from .modeling.lifting import DEFAULT_SIZE_LIMIT
-from .tightening.task import Observer, Task
+from .runtime.deadline import Deadline
+from .runtime.task import Observer, Task
 from .tuning import EFFORTS
 
 Function = TypeVar("Function", bound=Callable[..., Any])

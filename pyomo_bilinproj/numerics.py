@@ -16,6 +16,9 @@ ROUNDING = 512 * UNIT_ROUNDOFF
 # A rounding error in the coefficient of an unbounded column is charged as if the column ended this
 # far past its other bound.
 UNBOUNDED_REACH = 1e5
+# On such a column, a reduced cost below this share of the terms that cancelled in it is taken as a
+# rounding error. A larger one voids a dual bound.
+NOISE = 1e-12
 
 
 def down(value: Floats) -> Floats:

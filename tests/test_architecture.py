@@ -55,10 +55,15 @@ def test_the_lower_layers_know_no_pyomo_and_two_files_know_highs():
         return {m for m, us in inner_modules().items() if library in {u.split(".")[0] for u in us}}
 
     assert max(map(layer, users("pyomo"))) == LAYERS.index("modeling")
-    assert users("highspy") == {f"{PACKAGE}.lifted.lp", f"{PACKAGE}.lifted.milp"}
+    assert users("highspy") == {f"{PACKAGE}.lp.solver", f"{PACKAGE}.lp.milp"}
 
 
 def test_the_files_that_the_page_names_exist():
     named = re.findall(r"`(\w+/\w+\.py)`", PAGE)
     assert named
     assert [n for n in named if not ((ROOT / PACKAGE / n).exists() or (ROOT / n).exists())] == []
+
+
+def test_the_tree_does_not_know_the_search():
+    used = {u for m, us in inner_modules().items() if ".branching." in m for u in us}
+    assert used and not [u for u in used if ".primal" in u]

@@ -14,11 +14,11 @@ from pyomo_bilinproj import Report, Status
 from pyomo_bilinproj.config import SOLVER, task_of
 from pyomo_bilinproj.engine import schedule, steps
 from pyomo_bilinproj.engine.loop import Engine
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.modeling.feasibility import Checker
 from pyomo_bilinproj.modeling.points import ModelJudge
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.report.progress import Progress
+from pyomo_bilinproj.runtime.deadline import Deadline
 
 
 def engine_for(model, judge_kind=ModelJudge, **options):

@@ -9,16 +9,16 @@ import pytest
 
 from benchmarks.pooling import multi_period_pooling, scheduled_pooling
 from pyomo_bilinproj import tuning
-from pyomo_bilinproj.lifted.aside import run_aside
-from pyomo_bilinproj.lifted.budget import Budget
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box
-from pyomo_bilinproj.lifted.lp import Solver
-from pyomo_bilinproj.lifted.milp import MilpResult
+from pyomo_bilinproj.lp.milp import MilpResult
+from pyomo_bilinproj.lp.solver import Solver
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics import relax_and_fix
 from pyomo_bilinproj.primal.heuristics.undercover_lns import UndercoverLns
 from pyomo_bilinproj.primal.horizon import along_the_horizon
+from pyomo_bilinproj.runtime.budget import Budget
+from pyomo_bilinproj.runtime.deadline import Deadline
+from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 from pyomo_bilinproj.tightening.first_order import first_order_bound, interval_bound
 
 from .helpers import assert_survives, optimum, transform
@@ -30,7 +30,7 @@ def reading_of(model):
 
 
 def rough_bound(problem):
-    return run_aside(lambda: first_order_bound(problem, Budget(Deadline())), Deadline())
+    return on_own_thread(lambda: first_order_bound(problem, Budget(Deadline())), Deadline())
 
 
 def test_the_rough_bound_is_far_better_than_intervals_and_valid():

@@ -46,7 +46,8 @@ def test_a_cutoff_for_old_data_is_not_taken_over():
 def test_integrality_and_the_map_to_the_variables():
     m = cut_corner()
     m.x.domain = pyo.Binary
-    assert value_of(relax(m)) == pytest.approx(0.75)
+    # The row shrinks to x/2 + y <= 1.
+    assert value_of(relax(m)) == pytest.approx(2 / 3)
     milp = relax(m, integrality=True)
     assert value_of(milp) == pytest.approx(0.5)
     assert milp.variable_map[m.x].value == pytest.approx(1)

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks.pooling import multi_period_pooling
-from pyomo_bilinproj.lifted.deadline import Deadline
+from pyomo_bilinproj.runtime.deadline import Deadline
 
 from .helpers import ROOT, loose_model, snapshot, transform
 

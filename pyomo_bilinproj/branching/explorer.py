@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import tuning
-from ..lifted.aside import run_aside
-from ..lifted.budget import Budget, Work
 from ..lifted.intervals import LARGEST_BOUND, Box, through_rows
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_INTS
 from ..numerics import ROUNDING, Floats, Ints
+from ..runtime.budget import Budget, Work
+from ..runtime.lp_thread import on_own_thread
 from ..tightening.corner_filter import Witnesses
 from ..tightening.diagonals import CornerCount, project
 from ..tightening.dispatch import Dispatcher
@@ -78,7 +78,7 @@ class Subtree:
 
 
 def explore_remotely(root: RootNode, job: Job, budget: Budget) -> Subtree:
-    return run_aside(lambda: Explorer(root, budget).explore(job), budget.deadline)
+    return on_own_thread(lambda: Explorer(root, budget).explore(job), budget.deadline)
 
 
 class Explorer:

@@ -11,11 +11,11 @@ from .. import tuning
 from ..cuts.family import Family
 from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.intervals import Box
-from ..lifted.lp import Basis
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.structure import Structure
+from ..lp.solver import Basis
 from ..numerics import Floats, Ints
 from ..tightening.tightener import Tightener
 

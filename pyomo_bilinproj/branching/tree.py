@@ -8,9 +8,9 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from .. import tuning
-from ..lifted.budget import Budget, Work
-from ..lifted.tasks import Tasks
-from ..tightening.task import Task
+from ..runtime.budget import Budget, Work
+from ..runtime.collector import Collector
+from ..runtime.task import Task
 from .choice import Pseudocosts
 from .explorer import Explorer, Job, Subtree, explore_remotely
 from .nodes import Node, RootNode
@@ -39,7 +39,7 @@ class Tree:
         self._explorer = Explorer(root, Budget(task.deadline))
         has_threads = task.executor is None and task.workers > 1
         self._threads = ThreadPoolExecutor(task.workers) if has_threads else None
-        self._tasks = Tasks(task.executor or self._threads, "A part of the tree")
+        self._tasks = Collector(task.executor or self._threads, "A part of the tree")
         self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
         self._workers_deadline, self._losses = task.deadline.within(math.inf), 0
         self._pseudocosts = Pseudocosts.empty(root.problem)

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..lifted.aside import run_aside, run_until_interrupted
 from ..lifted.problem import Infeasible, Problem
 from ..numerics import Floats
 from ..primal.heuristics.sub_nlp import SubNlp
 from ..primal.incumbents import Judge, Point
+from ..runtime.lp_thread import on_own_thread, run_until_interrupted
+from ..runtime.task import Task
 from ..status import Status
 from ..tightening.findings import Findings
-from ..tightening.task import Task
 from . import schedule, steps
 from .recovery import recover
 from .state import State
@@ -163,7 +163,7 @@ class Engine:
         )
         assert search and judge
         self.state.turn.renew(math.inf)
-        point = run_aside(lambda: search.repair(start), self._deadline)
+        point = on_own_thread(lambda: search.repair(start), self._deadline)
         return point and judge.unscaled(point)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import tuning
 from ..lifted.intervals import propagate
-from ..lifted.lp import LpStatus
 from ..lifted.problem import Infeasible
+from ..lp.solver import LpStatus
 from ..primal.heuristics.diving import Diving
 from ..primal.heuristics.milp_relaxation import MilpRelaxation
 from ..primal.heuristics.sub_nlp import SubNlp
@@ -114,7 +114,8 @@ def _after_the_root(state: State, search: Search, phase: Phase) -> None:
             _allow(state, search, tuning.SHORT_SEARCH)
         else:
             factor = tuning.FACTOR_WITH_INTEGERS if problem.integer.any() else 1
-            limit = tuning.StallLimit(*(int(factor * x) for x in tuning.SEARCH_AFTER_TIGHTENING))
+            tries, ticks = tuning.SEARCH_AFTER_TIGHTENING
+            limit = tuning.StallLimit(int(factor * tries), factor * ticks)
             _allow(state, search, limit, share=1.0)
     if (milp := state.milp) and whole and not milp.rounds:
         # Without a certificate, only HiGHS can say that an LP is infeasible.

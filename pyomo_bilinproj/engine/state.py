@@ -12,7 +12,6 @@ import numpy as np
 from .. import tuning
 from ..branching.explorer import Subtree
 from ..branching.tree import Tree
-from ..lifted.budget import Work
 from ..lifted.integer_rows import with_whole_sides
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.scaling import scaled
@@ -21,12 +20,13 @@ from ..numerics import Floats, Ints
 from ..primal.incumbents import Judge
 from ..primal.scaled_judge import ScaledJudge
 from ..primal.search import Search
+from ..runtime.budget import Work
+from ..runtime.task import Task
 from ..status import Status
 from ..tightening.dispatch import Dispatcher
 from ..tightening.findings import Findings
 from ..tightening.first_order import interval_bound
 from ..tightening.rounds import Root
-from ..tightening.task import Task
 from .stall import GapHistory
 
 

@@ -10,8 +10,8 @@ from .. import tuning
 from ..branching.hull import hull as hull_of
 from ..branching.nodes import Node, Region, RootNode
 from ..branching.tree import Tree
-from ..lifted.budget import Budget
 from ..lifted.problem import Infeasible
+from ..runtime.budget import Budget
 from ..status import Status
 from ..tightening.first_order import first_order_bound
 from ..tightening.rounds import Root

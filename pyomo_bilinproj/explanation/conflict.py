@@ -10,8 +10,6 @@ from typing import Any, TypeVar
 
 from pyomo.core import Binary, Constraint, Integers, Reals, Var
 
-from ..lifted.aside import run_until_interrupted
-from ..lifted.deadline import Deadline
 from ..modeling.data import bottom_up, variables_in, with_operands_replaced
 from ..modeling.reader import Reading, detached, read_constraints
 from ..modeling.scope import in_force, top_of
@@ -21,6 +19,8 @@ from ..reformulation.disjunctive_copy import needs_reformulation
 from ..reformulation.ranges import without_bounds
 from ..reformulation.reformulation import as_products
 from ..report.data import Conflict, ConflictBound
+from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import run_until_interrupted
 from .proofs import Outcome, by_a_tree, by_an_lp, by_intervals
 
 # A constraint of the user's with the plain constraints that state it; and a variable with a side.

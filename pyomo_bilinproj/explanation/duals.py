@@ -11,8 +11,6 @@ from pyomo.core import Constraint, SOSConstraint
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.mpec import Complementarity
 
-from ..lifted.aside import run_aside
-from ..lifted.deadline import Deadline
 from ..lifted.scaling import row_units, scaled
 from ..modeling.conditions import chosen_blocks, outside_the_run, slacks_of
 from ..modeling.data import text_of, variables_in
@@ -26,6 +24,8 @@ from ..modeling.scope import (
     is_complementarity,
     nesting,
 )
+from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import on_own_thread
 from .multipliers import multipliers
 
 
@@ -74,7 +74,7 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     nice = scaled(problem)
     columns = lifted_point(reading.columns, point) / nice.unit
     deadline = Deadline().within(seconds)
-    found = run_aside(lambda: multipliers(nice, columns, deadline), deadline)
+    found = on_own_thread(lambda: multipliers(nice, columns, deadline), deadline)
     if found is None:
         raise NoDuals("the point is not stationary, or its active constraints are degenerate")
     units = 1.0 if nice.scale is None else row_units(problem)

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..lifted.budget import Budget
-from ..lifted.deadline import Deadline
-from ..lifted.lp import LpStatus, Solver
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
+from ..lp.solver import LpStatus, Solver
 from ..numerics import Floats, sum_by
 from ..primal.terms import Terms
+from ..runtime.budget import Budget
+from ..runtime.deadline import Deadline
 
 # A row or a bound is active within the least of these shares of its size that serves.
 _ACTIVE = 1e-11, 1e-8, 1e-5

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 
 from .. import tuning
 from ..engine.loop import Engine
-from ..lifted.budget import Budget
-from ..lifted.deadline import Deadline
 from ..lifted.integer_rows import with_whole_sides
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
@@ -17,9 +15,11 @@ from ..lifted.scaling import scaled
 from ..lifted.structure import find_structure
 from ..numerics import Ints
 from ..primal.lifted_judge import LiftedJudge
+from ..runtime.budget import Budget
+from ..runtime.deadline import Deadline
+from ..runtime.task import Task, Unobserved
 from ..status import Status
 from ..tightening.relaxation import Relaxation
-from ..tightening.task import Task, Unobserved
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The problem as arrays: its estimators, intervals, polygons, the LP and the safe bounds."""
+"""The problem as arrays, with its scaling, estimators, intervals and polygons."""

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, magnitude, reach
+from ..numerics import NOISE, ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, magnitude, reach
 from .intervals import Box
 from .problem import Problem
 from .rows import Rows
-from .safe_bound import NOISE
 
 # A form this close to convex, on a unit diagonal, gains nothing from projections.
 _NEARLY_CONVEX = 1e-9

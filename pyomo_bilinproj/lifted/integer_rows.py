@@ -41,8 +41,8 @@ def with_least_big_ms(rows: Rows, box: Box, integer: Bools) -> Rows:
         return rows
     new = np.where(is_shrunk, np.sign(value) * shortfall, value)
     moved = rows.total(np.where(is_shrunk, sizes, 0.0))
-    side = side - rows.total(np.where(is_shrunk, (value - new) * corner, 0.0))
-    side -= rounding * (moved + np.abs(side)) * (moved > 0)
+    shifted = side - rows.total(np.where(is_shrunk, (value - new) * corner, 0.0))
+    side = np.where(moved > 0, shifted - rounding * (moved + np.abs(shifted)), side)
     return Rows(
         rows.length,
         rows.column,

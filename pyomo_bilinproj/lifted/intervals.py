@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, interval_product, reach
-from .deadline import Deadline
+from ..runtime.deadline import Deadline
 from .problem import Infeasible, Problem
 from .rows import Rows
 

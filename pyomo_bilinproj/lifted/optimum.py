@@ -9,9 +9,9 @@ import numpy as np
 
 from ..numerics import Floats, Ints
 from .intervals import Box
-from .lp import column_scale
 from .polygons import Polygons
 from .problem import Problem
+from .scaling import column_scale
 from .structure import Structure
 
 # Violations below this share of a column's scale are LP noise.

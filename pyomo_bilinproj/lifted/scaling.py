@@ -14,7 +14,7 @@ from scipy.sparse import coo_matrix, csr_matrix, vstack
 from scipy.sparse.linalg import lsqr
 
 from ..numerics import Floats, magnitude
-from .deadline import Deadline
+from ..runtime.deadline import Deadline
 from .intervals import Box, propagate
 from .problem import Curves, Infeasible, Problem
 
@@ -35,12 +35,21 @@ _OUTLIER = 3.0
 _NOISE = 1e-11
 # A tiny bound below this share of the range, as in x >= 1e-8, only keeps a column off zero.
 _GUARD = 1e-5
+# Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
+_SCALE_RANGE = 1e-3, 1e4
 _POWERS = ("square", "even_power", "odd_power", "real_power")
 
 
 def power_of_two(values: Floats) -> Floats:
     """The largest power of two that is at most each positive value."""
     return np.ldexp(1.0, np.frexp(values)[1] - 1)
+
+
+def column_scale(lower: Floats, upper: Floats) -> Floats:
+    """The unit of each column in an LP over this box."""
+    extent = np.maximum(np.abs(lower), np.abs(upper))
+    extent = np.where(np.isinf(extent) | (extent == 0), 1.0, extent)
+    return power_of_two(np.clip(extent, *_SCALE_RANGE))
 
 
 @np.errstate(all="ignore")

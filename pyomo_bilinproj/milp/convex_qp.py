@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..lifted.budget import Budget
-from ..lifted.lp import LpStatus, Solver
 from ..lifted.problem import Problem
-from ..lifted.safe_bound import NOISE, Program
-from ..numerics import Floats, sum_by
+from ..lp.safe_bound import Program
+from ..lp.solver import LpStatus, Solver
+from ..numerics import NOISE, Floats, sum_by
+from ..runtime.budget import Budget
 
 # A larger dense eigenvalue problem could not be interrupted in time.
 _LARGEST_BLOCK = 1500

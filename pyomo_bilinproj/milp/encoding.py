@@ -10,7 +10,7 @@ import numpy as np
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Curves, Problem
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
 from ..numerics import Bools, Floats, Ints
 
 # An integer with more values would need digits whose weights exceed the MILP's tolerances.

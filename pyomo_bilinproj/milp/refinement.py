@@ -11,7 +11,7 @@ from ..lifted.intervals import Box
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.rows import NO_ROWS, Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
 from ..numerics import Floats, Ints, sum_by
 from .encoding import Encoding
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from .. import tuning
 from ..gaps import is_clearly_less
-from ..lifted.budget import Budget
-from ..lifted.deadline import Deadline
 from ..lifted.estimators import estimators
 from ..lifted.intervals import Box, propagate
-from ..lifted.milp import MilpLimits, MilpResult, solve_milp
 from ..lifted.polygons import Polygons
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.milp import MilpLimits, MilpResult, solve_milp
+from ..lp.safe_bound import Program
 from ..numerics import Floats
-from ..tightening.task import Task
+from ..runtime.budget import Budget
+from ..runtime.deadline import Deadline
+from ..runtime.task import Task
 from .convex_qp import ConvexQp
 from .encoding import Encoding
 from .refinement import Refinement

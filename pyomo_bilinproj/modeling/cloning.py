@@ -10,7 +10,7 @@ from pyomo.common.autoslots import AutoSlots, fast_deepcopy
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import ExpressionBase
 
-from ..lifted.deadline import Deadline
+from ..runtime.deadline import Deadline
 from .walker import OutOfTime
 
 # A deep copy does not look into these.

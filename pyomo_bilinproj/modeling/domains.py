@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..lifted.deadline import Deadline
 from ..lifted.functions import FUNCTIONS
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import Infeasible, Problem, Products
 from ..numerics import Bools
+from ..runtime.deadline import Deadline
 from .affine import Affine
 from .lifting import Column, with_operands
 

@@ -11,6 +11,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.core.base.units_container import UnitsError, units
 
 from .affine import ONE
+from .data import text_of
 from .lifting import Column
 
 T = TypeVar("T")
@@ -108,7 +109,7 @@ def _name(column: Column, operands: list[str]) -> str:
     if kind == "variable":
         return str(column.source.name)
     if kind == "opaque":
-        text = str(column.source)
+        text = text_of(column.source)
     elif column.form is not None:
         coefs = column.form.coefs
         terms = [(coefs[k], name) for k, name in zip(column.form.columns, operands[:_LONGEST_NAME])]

@@ -36,9 +36,9 @@ class Column(NamedTuple):
 def with_operands(columns: list[Column], roots: Iterable[int]) -> list[int]:
     """List the columns `roots` and all columns that they depend on, in ascending order."""
     used = set(roots)
-    for index in reversed(range(len(columns))):
-        if index in used:
-            used.update(columns[index].operands)
+    for column in (queue := list(used)):
+        queue += (new := set(columns[column].operands) - used)
+        used |= new
     return sorted(used)
 
 

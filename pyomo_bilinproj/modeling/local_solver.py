@@ -10,9 +10,9 @@ from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var
 from pyomo.core.expr import replace_expressions
 from pyomo.opt import OptSolver
 
-from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..numerics import Floats
+from ..runtime.deadline import Deadline
 from .points import ModelJudge
 from .quiet import quietly
 from .scope import in_force, sides_of

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core import BooleanVar, Constraint, Objective, Param, Var
 
-from ..lifted.deadline import Deadline
+from ..runtime.deadline import Deadline
 from .cloning import clone
 from .quiet import quietly
 from .scope import blocks_in, top_of

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..lifted.problem import FEASIBILITY_TOLERANCE
-from ..lifted.safe_bound import NOISE
-from ..numerics import Floats
+from ..numerics import NOISE, Floats
 from .affine import ONE
 from .lifting import Column
 from .reader import Reading

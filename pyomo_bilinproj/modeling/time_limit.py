@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from ..lifted.deadline import Deadline
+from ..runtime.deadline import Deadline
 from .walker import OutOfTime
 
 Item = TypeVar("Item")

@@ -15,7 +15,7 @@ from ..gaps import is_clearly_less
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..numerics import Floats
-from ..tightening.task import Task
+from ..runtime.task import Task
 
 SEARCH, START = "search", "start"
 # In scaled units, a column without a bound is as good as infinite from here on.

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget
 from ..lifted.intervals import Box
-from ..lifted.lp import column_scale
 from ..lifted.problem import Problem
+from ..lifted.scaling import column_scale
 from ..numerics import Floats, sum_by
+from ..runtime.budget import Budget
 from .kkt import KktSystem
 from .terms import Terms
 

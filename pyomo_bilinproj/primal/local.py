@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..numerics import Floats
+from ..runtime.budget import Budget
 from .interior_point import InteriorPoint
 from .portfolio import Portfolio
 from .restrictions import Restrictions

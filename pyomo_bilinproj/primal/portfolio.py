@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Work
+from ..runtime.budget import Work
 
 
 class Portfolio:

@@ -9,12 +9,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..lifted.budget import Budget
-from ..lifted.lp import LpStatus, Solver
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
+from ..lp.solver import LpStatus, Solver
 from ..numerics import Floats, Ints
+from ..runtime.budget import Budget
 from .terms import Terms
 
 # Single columns are tried as directions up to this often.

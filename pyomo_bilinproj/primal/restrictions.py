@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget
 from ..lifted.estimators import estimators
 from ..lifted.intervals import Box
-from ..lifted.lp import LpStatus, Solver
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
+from ..lp.solver import LpStatus, Solver
 from ..numerics import Bools, Floats
+from ..runtime.budget import Budget
 from .covers import balances, cover, first_statements
 from .terms import Terms
 

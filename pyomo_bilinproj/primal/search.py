@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from ..lifted.aside import run_aside
-from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Problem
-from ..lifted.safe_bound import Program
-from ..lifted.tasks import Tasks
+from ..lp.safe_bound import Program
 from ..numerics import Floats
+from ..runtime.collector import Collector
+from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import on_own_thread
+from ..runtime.task import Task, Unobserved
 from ..tightening.relaxation import Relaxation
-from ..tightening.task import Task, Unobserved
 from .heuristics.heuristic import Heuristic
 from .heuristics.table import HEURISTICS
 from .incumbents import Judge, Point
@@ -54,7 +54,7 @@ class Search(Workspace):
         self._requests: deque[tuple[int, list[Floats]]] = deque()
         self._run = _Run(tuning.StallLimit(0, 0), Deadline(), None, 0.0)
         self._program: Program | None = None
-        self._tasks, self._seed = Tasks(task.executor, "A search"), seed
+        self._tasks, self._seed = Collector(task.executor, "A search"), seed
         self._lent: list[Future[Floats | None]] = []
         # The portfolio's tries, and the ticks at which the last progress was made.
         self.tries, self.last_progress = 0, 0.0
@@ -181,7 +181,7 @@ class Search(Workspace):
                 search._try_once()
             return search.centre if search.best is not best else None
 
-        return run_aside(work, task.deadline)
+        return on_own_thread(work, task.deadline)
 
     def is_closed(self, bound: float) -> bool:
         """Whether no better point is wanted."""

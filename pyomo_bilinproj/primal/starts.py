@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..lifted.budget import Budget
 from ..lifted.integer_rows import with_switches_shown
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
-from ..lifted.lp import Basis, LpStatus, Solver, column_scale
 from ..lifted.problem import Problem
-from ..lifted.safe_bound import Program
+from ..lifted.scaling import column_scale
+from ..lp.safe_bound import Program
+from ..lp.solver import Basis, LpStatus, Solver
 from ..numerics import Floats, Ints
+from ..runtime.budget import Budget
 
 # An unbounded column is confined to this, so that every objective has an optimum.
 _STAND_IN_BOUND = 1e5

@@ -9,10 +9,10 @@ import numpy as np
 from .. import tuning
 from ..lifted.estimators import estimators
 from ..lifted.intervals import Box, propagate
-from ..lifted.milp import MilpLimits, MilpResult, solve_milp
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_ROWS, Rows
-from ..lifted.safe_bound import Program
+from ..lp.milp import MilpLimits, MilpResult, solve_milp
+from ..lp.safe_bound import Program
 from ..milp.refinement import Refinement
 from ..numerics import Floats, Ints
 from .starts import with_stand_in_bounds

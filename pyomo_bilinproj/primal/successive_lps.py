@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget
 from ..lifted.functions import FUNCTIONS
 from ..lifted.intervals import Box
-from ..lifted.lp import Basis, LpStatus, Solver, column_scale
-from ..lifted.milp import MilpLimits, solve_milp
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lifted.scaling import column_scale
+from ..lp.milp import MilpLimits, solve_milp
+from ..lp.safe_bound import Program
+from ..lp.solver import Basis, LpStatus, Solver
 from ..numerics import Floats, Ints
+from ..runtime.budget import Budget
 from .starts import with_stand_in_bounds
 from .terms import Terms
 

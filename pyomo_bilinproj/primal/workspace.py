@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..numerics import Floats
-from ..tightening.task import Task
+from ..runtime.budget import Budget
+from ..runtime.task import Task
 from .incumbents import Incumbents, Judge
 from .local import METHODS, LocalSolvers
 from .neighbourhoods import fixed_at

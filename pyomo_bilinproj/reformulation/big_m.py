@@ -12,13 +12,13 @@ from pyomo.core import Constraint, ConstraintList, Reference, Var
 from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunction
 
-from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..lifted.rows import Rows
 from ..modeling.model_copy import add_to
 from ..modeling.scope import in_force, sides_of
 from ..modeling.time_limit import in_time
 from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, Ints, magnitude, reach, times
+from ..runtime.deadline import Deadline
 from .proved_bounds import ProvedBounds, choice_of
 
 # A coefficient below this share of its row's size would be lost in solvers' tolerances.

@@ -30,7 +30,6 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Arc
 
-from ..lifted.deadline import Deadline
 from ..modeling.conditions import is_well_formed
 from ..modeling.data import bottom_up, data_in, new_nodes, operands_of
 from ..modeling.evaluation import Evaluator
@@ -45,6 +44,7 @@ from ..modeling.scope import (
     top_of,
 )
 from ..modeling.time_limit import in_time
+from ..runtime.deadline import Deadline
 from .discrete_domains import DiscreteDomain
 from .guards import guard_domains
 from .piecewise import is_piecewise_function

@@ -10,11 +10,11 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import BooleanVar
 
-from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..modeling.lifting import with_operands
 from ..modeling.reader import Reading
 from ..modeling.walker import OutOfTime
+from ..runtime.deadline import Deadline
 from .disjunctive_copy import DisjunctiveCopy, Purpose, has_conditions
 from .proved_bounds import ProvedBounds
 

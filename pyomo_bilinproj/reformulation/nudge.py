@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..lifted.aside import run_aside
-from ..lifted.budget import Budget
-from ..lifted.deadline import Deadline
-from ..lifted.lp import LpStatus, Solver
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
+from ..lp.solver import LpStatus, Solver
 from ..modeling.expressions import expressions_of
 from ..modeling.points import lifted_point
 from ..numerics import Bools, Floats, magnitude
 from ..primal.terms import Terms
+from ..runtime.budget import Budget
+from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import on_own_thread
 from .proved_bounds import ProvedBounds
 
 # As shares of a row's or a column's size: how far inside an edge a point is put, how far it may
@@ -64,7 +64,7 @@ class Nudge:
             yield from (values, _rounded(values)) if is_near.any() else [values]
         if is_near.any():
             parts = point, size, extent, in_force, is_near, deadline
-            if (step := run_aside(lambda: self._step(*parts), deadline)) is not None:
+            if (step := on_own_thread(lambda: self._step(*parts), deadline)) is not None:
                 moved = {key: point[k] + step[k] for key, k in self._bounds.column_of.items()}
                 nudged = {key: float(moved.get(key, x)) for key, x in values.items()}
                 yield from (_rounded(nudged), nudged)
@@ -84,8 +84,8 @@ class Nudge:
         lower = np.where(in_force, (rows.lower - activity - noise) / _MARGIN, -np.inf)
         upper = np.where(in_force, (rows.upper - activity + noise) / _MARGIN, np.inf)
         sides = np.where(problem.is_constraint, [lower, upper - extent * is_near], 0.0)
-        slopes = np.nan_to_num(terms.slopes(point), posinf=0, neginf=0)
-        tangents = terms.tangents(slopes, np.zeros(len(terms)))
+        zeros = np.zeros(len(terms))
+        tangents = replace(terms.tangents(point, 0.0), lower=zeros, upper=zeros)
         system = Rows.stack([replace(rows, lower=sides[0], upper=sides[1]), tangents])
 
         width, soft = problem.width, np.flatnonzero(is_near & ~self._is_strict)

@@ -9,15 +9,16 @@ import numpy as np
 from pyomo.core import Constraint, Objective
 from pyomo.gdp import Disjunction
 
-from ..lifted.aside import run_aside
-from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box
 from ..lifted.scaling import scaled
 from ..modeling.data import new_nodes, variables_in
+from ..modeling.lifting import with_operands
 from ..modeling.reader import detached, read_constraints
 from ..modeling.scope import in_force
 from ..modeling.time_limit import in_time
 from ..numerics import Bools, Floats, Ints
+from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import on_own_thread
 from ..tightening.cases import Case, Choice, bound_cases
 from .disjunctive_copy import DisjunctiveCopy, Purpose, cases_in
 
@@ -70,7 +71,7 @@ class ProvedBounds:
             self._find_local_columns(copy)
         problem = reading.problem
         problem = scaled(problem.with_slack()) if for_writing else scaled(problem).with_slack()
-        box = run_aside(lambda: bound_cases(problem, root, tightening, deadline), deadline)
+        box = on_own_thread(lambda: bound_cases(problem, root, tightening, deadline), deadline)
         self._unit, self.box = problem.unit, Box(box.lower * problem.unit, box.upper * problem.unit)
 
     def rows_of(self, constraint: Any) -> Ints:
@@ -104,17 +105,10 @@ class ProvedBounds:
         for disjunction in in_force(block, Disjunction) if id(block) in self._constraints else ():
             cases = list(map(self._disjunct, in_time(disjunction.disjuncts, self._deadline)))
             rows = self.reading.problem.rows.take(np.concatenate([inner.rows for inner in cases]))
-            columns = self._with_operands(rows.column.tolist())
+            columns = with_operands(self.reading.columns, rows.column.tolist())
             self.choices[id(disjunction)] = Choice(cases, np.array(columns, dtype=np.int64))
             case.choices.append(self.choices[id(disjunction)])
         return case
-
-    def _with_operands(self, roots: list[int]) -> list[int]:
-        found = set(roots)
-        for column in roots:
-            roots += (new := set(self.reading.columns[column].operands) - found)
-            found |= new
-        return sorted(found)
 
     def _disjunct(self, disjunct: Any) -> Case:
         case, indicator = self._case(disjunct), disjunct.binary_indicator_var

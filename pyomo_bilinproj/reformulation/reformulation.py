@@ -11,7 +11,6 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, ConstraintList, Objective
 from pyomo.gdp import Disjunction
 
-from ..lifted.deadline import Deadline
 from ..modeling.data import variables_in
 from ..modeling.evaluation import Evaluator
 from ..modeling.feasibility import Checker
@@ -21,6 +20,7 @@ from ..modeling.points import TOLERANCE
 from ..modeling.reader import detached
 from ..modeling.scope import in_force
 from ..modeling.time_limit import in_time
+from ..runtime.deadline import Deadline
 from .big_m import products_for, relax_disjunctions
 from .disjunctive_copy import DisjunctiveCopy, Purpose
 from .guards import into_domains

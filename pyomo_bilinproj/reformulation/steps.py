@@ -24,10 +24,10 @@ from pyomo.core import (
 )
 from pyomo.gdp import Disjunct, Disjunction
 
-from ..lifted.deadline import Deadline
 from ..modeling.data import bottom_up, operands_of, with_operands_replaced
 from ..modeling.model_copy import add_to
 from ..modeling.time_limit import in_time
+from ..runtime.deadline import Deadline
 from .piecewise import state_call
 from .ranges import Ranges
 

@@ -27,12 +27,12 @@ from ..partners.session import what_happened
 from ..primal.incumbents import Point
 from ..reformulation.reformulation import Reformulation
 from ..report.progress import Progress
+from ..runtime.task import Task
 from ..status import Status
-from ..tightening.task import Task
-from .briefing import Briefing
+from .claims import ClaimReader
 from .copies import needs_scaling
-from .hearing import Hearing
 from .ledger import HIGHS, HIGHS_MILP, Claim, Ledger
+from .requests import RequestBuilder
 from .verdict import Verdict, decide
 
 logger = logging.getLogger(__name__)
@@ -65,8 +65,8 @@ class Bookkeeper:
         self.ledger = Ledger(
             config.rel_gap, self.checker.has_objective, cutoff is not None, config.certified_only
         )
-        self.briefing = Briefing(model, reading, self.variables, cutoff, config)
-        self._hearing = Hearing(reading, judge, self.engine, self.note)
+        self.requests = RequestBuilder(model, reading, self.variables, cutoff, config)
+        self._claims = ClaimReader(reading, judge, self.engine, self.note)
         if self.checker.uncheckable:
             self.ledger.notes.append(f"no point can be accepted, as {self.checker.uncheckable}")
 
@@ -138,7 +138,7 @@ class Bookkeeper:
 
     def hand_over_findings(self, partner: Partner, is_ahead: bool) -> bool:
         """Tighten the partner's model if it gains from that. Returns whether it does."""
-        rows = self.briefing.add_findings(partner, self.engine, is_ahead)
+        rows = self.requests.add_findings(partner, self.engine, is_ahead)
         if rows is not None:
             self._progress.say(f"{partner.name} gets tighter bounds and {rows} rows")
         return rows is not None
@@ -151,10 +151,10 @@ class Bookkeeper:
         `with_incumbent` hands it the incumbent as a start and a cutoff.
         """
         self._progress.say(f"{partner.name} gets {seconds:.3g} s")
-        briefing, start = self.briefing, self.verdict.incumbent if with_incumbent else None
-        briefing.cutoff = min(briefing.cutoff, briefing.cutoff_for(start))
+        requests, start = self.requests, self.verdict.incumbent if with_incumbent else None
+        requests.cutoff = min(requests.cutoff, requests.cutoff_for(start))
         try:
-            request = briefing.request(min(seconds, self.deadline.seconds_left), threads, start)
+            request = requests.request(min(seconds, self.deadline.seconds_left), threads, start)
             reply = partner.solve(request)
         # Each interface has its own errors, and none of them may cost the user the incumbent.
         except Exception as error:
@@ -168,7 +168,7 @@ class Bookkeeper:
         self, partner: Partner, reply: Reply, point: Point | None = None, place: int | None = None
     ) -> None:
         """A partner's last word. It replaces the claim at `place`, which came with `point`."""
-        final = self._hearing.point_in(partner.name, reply, self.engine.repair)
+        final = self._claims.point_in(partner.name, reply, self.engine.repair)
         self._enter_claim(partner, reply, final if reply.values or final else point, place)
         self.log_partner(partner.name, reply.status)
         if reply.status == Status.INTERRUPTED:
@@ -178,7 +178,7 @@ class Bookkeeper:
         self, partner: Partner, reply: Reply, point: Point | None, place: int | None
     ) -> tuple[Point | None, int]:
         """The same for a partner that goes on. Returns its best point, and its claim's place."""
-        new = self._hearing.point_in(partner.name, reply, None)
+        new = self._claims.point_in(partner.name, reply, None)
         point = min(filter(None, (new, point)), key=lambda p: p.value, default=None)
         return point, self._enter_claim(partner, reply, point, place)
 
@@ -192,7 +192,7 @@ class Bookkeeper:
         claims = self.ledger.claims
         place = len(claims) if place is None else place
         claims[place : place + 1] = [
-            self._hearing.claim_in(partner, reply, point, self.briefing.cutoff)
+            self._claims.claim_in(partner, reply, point, self.requests.cutoff)
         ]
         self.enter_engine()
         return place

@@ -127,12 +127,12 @@ class Race(SolverPeer):
         return 1 - least if leads and not state.task.is_certified_only else least
 
     def _start(self, start: Point | None) -> None:
-        seconds, briefing, old = self.book.deadline.seconds_left, self.book.briefing, self._session
-        briefing.cutoff = min(briefing.cutoff, briefing.cutoff_for(start))
+        seconds, requests, old = self.book.deadline.seconds_left, self.book.requests, self._session
+        requests.cutoff = min(requests.cutoff, requests.cutoff_for(start))
         self._partner.prepare()
         self._session = Session(
             self._partner,
-            lambda in_place: briefing.request(seconds, self._threads, start, in_place),
+            lambda in_place: requests.request(seconds, self._threads, start, in_place),
         )
         if old is not None:
             old.close()

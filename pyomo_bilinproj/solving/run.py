@@ -25,7 +25,6 @@ from ..analysis import (
 )
 from ..config import SOLVER, task_of
 from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
-from ..lifted.deadline import Deadline
 from ..lifted.problem import Infeasible
 from ..modeling.expressions import names_of
 from ..modeling.feasibility import Checker
@@ -40,8 +39,9 @@ from ..reformulation.reformulation import Reformulation
 from ..report import Report
 from ..report.builder import build_report
 from ..report.progress import Progress
+from ..runtime.deadline import Deadline
+from ..runtime.task import Task
 from ..status import Status
-from ..tightening.task import Task
 from . import schedule
 from .bookkeeper import Bookkeeper
 from .copies import without_transformations
@@ -180,6 +180,7 @@ class Run:
                     replace(p, value=ratio * p.value) for p in run._ledger.points
                 ]
         if decide(self._ledger).status != Status.OPTIMAL:
+            self._obstacle = None
             self._ledger.notes.append(
                 "the gap stays open; the bound counts both values at each jump of Expr_if, ceil or "
                 "floor, so move a threshold that a constraint meets exactly"

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget
-from ..lifted.deadline import Deadline
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import NO_INTS
 from ..lifted.structure import find_structure
 from ..numerics import Floats, Ints
+from ..runtime.budget import Budget
+from ..runtime.deadline import Deadline
 from .corner_filter import Witnesses
 from .dispatch import Dispatcher
 from .neighbourhoods import Neighbourhoods

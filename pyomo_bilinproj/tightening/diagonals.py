@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lifted.lp import Solver
 from ..lifted.polygons import CORNERS, is_bounded
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program
+from ..lp.safe_bound import Program
+from ..lp.solver import Solver
 from ..numerics import Bools, Floats, Ints
 from .probes import REACHED, Probes, Steering
 from .sweep import Sweep

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ..lifted.aside import run_aside
-from ..lifted.budget import Budget, Work
-from ..lifted.deadline import Deadline
-from ..lifted.lp import Solver
-from ..lifted.safe_bound import Program
-from ..lifted.tasks import Tasks
+from ..lp.safe_bound import Program
+from ..lp.solver import Solver
 from ..numerics import Ints
+from ..runtime.budget import Budget, Work
+from ..runtime.collector import Collector
+from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import on_own_thread
 from .probes import ProbeBounds, Probes, run_batch
 
 # A worker process keeps the last relaxation that it was sent here, under its key.
@@ -36,7 +36,7 @@ class Dispatcher:
     """
 
     def __init__(self, workers: int, executor: Executor | None) -> None:
-        self.workers, self._tasks = workers, Tasks(executor, "A batch of LPs")
+        self.workers, self._tasks = workers, Collector(executor, "A batch of LPs")
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
         self._solvers: dict[int, Solver] = {}
         self._loaded: set[int] = set()
@@ -141,4 +141,4 @@ def _run_remote_batch(
         solver.load(program, basis)
         return run_batch(solver, program, probes, watched), budget.work
 
-    return run_aside(solve, budget.deadline)
+    return on_own_thread(solve, budget.deadline)

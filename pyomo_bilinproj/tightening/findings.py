@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..cuts.table import Cuts
-from ..lifted.budget import Work
 from ..lifted.intervals import Box
 from ..lifted.parts import Part
 from ..lifted.polygons import Polygons, is_bounded
@@ -15,6 +14,7 @@ from ..lifted.problem import Problem
 from ..lifted.rows import NO_INTS, Rows
 from ..lifted.structure import Structure
 from ..numerics import Floats, Ints
+from ..runtime.budget import Work
 from ..status import Status
 from ..tuning import Settings
 from .tightener import Tightener

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from ..lifted.budget import Budget
 from ..lifted.estimators import estimators
 from ..lifted.intervals import Box, propagate
-from ..lifted.lp import Solver
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
-from ..lifted.safe_bound import Program, safe_minimum
+from ..lp.safe_bound import Program, safe_minimum
+from ..lp.solver import Solver
 from ..numerics import ROUNDING, Floats, Ints
+from ..runtime.budget import Budget
 
 
 @np.errstate(all="ignore")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..lifted.lp import LpStatus
+from ..lp.solver import LpStatus
 from ..numerics import Bools, Floats, Ints, down, up
 from .probes import REACHED, Probes
 from .sweep import Filter, Sweep

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lifted.lp import LpStatus, Solver
 from ..lifted.rows import Rows
-from ..lifted.safe_bound import Program, refined_minimum
+from ..lp.safe_bound import Program, refined_minimum
+from ..lp.solver import LpStatus, Solver
 from ..numerics import Bools, Floats, Ints
 
 # A target needs no LP once a solution has come within this share of the box's width of it.

@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..cuts.table import NO_CUTS, Cuts
-from ..lifted.budget import Budget
 from ..lifted.estimators import first_lines, mccormick
 from ..lifted.integer_rows import with_least_big_ms
 from ..lifted.intervals import PASSES, Box, propagate
-from ..lifted.lp import Basis, LpStatus, Solver
 from ..lifted.optimum import Optimum
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.rows import NO_FLOATS, NO_INTS, NO_ROWS, Rows
-from ..lifted.safe_bound import Program, proves_infeasible, refined_minimum
 from ..lifted.structure import Structure
+from ..lp.safe_bound import Program, proves_infeasible, refined_minimum
+from ..lp.solver import Basis, LpStatus, Solver
 from ..numerics import Floats, Ints, sum_by
+from ..runtime.budget import Budget
 
 # An unbounded LP is solved within this box, only to find points to cut at.
 _TRIAL_BOX = 1e4

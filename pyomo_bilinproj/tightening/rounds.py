@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from .. import tuning
-from ..lifted.budget import Budget, Work
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
 from ..numerics import ROUNDING, Ints
+from ..runtime.budget import Budget, Work
+from ..runtime.task import Task
 from ..status import Status
 from .dispatch import Dispatcher
 from .findings import Findings
-from .task import Task
 from .tightener import Tightener
 from .trial import try_new_products
 

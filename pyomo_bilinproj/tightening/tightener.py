@@ -11,12 +11,12 @@ from ..cuts.family import Family
 from ..cuts.lazy import LazyMcCormick
 from ..cuts.table import FAMILIES, Cuts
 from ..cuts.tangents import Tangents
-from ..lifted.budget import Budget
 from ..lifted.intervals import Box
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..lifted.structure import find_structure
 from ..numerics import Floats, Ints
+from ..runtime.budget import Budget
 from ..tuning import Settings
 from .corner_filter import Witnesses
 from .diagonals import CornerCount, project

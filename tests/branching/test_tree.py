@@ -89,7 +89,7 @@ def test_a_faulty_lp_closes_no_node(fault, monkeypatch):
 
 
 def test_the_hull_of_the_leaves_beats_the_root():
-    """n is 0 or 1, and either way x + y <= 1; the relaxation at n = 1/2 allows x = y = 1."""
+    """n is 0 or 1, and either way x + y <= 1; the relaxation at n = 1/2 allows x + y = 3/2."""
     reports = []
     for nodes in 1, 10:
         m = unit_square()
@@ -98,7 +98,7 @@ def test_the_hull_of_the_leaves_beats_the_root():
         m.on = pyo.Constraint(expr=m.x + m.y <= 3 - 2 * m.n)
         m.obj = pyo.Objective(expr=m.x * m.y, sense=pyo.maximize)
         reports.append(transform(m, nodes=nodes))
-    assert [r.bound for r in reports] == pytest.approx([1, 0.25], abs=1e-3)
+    assert [r.bound for r in reports] == pytest.approx([9 / 16, 0.25], abs=1e-3)
     assert reports[1].terms[0].polygon.area == pytest.approx(0.5, abs=1e-3)
     assert_survives(m, [(m.x, 1), (m.y, 0), (m.n, 1)])
 

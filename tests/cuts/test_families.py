@@ -13,13 +13,13 @@ from pyomo_bilinproj.cuts.rlt import RltCuts
 from pyomo_bilinproj.cuts.squares import SquareCuts
 from pyomo_bilinproj.cuts.table import FAMILIES
 from pyomo_bilinproj.cuts.tangents import Tangents
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box, propagate
 from pyomo_bilinproj.lifted.optimum import Optimum
 from pyomo_bilinproj.lifted.polygons import Polygons
 from pyomo_bilinproj.lifted.structure import find_structure
 from pyomo_bilinproj.modeling.expressions import expressions_of, names_of
 from pyomo_bilinproj.modeling.reader import read
+from pyomo_bilinproj.runtime.deadline import Deadline
 
 from ..helpers import cut_corner, unit_square
 from ..random_models import quadratic_model

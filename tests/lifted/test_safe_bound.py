@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from pyomo_bilinproj.lifted.rows import Rows
-from pyomo_bilinproj.lifted.safe_bound import Program, proves_infeasible, safe_minimum
+from pyomo_bilinproj.lp.safe_bound import Program, proves_infeasible, safe_minimum
 
 
 def dense(matrix, sides):

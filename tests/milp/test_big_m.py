@@ -12,15 +12,15 @@ import pytest
 from scipy.optimize import linprog
 
 from pyomo_bilinproj import Status, tuning
-from pyomo_bilinproj.lifted.aside import run_aside
-from pyomo_bilinproj.lifted.budget import Budget
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.integer_rows import with_least_big_ms
 from pyomo_bilinproj.lifted.intervals import Box
-from pyomo_bilinproj.lifted.milp import MilpLimits, solve_milp
 from pyomo_bilinproj.lifted.rows import Rows
-from pyomo_bilinproj.lifted.safe_bound import Program
+from pyomo_bilinproj.lp.milp import MilpLimits, solve_milp
+from pyomo_bilinproj.lp.safe_bound import Program
 from pyomo_bilinproj.milp import stage
+from pyomo_bilinproj.runtime.budget import Budget
+from pyomo_bilinproj.runtime.deadline import Deadline
+from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 
 from .test_stage import least_trim_loss, stage_goes_first, trim_loss  # noqa: F401
 
@@ -112,7 +112,7 @@ def test_a_big_m_that_cannot_be_shrunk_leaves_only_points(big_m, has_a_bound):
     rows = Rows.at_least(np.array([[0, 1]]), np.array([[big_m, -1.0]]), np.zeros(1))
     program = Program(rows, np.array([0.0, 1.0]), np.array([1.0, np.inf]))
     arguments = program, (np.array([0]), np.array([1.0])), np.array([0]), Budget(Deadline())
-    result = run_aside(lambda: solve_milp(*arguments, MilpLimits(10, 0.0, True)), Deadline())
+    result = on_own_thread(lambda: solve_milp(*arguments, MilpLimits(10, 0.0, True)), Deadline())
     assert result.points and (result.bound > 0.99) == has_a_bound
 
 

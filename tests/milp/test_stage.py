@@ -10,21 +10,21 @@ import pytest
 from scipy.optimize import linprog
 
 from pyomo_bilinproj import Status, tuning
-from pyomo_bilinproj.lifted.aside import run_aside
-from pyomo_bilinproj.lifted.budget import Budget
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box, propagate
-from pyomo_bilinproj.lifted.milp import MilpLimits, solve_milp
 from pyomo_bilinproj.lifted.polygons import Polygons
 from pyomo_bilinproj.lifted.problem import Problem
 from pyomo_bilinproj.lifted.rows import Rows
-from pyomo_bilinproj.lifted.safe_bound import Program
+from pyomo_bilinproj.lp.milp import MilpLimits, solve_milp
+from pyomo_bilinproj.lp.safe_bound import Program
 from pyomo_bilinproj.milp import stage
 from pyomo_bilinproj.milp.encoding import Encoding
 from pyomo_bilinproj.milp.refinement import Refinement
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.restrictions import estimators
 from pyomo_bilinproj.primal.terms import Terms
+from pyomo_bilinproj.runtime.budget import Budget
+from pyomo_bilinproj.runtime.deadline import Deadline
+from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 
 from ..helpers import cut_corner, transform, unit_square
 
@@ -116,7 +116,7 @@ def test_refinement_drives_the_bound_to_the_optimum_and_never_past_it():
             yield result.bound
             refinement.cut_off(problem, encoding, result.points[0][: problem.width])
 
-    found = run_aside(lambda: list(bounds()), Deadline())
+    found = on_own_thread(lambda: list(bounds()), Deadline())
     assert found[0] == pytest.approx(-3 / 4)
     assert -9 / 16 - 5e-3 < found[-1] <= max(found) <= -9 / 16
 
@@ -189,4 +189,4 @@ def test_a_coefficient_that_highs_drops_voids_its_bound():
     program = Program(rows, np.zeros(2), np.array([1.0, np.inf]))
     arguments = program, (np.array([0]), np.array([1.0])), np.array([0]), Budget(Deadline())
     # The optimum is 0, with the second column at 1e11.
-    assert run_aside(lambda: solve_milp(*arguments, MilpLimits(10, 0.0)), Deadline()).bound <= 0
+    assert on_own_thread(lambda: solve_milp(*arguments, MilpLimits(10, 0.0)), Deadline()).bound <= 0

@@ -8,9 +8,6 @@ import pytest
 
 from examples import point_packing
 from pyomo_bilinproj import tuning
-from pyomo_bilinproj.lifted.aside import run_aside
-from pyomo_bilinproj.lifted.budget import Budget
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.intervals import Box
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.covers import cover, first_statements
@@ -19,6 +16,9 @@ from pyomo_bilinproj.primal.kkt import KktSystem
 from pyomo_bilinproj.primal.neighbourhoods import Windows
 from pyomo_bilinproj.primal.restrictions import Restrictions
 from pyomo_bilinproj.primal.terms import Terms
+from pyomo_bilinproj.runtime.budget import Budget
+from pyomo_bilinproj.runtime.deadline import Deadline
+from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 from pyomo_bilinproj.tightening.rounds import Root
 
 from ..helpers import cut_corner, unit_square
@@ -117,7 +117,7 @@ def test_restrictions_descend_to_the_optimum_of_a_pool(twice):
             restrictions.descend(start + shift, box, 0.4, math.inf, -math.inf) for shift in (0, 0.1)
         ]
 
-    point = min((x for x in run_aside(descend, Deadline()) if x is not None), key=problem.value)
+    point = min((x for x in on_own_thread(descend, Deadline()) if x is not None), key=problem.value)
     assert problem.value(point) == pytest.approx(-400)
     assert Terms(problem).errors(point).max() < 1e-8
 

@@ -16,12 +16,12 @@ from pyomo.mpec import Complementarity, complements
 from pyomo_bilinproj import get_report
 from pyomo_bilinproj.cuts.balances import BalanceRows
 from pyomo_bilinproj.explanation.conflict import find_conflict
-from pyomo_bilinproj.lifted.deadline import Deadline
 from pyomo_bilinproj.lifted.structure import find_structure
 from pyomo_bilinproj.modeling.cloning import clone
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.modeling.walker import OutOfTime
 from pyomo_bilinproj.reformulation.reformulation import Reformulation
+from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.tightening import cases
 
 from ..helpers import XF, snapshot, unit_square

@@ -49,7 +49,7 @@ def test_a_copy_that_cannot_be_made_leaves_the_model_to_the_engine(monkeypatch):
     def fail(*arguments):
         raise RuntimeError("no copy")
 
-    monkeypatch.setattr("pyomo_bilinproj.solving.briefing.PartnersCopy", fail)
+    monkeypatch.setattr("pyomo_bilinproj.solving.requests.PartnersCopy", fail)
     options = {"nodes": 1, "terms": "none", "rel_gap": 0, "effort": "fast"}
     m = bounds_in_the_domain()
     m.x = pyo.Var(range(3), bounds=(0, 1))

@@ -58,10 +58,11 @@ def test_a_bounded_model_is_not_called_unbounded(parts, best):
 
 def test_an_expression_that_cannot_be_relaxed_is_named():
     m = cut_corner()
-    m.obj.expr += pyo.floor(3 * m.x)
+    m.table = pyo.ExternalFunction(math.atan)
+    m.obj.expr += m.table(3 * m.x)
     results = solve(m)
     assert results.report.status in (Status.STALLED, Status.COMPLETED)
-    assert "lacks floor(3*x)" in results.solver.message
+    assert "lacks table(3*x" in results.solver.message
 
 
 def test_an_sos_stops_the_ray():
@@ -79,7 +80,14 @@ def test_an_sos_stops_the_ray():
     ("parts", "name"),
     [
         ((lambda m: pyo.log(m.u + 1) * m.x, lambda m: m.x + m.y <= 1), "u"),
-        ((lambda m: -m.x * m.y, lambda m: 2 * m.u - 2 * m.v == 1, pyo.Integers), "[uv]"),
+        (
+            (
+                lambda m: -m.x * m.y,
+                lambda m: pyo.inequality(0.04, 0.2 * m.u - 0.2 * m.v, 0.16),
+                pyo.Integers,
+            ),
+            "[uv]",
+        ),
     ],
 )
 def test_without_a_time_limit_a_hopeless_tree_ends_and_names_the_variable(parts, name, caplog):

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import minimize, nnls
 
+from examples import point_packing
 from pyomo_bilinproj import Status
 from pyomo_bilinproj.milp.convex_qp import ConvexQp
 from pyomo_bilinproj.modeling.reader import read
@@ -127,8 +128,9 @@ def test_an_open_gap_names_the_term_that_has_a_pole():
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1))
     m.share = pyo.Var(bounds=(0, 10))
-    m.order = pyo.Constraint(expr=m.x**2 <= 0.25 * m.y**2)
+    m.order = pyo.Constraint(expr=m.x <= 0.5 * m.y)
     m.ratio = pyo.Constraint(expr=m.share == m.x / m.y)
     m.obj = pyo.Objective(expr=m.share - m.y, sense=pyo.maximize)
+    m.obj.expr -= m.x
     assert "x/y has no value at some points" in solve(m, threads=1, time_limit=60).solver.message
-    assert "node limit" in solve(m, nodes=2).solver.message
+    assert "node limit" in solve(point_packing.build_model(6), nodes=2).solver.message

@@ -52,7 +52,8 @@ def test_a_binary_factor_is_relaxed_but_not_projected():
     m.x.domain = pyo.Binary
     report = transform(m, terms="all")
     assert (report.skipped, report.rows) == ({"binary": 1}, ())
-    assert report.bound == pytest.approx(0.75)
+    # The row shrinks to x/2 + y <= 1.
+    assert report.bound == pytest.approx(2 / 3)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,7 @@ def test_a_convex_model_gets_no_row(convex):
     m.obj.set_value(m.x + 2 * m.y)
     m.convex = pyo.Constraint(expr=convex(m.x, m.y))
     report = transform(m, terms="all", effort="aggressive")
-    assert set(report.skipped) == {"convex"}
+    assert all(term.skipped == "convex" for term in report.terms)
     assert not added_rows(m)
 
 

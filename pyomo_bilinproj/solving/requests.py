@@ -21,7 +21,7 @@ from .copies import PartnersCopy
 _CUTOFF_MARGIN = 1e-5
 
 
-class Briefing:
+class RequestBuilder:
     """Makes the requests for one solve. `users_cutoff` is in the model's own sense."""
 
     def __init__(

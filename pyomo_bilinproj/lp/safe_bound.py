@@ -14,12 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, Ints, reach, sum_by
-from .rows import Rows
+from ..lifted.rows import Rows
+from ..numerics import NOISE, ROUNDING, UNIT_ROUNDOFF, Floats, Ints, reach, sum_by
 
-# If a column lacks the bound that its d needs, a d below this share of the terms that cancelled in
-# it is taken as rounding error and charged at `reach`. A larger d makes the bound -inf.
-NOISE = 1e-12
 # A d up to this share can be the solver's tolerance, and is worth a least-squares step.
 _SMALL_DEFECT = 1e-5
 _LARGEST_SYSTEM = 100_000

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.sparse import diags, tril
 
 from .. import tuning
+from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
+from ..lifted.scaling import column_scale, power_of_two
 from ..numerics import Floats, Ints
-from .budget import Budget
-from .rows import NO_FLOATS, NO_INTS, Rows
+from ..runtime.budget import Budget
 from .safe_bound import Program
-from .scaling import power_of_two
 
 _OPTIONS = {
     "output_flag": False,
@@ -47,8 +47,8 @@ _FOR_A_WHOLE_MODEL = {"solver": "choose", "presolve": "on", "qp_regularization_v
 _PRECISE_TOLERANCE = 1e-9
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 ROW_WISE, MINIMIZE, _TRIANGULAR = 2, 1, 1
-# Columns are scaled to their boxes, but a loose bound must not drown the rest of a row.
-_SCALE_RANGE = 1e-3, 1e4
+# A fixed term of this many times the others in its row would push them under the tolerance.
+_DOMINANT = 1e4
 # Scaled bounds beyond this are infinite to the simplex method.
 _SIMPLEX_INFINITY = 1e13
 # Ranges this narrow are equalities that were widened for safety, and solve faster as such.
@@ -75,12 +75,6 @@ _STATUSES = {
     highspy.HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
     highspy.HighsModelStatus.kUnboundedOrInfeasible: LpStatus.UNBOUNDED,
 }
-
-
-def column_scale(lower: Floats, upper: Floats) -> Floats:
-    extent = np.maximum(np.abs(lower), np.abs(upper))
-    extent = np.where(np.isinf(extent) | (extent == 0), 1.0, extent)
-    return power_of_two(np.clip(extent, *_SCALE_RANGE))
 
 
 class Basis:
@@ -294,7 +288,7 @@ def without_fixed_big_ms(program: Program) -> Rows:
         return rows
     sizes = np.abs(rows.value) * column_scale(program.lower, program.upper)[rows.column]
     rest = rows.largest(sizes * ~is_fixed)[rows.row]
-    is_moved = is_fixed & (sizes > _SCALE_RANGE[1] * rest) & (rest > 0)
+    is_moved = is_fixed & (sizes > _DOMINANT * rest) & (rest > 0)
     if not is_moved.any():
         return rows
     shift = rows.total(np.where(is_moved, rows.value * program.lower[rows.column], 0.0))

@@ -26,7 +26,7 @@ from .ledger import Claim
 _FAR_AT_A_POLE = 1e8
 
 
-class Hearing:
+class ClaimReader:
     """`note` takes what the user should know. Points go to the engine, and so into the ledger."""
 
     def __init__(

@@ -17,7 +17,7 @@ _GRACE_SECONDS = 0.3
 _POLL_SECONDS = 0.02
 
 
-class Tasks:
+class Collector:
     """Submits and collects one kind of task. `what` names it in the warning of a loss."""
 
     def __init__(self, executor: Executor | None, what: str) -> None:

@@ -11,21 +11,14 @@ import highspy
 import numpy as np
 
 from .. import tuning
+from ..lifted.integer_rows import with_least_big_ms
+from ..lifted.intervals import Box
+from ..lifted.rows import Rows
+from ..lifted.scaling import column_scale, power_of_two
 from ..numerics import Bools, Floats, Ints, reach
-from .budget import Budget
-from .integer_rows import with_least_big_ms
-from .intervals import Box
-from .lp import (
-    MINIMIZE,
-    ROW_WISE,
-    column_scale,
-    infinite_if_huge,
-    scaled_rows,
-    without_fixed_big_ms,
-)
-from .rows import Rows
+from ..runtime.budget import Budget
 from .safe_bound import Program
-from .scaling import power_of_two
+from .solver import MINIMIZE, ROW_WISE, infinite_if_huge, scaled_rows, without_fixed_big_ms
 
 _OPTIONS = {"output_flag": False, "parallel": "off", "threads": 1, "mip_abs_gap": 0.0}
 # Sub-MILPs, strong branching and cuts at nodes take most of the time of a short run, and repay it

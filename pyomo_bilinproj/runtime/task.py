@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ..gaps import target_bound
-from ..lifted.deadline import Deadline
 from ..tuning import Settings
+from .deadline import Deadline
 
 
 class Observer(Protocol):

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.02
 
 
-def run_aside(work: Callable[[], Result], deadline: Deadline) -> Result:
+def on_own_thread(work: Callable[[], Result], deadline: Deadline) -> Result:
     """Return `work()`, run on a new thread. After Ctrl-C, raise once the work has ended."""
     result, is_interrupted = run_until_interrupted(work, deadline)
     if is_interrupted:
