@@ -46,6 +46,8 @@ from .tightening.findings import Findings
 NO_CHOICE = "no choice among its alternatives has a point"
 # An incumbent that is further from feasible than this may be better than the optimum.
 _NEGLIGIBLE_EXCESS = 1e-7
+# A start that holds to this tolerance was meant as a point.
+_NEARLY_FEASIBLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -284,8 +286,22 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
 def users_start(reading: Reading, checker: Checker, judge: ModelJudge) -> Point | None:
     """The variables' present values, if the judge accepts them."""
     with suppress(NoIncumbent):
-        return judge.accept_values(present_incumbent(reading, checker).point, START)
+        return judge.accept_values(
+            present_incumbent(reading, checker, judge.tolerance).point, START
+        )
     return None
+
+
+def fault_of_start(checker: Checker, judge: ModelJudge) -> tuple[str, bool] | None:
+    """Why a complete start was not taken, and whether it is nearly feasible."""
+    values = [variable.value for variable in checker.variables]
+    if not values or None in values or checker.uncheckable:
+        return None
+    if judge.accept_values(point := judge.moved_inside(values), START) is not None:
+        return None
+    fault, judge.last_fault = judge.last_fault, None
+    text = f"the start is not taken as it is, as {fault}; the search goes on from it"
+    return text, checker.check(point, _NEARLY_FEASIBLE).fault is None
 
 
 def cutoff_too_good(cutoff: float) -> str:

@@ -26,6 +26,7 @@ from .status import Status
 from .transformation import BilinearProjection, get_report
 
 BAD_INPUT, INFEASIBLE, NO_POINT, INTERRUPTED = 2, 3, 4, 130
+_SOLVER_FLAGS = "threads", "feasibility_tolerance", "certified_only"
 _FLAGS = [name for name in CONFIG if name not in ("executor", "reverse")]
 
 
@@ -110,11 +111,14 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help=f"For --solve. {SOLVER.help['certified_only'].text}",
     )
-    takes, default, text = SOLVER.help["threads"]
-    parser.add_argument("--threads", metavar=takes, help=f"For --solve. {text} Default: {default}.")
+    for name in "threads", "feasibility_tolerance":
+        takes, default, text = SOLVER.help[name]
+        text = f"For --solve. {text} Default: {default}."
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar=takes, help=text)
     for name in _FLAGS:
         takes, default, text = HELP[name]
-        form: dict[str, Any] = {"action": "store_true"} if takes == "bool" else {"metavar": takes}
+        action = argparse.BooleanOptionalAction if default == "True" else "store_true"
+        form: dict[str, Any] = {"action": action} if takes == "bool" else {"metavar": takes}
         parser.add_argument(
             f"--{name.replace('_', '-')}", help=f"{text} Default: {default}.", **form
         )
@@ -127,7 +131,10 @@ def _run(flags: argparse.Namespace) -> int:
     config = parse_options(options if flags.solve is None else options | {"cutoff": "search"})
     if flags.solve is None and flags.threads is not None:
         raise ValueError("--threads is for --solve; the transformation takes --workers")
-    threads = SOLVER.parse({"threads": flags.threads}).threads
+    if flags.solve is None and flags.feasibility_tolerance is not None:
+        raise ValueError("--feasibility-tolerance is for --solve")
+    own = {name: getattr(flags, name) for name in _SOLVER_FLAGS}
+    SOLVER.parse(own)
     _check_files(flags)
     model = load_model(flags.model, flags.data, config.max_lifted_size)
     results = None
@@ -135,13 +142,7 @@ def _run(flags: argparse.Namespace) -> int:
         BilinearProjection().apply_to(model, **options)
         report = get_report(model)
     else:
-        results = BilinprojSolver().solve(
-            model,
-            solver=flags.solve or None,
-            threads=threads,
-            certified_only=flags.certified_only,
-            **options,
-        )
+        results = BilinprojSolver().solve(model, solver=flags.solve or None, **own, **options)
         report = results.report
     picture = flags.plot and plot_report(report)
     with _ending_tidily(), ExitStack() as stack:

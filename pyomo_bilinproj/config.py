@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In
 from pyomo.core import ReverseTransformationToken
 
+from .lifted.problem import FEASIBILITY_TOLERANCE
 from .modeling.lifting import DEFAULT_SIZE_LIMIT
 from .runtime.deadline import Deadline
 from .runtime.task import Observer, Task
@@ -162,6 +163,13 @@ SOLVER.declare(
 SOLVER.declare(
     "certified_only", False, Bool, "bool", "Count no bound of a partner or of HiGHS's MILP solver."
 )
+SOLVER.declare(
+    "feasibility_tolerance",
+    FEASIBILITY_TOLERANCE,
+    _number("a number from 1e-6 to 0.01", lambda value: FEASIBILITY_TOLERANCE <= value <= 0.01),
+    "TOLERANCE",
+    "By how much a point may miss a constraint, times its scale. More implies certified_only.",
+)
 SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")
 SOLVER.declare("logfile", None, os.fspath, "FILE", "Write the log to this file.", "none")
 
@@ -179,6 +187,7 @@ _declare_choice(
     ["all", "linear"],
     "'linear' adds no nonlinear row, for solvers that take a nonconvex objective only.",
 )
+_declare("presolve", True, Bool, "bool", "Remove fixed and defined variables before all else.")
 _declare(
     "rounds", None, positive_integer, "N", "The most rounds of tightening.", "set by the effort"
 )
@@ -293,4 +302,6 @@ def task_of(config: ConfigDict, deadline: Deadline, observer: Observer) -> Task:
         config.nodes,
         config.rel_gap,
         config.patience,
+        # With terms='all' each term is wanted as the user wrote it.
+        has_presolve=config.presolve and config.terms != "all",
     )

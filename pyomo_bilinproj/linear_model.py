@@ -42,7 +42,8 @@ def relax(model: Any, integrality: bool = False, **options: Any) -> pyo.Concrete
     if block is not None and record_of(block).report.stale:
         # It was a value for the old data.
         earlier = earlier | {"cutoff": None}
-    config = parse_options(earlier | options)
+    # Each variable of the model is to have its column, with its rows.
+    config = parse_options(earlier | options | {"presolve": False})
     with transaction() as changes, Progress(config.tee) as progress:
         undo_earlier_calls(model, config.mutable_params == "use", changes)
         analysis = analyse_model(model, config, progress, for_writing=False)

@@ -78,8 +78,7 @@ class Engine:
     def take(self, step: steps.Step, peer: Peer | None = None) -> float:
         """Run one step on a thread of its own and record it. Returns its seconds."""
         state, started = self.state, time.monotonic()
-        if not self.has_run:
-            self.has_run, step = True, schedule.begin
+        self.has_run = True
 
         def supervise() -> None:
             if peer and peer.wants_a_stop():
@@ -140,31 +139,31 @@ class Engine:
     @property
     def incumbent(self) -> Point | None:
         search, judge = self.state.search, self.state.judge
-        return judge.unscaled(search.best) if search and search.best and judge else None
+        return judge.back(search.best) if search and search.best and judge else None
 
     def adopt(self, point: Point) -> bool:
         """Take a point that the judge accepted. Returns whether it is the new incumbent."""
         assert self.state.search and self.state.judge
-        is_best = self.state.search.adopt(self.state.judge.scaled(point))
+        is_best = self.state.search.adopt(self.state.judge.forward(point))
         self._use_the_incumbent()
         return is_best
 
     def suggest(self, columns: Floats) -> None:
         """Let the search start from a point that is nearly feasible."""
         assert self.state.search
-        self.state.search.request(SubNlp, columns / self.state.problem.unit)
+        self.state.search.request(SubNlp, self.state.reduction.forward(columns))
 
     def repair(self, columns: Floats) -> Point | None:
         """A feasible point near one that the judge refused. It does not become the incumbent."""
         search, judge, start = (
             self.state.search,
             self.state.judge,
-            columns / self.state.problem.unit,
+            self.state.reduction.forward(columns),
         )
         assert search and judge
         self.state.turn.renew(math.inf)
         point = on_own_thread(lambda: search.repair(start), self._deadline)
-        return point and judge.unscaled(point)
+        return point and judge.back(point)
 
 
 def run_once(problem: Problem, task: Task) -> Findings:

@@ -22,7 +22,7 @@ def recover(state: State, proof: Infeasible) -> None:
     A point is accepted within a tolerance, so it can be better than every exactly feasible one,
     and its cutoff then leaves nothing. The work is first repeated under a looser cutoff. If that
     leaves nothing either, the point is refuted and dropped. If the constraints by themselves leave
-    nothing, they are widened by the solvers' tolerance.
+    nothing, they are widened by the user's tolerance, and at last by the solvers'.
     """
     search, problem = state.search, state.problem
     if state.milp:
@@ -45,6 +45,11 @@ def recover(state: State, proof: Infeasible) -> None:
         state.past_bound = problem.cutoff_limit(used)
         search.refuse_below(state.past_bound)
         state.start_over(problem)
+    elif state.presolved.links:
+        # Presolve is exact, and has kept no room for a tolerance.
+        state.load(None)
+    elif state.room:
+        state.use_room()
     else:
         state.is_loosened, state.past_bound = True, interval_bound(problem)
         if search:

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from .. import tuning
-from ..lifted.intervals import propagate
-from ..lifted.problem import Infeasible
 from ..lp.solver import LpStatus
 from ..primal.heuristics.diving import Diving
 from ..primal.heuristics.milp_relaxation import MilpRelaxation
@@ -25,7 +22,7 @@ from .state import Phase, State
 def choose(state: State) -> steps.Step | None:
     """The first step in this order that is due; None if the engine is done or out of time.
 
-    1. A ray, if there is a new point but no bound.
+    1. Presolve, once. A ray, if there is a new point but no bound.
     2. The search, while it has requests or an allowance.
     3. The second try of HiGHS's word, if that would settle the problem.
     4. The MILP stage, when the tree has had its turn, or early on a large or convex problem.
@@ -35,6 +32,8 @@ def choose(state: State) -> steps.Step | None:
     search, milp, tree = state.search, state.milp, state.tree
     if state.infeasibility or state.is_exhausted or state.root.deadline.passed:
         return None
+    if state.phase == Phase.PRESOLVE:
+        return steps.presolve
     is_searching = search and search.is_due and not search.is_closed(state.claimed_bound)
     has_no_bound = state.bound == -math.inf and state.phase > Phase.FIRST_LP
     if search and search.has_points_for_a_ray and has_no_bound and not is_searching:
@@ -56,22 +55,13 @@ def choose(state: State) -> steps.Step | None:
     return None if is_solved or is_tree_done or state.task.nodes == 1 else steps.tree
 
 
-def begin(state: State) -> None:
-    """Request the first points, which need no relaxation."""
-    if (search := state.search) and state.problem.width:
-        # The root proves the same again, and knows what it means.
-        with suppress(Infeasible):
-            propagate(search.problem, box := search.box.copy(), state.turn)
-            search.box = box
-            search.starts.confine(box)
-            search.request(Trivial)
-
-
 def follow_up(state: State, step: steps.Step, phase: Phase, ticks: float, bound: float) -> None:
     """Allow what a step has earned. It began in this phase at this bound, and took these ticks."""
     if (search := state.search) is None:
         return
-    if step is steps.search:
+    if step is steps.presolve and state.problem.width:
+        search.request(Trivial)
+    elif step is steps.search:
         state.search_credit -= ticks * state.is_on_credit
     elif step is steps.root:
         _after_the_root(state, search, phase)

@@ -18,8 +18,12 @@ from ..lifted.scaling import scaled
 from ..milp.stage import MilpStage
 from ..numerics import Floats, Ints
 from ..primal.incumbents import Judge
-from ..primal.scaled_judge import ScaledJudge
 from ..primal.search import Search
+from ..reductions.findings import back_findings
+from ..reductions.judge import ReducedJudge
+from ..reductions.presolve import presolve, summary
+from ..reductions.reduction import Chain
+from ..reductions.scaling import Scaling
 from ..runtime.budget import Work
 from ..runtime.task import Task
 from ..status import Status
@@ -33,7 +37,7 @@ from .stall import GapHistory
 class Phase(IntEnum):
     """What the root does next. The last one begins when its rounds are done."""
 
-    ROUGH_BOUND, FIRST_LP, ROUNDS, TREE = range(4)
+    PRESOLVE, ROUGH_BOUND, FIRST_LP, ROUNDS, TREE = range(5)
 
 
 class State:
@@ -45,18 +49,13 @@ class State:
         self.task = task = replace(task, deadline=self.turn)
         shared = (1, None) if task.has_own_executor else (task.workers, task.executor)
         self.dispatcher = Dispatcher(*shared)
-        self._unscaled = problem if task.is_for_writing else with_whole_sides(problem)
-        problem = scaled(self._unscaled)
-        nominal = problem if judge is None else scaled(self._unscaled.nominal())
-        self.judge = None if judge is None else ScaledJudge(judge, problem.unit)
-        self.search = None if self.judge is None else Search(nominal, self.judge, task)
-        # HiGHS cannot keep to a limit on our nodes or iterations.
-        is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
-        has_milp = self.search and is_unlimited and not task.is_for_writing
-        self.milp = MilpStage(problem, task) if has_milp else None
-        # What outlives a root and a tree: their work and nodes, and a dual bound.
-        self.past_work, self.past_nodes, self.past_bound = Work(), 0, interval_bound(problem)
-        self.is_loosened, self.refutations = False, 0
+        self._given = problem if task.is_for_writing else with_whole_sides(problem)
+        self._judge = judge
+        self.judge: ReducedJudge | None = None
+        self.search: Search | None = None
+        # What outlives a root and a tree: their work and their nodes.
+        self.past_work, self.past_nodes = Work(), 0
+        self.is_loosened, self.refutations, self.room = False, 0, task.room
         self.infeasibility: Infeasible | None = None
         # The last step's results for the search: a job of the tree, or solutions from HiGHS.
         self.subtree: Subtree | None = None
@@ -73,6 +72,38 @@ class State:
         self.value_at_milp: float | None = None
         self.root = Root(problem, task, self.dispatcher)
         self.tree: Tree | None = None
+        self.load(None)
+        self.phase = Phase.PRESOLVE
+
+    def presolve(self) -> None:
+        """Go on with the presolved problem, if that is worth it."""
+        presolved = presolve(self._given, self.turn, keeps_every_point=self.task.is_for_writing)
+        if presolved.links:
+            self.task.observer.say(summary(self._given, presolved.reduced))
+            self.load(presolved)
+
+    def use_room(self) -> None:
+        """Begin anew with the constraints widened by the user's tolerance, for the search too."""
+        self._given, self.room = self._given.loosened(self.room), 0.0
+        self.load(None)
+
+    def load(self, presolved: Chain | None) -> None:
+        """Begin anew with these reductions or with none. Only the points are kept."""
+        task, old = self.task, self.search
+        points = [self.judge.back(point) for point in old.points] if old and self.judge else []
+        self.presolved = presolved = presolved or Chain.of(self._given, [])
+        self.reduction = Chain.of(self._given, [presolved, Scaling.of(presolved.reduced)])
+        problem = self.reduction.reduced
+        self.judge = None if self._judge is None else ReducedJudge(self._judge, self.reduction)
+        if self.judge:
+            self.search = Search(scaled(presolved.reduced.nominal()), self.judge, task)
+            self.search.take_over(list(map(self.judge.forward, points)), old)
+        # HiGHS cannot keep to a limit on our nodes or iterations.
+        is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
+        has_milp = self.search and is_unlimited and not task.is_for_writing
+        self.milp = MilpStage(problem, task) if has_milp else None
+        # A dual bound that outlives the root and the tree.
+        self.past_bound = interval_bound(problem)
         self.start_over(self.widened(lambda p: p.with_slack(task.is_for_writing)))
 
     def start_over(self, problem: Problem) -> None:
@@ -104,7 +135,7 @@ class State:
 
     def widened(self, widen: Callable[[Problem], Problem]) -> Problem:
         """The scaled problem, widened in the model's units if a solver is to work in those."""
-        problem = self._unscaled
+        problem = self.presolved.reduced
         return scaled(widen(problem)) if self.task.is_for_writing else widen(scaled(problem))
 
     @property
@@ -167,7 +198,8 @@ class State:
             findings.work.add(work)
         if findings.status == Status.NEEDS_BOUNDS:
             findings.columns_to_bound = self._columns_to_bound()
-        return findings
+        is_presolved = self.presolved.links
+        return back_findings(findings, self.presolved, self._given) if is_presolved else findings
 
     def _columns_to_bound(self) -> Ints:
         """The columns whose missing bounds keep the tree's bound where it is."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from .. import tuning
 from ..branching.hull import hull as hull_of
 from ..branching.nodes import Node, Region, RootNode
 from ..branching.tree import Tree
+from ..lifted.intervals import propagate
 from ..lifted.problem import Infeasible
 from ..runtime.budget import Budget
 from ..status import Status
@@ -18,6 +20,19 @@ from ..tightening.rounds import Root
 from .state import Phase, State
 
 Step = Callable[[State], None]
+
+
+def presolve(state: State) -> None:
+    """Reduce the problem, and find the box in which the search begins."""
+    if state.task.has_presolve:
+        state.presolve()
+    if search := state.search:
+        # The root proves the same again, and knows what it means.
+        with suppress(Infeasible):
+            propagate(search.problem, box := search.box.copy(), state.turn)
+            search.box = box
+            search.starts.confine(box)
+    state.phase = Phase.ROUGH_BOUND
 
 
 def search(state: State) -> None:

@@ -130,10 +130,13 @@ class Problem:
 
     @property
     def new_products(self) -> Ints:
-        """The two factors of each new column."""
+        return self.factors_of(self.is_new)
+
+    def factors_of(self, columns: Bools) -> Ints:
+        """The two factors of each of these products and squares."""
         factors, squares = np.zeros((self.width, 2), dtype=np.int64), self.squares
         factors[self.products.w], factors[squares.w] = self.products.factors, squares.x[:, None]
-        return factors[self.is_new]
+        return factors[columns]
 
     @cached_property
     def arguments(self) -> Ints:
@@ -211,6 +214,29 @@ class Problem:
             new_columns=self.new_columns + count,
         )
 
+    def with_rows(self, rows: Ints) -> Problem:
+        """Return the problem with only these rows."""
+        return replace(
+            self,
+            rows=self.rows.take(rows),
+            is_constraint=self.is_constraint[rows],
+            expands=self.expands[rows],
+            side_errors=self.side_errors_by_row[rows],
+        )
+
+    def with_more_rows(self, rows: Rows, is_constraint: bool = False) -> Problem:
+        return replace(
+            self,
+            rows=Rows.stack([self.rows, rows]),
+            is_constraint=np.append(self.is_constraint, np.full(len(rows), is_constraint)),
+            expands=np.append(self.expands, np.full(len(rows), -1)),
+        )
+
+    @property
+    def side_errors_by_row(self) -> Floats:
+        errors = NO_FLOATS if self.side_errors is None else self.side_errors
+        return np.append(errors, np.zeros(len(self.rows) - len(errors)))
+
     def cutoff_limit(self, cutoff: float) -> float:
         """The worst objective value that the row of this cutoff admits."""
         return cutoff + self.cutoff_margin * max(1.0, abs(cutoff))
@@ -228,12 +254,7 @@ class Problem:
         objective = self.objective
         cutoff = self.cutoff_limit(cutoff)
         row = replace(objective, lower=np.array([-np.inf]), upper=cutoff - objective.lower)
-        return replace(
-            self,
-            rows=Rows.stack([self.rows, row]),
-            is_constraint=np.append(self.is_constraint, True),
-            expands=np.append(self.expands, -1),
-        )
+        return self.with_more_rows(row, is_constraint=True)
 
     def loosened(self, tolerance: float) -> Problem:
         """Return the problem with each constraint widened by tolerance * max(1, |side|)."""

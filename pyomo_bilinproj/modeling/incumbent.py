@@ -33,7 +33,7 @@ class GivenPoint:
     excess: Floats
 
 
-def present_incumbent(reading: Reading, checker: Checker) -> GivenPoint:
+def present_incumbent(reading: Reading, checker: Checker, tolerance: float = 0.0) -> GivenPoint:
     """The values as they are, or moved onto their bounds and integers, must be feasible.
 
     The moved point lies in the box, so it is the one that the relaxation is widened to hold.
@@ -41,7 +41,7 @@ def present_incumbent(reading: Reading, checker: Checker) -> GivenPoint:
     """
     if checker.uncheckable:
         raise NoIncumbent(checker.uncheckable)
-    effective = _effective_variables(reading)
+    effective, tolerance = _effective_variables(reading), max(tolerance, TOLERANCE)
     given = {}
     for variable in checker.variables:
         if id(variable) not in effective:
@@ -50,15 +50,15 @@ def present_incumbent(reading: Reading, checker: Checker) -> GivenPoint:
             raise NoIncumbent(f"'{variable.name}' has no value")
         else:
             given[id(variable)] = float(variable.value)
-    as_given = checker.check(given, TOLERANCE)
+    as_given = checker.check(given, tolerance)
     for nudge in 0.0, _NUDGE:
         point = {id(v): inside(v, given[id(v)], nudge) for v in checker.variables}
-        moved = as_given if point == given else checker.check(point, TOLERANCE)
+        moved = as_given if point == given else checker.check(point, tolerance)
         if math.isfinite(moved.objective + sum(moved.excess.values())):
             break
     else:
         raise NoIncumbent(as_given.fault or moved.fault)
-    is_near = all(abs(point[k] - x) <= TOLERANCE * max(1, abs(x)) for k, x in given.items())
+    is_near = all(abs(point[k] - x) <= tolerance * max(1, abs(x)) for k, x in given.items())
     if as_given.fault and (moved.fault or not is_near):
         raise NoIncumbent(as_given.fault)
     excess = [

@@ -21,8 +21,8 @@ from .lifting import Column
 from .rays import is_ray
 from .reader import Reading
 
-# The one tolerance for the points of the search, of a partner and of the user's start. It is the
-# default of SCIP and Gurobi.
+# The default tolerance for the points of the search, of a partner and of the user's start. It is
+# that of SCIP and Gurobi.
 TOLERANCE = 1e-6
 # Times the tolerance, this covers the rounding of a sum of exact terms and others.
 _SHARE_OF_EXACT_TERMS = 1e-9
@@ -47,7 +47,7 @@ class ModelJudge:
     """Accepts a point only by the user's own constraints: in the lifted problem 0/0 is anything.
 
     A point is first moved into its bounds, with its integers rounded. Each constraint must then
-    hold to `TOLERANCE` times its scale, which is below 1 for a row whose terms are all small.
+    hold to `tolerance` times its scale, which is below 1 for a row whose terms are all small.
     With a `cutoff`, which is for minimising, a point that is worse than it is refused as well.
     """
 
@@ -62,6 +62,7 @@ class ModelJudge:
         self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
         # For a reformulated model: why the model as it was written refuses these values, or None.
         self.fault_as_written: Callable[[dict[int, float]], str | None] = lambda values: None
+        self.tolerance = TOLERANCE
         # Why the last point was refused.
         self.last_fault: str | None = None
         self.start = self.lifted({})
@@ -88,7 +89,7 @@ class ModelJudge:
     def accept_values(self, values: dict[int, float], source: str) -> Point | None:
         """The same for values from `moved_inside`. After a refusal, `last_fault` says why."""
         columns, problem = self.lifted(values), self._reading.problem
-        check = self._checker.check(values, TOLERANCE, self._small_scales(columns))
+        check = self._checker.check(values, self.tolerance, self._small_scales(columns))
         fault, value = (
             self._checker.uncheckable or check.fault,
             self._reading.weight * check.objective,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from .. import tuning
@@ -12,11 +14,12 @@ from ..runtime.budget import Budget
 from .interior_point import InteriorPoint
 from .portfolio import Portfolio
 from .restrictions import Restrictions
+from .row_slp import RowSlp
 from .successive_lps import SuccessiveLps
 from .terms import Terms
 
 # The radius and the penalty of successive LPs, for a start that is nearly feasible.
-_CAREFUL_STEP, _REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3)
+_CAREFUL_STEP, _REPAIR_STEP, _ROW_REPAIR_STEP = (0.05, 50.0), (1e-3, 1e3), (0.01, 10.0)
 SUCCESSIVE_LPS, INTERIOR_POINT, RESTRICTIONS = range(3)
 METHODS = "successive LPs", "interior point", "restrictions"
 # A start of the interior point method is moved by this share of each range, which breaks symmetry.
@@ -46,6 +49,10 @@ class LocalSolvers:
             self.portfolio.retire(INTERIOR_POINT)
             self.portfolio.retire(RESTRICTIONS)
 
+    @cached_property
+    def row_slp(self) -> RowSlp:
+        return RowSlp(self._problem, self._budget)
+
     def random_step(self) -> tuple[float, float]:
         """A radius and a penalty for successive LPs."""
         return 10 ** self._random.uniform(-1.3, 0), 10 ** self._random.uniform(-1, 1.5)
@@ -63,6 +70,11 @@ class LocalSolvers:
     def repair(self, start: Floats, box: Box) -> list[Floats]:
         """A candidate next to a start that is nearly feasible, if there is one."""
         end, is_optimal = self.successive_lps.solve(start, box, *_REPAIR_STEP)
+        return [end] * is_optimal
+
+    def repair_by_rows(self, start: Floats, box: Box) -> list[Floats]:
+        """The same by `RowSlp`."""
+        end, is_optimal = self.row_slp.solve(start, box, *_ROW_REPAIR_STEP)
         return [end] * is_optimal
 
     def is_empty(self, box: Box) -> bool:

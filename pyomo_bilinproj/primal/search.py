@@ -21,6 +21,7 @@ from ..runtime.lp_thread import on_own_thread
 from ..runtime.task import Task, Unobserved
 from ..tightening.relaxation import Relaxation
 from .heuristics.heuristic import Heuristic
+from .heuristics.idle_plan import IdlePlan
 from .heuristics.table import HEURISTICS
 from .incumbents import Judge, Point
 from .lifted_judge import LiftedJudge
@@ -59,6 +60,13 @@ class Search(Workspace):
         # The portfolio's tries, and the ticks at which the last progress was made.
         self.tries, self.last_progress = 0, 0.0
         self.has_ray, self._points_without_ray = False, 0
+
+    def take_over(self, points: list[Point], earlier: Search | None) -> None:
+        """Begin with the points and the work of a search on another form of the problem."""
+        self.points, self.best = points, min(points, key=lambda point: point.value, default=None)
+        if earlier:
+            earlier.close()
+            self.budget.work.add(earlier.budget.work)
 
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
@@ -134,6 +142,9 @@ class Search(Workspace):
         self._call(choice, [])
         weight = self._heuristics[choice].weight if before < math.inf else 1.0
         self._portfolio.settle(choice, is_progress(self.value, before), weight)
+        # Not before the first try: so poor a point would draw the neighbourhoods to itself.
+        if self.tries == 1 and self.best is None and self.problem.integer.any():
+            self.request(IdlePlan)
 
     def _call(self, index: int, given: list[Floats]) -> None:
         heuristic, state = (

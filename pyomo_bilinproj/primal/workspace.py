@@ -12,7 +12,7 @@ import numpy as np
 from .. import tuning
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
-from ..numerics import Floats
+from ..numerics import Floats, sum_by
 from ..runtime.budget import Budget
 from ..runtime.task import Task
 from .incumbents import Incumbents, Judge
@@ -44,6 +44,10 @@ class Workspace(Incumbents):
     @property
     def centre(self) -> Floats | None:
         return None if self.best is None else self.best.columns
+
+    def dense_costs(self, noise: float) -> Floats:
+        """The objective with noise of this size, as a cost for each column."""
+        return sum_by(*self.starts.costs(noise), self.problem.width)
 
     def with_integers_of(self, point: Floats, box: Box | None = None) -> Box:
         return fixed_at(box or self.box, point.round(), self.problem.integer)

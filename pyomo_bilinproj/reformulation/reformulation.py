@@ -58,6 +58,7 @@ class Reformulation:
         for variable in copy.stand_ins:
             variable.bounds = self._bounds_of(variable)
         self.checker = Checker(block, for_new_points=True, alone=True, with_logic=True)
+        self.tolerance = TOLERANCE
         self._objective = next(in_force(self.model, Objective), None)
         # Whether a point was refused that the closure of a strict inequality may have let in.
         self.has_refused_a_tie = False
@@ -91,7 +92,7 @@ class Reformulation:
         """Points of the user's model at or next to one of the copy, each with its fault."""
         objective = self._objective if self._copy.steps.variables else None
         for candidate in self._nudge.candidates(values, deadline) if self._nudge else [values]:
-            check = self.checker.check(point := self._own(candidate), TOLERANCE)
+            check = self.checker.check(point := self._own(candidate), self.tolerance)
             value = check.objective if objective is None else Evaluator(values)(objective.expr)
             if check.fault or abs(check.objective - value) <= _JUMP * max(1, abs(value)):
                 yield point, check.fault

@@ -15,6 +15,8 @@ from .deadline import Deadline
 class Observer(Protocol):
     """Receives the progress of a run, for the log. Objective values are for minimising."""
 
+    def say(self, text: str) -> None: ...
+
     def advance(self, phase: str, done: int, total: int) -> None: ...
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None: ...
@@ -26,6 +28,9 @@ class Observer(Protocol):
 
 class Unobserved:
     """The observer of a run that nobody watches."""
+
+    def say(self, text: str) -> None:
+        pass
 
     def advance(self, phase: str, done: int, total: int) -> None:
         pass
@@ -63,6 +68,9 @@ class Task:
     has_own_executor: bool = False
     # Whether HiGHS's word on a MILP or a QP must not end the run.
     is_certified_only: bool = False
+    has_presolve: bool = False
+    # By how much the constraints are widened if they have no point as they are.
+    room: float = 0.0
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.common.config import ConfigDict
 
 from .. import tuning
-from ..analysis import cause_of, users_start
+from ..analysis import cause_of, fault_of_start, users_start
 from ..engine.loop import Engine
 from ..lifted.intervals import Box
 from ..modeling.domains import is_defined
@@ -57,13 +57,14 @@ class Bookkeeper:
         self.variables = self.checker.variables
         problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
         self._judge = judge = ModelJudge(reading, self.checker, limit)
+        judge.tolerance = config.feasibility_tolerance
         if reformulation is not None:
             judge.fault_as_written = reformulation.fault
         if config.local_solver is not None:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
         self.engine = Engine(problem if limit is None else problem.with_cutoff(limit), task, judge)
         self.ledger = Ledger(
-            config.rel_gap, self.checker.has_objective, cutoff is not None, config.certified_only
+            config.rel_gap, self.checker.has_objective, cutoff is not None, task.is_certified_only
         )
         self.requests = RequestBuilder(model, reading, self.variables, cutoff, config)
         self._claims = ClaimReader(reading, judge, self.engine, self.note)
@@ -87,8 +88,8 @@ class Bookkeeper:
         tree, problem = self.engine.state.tree, self._reading.problem
         if tree is None or not tree.is_stuck:
             return None
-        box, unit = tree.root.box, tree.root.problem.unit
-        box = Box(*(np.array([box.lower, box.upper]) * unit)[:, : problem.width])
+        reduction = self.engine.state.reduction
+        box = reduction.back_box(Box(*tree.root.box.at(np.arange(reduction.reduced.width))))
         terms = np.concatenate(
             [problem.products.own[problem.products.is_quotient], *(c.w for c in problem.curves)]
         )
@@ -112,6 +113,10 @@ class Bookkeeper:
         """Enter the variables' present values as a point, if they are one."""
         if start := users_start(self._reading, self.checker, self._judge):
             self.engine.adopt(start)
+        elif fault := fault_of_start(self.checker, self._judge):
+            # Values far from feasible are mere guesses, which deserve no note in the report.
+            text, is_near = fault
+            (self.note if is_near else self._progress.say)(text)
 
     def enter_engine(self) -> None:
         """Enter the points, the bounds and the ray as they stand, and show them in the log."""

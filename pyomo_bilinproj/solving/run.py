@@ -25,7 +25,7 @@ from ..analysis import (
 )
 from ..config import SOLVER, task_of
 from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
-from ..lifted.problem import Infeasible
+from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible
 from ..modeling.expressions import names_of
 from ..modeling.feasibility import Checker
 from ..modeling.reader import CrossedBounds, Reading
@@ -118,6 +118,7 @@ class Run:
                 self._reformulation = Reformulation(
                     self._model, config.max_lifted_size, time_for_cases(deadline), deadline
                 )
+                self._reformulation.tolerance = config.feasibility_tolerance
             self._reading_began = progress.seconds
             return read_and_log(self._solved_model, config, progress, until)
         except OutOfTime:
@@ -191,7 +192,11 @@ class Run:
         reserve = tuning.SHARE_OF_READING_TO_FINISH * (progress.seconds - self._reading_began)
         deadline = Deadline(progress.started + config.time_limit - reserve)
         task = task_of(config, deadline, progress)
-        task = replace(task, is_for_writing=False, is_certified_only=config.certified_only)
+        # A tenth of the tolerance is left to the local solvers.
+        room = 0.9 * (config.feasibility_tolerance - FEASIBILITY_TOLERANCE)
+        # Other solvers speak of the model at their own tolerance.
+        is_certified_only = config.certified_only or room > 0
+        task = replace(task, is_for_writing=False, is_certified_only=is_certified_only, room=room)
         # Under a limit on work, the result is to be the same on any machine.
         is_users = config.workers or config.executor or config.iteration_limit
         if threads.engine == 1 or is_users or math.isfinite(config.nodes):

@@ -100,7 +100,8 @@ class _CaseBounds:
     def run(self, root: Case) -> Box:
         problem, box = self._problem, self._box
         self._in_force[root.rows] = True
-        common = _with_rows(problem, np.flatnonzero(self._in_force[: len(problem.rows)]))
+        common = problem.with_rows(np.flatnonzero(self._in_force[: len(problem.rows)]))
+        common = replace(common, as_written=None)
         for number in range(_MOST_ROUNDS):
             before = box.copy()
             propagate(common, box, self._limit)
@@ -188,13 +189,3 @@ class _CaseBounds:
         is_bounded = self._box.is_bounded(columns)
         for part in columns[~is_bounded], columns[is_bounded]:
             tighten_columns(sweep, part, filter_first=False)
-
-
-def _with_rows(problem: Problem, rows: Ints) -> Problem:
-    return replace(
-        problem,
-        rows=problem.rows.take(rows),
-        is_constraint=problem.is_constraint[rows],
-        expands=problem.expands[rows],
-        as_written=None,
-    )

@@ -61,6 +61,8 @@ class Findings:
     final_lps: list[FinalLp] = field(default_factory=list)
     # The columns whose missing bounds ended the tree.
     columns_to_bound: Ints = field(default_factory=lambda: NO_INTS)
+    # The factors that presolve removed, whose bounds no final LP speaks of.
+    presolved_factors: Ints = field(default_factory=lambda: NO_INTS)
 
     @property
     def lp_rows(self) -> Rows:

@@ -129,7 +129,7 @@ def _passes(
 def _violated_cuts(relaxation: Relaxation, families: Sequence[Family]) -> tuple[Cuts, Floats]:
     """The cuts of all `families` that the optimum violates by more than noise, and by how much."""
     optimum, parts = relaxation.optimum, []
-    for family in families:
+    for family in (f for f in families if type(f).separate is not Family.separate):
         started = time.perf_counter()
         parts.append(Cuts.of(type(family), family.separate(optimum)))
         relaxation.budget.work.count(("cuts", family.name), 1, time.perf_counter() - started, 0, 0)

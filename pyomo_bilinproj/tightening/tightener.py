@@ -201,6 +201,8 @@ class Tightener:
     def _add_permanent_rows(self, families: list[Family]) -> bool:
         box = self.relaxation.box
         cuts = Cuts.stack([Cuts.of(type(family), family.permanent(box)) for family in families])
+        for k, found in zip(*np.unique(cuts.family, return_counts=True)):
+            self.relaxation.budget.work.count(("cuts", FAMILIES[k].name), 1, 0.0, found, 0.0)
         if len(cuts):
             self.relaxation.add(cuts, permanent=True)
         return len(cuts) > 0

@@ -90,6 +90,7 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     for lp in findings.final_lps:
         matters[:, lp.part.columns], own = _of_part(lp, everything, policy.has_cutoff)
         parts.append(_in_whole(lp.part, own))
+    matters[:, findings.presolved_factors] |= matters.any()
     matters[:, : len(wanted)] |= wanted
     cuts = Cuts.stack(parts)
     proved, rows = findings.box, cuts.rows

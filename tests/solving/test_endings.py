@@ -83,7 +83,7 @@ def test_an_sos_stops_the_ray():
         (
             (
                 lambda m: -m.x * m.y,
-                lambda m: pyo.inequality(0.04, 0.2 * m.u - 0.2 * m.v, 0.16),
+                lambda m: pyo.inequality(0.04, 0.2 * m.u - 0.2 * m.v + 0.01 * m.x, 0.16),
                 pyo.Integers,
             ),
             "[uv]",
@@ -91,7 +91,7 @@ def test_an_sos_stops_the_ray():
     ],
 )
 def test_without_a_time_limit_a_hopeless_tree_ends_and_names_the_variable(parts, name, caplog):
-    results = solve(open_model(*parts))
+    results = solve(open_model(*parts), certified_only=True)
     assert results.report.status == Status.NEEDS_BOUNDS
     assert results.report.needs_bounds[0].variable in name
     assert "give bounds to" in caplog.text

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from ... import tuning
-from ...numerics import Bools, Floats, sum_by
+from ...numerics import Bools, Floats
 from ..horizon import stretches
 from ..local import RESTRICTIONS
 from ..neighbourhoods import fixed_at
@@ -30,6 +30,6 @@ class FixAndOptimize(Heuristic):
         if space.best is None:
             return
         box = fixed_at(space.box, space.best.columns, ~next(self._stretches))
-        costs = sum_by(*space.starts.costs(0.1 * space.noise), space.problem.width)
+        costs = space.dense_costs(0.1 * space.noise)
         if (start := local.restrictions.relaxed_optimum(box, costs)) is not None:
             space.offer(local.solve(RESTRICTIONS, start, box, False, space.value, space.bound)[1])

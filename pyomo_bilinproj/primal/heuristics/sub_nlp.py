@@ -20,4 +20,6 @@ class SubNlp(Heuristic):
             if (is_known := np.isfinite(point)).all():
                 space.offer([point])
             start = np.where(is_known, point, 0.0 if space.optimum is None else space.optimum)
+            if space.best is None and space.judge.local_solver is None and is_known.all():
+                space.offer(space.local.repair_by_rows(start, space.with_integers_of(start)))
             space.solve_locally(start, is_near=True)

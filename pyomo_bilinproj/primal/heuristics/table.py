@@ -3,9 +3,11 @@
 from .diving import Diving
 from .fix_and_optimize import FixAndOptimize
 from .heuristic import Heuristic
+from .idle_plan import IdlePlan
 from .milp_relaxation import MilpRelaxation
 from .multistart import Multistart
 from .nlp_rounding import NlpRounding
+from .penalty_slp import PenaltySlp
 from .relax_and_fix import RelaxAndFix
 from .relaxation_lns import RelaxationLns
 from .sampling import Sampling
@@ -17,6 +19,8 @@ from .undercover_lns import UndercoverLns
 HEURISTICS: tuple[type[Heuristic], ...] = (
     Trivial,
     SubNlp,
+    IdlePlan,
+    PenaltySlp,
     Multistart,
     Sampling,
     FixAndOptimize,

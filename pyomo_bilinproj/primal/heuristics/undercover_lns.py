@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import tuning
-from ...numerics import Floats, sum_by
+from ...numerics import Floats
 from ..neighbourhoods import fixed_at
 from .heuristic import Heuristic
 
@@ -25,6 +25,6 @@ class UndercoverLns(Heuristic):
         if space.best and (is_huge or self.calls % tuning.TRIES_BETWEEN_RESTARTS):
             cover = restrictions.cover(box)
             box = fixed_at(box, space.best.columns, cover & ~self.windows.draw(cover, cover))
-        costs = sum_by(*space.starts.costs(0.1 * space.noise), problem.width)
+        costs = space.dense_costs(0.1 * space.noise)
         if (start := restrictions.relaxed_optimum(box, costs)) is not None or space.best is None:
             space.solve_locally(np.clip(0.0, box.lower, box.upper) if start is None else start)

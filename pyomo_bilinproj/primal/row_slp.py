@@ -1,0 +1,224 @@
+"""Successive LPs on the model's own rows, as the planning tools of refineries do them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import tuning
+from ..lifted.intervals import Box
+from ..lifted.problem import Problem
+from ..lifted.rows import Rows
+from ..lp.milp import MilpLimits, solve_milp
+from ..lp.safe_bound import Program
+from ..lp.solver import Basis, LpStatus, Solver
+from ..numerics import Floats, ranges, sum_by
+from ..runtime.budget import Budget
+from .starts import with_stand_in_bounds
+from .terms import Terms
+
+# From the second number of steps on, the radii shrink while no row is elastic.
+_MOST_STEPS, _FREE_STEPS, _DECAY = 200, 40, 0.8
+_SHRINK, _GROW = 0.5, 1.5
+# Penalties are in units of the largest cost.
+_LARGEST_PENALTY, _MILP_PENALTY = 1e6, 100.0
+# A point is done when each row holds to the first share, and the objective moves by the second.
+_RESIDUAL, _STANDSTILL = 1e-8, 1e-5
+# It is given up after this many steps at a high penalty that left the violation as it was.
+_STALLS = 12
+# From inside: the vertices for a centre, the steps, their first radius and its decay.
+_VERTICES, _INNER_STEPS, _INNER_RADIUS, _INNER_DECAY = 20, 70, 0.3, 0.92
+
+
+class RowSlp:
+    """The penalty SLP of Zhang, Kim and Lasdon (1985), in the model's own variables.
+
+    Each nonlinear row becomes its tangent at the present point plus two elastic columns, whose
+    cost doubles while they are in use. `SuccessiveLps` makes each term elastic instead. Here the
+    errors of a row's terms may cancel, and no term needs a column, a bound or a scale, which suits
+    the long balances of a plant. Each argument may move by its own radius, which halves when it
+    turns back. Nothing here is certified: the caller checks the point on the user's constraints.
+    """
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._terms = problem, Terms(problem)
+        self._solver = Solver(budget, precise=True)
+        self._basis: Basis | None = None
+        terms, width = self._terms, problem.width
+        # An inner term keeps its column, as others depend on it. An outer one is substituted.
+        self._is_inner = np.isin(terms.w, problem.arguments) | (terms.w != terms.own)
+        self._outer = terms.w[~self._is_inner]
+        self._rows = rows = self._own_rows()
+        self._count = len(rows) - bool(problem.objective)
+
+        # The pattern of the tangents: each entry of a term gives one for each of its slopes.
+        is_term = rows.column >= width
+        term = rows.column[is_term] - width
+        counts = np.bincount(terms.term, minlength=len(terms))
+        firsts = np.cumsum(counts) - counts
+        self._slopes = np.argsort(terms.term, kind="stable")[ranges(firsts[term], counts[term])]
+        self._linear = np.flatnonzero(~is_term)
+        self._curved = np.repeat(np.flatnonzero(is_term), counts[term])
+        soft = np.unique(rows.row[is_term & (rows.row < self._count)])
+        self._soft, self._width = len(soft), width + 2 * len(soft)
+        row = np.concatenate([rows.row[self._linear], rows.row[self._curved], soft, soft])
+        own = rows.column[self._linear], terms.column[self._slopes]
+        column = np.concatenate([*own, np.arange(width, self._width)])
+        keys, self._slot = np.unique(row * self._width + column, return_inverse=True)
+        self._row, self._column = np.divmod(keys, self._width)
+
+    def solve(self, start: Floats, box: Box, radius: float, penalty: float) -> tuple[Floats, bool]:
+        """The last point, and whether it is a local optimum. Integers count as continuous.
+
+        `radius` is a share of each argument's size at the start, or of its range if that is less.
+        """
+        problem, arguments, solver = self._problem, self._problem.arguments, self._solver
+        point = np.clip(start, box.lower, box.upper)
+        width = np.minimum(np.maximum(1, np.abs(point)), box.upper - box.lower)[arguments]
+        radii, last_step = radius * width, np.zeros(len(arguments))
+        penalties, value, violation, stalls = np.full(self._soft, penalty), np.inf, np.inf, 0
+        for number in range(_MOST_STEPS):
+            status = self._step(point, box, radii, penalties)
+            if status is LpStatus.INFEASIBLE and number < 2:
+                # The start is far from the linear rows.
+                radii = np.maximum(radii, width) * 1e3 ** (number + 1)
+                continue
+            if status is LpStatus.UNBOUNDED and np.isinf([box.lower, box.upper]).any():
+                box = with_stand_in_bounds(box, point)
+                continue
+            if status is not LpStatus.OPTIMAL:
+                break
+            moved = self._moved(box)
+            step, point = (moved - point)[arguments], moved
+            before, value = value, problem.value(point)
+            is_still = abs(value - before) <= _STANDSTILL * abs(value) + 1e-9
+            if is_still and self._holds(point):
+                return point, True
+
+            elastic = solver.point()[problem.width :].reshape(2, -1).sum(axis=0)
+            in_use = elastic > 1e-10
+            is_stuck = in_use.any() and elastic.sum() > 0.9 * violation
+            stalls = stalls + 1 if is_stuck and penalties.max() ** 2 > _LARGEST_PENALTY else 0
+            if stalls >= _STALLS:
+                break
+            violation = elastic.sum()
+            penalties = np.minimum((1 + in_use) * penalties, _LARGEST_PENALTY)
+            at_radius = np.abs(step) > 0.9 * radii
+            factor = np.where(step * last_step < 0, _SHRINK, np.where(at_radius, _GROW, 1.0))
+            if not in_use.any() and (number >= _FREE_STEPS or is_still):
+                factor = np.minimum(factor, 1) * (_SHRINK**2 if is_still else _DECAY)
+            radii, last_step = radii * factor, np.where(step != 0, step, last_step)
+        return point, False
+
+    def from_inside(self, start: Floats, box: Box, penalty: float) -> Floats:
+        """Approach a local optimum from a point at which all flows are positive.
+
+        Where no flow passes, a quality is arbitrary, and so the tangents cannot tell what a flow
+        would bring. In the first half of the steps, each argument therefore keeps half of its
+        distance from its lower bound, as in a barrier method. All radii shrink together.
+        """
+        arguments, point = (
+            self._problem.arguments,
+            self._completed(start.clip(box.lower, box.upper)),
+        )
+        width = (box.upper - box.lower)[arguments]
+        radii = _INNER_RADIUS * np.where(np.isinf(width), 1 + np.abs(point[arguments]), width)
+        held = arguments[np.isfinite(box.lower[arguments])]
+        for number in range(_INNER_STEPS):
+            inner = box.copy()
+            if 2 * number < _INNER_STEPS:
+                inner.lower[held] = (point[held] + box.lower[held]) / 2
+            if (
+                self._step(point, inner, radii, np.full(self._soft, penalty))
+                is not LpStatus.OPTIMAL
+            ):
+                break
+            point, radii = self._moved(box), _INNER_DECAY * radii
+        return point
+
+    def centre(self, box: Box, random: np.random.Generator) -> Floats | None:
+        """A point well inside the linear rows: the mean of random vertices."""
+        problem, solver = self._problem, Solver(self._solver.budget)
+        rows, pushed = problem.rows, problem.arguments[box.is_bounded(problem.arguments)]
+        is_linear = rows.total(np.isin(rows.column, self._terms.w).astype(float)) == 0
+        solver.load(Program(rows.take(np.flatnonzero(is_linear)), box.lower, box.upper))
+        width, vertices = (box.upper - box.lower)[pushed].clip(1e-6), []
+        for _ in range(_VERTICES):
+            costs = random.normal(size=len(pushed)) / width
+            if solver.minimize(pushed, costs, primal=False) is LpStatus.OPTIMAL:
+                vertices.append(solver.point())
+        return np.mean(vertices, axis=0) if vertices else None
+
+    def rounded(self, point: Floats, box: Box, radius: float) -> Floats | None:
+        """One step as a MILP, which ends on whole integers."""
+        problem, arguments = self._problem, self._problem.arguments
+        radii = np.where(problem.integer, np.inf, radius * np.maximum(1, np.abs(point)))[arguments]
+        program, costs = self._linearised(point, box, radii, np.full(self._soft, _MILP_PENALTY))
+        limits, integer = MilpLimits(*tuning.MILP_OF_A_SEARCH), np.flatnonzero(problem.integer)
+        objective = np.arange(self._width), costs
+        found = solve_milp(program, objective, integer, self._solver.budget, limits).points
+        return self._completed(found[0][: len(point)]) if found else None
+
+    def _step(self, point: Floats, box: Box, radii: Floats, penalties: Floats) -> LpStatus:
+        program, costs = self._linearised(point, box, radii, penalties)
+        self._solver.load(program, self._basis, np.ones(self._width))
+        status = self._solver.minimize(np.arange(self._width), costs, primal=False)
+        self._basis = self._solver.basis() if status is LpStatus.OPTIMAL else None
+        return status
+
+    def _moved(self, box: Box) -> Floats:
+        solution = self._solver.point()[: self._problem.width]
+        return self._completed(solution.clip(box.lower, box.upper))
+
+    def _own_rows(self) -> Rows:
+        """The rows, the outer terms' bounds, the inner terms' definitions, and the objective.
+
+        In them, column `width + t` stands for the value of term t.
+        """
+        problem, outer, inner = self._problem, self._outer, self._terms.w[self._is_inner]
+        width, zeros = problem.width, np.zeros(len(inner))
+        bounded = outer[np.isfinite(problem.lower[outer]) | np.isfinite(problem.upper[outer])]
+        ones = np.ones(len(bounded) + len(inner))
+        sides = (np.append(bounds[bounded], zeros) for bounds in (problem.lower, problem.upper))
+        more = Rows(ones.astype(np.int64), np.append(bounded, inner), ones, ones, *sides)
+        definitions = len(bounded) + np.arange(len(inner))
+        more = more.with_entries(definitions, width + np.flatnonzero(self._is_inner), zeros - 1)
+        rows = Rows.stack([problem.rows, more, *filter(None, [problem.objective])])
+        place = np.arange(width + len(self._terms))
+        place[outer] = width + np.flatnonzero(~self._is_inner)
+        return Rows(rows.length, place[rows.column], rows.value, rows.size, rows.lower, rows.upper)
+
+    def _completed(self, point: Floats) -> Floats:
+        point[self._outer] = self._terms.values(point)[~self._is_inner]
+        return point
+
+    def _holds(self, point: Floats) -> bool:
+        rows, x = self._rows, np.append(point, self._terms.values(point))
+        excess = rows.excess(x) / np.maximum(1, 1e-2 * rows.term_sizes(x))
+        return bool((excess[: self._count] <= _RESIDUAL).all())
+
+    def _linearised(
+        self, point: Floats, box: Box, radii: Floats, penalties: Floats
+    ) -> tuple[Program, Floats]:
+        """The LP of one step, and its costs."""
+        problem, rows, terms, count = self._problem, self._rows, self._terms, self._count
+        slopes = np.nan_to_num(terms.slopes(point)).clip(-1e9, 1e9)
+        linear_parts = sum_by(terms.term, slopes * point[terms.column], len(terms))
+        constants = np.nan_to_num(terms.values(point), posinf=0.0, neginf=0.0) - linear_parts
+        shift = rows.activity(np.append(np.zeros(problem.width), constants))[:count]
+        parts = rows.value[self._linear], rows.value[self._curved] * slopes[self._slopes]
+        elastic = np.repeat([1.0, -1.0], self._soft)
+        value = sum_by(self._slot, np.concatenate([*parts, elastic]), len(self._row))
+        is_row = self._row < count
+        costs = sum_by(self._column[~is_row], value[~is_row], self._width)
+        costs /= np.abs(costs).max() or 1.0
+        costs[problem.width :] = np.tile(penalties, 2)
+        sides = rows.lower[:count] - shift, rows.upper[:count] - shift
+        length, value = np.bincount(self._row[is_row], minlength=count), value[is_row]
+        tangents = Rows(length, self._column[is_row], value, np.abs(value), *sides)
+        lower = np.append(box.lower, np.zeros(len(elastic)))
+        upper = np.append(box.upper, np.full(len(elastic), np.inf))
+        lower[self._outer] = upper[self._outer] = 0.0
+        arguments = problem.arguments
+        lower[arguments] = np.maximum(lower[arguments], point[arguments] - radii)
+        upper[arguments] = np.minimum(upper[arguments], point[arguments] + radii)
+        return Program(tangents, lower, upper), costs

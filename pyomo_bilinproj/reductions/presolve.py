@@ -1,0 +1,61 @@
+"""Apply the rules of presolve in turn, until none finds anything."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import tuning
+from ..lifted.problem import Infeasible, Problem
+from ..runtime.deadline import Deadline
+from .aggregation import aggregation
+from .dual_fixing import dual_fixing
+from .fixed_columns import fixed_columns
+from .parallel_rows import parallel_rows
+from .reduction import Chain, LiftedReduction
+from .redundant_rows import redundant_rows
+from .singleton_rows import singleton_rows
+from .substitution import is_replaceable
+
+# These keep every feasible point, and the others only an optimum.
+RULES = singleton_rows, fixed_columns, redundant_rows, aggregation, parallel_rows
+DUAL_RULES = (dual_fixing,)
+# A pass costs time in proportion to the problem, so it must remove this share of the columns.
+_LEAST_SHARE_OF_A_PASS = 0.002
+
+
+@np.errstate(all="ignore")
+def presolve(problem: Problem, deadline: Deadline, keeps_every_point: bool) -> Chain:
+    """The reductions of an unscaled problem. There are none if it turns out to be infeasible.
+
+    That may be a matter of tolerances, which the engine settles on the problem as it is given.
+    """
+    links, reduced, width = list[LiftedReduction](), problem, np.inf
+    if _plain_definitions(problem) < tuning.SHARE_WORTH_A_PRESOLVE * problem.width:
+        return Chain.of(problem, [])
+    try:
+        while reduced.width < (1 - _LEAST_SHARE_OF_A_PASS) * width:
+            width = reduced.width
+            for rule in RULES if keeps_every_point else RULES + DUAL_RULES:
+                if not deadline.passed and (link := rule(reduced, deadline)) and link.reduced.width:
+                    links.append(link)
+                    reduced = link.reduced
+    except Infeasible:
+        links = []
+    return Chain.of(problem, links)
+
+
+def summary(given: Problem, reduced: Problem) -> str:
+    """What presolve removed, for the log."""
+    sizes = [(p.width, len(p.rows), len(p.products)) for p in (given, reduced)]
+    parts = zip(("columns", "rows", "bilinear terms"), *sizes)
+    return "Presolve removed " + ", ".join(
+        f"{old - new} of {old} {name}" for name, old, new in parts
+    )
+
+
+def _plain_definitions(problem: Problem) -> int:
+    """The fixed columns, and the equalities that fix a column or tie two linear ones."""
+    rows, is_free = problem.rows, is_replaceable(problem)
+    is_tie = (rows.length <= 2) & (rows.total(is_free[rows.column].astype(float)) == rows.length)
+    is_tie &= problem.is_constraint & (rows.upper - rows.lower <= 2 * problem.side_errors_by_row)
+    return int(is_tie.sum() + (problem.lower == problem.upper).sum())

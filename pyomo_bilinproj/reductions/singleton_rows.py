@@ -1,0 +1,38 @@
+"""Turn the rows that have one entry into bounds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..lifted.intervals import Box
+from ..lifted.problem import Problem
+from ..runtime.deadline import Deadline
+from .inexact import Inexact
+from .reduction import LiftedReduction
+
+
+def singleton_rows(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
+    """A side divided by the coefficient is a bound, which moves outward by its error."""
+    rows, entries = problem.rows, Inexact.of_entries(problem.rows)
+    is_single = (rows.length == 1) & (rows.total(1.0 * is_pivot(entries)) == 1)
+    if not is_single.any():
+        return None
+    first, box = rows.start[is_single], Box(problem.lower, problem.upper)
+    inverse, ends = entries.take(first).inverse(), []
+    for side in rows.lower[is_single], rows.upper[is_single]:
+        value, error = Inexact.between(*[np.nan_to_num(side, posinf=0, neginf=0)] * 2).times(
+            inverse
+        )
+        ends += [np.where(np.isinf(side), side * inverse.value, value + s * error) for s in (1, -1)]
+    box.intersect(rows.column[first], np.min(ends, axis=0), np.max(ends, axis=0))
+    box.settle(problem)
+    kept = np.flatnonzero(~is_single)
+    reduced = replace(problem.with_rows(kept), lower=box.lower, upper=box.upper)
+    return LiftedReduction.of_rows(reduced, kept)
+
+
+def is_pivot(entries: Inexact) -> np.ndarray:
+    """Mark the coefficients that are known well enough to divide by."""
+    return entries.error < 1e-10 * np.abs(entries.value)

@@ -1,0 +1,233 @@
+"""Replace columns by affine functions of others, in the rows, the objective and the products."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..lifted.intervals import Box
+from ..lifted.problem import Problem, Products
+from ..lifted.rows import Rows
+from ..numerics import NOISE, ROUNDING, Bools, Floats, Ints, magnitude, ranges, reach, sum_by, times
+from .inexact import Inexact
+from .reduction import LiftedReduction
+
+# The column that stands for the number 1.
+ONE = -1
+# What is left of a sum below this share of its parts is the rounding of the user's data.
+_CANCELLED = 1e-9
+
+
+class Definitions(NamedTuple):
+    """x[target] = sum(coefficient * x[source]), with one element for each summand.
+
+    The summands of a target are neighbours, and no source is a target.
+    """
+
+    target: Ints
+    source: Ints
+    coefficient: Inexact
+
+
+@dataclass(frozen=True)
+class Substitution(LiftedReduction):
+    """The definitions are over the old columns and then the new products, `places` among them."""
+
+    definitions: tuple[Definitions, ...]
+    places: Ints
+    width: int
+
+    def back(self, point: Floats) -> Floats:
+        x = self._spread(point)
+        for target, source, coefficient in reversed(self.definitions):
+            x += sum_by(target, coefficient.value * x[source], len(x))
+        return x[: self.width]
+
+    def back_box(self, box: Box) -> Box:
+        lower, upper = self._spread(box.lower), self._spread(box.upper)
+        for target, source, (value, error) in reversed(self.definitions):
+            ends = np.array([lower[source], upper[source]])
+            parts = np.array([times(value + sign * error, end) for sign in (1, -1) for end in ends])
+            count = np.bincount(target)[target]
+            rounding = ROUNDING * (1 + count / 256) * ((error > 0) | (source != ONE) | (count > 1))
+            for side, part, sign in (lower, parts.min(axis=0), -1), (upper, parts.max(axis=0), 1):
+                side += sum_by(target, part + sign * times(rounding, np.abs(part)), len(side))
+        return Box(lower[: self.width], upper[: self.width])
+
+    def _spread(self, values: Floats) -> Floats:
+        x = np.zeros(max(self.width, self.places.max(initial=0) + 1) + 1)
+        x[self.places], x[ONE] = values, 1.0
+        return x
+
+
+def is_replaceable(problem: Problem) -> Bools:
+    """Mark the columns that are not the value of a term, nor an argument that must stay a column.
+
+    Only the factors of a plain product can be replaced, whose value is no argument itself.
+    """
+    products, marks = problem.products, np.ones(problem.width, dtype=bool)
+    is_rigid = products.is_quotient | np.isin(products.w, problem.arguments)
+    marks[np.append(products.w, products.factors[is_rigid])] = False
+    for curves in problem.curves:
+        marks[curves.x] = marks[curves.w] = False
+    return marks
+
+
+def substitute(problem: Problem, definitions: Definitions, dropped_rows: Ints) -> Substitution:
+    """The problem without the targets of the definitions, and without these rows.
+
+    The bounds of a target become a row. A target that is a factor must have one source besides the
+    constant, at most. Its products are multiplied out, which may make them linear or equal to
+    others. Every rounding error goes into the size of a coefficient or the sides of a row.
+    """
+    rows, old_width = np.delete(np.arange(len(problem.rows)), dropped_rows), problem.width
+    problem, of_products = _multiplied_out(problem.with_rows(rows), definitions)
+    for part in definitions, of_products:
+        problem = _eliminated(problem, part) if len(part.target) else problem
+    is_kept = np.ones(problem.width, dtype=bool)
+    is_kept[definitions.target] = is_kept[of_products.target] = False
+    places = np.flatnonzero(is_kept)
+    rows = np.append(rows, np.full(len(problem.rows) - len(rows), -1))
+    columns, both = np.where(places < old_width, places, -1), (definitions, of_products)
+    return Substitution(_renumbered(problem, is_kept), rows, columns, both, places, old_width)
+
+
+def _multiplied_out(problem: Problem, definitions: Definitions) -> tuple[Problem, Definitions]:
+    """Define (a*x + b) * (c*y + d) by x*y, x and y, with a new column for x*y if there is none."""
+    target, source, coefficient = definitions
+    products, width, squares = problem.products, problem.width, problem.squares
+    # Each column as [its source, or ONE if it has none] and [the coefficient, the constant].
+    sources, values, errors = np.arange(width), np.zeros((2, width)), np.zeros((2, width))
+    values[0], is_constant = 1.0, source == ONE
+    sources[target], values[0, target] = ONE, 0.0
+    sources[target[~is_constant]] = source[~is_constant]
+    values[is_constant * 1, target], errors[is_constant * 1, target] = coefficient
+    terms = np.flatnonzero((sources[products.factors] != products.factors).any(axis=1))
+    x, y = products.x[terms], products.y[terms]
+    pairs = np.sort([sources[x], sources[y]], axis=0)
+    keys = pairs[0] * width + pairs[1]
+    old = np.sort(np.hstack([products.factors.T, [squares.x, squares.x]]), axis=0)
+    is_plain = np.append(~products.is_quotient, np.ones(len(squares.x), dtype=bool))
+    known = dict(
+        zip(
+            (old[0] * width + old[1])[is_plain].tolist(),
+            np.append(products.w, squares.w)[is_plain].tolist(),
+        )
+    )
+    new = np.setdiff1d(keys[pairs[0] != ONE], np.array(list(known), dtype=np.int64))
+    known |= dict(zip(new.tolist(), range(width, width + len(new))))
+    factors, magnitudes = np.column_stack(np.divmod(new, width)), problem.magnitudes
+    if magnitudes is not None:
+        magnitudes = np.append(magnitudes, magnitudes[factors].prod(axis=1))
+    problem = replace(
+        problem.with_products(factors), magnitudes=magnitudes, scale=None, new_columns=0
+    )
+    w = np.array([known.get(key, ONE) for key in keys.tolist()], dtype=np.int64)
+    columns = np.column_stack(
+        [np.where(pairs[0] == ONE, ONE, w), sources[x], sources[y], np.full(len(x), ONE)]
+    )
+    places = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
+    first, second = (
+        Inexact(values[place, k[:, None]].ravel(), errors[place, k[:, None]].ravel())
+        for place, k in zip(places, (x, y))
+    )
+    product = first.times(second)
+    # The constant stays even if it is zero, so that each product has a definition.
+    is_used = (product.value != 0) | (product.error > 0) | (np.arange(4 * len(x)) % 4 == 3)
+    targets = np.repeat(products.w[terms], 4)
+    return problem, Definitions(targets[is_used], columns.ravel()[is_used], product.take(is_used))
+
+
+def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
+    targets, first, count = np.unique(definitions.target, return_index=True, return_counts=True)
+    bounded = targets[np.isfinite(problem.lower[targets]) | np.isfinite(problem.upper[targets])]
+    ones = np.ones(len(bounded))
+    problem = problem.with_more_rows(
+        Rows(
+            ones.astype(np.int64),
+            bounded,
+            ones,
+            ones,
+            problem.lower[bounded],
+            problem.upper[bounded],
+        )
+    )
+    own, objective = len(problem.rows), problem.objective
+    # The objective c'x + k is the row c'x <= -k, whose side grows as the constant is rounded down.
+    last = (
+        [replace(objective, lower=np.array([-np.inf]), upper=-objective.lower)] if objective else []
+    )
+    rows, width = Rows.stack([problem.rows, *last]), problem.width
+    place = np.full(width, -1)
+    place[targets] = np.arange(len(targets))
+    entries, is_hit = Inexact.of_entries(rows), place[rows.column] >= 0
+    repeats = count[place[rows.column[is_hit]]]
+    parts, hit = (
+        ranges(first[place[rows.column[is_hit]]], repeats),
+        np.repeat(np.flatnonzero(is_hit), repeats),
+    )
+    row = np.append(rows.row[~is_hit], rows.row[hit])
+    column = np.append(rows.column[~is_hit], definitions.source[parts])
+    summands = Inexact.stack(
+        [entries.take(~is_hit), entries.take(hit).times(definitions.coefficient.take(parts))]
+    )
+
+    keys, group = np.unique(row * (width + 1) + column + 1, return_inverse=True)
+    total, sizes = (
+        summands.summed(group, len(keys)),
+        sum_by(group, np.abs(summands.value), len(keys)),
+    )
+    row, column = keys // (width + 1), keys % (width + 1) - 1
+    # A coefficient that has cancelled is charged to the sides, at `reach` if it is only rounding.
+    is_noise = np.abs(total.value) <= total.error + NOISE * sizes
+    ends = problem.lower[column], problem.upper[column]
+    charge = times(
+        np.abs(total.value) + total.error, np.where(is_noise, reach(*ends), magnitude(*ends))
+    )
+    is_gone = (is_noise | (np.abs(total.value) <= _CANCELLED * sizes)) & np.isfinite(charge)
+    is_constant = column == ONE
+    shift = sum_by(row, total.value * is_constant, len(rows))
+    error = sum_by(
+        row, np.where(is_constant, total.error, np.where(is_gone, charge, 0.0)), len(rows)
+    )
+    error *= 1 + ROUNDING * (1 + rows.length)
+    # A sum of sides can cancel as the user's data did, as in 0.3 - 0.1 - 0.2.
+    sides = np.array([rows.lower, rows.upper])
+    largest = np.nan_to_num(np.abs(sides), posinf=0).max(axis=0) + np.abs(shift)
+    is_whole = (np.nan_to_num(np.vstack([sides, shift]) % 1) == 0).all(axis=0) & (largest < 2.0**53)
+    error += ROUNDING * largest * ((error > 0) | ((shift != 0) & ~is_whole))
+    is_kept = ~(is_constant | is_gone)
+    kept = column[is_kept], total.value[is_kept], total.take(is_kept).size
+    length = np.bincount(row[is_kept], minlength=len(rows))
+    rows = Rows(length, *kept, rows.lower - shift - error, rows.upper - shift + error)
+    if objective:
+        objective = rows.take(np.array([own]))
+        objective = replace(objective, lower=-objective.upper, upper=-objective.upper)
+    errors = problem.side_errors_by_row + error[:own]
+    return replace(problem, rows=rows.take(np.arange(own)), objective=objective, side_errors=errors)
+
+
+def _renumbered(problem: Problem, is_kept: Bools) -> Problem:
+    """The problem in the kept columns. A term goes with its value."""
+    new, products = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1), problem.products
+    terms, twin = is_kept[products.w], problem.as_written
+    if twin is not None:
+        shared = twin[1][:, is_kept[twin[1][0]]]
+        twin = twin[0], np.array([new[shared[0]], shared[1]])
+    x, y, w = (new[column[terms]] for column in (products.x, products.y, products.w))
+    objective = problem.objective
+    return replace(
+        problem,
+        lower=problem.lower[is_kept],
+        upper=problem.upper[is_kept],
+        integer=problem.integer[is_kept],
+        rows=replace(problem.rows, column=new[problem.rows.column]),
+        expands=new[problem.expands],
+        products=Products(x, y, w, products.is_quotient[terms]),
+        curves=tuple(replace(c, x=new[c.x], w=new[c.w]) for c in problem.curves),
+        objective=objective and replace(objective, column=new[objective.column]),
+        as_written=twin,
+        magnitudes=None if problem.magnitudes is None else problem.magnitudes[is_kept],
+    )

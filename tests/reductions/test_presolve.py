@@ -1,0 +1,99 @@
+import math
+from collections import Counter
+from fractions import Fraction
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_bilinproj.modeling.reader import read
+from pyomo_bilinproj.reductions import presolve as module
+from pyomo_bilinproj.reductions.inexact import Inexact
+from pyomo_bilinproj.runtime.deadline import Deadline
+
+from ..helpers import assert_survives, optimum, transform
+from .plants import plant
+
+
+def solve(model, **options):
+    return pyo.SolverFactory("bilinproj").solve(model, threads=1, time_limit=20, **options).report
+
+
+def presolved(model, keeps_every_point=True):
+    reading = read(model, True, 10**6, math.inf)
+    return reading, module.presolve(reading.problem, Deadline(), keeps_every_point)
+
+
+def exact_image(reading, chain, point):
+    """The values of the reduced problem's columns, in rationals."""
+    values = [point[id(c.source)] if c.kind == "variable" else None for c in reading.columns]
+    problem = chain.reduced
+    values = [values[k] if k >= 0 else None for k in chain.columns]
+    terms = [*zip(problem.products.x, problem.products.y, problem.products.w)]
+    for x, y, w in [*terms, *zip(problem.squares.x, problem.squares.x, problem.squares.w)]:
+        values[w] = values[x] * values[y]
+    return values
+
+
+@pytest.mark.parametrize("spread", [0, 3, 6])
+def test_an_exactly_feasible_point_stays_within_the_stated_errors(spread):
+    for seed in range(60):
+        model, point = plant(seed, spread)
+        reading, chain = presolved(model)
+        problem, x = chain.reduced, exact_image(reading, chain, point)
+        assert all(
+            a <= v <= b for a, v, b in zip(problem.lower.tolist(), x, problem.upper.tolist())
+        )
+        rows, (value, error) = problem.rows, Inexact.of_entries(problem.rows)
+        for k, (lower, upper) in enumerate(zip(rows.lower.tolist(), rows.upper.tolist())):
+            entries = rows.entries(np.array([k]))
+            activity = sum(Fraction(value[e]) * x[rows.column[e]] for e in entries)
+            room = sum(Fraction(error[e]) * abs(x[rows.column[e]]) for e in entries)
+            assert lower <= activity + room and activity - room <= upper, seed
+
+
+def test_the_random_plants_reach_each_rule():
+    used = Counter()
+    for seed in range(30):
+        problem = read(plant(seed)[0], True, 10**6, math.inf).problem
+        for rule in 2 * (module.RULES + module.DUAL_RULES):
+            with np.errstate(all="ignore"):
+                link = rule(problem, Deadline())
+            used[rule] += link is not None
+            problem = link.reduced if link and link.reduced.width else problem
+    assert min(used.values()) >= 10
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_optimum_is_that_of_scip(seed):
+    model, _ = plant(seed)
+    assert presolved(model)[1].links
+    report = solve(model)
+    assert report.status == "optimal"
+    assert report.incumbent == pytest.approx(optimum(plant(seed)[0]), rel=2e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_neither_the_bound_nor_what_is_written_cuts_off_the_point(seed):
+    model, point = plant(seed, spread=seed % 4)
+    for variable in model.x.values():
+        variable.set_value(float(point[id(variable)]), skip_validation=True)
+    value, values = pyo.value(model.obj), [(x, x.value) for x in model.x.values()]
+    report = solve(plant(seed, spread=seed % 4)[0], nodes=20)
+    assert report.status != "infeasible"
+    assert report.bound is None or report.bound <= value + 1e-12 * abs(value)
+    transform(model)
+    assert_survives(model, values)
+
+
+def test_the_log_says_what_was_removed_unless_presolve_is_off(capsys):
+    for is_on in True, False:
+        solve(plant(0)[0], tee=True, presolve=is_on)
+        assert ("Presolve removed" in capsys.readouterr().out) == is_on
+
+
+def test_only_the_solver_fixes_a_column_that_nothing_wants():
+    widths = [
+        [presolved(plant(k)[0], keeps)[1].reduced.width for k in range(9)] for keeps in (0, 1)
+    ]
+    assert sum(widths[0]) < sum(widths[1])
