@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import branching, disjunctive, figures, pairs, rivals, roots, speed, tree
+from . import branching, disjunctive, figures, pairs, parts, rivals, roots, speed, tree
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .sets import SETS, listing
@@ -15,8 +15,8 @@ from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
 BRANCHING = ("search", "branching", "tree-workers", "memory")
-SOLVING = ("pairs", "transformed", "units", "disjunctive")
-SPEED = ("terms", "share", "workers", "size", "first", "scip-obbt", "coramin")
+SOLVING = ("pairs", "transformed", "units", "disjunctive", "statistics")
+SPEED = ("terms", "share", "workers", "size", "first", "presolve", "scip-obbt", "coramin")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -122,6 +122,13 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
             return pairs.report({"highs": pairs.compared(records)}, {}, ("as given", "rescaled"))
         case "disjunctive":
             return disjunctive.report(run(disjunctive.jobs(seconds)))
+        case "statistics":
+            return parts.statistics_report(run(each(parts.measure_statistics)))
+        case "presolve":
+            key, measure = {"experiment": name}, parts.measure_presolve
+            return parts.presolve_report(
+                run(Job(key | {"terms": n}, partial(measure, n), 600) for n in speed.SIZES)
+            )
         case "memory":
             return branching.memory_report(run(each(branching.measure_memory)))
         case "terms":

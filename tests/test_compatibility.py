@@ -65,7 +65,7 @@ def test_every_option_and_flag(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "name",
-    ["report_version_1", "report_version_2", "solver_report_version_2", "solver_report_version_3"],
+    ["report_version_1", "report_version_2", *(f"solver_report_version_{k}" for k in (2, 3, 4))],
 )
 def test_a_stored_report_opens_whole(name):
     text = (RELEASED / f"{name}.json").read_text()

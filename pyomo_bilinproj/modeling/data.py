@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -112,6 +112,17 @@ def with_operands_replaced(node: Any, result_of: Callable[[Any], Any]) -> Any:
     if isinstance(node, ProductExpression):
         return new[0] * new[1]
     return node.create_node_with_local_data(tuple(new))
+
+
+def substituted(node: Any, stand_ins: Mapping[int, Any], done: dict[int, Any]) -> Any:
+    """The expression with the leaves replaced that have a stand-in, by id. See `bottom_up`."""
+
+    def build(part: Any) -> Any:
+        if id(part) in stand_ins:
+            return stand_ins[id(part)]
+        return with_operands_replaced(part, lambda operand: done[id(operand)][1])
+
+    return bottom_up(node, build, done)
 
 
 def variables_in(node: Any) -> list[Any]:

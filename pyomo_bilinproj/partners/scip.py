@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 import tempfile
 from dataclasses import replace
 from importlib.util import find_spec
@@ -48,7 +49,8 @@ class Scip(GlobalPartner):
     def own_options(self, request: Request) -> dict[str, Any]:
         threads = {"lp/threads": request.threads} if request.threads else {}
         # Under scip_direct, a long log fills the pipe that captures it, and SCIP then hangs.
-        return threads | ({} if request.tee else {"display/verblevel": 0})
+        # On Windows a short one does.
+        return threads | ({} if request.tee and os.name != "nt" else {"display/verblevel": 0})
 
     def prepare(self) -> None:
         if find_spec("pyscipopt"):

@@ -32,7 +32,7 @@ class Reduction(Protocol[Model, Values]):
 
 @dataclass(frozen=True)
 class LiftedReduction:
-    """A reduction of a lifted problem. This one keeps the columns, and some of the rows."""
+    """A `Reduction` of a lifted problem. This one keeps the columns, and some of the rows."""
 
     reduced: Problem
     # For each row and each column of `reduced`, its index before; -1 for a new one.

@@ -20,6 +20,7 @@ from ..modeling.points import TOLERANCE
 from ..modeling.reader import detached
 from ..modeling.scope import in_force
 from ..modeling.time_limit import in_time
+from ..reductions.reduction import Reduction
 from ..runtime.deadline import Deadline
 from .big_m import products_for, relax_disjunctions
 from .disjunctive_copy import DisjunctiveCopy, Purpose
@@ -34,7 +35,7 @@ _JUMP = 10 * TOLERANCE
 _CLEAR_MARGIN = 1e-4
 
 
-class Reformulation:
+class Reformulation(Reduction[Any, dict[int, float]]):
     """A copy, `model`, of a block with conditions, steps or discrete domains, in plain constraints.
 
     Each feasible point of the block gives one of the copy with the same objective value. The
@@ -65,7 +66,11 @@ class Reformulation:
         members = [member for choice in copy.sos_choices for member in choice.members]
         self._nudge = Nudge(self._bounds, copy.steps.edges, members) if copy.steps.edges else None
 
-    def restored(self, values: Mapping[int, float]) -> dict[int, float]:
+    @property
+    def reduced(self) -> Any:
+        return self.model
+
+    def back(self, values: Mapping[int, float]) -> dict[int, float]:
         """A point of the copy as one of the user's model. Both are by the ids of the variables."""
         if self._nudge is not None:
             for point, fault in self._tries(values, Deadline()):

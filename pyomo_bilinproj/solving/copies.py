@@ -14,11 +14,10 @@ from pyomo.core import (
     quicksum,
 )
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import replace_expressions
 
 from ..lifted.problem import Problem
 from ..lifted.scaling import column_units, row_units
-from ..modeling.data import variables_in
+from ..modeling.data import substituted, variables_in
 from ..modeling.expressions import expressions_of
 from ..modeling.model_copy import ModelCopy, add_to
 from ..modeling.reader import Reading
@@ -106,8 +105,10 @@ class PartnersCopy(ModelCopy):
         units = row_units(problem).tolist()
         row_unit = {id(self.twin(c)): unit for c, unit in zip(reading.constraints, units)}
 
+        done: dict[int, Any] = {}
+
         def restated(expression: Any, unit: float) -> Any:
-            return None if expression is None else replace_expressions(expression, in_units) / unit
+            return None if expression is None else substituted(expression, in_units, done) / unit
 
         # A row may refer to an objective, so all rows come first.
         split = ConstraintList()
@@ -147,7 +148,7 @@ class PartnersCopy(ModelCopy):
         for k in [] if self._units else selection.cuts.family.argsort(kind="stable").tolist():
             body = quicksum(coef * expressions[column] for column, coef in cuts.terms(k))
             twins = {id(variable): self.twin(variable) for variable in variables_in(body)}
-            rows.add(replace_expressions(body, twins) >= float(cuts.lower[k]))
+            rows.add(substituted(body, twins, {}) >= float(cuts.lower[k]))
 
     def _unit(self, twin: Any) -> float:
         return self._units.get(id(twin), 1.0)

@@ -105,7 +105,7 @@ class Run:
 
     @property
     def _solved_model(self) -> Any:
-        return self._reformulation.model if self._reformulation else self._model
+        return self._reformulation.reduced if self._reformulation else self._model
 
     def _read(self) -> Reading | None:
         """None if the solve is over already, for a reason that is then in the ledger."""
@@ -207,7 +207,7 @@ class Run:
     def _restored(self, point: Point) -> dict[int, float]:
         """The values of the model's own variables, by their ids."""
         values = dict(zip(map(id, self._checker.variables), point.values))
-        return self._reformulation.restored(values) if self._reformulation else values
+        return self._reformulation.back(values) if self._reformulation else values
 
     def _duals(self, point: dict[int, float], notes: list[str]) -> Duals | None:
         config, spent = self._config, self._progress.seconds
