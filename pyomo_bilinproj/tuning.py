@@ -26,7 +26,7 @@ LARGE_FOR_A_FIRST_LP = 20_000
 FIRST_ORDER_STEPS, FIRST_ORDER_WORK = 250, 1e8
 # A continuous problem with this many products gets McCormick's rows only where they are violated.
 PRODUCTS_FOR_LAZY_ROWS = 900
-# Presolve is used where it leaves about this share of the entries.
+# HiGHS's presolve is used where it leaves about this share of the entries.
 SHARE_AFTER_PRESOLVE = 0.15
 # What interval propagation costs the search.
 TICKS_OF_A_PROPAGATION = 2e5
@@ -238,6 +238,8 @@ SEARCH_AFTER_A_MILP = 0.7
 
 # The ticks of one job of nodes. A remote job must outweigh its transport.
 LOCAL_JOB_TICKS, REMOTE_JOB_TICKS = 5e6, 2e7
+# OBBT takes no further batch in a job of so many ticks, as the search waits for its end.
+LONGEST_JOB_TICKS = 2e8
 # A tree that runs to its end within so many nodes is finished before a polygon has repaid its LPs.
 NODES_BEFORE_DIAGONALS = 30
 # The share of the time left that is kept for the hull of the leaves.

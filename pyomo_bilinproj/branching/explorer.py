@@ -96,6 +96,7 @@ class Explorer:
         objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
+        self._lacks_bounds = root.problem.lacks_bounds(root.box.lower, root.box.upper)
         # The terms whose polygons are kept in any case, and those projected at this node.
         self._needed, self._projected = np.zeros((2, len(root.problem.products)), dtype=bool)
         # A tree of a few nodes serves the hull of its leaves, which needs all their polygons.
@@ -220,7 +221,8 @@ class Explorer:
         """Reliability branching: try the columns with too short a record by solving their LPs."""
         counts = self._pseudocosts.count.min(axis=0)
         tried = [p for p in pairs if p[0].split and counts[p[0].split.column] < _RELIABLE]
-        tried = tried[:_MOST_TRIALS]
+        # Without ranges, violations have no common measure, and a record predicts nothing.
+        tried = pairs if self._lacks_bounds else tried[:_MOST_TRIALS]
         if not tried or len(pairs) == 1:
             return pairs[0]
         if tried[0] is not pairs[0]:
@@ -287,7 +289,8 @@ class Explorer:
         while len(waiting):
             before, batch, waiting = box.copy(), waiting[:size], waiting[size:]
             tighten_columns(sweep, batch, filter_first=False)
-            if box.shrinkage(before)[batch].mean() < _WORTH_A_BATCH:
+            is_long = self._budget.work.ticks > tuning.LONGEST_JOB_TICKS
+            if is_long or box.shrinkage(before)[batch].mean() < _WORTH_A_BATCH:
                 break
             size *= 2
         if len(terms):

@@ -256,6 +256,10 @@ class Problem:
         row = replace(objective, lower=np.array([-np.inf]), upper=cutoff - objective.lower)
         return self.with_more_rows(row, is_constraint=True)
 
+    def lacks_bounds(self, lower: Floats, upper: Floats) -> bool:
+        """Whether over a tenth of the terms' arguments have no finite range, as in a refinery."""
+        return bool(10 * np.isinf(upper - lower)[self.arguments].sum() > len(self.arguments))
+
     def loosened(self, tolerance: float) -> Problem:
         """Return the problem with each constraint widened by tolerance * max(1, |side|)."""
         return self._widened(lambda problem, side: tolerance * problem._scale_of(side))

@@ -182,7 +182,10 @@ class Solver:
             iterations = budget.iterations_left if capped else math.inf
             if min(ticks, iterations) <= 0 or budget.out_of_time:
                 break
-            status = self._run(use_primal, ticks, iterations)
+            if capped and use_primal and primal:
+                # From a warm basis, so many pivots mean that the primal simplex has stalled.
+                iterations = min(iterations, 1000 + len(self._row_scale))
+            status = self._run(use_primal, ticks, iterations, is_retry=use_primal != primal)
             if status is LpStatus.OPTIMAL:
                 self._solution = self._call("getSolution")
             if status is not LpStatus.FAILED:
@@ -232,7 +235,9 @@ class Solver:
         self._costed = columns.astype(np.int32)
         self._highs.changeColsCost(len(columns), self._costed, costs * self._cost_scale)
 
-    def _run(self, primal: bool, ticks: float, iterations: float) -> LpStatus:
+    def _run(
+        self, primal: bool, ticks: float, iterations: float, is_retry: bool = False
+    ) -> LpStatus:
         highs, budget = self._highs, self.budget
         weight = self._entries + tuning.LP_ENTRIES_OVERHEAD
         # A run far longer than the LP is large has stalled.
@@ -243,7 +248,7 @@ class Solver:
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
-        is_long = self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP
+        is_long = is_retry or (self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP)
         for name, value in (_FOR_MANY_ITERATIONS if is_long else _FOR_FEW_ITERATIONS).items():
             highs.setOptionValue(name, value)
         self._is_cold = False

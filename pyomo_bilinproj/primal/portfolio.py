@@ -22,9 +22,9 @@ class Portfolio:
         self._work, self._costs = work, np.array(handicaps, dtype=float)
         self._since = 0.0
 
-    def choose(self) -> int:
+    def choose(self, is_ready: Sequence[bool] | bool = True) -> int:
         self._since = self._work.ticks
-        return int(self._costs.argmin())
+        return int(np.where(is_ready, self._costs, math.inf).argmin())
 
     def settle(self, method: int, has_progressed: bool, weight: float = 1.0) -> None:
         """Charge the method with the ticks since `choose`, times the weight."""

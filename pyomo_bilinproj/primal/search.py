@@ -21,7 +21,6 @@ from ..runtime.lp_thread import on_own_thread
 from ..runtime.task import Task, Unobserved
 from ..tightening.relaxation import Relaxation
 from .heuristics.heuristic import Heuristic
-from .heuristics.idle_plan import IdlePlan
 from .heuristics.table import HEURISTICS
 from .incumbents import Judge, Point
 from .lifted_judge import LiftedJudge
@@ -138,13 +137,11 @@ class Search(Workspace):
     def _try_once(self) -> None:
         # The first try has no noise, which is of use only once among all seeds.
         self.noise = 10 ** self.random.uniform(-2, 0.5) if self.tries or self._seed else 0.0
-        self.tries, before, choice = self.tries + 1, self.value, self._portfolio.choose()
+        choice = self._portfolio.choose([h.is_ready(self.tries) for h in self._heuristics])
+        self.tries, before = self.tries + 1, self.value
         self._call(choice, [])
         weight = self._heuristics[choice].weight if before < math.inf else 1.0
         self._portfolio.settle(choice, is_progress(self.value, before), weight)
-        # Not before the first try: so poor a point would draw the neighbourhoods to itself.
-        if self.tries == 1 and self.best is None and self.problem.integer.any():
-            self.request(IdlePlan)
 
     def _call(self, index: int, given: list[Floats]) -> None:
         heuristic, state = (

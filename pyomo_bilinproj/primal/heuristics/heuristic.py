@@ -37,6 +37,10 @@ class Heuristic:
         is_long = count >= tuning.INTEGERS_OF_A_HORIZON and len(problem.rows.value) > 0
         return self.handicaps[is_long] if count else 0.0 if self.suits_continuous else math.inf
 
+    def is_ready(self, tries: int) -> bool:
+        """Whether it may take the next turn, after so many tries of all heuristics."""
+        return True
+
     @cached_property
     def windows(self) -> Windows:
         return Windows(self.space.problem, self.space.random)

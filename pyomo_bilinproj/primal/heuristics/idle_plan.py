@@ -9,7 +9,11 @@ from .heuristic import Heuristic
 class IdlePlan(Heuristic):
     """Holds each integer at the value that is nearest to zero, and solves for the rest."""
 
-    name = "idle plan"
+    name, handicaps = "idle plan", (0.0, 0.0)
+
+    def is_ready(self, tries: int) -> bool:
+        # Not at first: so poor a point would draw the neighbourhoods to itself.
+        return tries > 0 and self.space.best is None and not self.calls
 
     def run(self, given: list[Floats]) -> None:
         space, local = self.space, self.space.local

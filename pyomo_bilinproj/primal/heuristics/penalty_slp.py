@@ -23,6 +23,15 @@ class PenaltySlp(Heuristic):
         is_ours = self.space.judge.local_solver is None
         return 0.0 if is_plant and is_ours and len(problem.products) else math.inf
 
+    def is_ready(self, tries: int) -> bool:
+        """The others are faster where they work, which takes bounds on the factors."""
+        space = self.space
+        if space.problem.lacks_bounds(space.box.lower, space.box.upper):
+            return True
+        if space.best is None:
+            return tries > 0 and not space.problem.integer.any()
+        return any(point.heuristic == self.name for point in space.points)
+
     def run(self, given: list[Floats]) -> None:
         space, box, random, local = self.space, self.space.box, self.space.random, self.space.local
         slp, start = local.row_slp, space.optimum
