@@ -11,6 +11,7 @@ from .aggregation import aggregation
 from .dual_fixing import dual_fixing
 from .fixed_columns import fixed_columns
 from .parallel_rows import parallel_rows
+from .quality_bounds import quality_bounds
 from .reduction import Chain, LiftedReduction
 from .redundant_rows import redundant_rows
 from .singleton_rows import singleton_rows
@@ -30,15 +31,16 @@ def presolve(problem: Problem, deadline: Deadline, keeps_every_point: bool) -> C
     That may be a matter of tolerances, which the engine settles on the problem as it is given.
     """
     links, reduced, width = list[LiftedReduction](), problem, np.inf
-    if _plain_definitions(problem) < tuning.SHARE_WORTH_A_PRESOLVE * problem.width:
-        return Chain.of(problem, [])
+    is_worth = _plain_definitions(problem) >= tuning.SHARE_WORTH_A_PRESOLVE * problem.width
     try:
-        while reduced.width < (1 - _LEAST_SHARE_OF_A_PASS) * width:
+        while is_worth and reduced.width < (1 - _LEAST_SHARE_OF_A_PASS) * width:
             width = reduced.width
             for rule in RULES if keeps_every_point else RULES + DUAL_RULES:
                 if not deadline.passed and (link := rule(reduced, deadline)) and link.reduced.width:
                     links.append(link)
                     reduced = link.reduced
+        if not keeps_every_point and (link := quality_bounds(reduced, deadline)):
+            links.append(link)
     except Infeasible:
         links = []
     return Chain.of(problem, links)

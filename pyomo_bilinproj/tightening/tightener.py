@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from ..cuts.family import Family
 from ..cuts.lazy import LazyMcCormick
 from ..cuts.table import FAMILIES, Cuts
 from ..cuts.tangents import Tangents
-from ..lifted.intervals import Box
+from ..lifted.intervals import Box, propagate
 from ..lifted.polygons import Polygons
-from ..lifted.problem import Problem
+from ..lifted.problem import Infeasible, Problem
 from ..lifted.structure import find_structure
 from ..numerics import Floats, Ints
 from ..runtime.budget import Budget
@@ -72,7 +73,9 @@ class Tightener:
         self._lazy: list[Family] = []
         # With integers, HiGHS's MILP solver takes this LP over and needs all its rows.
         is_large = len(problem.products) - problem.new_columns >= tuning.PRODUCTS_FOR_LAZY_ROWS
-        if is_large and not (settings.all_terms or problem.integer.any()):
+        is_lazy = is_large and not (settings.all_terms or problem.integer.any())
+        # Where factors lack bounds the balance rows do the work, and they need the estimators.
+        if is_lazy and not _lacks_bounds(problem, budget):
             self.structure.make_lazy(problem.products.w[~problem.products.is_quotient])
             self._lazy = [f for f in self.families if isinstance(f, LazyMcCormick)]
         for family in self.families:
@@ -345,3 +348,11 @@ class Tightener:
         elif self._is_separated:
             return
         self._is_separated = separate(relaxation, self.families, self._settings.separation_passes)
+
+
+def _lacks_bounds(problem: Problem, budget: Budget) -> bool:
+    box = Box(problem.lower, problem.upper)
+    if problem.lacks_bounds(box.lower, box.upper):
+        with suppress(Infeasible):
+            propagate(problem, box, budget.deadline)
+    return problem.lacks_bounds(box.lower, box.upper)
