@@ -11,6 +11,7 @@ from pyomo_bilinproj.primal.heuristics.table import HEURISTICS
 from pyomo_bilinproj.primal.row_slp import RowSlp
 from pyomo_bilinproj.runtime.budget import Budget
 from pyomo_bilinproj.runtime.deadline import Deadline
+from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 
 from ..helpers import solver
 
@@ -83,9 +84,14 @@ def evaporator():
 
 def test_row_slp_ends_on_the_optimum_from_inside():
     problem = read(evaporator(), True, 1000, np.inf).problem
-    slp, box = RowSlp(problem, Budget(Deadline())), Box(problem.lower, problem.upper)
-    centre = slp.centre(box, np.random.default_rng(0))
-    end, is_optimal = slp.solve(slp.from_inside(centre, box, 0.3), box, 0.1, 1.0)
+    box = Box(problem.lower, problem.upper)
+
+    def descend():
+        slp = RowSlp(problem, Budget(Deadline()))
+        centre = slp.centre(box, np.random.default_rng(0))
+        return slp.solve(slp.from_inside(centre, box, 0.3), box, 0.1, 1.0)
+
+    end, is_optimal = on_own_thread(descend, Deadline())
     assert is_optimal and problem.value(end) == pytest.approx(200 / 3)
     assert problem.rows.excess(end).max() < 1e-6
 
