@@ -63,6 +63,7 @@ def follow_up(state: State, step: steps.Step, phase: Phase, ticks: float, bound:
         search.request(Trivial)
     elif step is steps.search:
         state.search_credit -= ticks * state.is_on_credit
+        _after_a_late_first_point(state)
     elif step is steps.root:
         _after_the_root(state, search, phase)
     elif step is steps.tree and state.subtree:
@@ -113,6 +114,16 @@ def _after_the_root(state: State, search: Search, phase: Phase) -> None:
         milp.is_open |= is_refuted
         if is_refuted or milp.qp or len(problem.rows.value) >= tuning.LARGE_FOR_A_TREE:
             state.ticks_to_milp = 0.0 if milp.is_open else state.ticks_to_milp
+
+
+def _after_a_late_first_point(state: State) -> None:
+    """A root that never had a cutoff gains more from one than a tree that has hardly moved."""
+    is_late = state.tree and state.root.cutoff is None and state.cutoff is not None
+    if is_late and math.isinf(state.task.nodes) and not state.task.is_for_writing:
+        gain = _share_closed(state.root.bound, state.bound, state.value)
+        if state.restarts_left and gain < tuning.GAIN_OF_A_FAST_TREE:
+            state.past_bound = state.bound
+            state.drop_the_tree()
 
 
 def _request_the_users_start(search: Search) -> None:

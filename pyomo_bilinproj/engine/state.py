@@ -72,6 +72,7 @@ class State:
         self.value_at_milp: float | None = None
         self.root = Root(problem, task, self.dispatcher)
         self.tree: Tree | None = None
+        self.tree_status: Status | None = None
         self.load(None)
         self.phase = Phase.PRESOLVE
 
@@ -109,11 +110,8 @@ class State:
     def start_over(self, problem: Problem) -> None:
         """Give up the root and the tree, and begin with this problem."""
         self.past_work.add(self.root.work)
-        if self.tree:
-            self.tree.close()
-            self.past_work.add(self.tree.work)
-            self.past_nodes += self.tree.nodes
-        self.problem, self.tree, self.phase = problem, None, Phase.ROUGH_BOUND
+        self.drop_the_tree()
+        self.problem, self.phase = problem, Phase.ROUGH_BOUND
         self.root = Root(problem, self.task, self.dispatcher)
         self.restarts_left, self.is_root_cut_short = tuning.MOST_ROOT_RESTARTS, False
         # The incumbent's value when the rounds ended. A better one starts them again.
@@ -122,10 +120,17 @@ class State:
         self.is_exhausted = False
         self.resume(self.turn.seconds_left)
 
+    def drop_the_tree(self) -> None:
+        if self.tree:
+            self.tree.close()
+            self.past_work.add(self.tree.work)
+            self.past_nodes += self.tree.nodes
+        self.tree, self.tree_status, self.tree_gaps = None, None, GapHistory()
+
     def resume(self, seconds: float = math.inf) -> None:
         """Allow steps for so long, also if the tree had stalled."""
         self.turn.renew(seconds)
-        self.tree_status: Status | None = None
+        self.tree_status = None
         self.tree_gaps = GapHistory()
 
     def close(self) -> None:
