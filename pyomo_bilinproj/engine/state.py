@@ -80,7 +80,7 @@ class State:
         """Go on with the presolved problem, if that is worth it."""
         presolved = presolve(self._given, self.turn, keeps_every_point=self.task.is_for_writing)
         if presolved.links:
-            self.task.observer.say(summary(self._given, presolved.reduced))
+            self.task.observer.say(summary(self._given, presolved))
             self.load(presolved)
 
     def use_room(self) -> None:

@@ -46,13 +46,13 @@ def presolve(problem: Problem, deadline: Deadline, keeps_every_point: bool) -> C
     return Chain.of(problem, links)
 
 
-def summary(given: Problem, reduced: Problem) -> str:
-    """What presolve removed, for the log."""
-    sizes = [(p.width, len(p.rows), len(p.products)) for p in (given, reduced)]
+def summary(given: Problem, presolved: Chain) -> str:
+    """What presolve did, for the log."""
+    sizes = [(p.width, len(p.rows), len(p.products)) for p in (given, presolved.reduced)]
     parts = zip(("columns", "rows", "bilinear terms"), *sizes)
-    return "Presolve removed " + ", ".join(
-        f"{old - new} of {old} {name}" for name, old, new in parts
-    )
+    removed = ", ".join(f"{old - new} of {old} {name}" for name, old, new in parts)
+    is_bounded = np.isinf(given.upper)[presolved.columns] & np.isfinite(presolved.reduced.upper)
+    return f"Presolve removed {removed}, and gave {is_bounded.sum()} columns an upper bound"
 
 
 def _plain_definitions(problem: Problem) -> int:
