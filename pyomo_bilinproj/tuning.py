@@ -48,8 +48,8 @@ def milp_ticks(iterations: int, entries: int, is_thorough: bool) -> float:
     return (ITERATIONS_OF_A_MILP_ROOT + 2 * iterations) * weight * (2 if is_thorough else 1)
 
 
-# Presolve runs if this share of the columns is fixed, or tied by a linear equality of two.
-SHARE_WORTH_A_PRESOLVE = 0.1
+# Presolve runs if this share of the columns, and so many, are fixed or tied by an equality of two.
+SHARE_WORTH_A_PRESOLVE, DEFINITIONS_WORTH_A_PRESOLVE = 0.1, 50
 
 
 # The root.

@@ -288,7 +288,12 @@ class Problem:
             is_small = (rows.value != 0) & (np.abs(rows.value) < _SMALL_COEFFICIENT)
             least = for_solvers * _SOLVER_SLACK * rows.largest(is_small.astype(float))
             # Other sides of zero are spared: they give bounds of exactly zero, which solvers need.
-            return np.maximum(_ROUNDING_SLACK * problem._scale_of(side) * (side != 0), least)
+            scale = problem._scale_of(side)
+            if not for_solvers and problem.is_exact_entry.any():
+                # In x - y + M*z <= M - t the side that matters is t, even if x has no bounds.
+                offset = np.abs(np.abs(side)[rows.row] - np.abs(rows.value)).clip(1)
+                scale = np.fmin(scale, 1 / rows.largest(problem.is_exact_entry / offset))
+            return np.maximum(_ROUNDING_SLACK * scale * (side != 0), least)
 
         return self._widened(margin)
 

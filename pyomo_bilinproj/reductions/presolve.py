@@ -31,7 +31,8 @@ def presolve(problem: Problem, deadline: Deadline, keeps_every_point: bool) -> C
     That may be a matter of tolerances, which the engine settles on the problem as it is given.
     """
     links, reduced, width = list[LiftedReduction](), problem, np.inf
-    is_worth = _plain_definitions(problem) >= tuning.SHARE_WORTH_A_PRESOLVE * problem.width
+    least = max(tuning.SHARE_WORTH_A_PRESOLVE * problem.width, tuning.DEFINITIONS_WORTH_A_PRESOLVE)
+    is_worth = _plain_definitions(problem) >= least
     try:
         while is_worth and reduced.width < (1 - _LEAST_SHARE_OF_A_PASS) * width:
             width = reduced.width

@@ -184,3 +184,18 @@ def test_a_big_m_in_the_side_lends_no_tolerance():
     m.gain = pyo.Objective(expr=m.x + 100 * m.z, sense=pyo.maximize)
     assert solve(m, time_limit=0).incumbent is None
     assert solve(m).incumbent == pytest.approx(105, abs=1e-4)
+
+
+@pytest.mark.parametrize("big", [1e7, 1e9])
+def test_a_schedule_without_a_horizon_ends_with_a_certified_optimum(big):
+    m, lengths = pyo.ConcreteModel(), [3, 5.5, 4]
+    pairs = [(0, 1), (0, 2), (1, 2)]
+    m.start, m.first = pyo.Var(range(3), bounds=(0, None)), pyo.Var(pairs, domain=pyo.Binary)
+    m.c = pyo.ConstraintList()
+    for i, j in pairs:
+        m.c.add(m.start[i] + lengths[i] <= m.start[j] + big * (1 - m.first[i, j]))
+        m.c.add(m.start[j] + lengths[j] <= m.start[i] + big * m.first[i, j])
+    m.obj = pyo.Objective(expr=sum(m.start.values()))
+    solver = pyo.SolverFactory("bilinproj")
+    report = solver.solve(m, threads=1, time_limit=20, certified_only=True).report
+    assert (report.status, report.incumbent) == ("optimal", pytest.approx(3 + 7))

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from pyomo_bilinproj import tuning
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.reductions import presolve as module
 from pyomo_bilinproj.reductions.inexact import Inexact
@@ -13,6 +14,11 @@ from pyomo_bilinproj.runtime.deadline import Deadline
 
 from ..helpers import assert_survives, optimum, transform
 from .plants import plant
+
+
+@pytest.fixture(autouse=True)
+def presolve_of_small_models(monkeypatch):
+    monkeypatch.setattr(tuning, "DEFINITIONS_WORTH_A_PRESOLVE", 0)
 
 
 def solve(model, **options):
