@@ -11,14 +11,17 @@ import pytest
 
 from examples import point_packing
 from pyomo_bilinproj import Report, Status
+from pyomo_bilinproj.branching.tree import Tree
 from pyomo_bilinproj.config import SOLVER, task_of
 from pyomo_bilinproj.engine import schedule, steps
-from pyomo_bilinproj.engine.loop import Engine
+from pyomo_bilinproj.engine.loop import Engine, Peer
 from pyomo_bilinproj.modeling.feasibility import Checker
 from pyomo_bilinproj.modeling.points import ModelJudge
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.report.progress import Progress
 from pyomo_bilinproj.runtime.deadline import Deadline
+
+from .helpers import wait_until
 
 
 def engine_for(model, judge_kind=ModelJudge, **options):
@@ -52,6 +55,22 @@ def test_short_turns_add_up_to_a_proof(with_hull):
         assert set(statuses[:-1]) == {Status.TIME_LIMIT}
         assert bounds == sorted(bounds)
         assert -0.5001 < state.bound <= -0.5 == pytest.approx(state.value, rel=1e-4)
+
+
+def test_a_tree_that_the_peer_stopped_goes_on(monkeypatch):
+    grow, peer, is_waiting = Tree.grow, Peer(), []
+
+    def grow_after_a_stop(tree):
+        if not is_waiting:
+            is_waiting.append(True)
+            wait_until(lambda: tree.deadline.passed)
+            is_waiting[0] = False
+        return grow(tree)
+
+    monkeypatch.setattr(Tree, "grow", grow_after_a_stop)
+    peer.wants_a_stop = lambda: any(is_waiting)
+    with engine_for(point_packing.build_model(5)) as engine:
+        assert engine.run(peer) == Status.OPTIMAL and is_waiting
 
 
 def test_a_point_from_outside_closes_the_tree_that_had_stalled():

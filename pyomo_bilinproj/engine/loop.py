@@ -78,14 +78,19 @@ class Engine:
     def take(self, step: steps.Step, peer: Peer | None = None) -> float:
         """Run one step on a thread of its own and record it. Returns its seconds."""
         state, started = self.state, time.monotonic()
-        self.has_run = True
+        self.has_run, is_stopped = True, False
 
         def supervise() -> None:
+            nonlocal is_stopped
             if peer and peer.wants_a_stop():
+                is_stopped = True
                 state.turn.stop()
 
         if run_until_interrupted(lambda: self._record(step), self._deadline, supervise)[1]:
             raise KeyboardInterrupt
+        if is_stopped:
+            # The step took the stop for its time limit, but the peer's news may settle nothing.
+            state.resume()
         return time.monotonic() - started
 
     def _record(self, step: steps.Step) -> None:

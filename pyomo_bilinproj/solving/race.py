@@ -87,8 +87,6 @@ class Race(SolverPeer):
         super().hear(seconds)
         self._ours.record(seconds, self.state.value - self.state.claimed_bound)
         if self._session is not None:
-            if self._news:
-                self.state.turn.renew(math.inf)
             self._listen(0.0)
             if self._takes_slices:
                 share = self._share()
