@@ -85,6 +85,7 @@ def analyse_model(
     if reading is None:
         return None
     problem, task = reading.problem, task_of(config, deadline, progress)
+    task = replace(task, row_blocks=reading.row_blocks)
     cutoff = checked_cutoff(model, reading, config.cutoff)
 
     def work() -> Analysis:

@@ -76,6 +76,8 @@ class Settings:
     most_grants: int
     # Further grants for one retry at a bound that is flat or has stalled.
     retry_grants: int
+    # The ticks for passes over blocks, if no tree follows.
+    block_ticks: float
     all_terms: bool = False
     projections: bool = True
 
@@ -92,6 +94,7 @@ EFFORTS = {
         first_lp_multiple=1,
         most_grants=2,
         retry_grants=0,
+        block_ticks=0,
     ),
     "default": Settings(
         rounds=6,
@@ -104,6 +107,7 @@ EFFORTS = {
         first_lp_multiple=2,
         most_grants=12,
         retry_grants=4,
+        block_ticks=6e9,
     ),
     "aggressive": Settings(
         rounds=30,
@@ -116,6 +120,7 @@ EFFORTS = {
         first_lp_multiple=20,
         most_grants=30,
         retry_grants=4,
+        block_ticks=1e12,
     ),
 }
 # One LP after new cuts may take this many times the first LP or a grant, even past the budget.
@@ -200,9 +205,10 @@ MILP_OF_A_SEARCH = 100, 1e-3
 FIRST_MILP_FACTOR = 50
 # A window whose solutions lead to no better point is refined and solved up to this often.
 ROUNDS_OF_A_WINDOW = 4
-# Relax-and-fix is used from the first many integers on. Its MILPs have the second many, or more
-# if it would otherwise take more steps than the third. It steps back at most the fourth many times.
-INTEGERS_OF_A_HORIZON, INTEGERS_OF_A_STRETCH, MOST_STRETCHES, MOST_RELEASES = 200, 60, 12, 3
+# Relax-and-fix is used from the first many integers on, in stretches of the second many. It steps
+# back at most the third many times.
+INTEGERS_OF_A_HORIZON, INTEGERS_OF_A_STRETCH, MOST_RELEASES = 200, 14, 3
+MILP_OF_A_STRETCH = 20, 1e-2
 # The most solutions of one MILP from which a local solver starts.
 STARTS_OF_A_MILP = 4
 
@@ -232,6 +238,18 @@ GAIN_OF_A_FAST_TREE = 0.15
 TREE_AFTER_AN_EXACT_MILP = 0.2
 # The search's ticks after a round that led to a better point, as a multiple of the round's.
 SEARCH_AFTER_A_MILP = 0.7
+
+
+# Blocks.
+
+# The nodes of one LP have about so many rows and terms.
+ROWS_OF_A_BATCH = 1500
+# A worker's task has blocks with about so many.
+ROWS_OF_A_TASK = 1400
+# From so many terms on, blocks come before the root's rounds. With fewer they wait for a slow tree.
+TERMS_FOR_EARLY_BLOCKS = 100
+# The most that the passes take of the time left.
+SHARE_FOR_BLOCKS = 0.55
 
 
 # The tree.

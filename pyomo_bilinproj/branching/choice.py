@@ -37,8 +37,12 @@ class Pseudocosts:
 
     @staticmethod
     def empty(problem: Problem) -> Pseudocosts:
-        gained, distance, count = np.zeros((3, 2, problem.width))
-        return Pseudocosts(gained, distance, count, PolygonRecord.empty(len(problem.products)))
+        return Pseudocosts.of_size(problem.width, len(problem.products))
+
+    @staticmethod
+    def of_size(columns: int, terms: int = 0) -> Pseudocosts:
+        gained, distance, count = np.zeros((3, 2, columns))
+        return Pseudocosts(gained, distance, count, PolygonRecord.empty(terms))
 
     def __add__(self, other: Pseudocosts) -> Pseudocosts:
         return Pseudocosts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
@@ -119,7 +123,7 @@ def candidates(
     found = []
     for k in np.argsort(-scores, kind="stable")[: min(_CANDIDATES, np.count_nonzero(scores))]:
         column = int(columns[k])
-        ends = _ends(values[k], lower[k], upper[k], bool(problem.integer[column]))
+        ends = ends_of_split(values[k], lower[k], upper[k], bool(problem.integer[column]))
         down, up = (
             Split(column, bool(side), ends[side], relaxation.value, distance[side, k])
             for side in (0, 1)
@@ -155,7 +159,9 @@ def _share_left(box: Box, root: Box) -> Floats:
     return np.fmin(width / np.where(np.isinf(whole), size, whole), 1)
 
 
-def _ends(value: float, lower: float, upper: float, is_integer: bool) -> tuple[float, float]:
+def ends_of_split(
+    value: float, lower: float, upper: float, is_integer: bool
+) -> tuple[float, float]:
     """The upper end of the lower child, and the lower end of the upper one."""
     if is_integer and abs(value - round(value)) > INTEGER_TOLERANCE:
         return np.floor(value), np.floor(value) + 1

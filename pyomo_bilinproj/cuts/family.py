@@ -25,6 +25,9 @@ class Derived(NamedTuple):
     rows: Rows
     origin: Ints
 
+    def take(self, chosen: Ints) -> Derived:
+        return Derived(self.rows.take(chosen), self.origin[chosen])
+
     @staticmethod
     def anonymous(rows: Rows) -> Derived:
         """Wrap rows that are never reported, and so need no origin."""
@@ -62,6 +65,10 @@ class Family:
     # Basic families are part of the first LP. Costly ones are left out at effort='fast'.
     is_basic: ClassVar[bool] = False
     is_costly: ClassVar[bool] = False
+    # Whether its permanent rows follow the first LP at once, as the search and a MILP need them.
+    is_early: ClassVar[bool] = False
+    # Whether a later relaxation takes its permanent rows over, as it cannot derive them itself.
+    is_inherited: ClassVar[bool] = False
     # Whether a costly family is left out where all products are convex or have a binary factor.
     needs_projectable_terms: ClassVar[bool] = True
     # The most passes of separation in which its new products must show a gain, and whether that

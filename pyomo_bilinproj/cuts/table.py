@@ -10,11 +10,14 @@ import numpy as np
 from ..lifted.rows import Rows
 from ..numerics import Bools, Ints
 from .balances import BalanceRows
+from .block_rows import BlockRows
+from .cases import CaseCuts
 from .cones import ConeCuts
 from .cycles import CycleCuts
 from .envelope import EnvelopeCuts
 from .family import NOTHING, Derived, Family
 from .lazy import LazyMcCormick
+from .mixtures import MixtureCuts
 from .product_bounds import ProductBounds
 from .projections import ProjectionRows
 from .rlt import RltCuts
@@ -34,6 +37,9 @@ FAMILIES: tuple[type[Family], ...] = (
     ConeCuts,
     SquareCuts,
     CycleCuts,
+    CaseCuts,
+    MixtureCuts,
+    BlockRows,
 )
 
 

@@ -23,11 +23,12 @@ def choose(state: State) -> steps.Step | None:
     """The first step in this order that is due; None if the engine is done or out of time.
 
     1. Presolve, once. A ray, if there is a new point but no bound.
-    2. The search, while it has requests or an allowance.
-    3. The second try of HiGHS's word, if that would settle the problem.
-    4. The MILP stage, when the tree has had its turn, or early on a large or convex problem.
-    5. The root until its rounds are done, and again after the search found a better point.
-    6. The tree.
+    2. The passes over blocks: after the first point, or on a small problem after a slow tree.
+    3. The search, while it has requests or an allowance.
+    4. The second try of HiGHS's word, if that would settle the problem.
+    5. The MILP stage, when the tree has had its turn, or early on a large or convex problem.
+    6. The root until its rounds are done, and again after the search found a better point.
+    7. The tree.
     """
     search, milp, tree = state.search, state.milp, state.tree
     if state.infeasibility or state.is_exhausted or state.root.deadline.passed:
@@ -42,6 +43,9 @@ def choose(state: State) -> steps.Step | None:
     is_solved = state.is_closed or (search and search.best and not state.problem.objective)
     if (search and search.has_ray) or (is_solved and not state.task.is_for_writing):
         return None
+    has_first_point = search and search.best and search.tries and not search.has_requests
+    if _are_blocks_due(state) and (has_first_point or not is_searching):
+        return steps.blocks
     if is_searching:
         return steps.search
     if milp and not milp.is_confirmed and state.claimed_bound >= state.task.target(state.cutoff):
@@ -53,6 +57,18 @@ def choose(state: State) -> steps.Step | None:
     if state.phase < Phase.TREE or (tree is None and (has_better_point or state.is_root_cut_short)):
         return steps.root
     return None if is_solved or is_tree_done or state.task.nodes == 1 else steps.tree
+
+
+def _are_blocks_due(state: State) -> bool:
+    problem, task = state.problem, state.task
+    # Only a limit on time or on the effort's ticks governs them.
+    is_limited = task.iteration_limit is not None or 1 < task.nodes < math.inf
+    if not (state.may_have_blocks and state.phase > Phase.FIRST_LP and problem.objective):
+        return False
+    terms = len(problem.products) + sum(len(curves.w) for curves in problem.curves)
+    is_slow = state.tree is not None and state.tree.work.ticks > tuning.SLOW_TREE_TICKS
+    is_worth_it = terms >= tuning.TERMS_FOR_EARLY_BLOCKS or (is_slow and terms > 1)
+    return is_worth_it and not is_limited and not state.is_closed
 
 
 def follow_up(state: State, step: steps.Step, phase: Phase, ticks: float, bound: float) -> None:
@@ -68,6 +84,8 @@ def follow_up(state: State, step: steps.Step, phase: Phase, ticks: float, bound:
         _after_the_root(state, search, phase)
     elif step is steps.tree and state.subtree:
         _after_the_tree(state, search)
+    elif step is steps.blocks and state.blocks and not state.blocks.is_open:
+        _after_the_blocks(state, search)
     elif step is steps.milp:
         _after_a_milp(state, ticks, bound)
     if step in (steps.milp, steps.second_try) and state.solutions:
@@ -108,7 +126,8 @@ def _after_the_root(state: State, search: Search, phase: Phase) -> None:
             tries, ticks = tuning.SEARCH_AFTER_TIGHTENING
             limit = tuning.StallLimit(int(factor * tries), factor * ticks)
             _allow(state, search, limit, share=1.0)
-    if (milp := state.milp) and whole and not milp.rounds:
+    is_decomposed = state.blocks is not None and state.blocks.has_gained
+    if (milp := state.milp) and whole and not (milp.rounds or is_decomposed):
         # Without a certificate, only HiGHS can say that an LP is infeasible.
         is_refuted = whole.relaxation.status is LpStatus.INFEASIBLE and not search.best
         milp.is_open |= is_refuted
@@ -161,6 +180,16 @@ def _after_the_tree(state: State, search: Search) -> None:
         gain = _share_closed(before, state.bound, state.value)
         if search.best and gain > tuning.GAIN_OF_A_FAST_TREE:
             state.ticks_to_milp = state.tree_turn
+
+
+def _after_the_blocks(state: State, search: Search) -> None:
+    """Where blocks gain, a MILP on all of them at once is slow, and the search is the better bet."""
+    assert state.blocks
+    if state.solutions:
+        search.request(SubNlp, *state.solutions)
+    if state.blocks.has_gained:
+        state.ticks_to_milp = max(state.ticks_to_milp, tuning.TREE_BEFORE_A_MILP)
+        _allow(state, search, search.at_size(tuning.SEARCH_AFTER_TIGHTENING), is_long=True)
 
 
 def _after_a_milp(state: State, ticks: float, bound: float) -> None:

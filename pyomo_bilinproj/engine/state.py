@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from .. import tuning
+from ..blocks.stage import BlockStage
 from ..branching.explorer import Subtree
 from ..branching.tree import Tree
 from ..lifted.integer_rows import with_whole_sides
@@ -72,6 +73,7 @@ class State:
         self.value_at_milp: float | None = None
         self.root = Root(problem, task, self.dispatcher)
         self.tree: Tree | None = None
+        self.blocks: BlockStage | None = None
         self.tree_status: Status | None = None
         self.load(None)
         self.phase = Phase.PRESOLVE
@@ -113,6 +115,8 @@ class State:
         self.drop_the_tree()
         self.problem, self.phase = problem, Phase.ROUGH_BOUND
         self.root = Root(problem, self.task, self.dispatcher)
+        # The stage is looked for once. Its rows hold under this root's cutoff or a better one.
+        self.blocks, self.may_have_blocks = None, self.task.settings.block_ticks > 0
         self.restarts_left, self.is_root_cut_short = tuning.MOST_ROOT_RESTARTS, False
         # The incumbent's value when the rounds ended. A better one starts them again.
         self.value_at_root = math.inf
@@ -198,7 +202,7 @@ class State:
             findings.skipped = ["not needed"] * len(findings.skipped)
         findings.status, findings.bounds = self.status, (*findings.bounds[:2], self.bound)
         findings.nodes = max(self.past_nodes + (tree.nodes if tree else 0), 1)
-        works = [part.budget.work for part in (self.search, self.milp) if part]
+        works = [part.budget.work for part in (self.search, self.milp, self.blocks) if part]
         for work in self.past_work, *works, tree.work if tree else Work():
             findings.work.add(work)
         if findings.status == Status.NEEDS_BOUNDS:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from .. import tuning
+from ..blocks.partition import find_partition
+from ..blocks.stage import BlockStage
 from ..branching.hull import hull as hull_of
 from ..branching.nodes import Node, Region, RootNode
 from ..branching.tree import Tree
+from ..cuts.block_rows import BlockRows
 from ..lifted.intervals import propagate
 from ..lifted.problem import Infeasible
 from ..runtime.budget import Budget
@@ -62,6 +68,30 @@ def root(state: State) -> None:
             _renew_root(state)
         state.phase = Phase.ROUNDS if state.root.round() else Phase.TREE
     state.is_root_cut_short = state.turn.passed
+
+
+def blocks(state: State) -> None:
+    """One pass over the blocks. After the last, their rows enter the root, and they give a point."""
+    whole, objective, task = state.root.whole, state.problem.objective, state.task
+    assert whole and objective
+    relaxation, state.solutions = whole.relaxation, []
+    state.blocks = stage = state.blocks or _new_block_stage(state)
+    state.may_have_blocks = False
+    if stage is None:
+        return
+    target = task.target(state.cutoff) - float(objective.lower[0])
+    before, started = relaxation.bound, time.perf_counter()
+    stage.round(relaxation, target)
+    state.may_have_blocks = stage.is_open
+    task.observer.blocks(stage.partition.count, stage.passes, state.bound)
+    found = stage.partition.count, relaxation.bound - before
+    state.past_work.count(("cuts", BlockRows.name), 1, time.perf_counter() - started, *found)
+    if stage.has_gained and not stage.is_open:
+        if state.search and (point := stage.point(relaxation.box, target, state.turn)) is not None:
+            state.solutions = [point]
+        whole.add_permanently(stage.cuts())
+        if state.tree and state.root.bound > state.tree.bound:
+            state.drop_the_tree()
 
 
 def tree(state: State) -> None:
@@ -133,6 +163,24 @@ def _renew_root(state: State) -> None:
     state.root.continue_from(old)
     if state.root.whole and state.search and state.search.best:
         state.root.whole.add_tangents(state.search.best.columns)
+
+
+def _new_block_stage(state: State) -> BlockStage | None:
+    root, task = state.root, state.task
+    if len(root.tighteners) > 1 or not root.whole or root.whole.relaxation.point is None:
+        return None
+    hint, problem = None, state.problem
+    if task.row_blocks is not None:
+        hint = np.append(task.row_blocks, -1)[
+            np.minimum(state.reduction.rows, len(task.row_blocks))
+        ]
+    if (partition := find_partition(problem, hint)) is None:
+        return None
+    deadline = root.deadline.within(tuning.SHARE_FOR_BLOCKS * root.deadline.seconds_left)
+    budget = Budget(
+        deadline, ticks=task.settings.block_ticks if task.nodes < math.inf else math.inf
+    )
+    return BlockStage(problem, partition, root.whole.relaxation, task, budget)
 
 
 def _new_tree(state: State) -> Tree:

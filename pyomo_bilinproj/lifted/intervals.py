@@ -67,12 +67,14 @@ class Box:
 
     def settle(self, problem: Problem) -> None:
         """Round the integer columns' bounds, and raise Infeasible if any bounds cross."""
-        integer = problem.integer
+        if (crossed := self.round(problem.integer)).any():
+            raise Infeasible(int(crossed.argmax()))
+
+    def round(self, integer: Bools) -> Bools:
+        """Round these columns' bounds inward, and mark all columns whose bounds cross."""
         self.lower[integer] = np.ceil(self.lower[integer] - INTEGER_TOLERANCE)
         self.upper[integer] = np.floor(self.upper[integer] + INTEGER_TOLERANCE)
-        crossed = self.lower > self.upper
-        if crossed.any():
-            raise Infeasible(int(crossed.argmax()))
+        return self.lower > self.upper
 
     def shrinkage(self, before: Box) -> Floats:
         """Return the share of each range in `before` that has been removed, from 0 to 1.
@@ -133,14 +135,21 @@ def propagate_thoroughly(problem: Problem, box: Box, deadline: Deadline) -> None
 def _one_pass(problem: Problem, box: Box) -> float:
     """Propagate through all terms and rows once; return the largest share of a range removed."""
     before = box.copy()
-    _through_terms(problem, box)
+    through_terms(problem, box)
     through_rows(problem.inequalities[0], box)
     box.settle(problem)
     return float(box.shrinkage(before).max(initial=0))
 
 
 def through_rows(rows: Rows, box: Box) -> None:
-    """Tighten `box` in place with `>=` rows, or raise Infeasible if one cannot be met.
+    """Tighten `box` in place with `>=` rows, or raise Infeasible if one cannot be met."""
+    if (violated := narrow_by_rows(rows, box)).any():
+        row = violated.argmax()
+        raise Infeasible(int(rows.column[rows.start[row]]) if rows.length[row] else None)
+
+
+def narrow_by_rows(rows: Rows, box: Box) -> Bools:
+    """Tighten `box` in place with `>=` rows, and mark those that it cannot meet.
 
     A row a'x >= b implies a_k * x_k >= b - sum(max(a_j * x_j) for j != k), with each maximum taken
     over the box. This bounds x_k if all those maxima are finite. The bound is relaxed by the
@@ -157,23 +166,21 @@ def through_rows(rows: Rows, box: Box) -> None:
     missing = rows.lower - rows.total(value * best) - error
     open_ends = rows.total(unbounded.astype(float))
     violated = (missing > 0) & (open_ends == 0)
-    if violated.any():
-        row = violated.argmax()
-        raise Infeasible(int(column[rows.start[row]]) if rows.length[row] else None)
     bound = missing[rows.row] / value + best
     # Where the side and all other terms are zero, the row proves a sign without any rounding.
     nonzero = best != 0
     is_sign = (rows.total(nonzero.astype(float)) + (rows.lower != 0))[rows.row] == nonzero
     bound[is_sign] = 0.0
     margin = ROUNDING * rows.size / np.abs(value)
-    usable = (open_ends[rows.row] == unbounded) & (margin < 1e-3)
+    usable = (np.where(violated, -1, open_ends)[rows.row] == unbounded) & (margin < 1e-3)
     margin *= 2 * np.abs(bound)
     rising, falling = usable & (value > 0), usable & (value < 0)
     box.raise_lower(column[rising], (bound - margin)[rising])
     box.cut_upper(column[falling], (bound + margin)[falling])
+    return violated
 
 
-def _through_terms(problem: Problem, box: Box) -> None:
+def through_terms(problem: Problem, box: Box) -> None:
     """Propagate each function and product forward to its result and back to its operands."""
     for curves in problem.curves:
         function, p = curves.function, curves.parameter

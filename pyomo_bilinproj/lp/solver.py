@@ -6,6 +6,7 @@ import math
 import time
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import chain, pairwise
 from typing import Any
 
 import highspy
@@ -77,11 +78,35 @@ _STATUSES = {
 }
 
 
+# The statuses of some columns and of some rows.
+BasisPart = tuple[list[Any], list[Any]]
+
+
 class Basis:
     """HiGHS's own basis, one byte for each row and column, in a form that can be pickled."""
 
     def __init__(self, statuses: Any) -> None:
         self.statuses = statuses
+
+    def split(self, columns: Ints, rows: Ints) -> list[BasisPart]:
+        """The basis of each of the independent LPs, of these sizes, that follow each other."""
+        kinds = (self.statuses.col_status, columns), (self.statuses.row_status, rows)
+        pieces = ([own[a:b] for a, b in pairwise([0, *n.cumsum().tolist()])] for own, n in kinds)
+        return list(zip(*pieces))
+
+    @staticmethod
+    def joined(parts: list[BasisPart | None], columns: Ints, rows: Ints) -> Basis | None:
+        """The inverse of `split`. A missing part starts from its slacks."""
+        if not any(parts):
+            return None
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        own = [
+            part or ([status.kNonbasic] * width, [status.kBasic] * height)
+            for part, width, height in zip(parts, columns.tolist(), rows.tolist())
+        ]
+        basis.col_status, basis.row_status = (list(chain(*kind)) for kind in zip(*own))
+        basis.valid, basis.alien = True, False
+        return Basis(basis)
 
     def __reduce__(self) -> tuple[Any, ...]:
         basis = self.statuses

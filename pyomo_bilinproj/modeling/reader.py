@@ -82,6 +82,19 @@ class Reading:
         """Whether the model has any, be it only inside a Disjunct."""
         return bool(len(self.problem.products) or (self.declared and self.declared[1].any()))
 
+    @property
+    def row_blocks(self) -> Ints:
+        """For each constraint, a number for its outermost indexed Block, or else its outermost."""
+        numbers, known = dict[int, int](), dict[int, int]()
+        for block in (constraint.parent_block() for constraint in self.constraints):
+            if id(block) not in known:
+                path = [block]
+                while path[0] is not None:
+                    path.insert(0, path[0].parent_block())
+                own = [b for b in path[2:] if b.parent_component().is_indexed()] + path[2:]
+                known[id(block)] = numbers.setdefault(id(own[0]), len(numbers)) if own else -1
+        return np.array([known[id(c.parent_block())] for c in self.constraints], dtype=np.int64)
+
     def with_products(self, factors: Ints) -> Reading:
         """Return the reading with a column for each product that the relaxation added."""
         columns = [

@@ -75,6 +75,10 @@ class Search(Workspace):
         own, box, point = slice(self.problem.width), relaxation.box, relaxation.point
         self.box = Box(box.lower[own], box.upper[own])
         self.optimum = None if point is None else point[own]
+        cuts = relaxation.permanent_cuts
+        is_own = cuts.rows.largest(cuts.rows.column * 1.0) < self.problem.width
+        is_early = cuts.where(lambda family: family.is_early)
+        self.early_rows = cuts.rows.take(np.flatnonzero(is_early & is_own))
 
     def request(self, kind: type[Heuristic], *points: Floats) -> None:
         """Have this heuristic run next, from these points."""
@@ -89,6 +93,10 @@ class Search(Workspace):
         """The limit with its ticks in proportion to the problem's entries."""
         size = len(self.problem.rows.value) / tuning.ENTRIES_OF_A_SMALL_SEARCH
         return limit._replace(ticks=max(size, 1.0) * limit.ticks)
+
+    @property
+    def has_requests(self) -> bool:
+        return bool(self._requests)
 
     @property
     def is_due(self) -> bool:

@@ -34,7 +34,7 @@ def solve_relaxation(
     refinement: Refinement | None = None,
     whole: Ints | None = None,
 ) -> MilpResult:
-    """The MILP relaxation, without cuts, of the box's points that clearly beat `to_beat`.
+    """The MILP relaxation, with the early cuts alone, of the box's points that clearly beat `to_beat`.
 
     The box is tightened in place. If `whole` is given, the other integers count as continuous.
     """
@@ -48,7 +48,7 @@ def solve_relaxation(
         propagate(problem, box, budget.deadline)
     except Infeasible:
         return MilpResult([], np.inf, True)
-    rows = Rows.stack([problem.rows, estimators(problem, box), extra])
+    rows = Rows.stack([problem.rows, estimators(problem, box), space.early_rows, extra])
     box = with_stand_in_bounds(box, np.zeros(problem.width))
     encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
     limits = MilpLimits(*tuning.MILP_OF_A_SEARCH, node_factor=node_factor)

@@ -12,6 +12,7 @@ import numpy as np
 from .. import tuning
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
+from ..lifted.rows import NO_ROWS
 from ..numerics import Floats, sum_by
 from ..runtime.budget import Budget
 from ..runtime.task import Task
@@ -31,6 +32,7 @@ class Workspace(Incumbents):
         super().__init__(problem, judge, task)
         self.budget, self.random = Budget(task.deadline), np.random.default_rng(seed)
         self.box = Box(problem.lower, problem.upper)
+        self.early_rows = NO_ROWS
         self.starts = Starts(problem, self.budget, self.random)
         self.local = LocalSolvers(problem, self.budget, self.random)
         # The root's LP optimum, and where a local solver last ended with whole integers.

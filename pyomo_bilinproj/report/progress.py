@@ -70,6 +70,10 @@ class Progress:
         self._note(bound, self._incumbent)
         self._line(_ROUNDS, f"{number:5} {lps:8} {bounds:7} {cuts:7}")
 
+    def blocks(self, count: int, passes: int, bound: float) -> None:
+        self._note(bound, self._incumbent)
+        self._line(self._header or _ROUNDS, f"pass {passes} on {count} blocks")
+
     def incumbent(self, value: float, finder: str = "") -> None:
         self._note(self._bound, value)
         self._line(self._header or _ROUNDS, f"    * {finder}")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ..gaps import target_bound
+from ..numerics import Ints
 from ..tuning import Settings
 from .deadline import Deadline
 
@@ -20,6 +21,8 @@ class Observer(Protocol):
     def advance(self, phase: str, done: int, total: int) -> None: ...
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None: ...
+
+    def blocks(self, count: int, passes: int, bound: float) -> None: ...
 
     def incumbent(self, value: float, finder: str = "") -> None: ...
 
@@ -36,6 +39,9 @@ class Unobserved:
         pass
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
+        pass
+
+    def blocks(self, count: int, passes: int, bound: float) -> None:
         pass
 
     def incumbent(self, value: float, finder: str = "") -> None:
@@ -71,6 +77,8 @@ class Task:
     has_presolve: bool = False
     # By how much the constraints are widened if they have no point as they are.
     room: float = 0.0
+    # For each of the first rows, the number of the user's Block that it stands in, or -1.
+    row_blocks: Ints | None = None
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""

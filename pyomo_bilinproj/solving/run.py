@@ -139,7 +139,7 @@ class Run:
         reading = reading.with_scaled_objective()
         self._progress.weight = self._weight = reading.weight
         threads = share_threads(config.threads, partner)
-        task = self._task(threads)
+        task = replace(self._task(threads), row_blocks=reading.row_blocks)
         with PauseGC():
             book = Bookkeeper(
                 model, reading, cutoff, config, self._progress, task, self._reformulation

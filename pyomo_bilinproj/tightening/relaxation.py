@@ -163,6 +163,13 @@ class Relaxation:
         if self._loaded:
             self.solver.add_rows(cuts.rows)
 
+    def inherit(self, earlier: Relaxation) -> None:
+        """Add the cuts of a relaxation around this one that no family here will derive again."""
+        cuts = earlier.permanent_cuts
+        if len(kept := np.flatnonzero(cuts.where(lambda family: family.is_inherited))):
+            self.add(cuts.take(kept), permanent=True)
+        self.add(earlier.passing_cuts)
+
     def solve(self) -> None:
         """Minimise the objective, and certify the bound. Raises Infeasible only with a proof."""
         objective, self.point = self.problem.objective, None

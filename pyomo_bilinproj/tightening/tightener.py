@@ -105,7 +105,7 @@ class Tightener:
         relaxation.rebuild()
         self._add_permanent_rows(self._basic)
         if after is not None:
-            relaxation.add(after.relaxation.passing_cuts)
+            relaxation.inherit(after.relaxation)
         self._solve()
         budget, settings = relaxation.budget, self._settings
         wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
@@ -115,6 +115,9 @@ class Tightener:
         separate(relaxation, self._basic, 3 * settings.separation_passes)
         budget.allow(math.inf if settings.all_terms else self.grant)
         self.bound_initial = relaxation.bound if after is None else after.bound_initial
+        if self._add_permanent_rows([family for family in self.families if family.is_early]):
+            self._solve()
+            budget.allow_at_least(self.grant)
 
     def round(self) -> None:
         """Do one round, and set `is_paying` to whether another is likely to move the bound."""
@@ -123,7 +126,7 @@ class Tightener:
             self._find_missing_bounds()
             self._first_value = relaxation.value
         before = relaxation.value
-        later = [family for family in self.families if not family.is_basic]
+        later = [family for family in self.families if not (family.is_basic or family.is_early)]
         if self.bound_obbt is None and self._add_permanent_rows(later):
             self._solve()
         if self.bound_obbt is None:
@@ -158,7 +161,7 @@ class Tightener:
         relaxation = trial.relaxation
         relaxation.rebuild()
         trial._add_permanent_rows(trial.families)
-        relaxation.add(self.relaxation.passing_cuts)
+        relaxation.inherit(self.relaxation)
         trial._solve()
         trial._project_for_families()
         return trial
@@ -178,6 +181,13 @@ class Tightener:
             if len(derived.rows):
                 self.relaxation.add(Cuts.of(Tangents, derived))
                 self._solve()
+
+    def add_permanently(self, cuts: Cuts) -> None:
+        """Add rows that were proved elsewhere, and solve again."""
+        self.relaxation.add(cuts, permanent=True)
+        self.relaxation.budget.allow_overdraft(math.inf)
+        self._solve()
+        self.relaxation.budget.allow_at_least(self.grant)
 
     def _take_over(self, other: Tightener) -> None:
         """Take what was proved and counted for the same problem with fewer products."""

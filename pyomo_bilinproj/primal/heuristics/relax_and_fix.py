@@ -5,34 +5,62 @@ import math
 import numpy as np
 
 from ... import tuning
-from ...numerics import Floats
+from ...lifted.estimators import estimators
+from ...lifted.rows import Rows
+from ...lp.milp import MilpLimits, solve_milp
+from ...lp.safe_bound import Program
+from ...lp.solver import LpStatus, Solver
+from ...numerics import Floats, sum_by
 from ..horizon import along_the_horizon
-from ..sub_milps import follow_twice, solve_relaxation
+from ..neighbourhoods import fixed_at
+from ..starts import with_stand_in_bounds
+from ..sub_milps import follow_twice
 from .heuristic import Heuristic
 
 
 class RelaxAndFix(Heuristic):
-    """Each MILP keeps one stretch whole, with the integers before it fixed and the rest continuous.
+    """Each MILP keeps the integers of two stretches whole, and those of the next continuous.
 
-    The first half of the stretch is then fixed. If a MILP has no solution, the half before it is
-    released.
+    The rows beyond are left out and priced by the LP's multipliers, and all that lies more than a
+    stretch back is fixed, so each MILP is small however long the horizon is. The integers of the
+    first stretch are then fixed. If a MILP has no solution, the stretch before it is released.
     """
 
-    name, weight, handicaps = "relax-and-fix", 3.0, (math.inf, 1e7)
+    name, weight, handicaps = "relax-and-fix", 3.0, (math.inf, 0.0)
 
     def run(self, given: list[Floats]) -> None:
-        space, order = self.space, along_the_horizon(self.space.problem, self.space.problem.integer)
-        costs = space.starts.costs(0.01 * space.noise * (space.anchor is not None))
-        step = max(tuning.INTEGERS_OF_A_STRETCH // 2, len(order) // tuning.MOST_STRETCHES)
-        values, done, end, releases = np.zeros(len(order)), 0, 2 * step, tuning.MOST_RELEASES
+        space, problem = self.space, self.space.problem
+        box, columns = (
+            with_stand_in_bounds(space.box, np.zeros(problem.width)),
+            np.arange(problem.width),
+        )
+        rows = Rows.stack([problem.rows, estimators(problem, space.box), space.early_rows])
+        costs, solver = space.dense_costs(0.01 * space.noise * self.calls), Solver(space.budget)
+        solver.load(Program(rows, box.lower, box.upper))
+        if solver.minimize(columns, costs, primal=False) is not LpStatus.OPTIMAL:
+            return
+        point, prices = solver.point(), sum_by(*solver.multipliers(), len(rows))
+        order = along_the_horizon(problem, np.ones(problem.width, dtype=bool))
+        # The stretch of each column, and the last one that each row reaches.
+        stretch = np.empty(problem.width, dtype=np.int64)
+        stretch[order] = problem.integer[order].cumsum() // tuning.INTEGERS_OF_A_STRETCH
+        last = rows.largest(stretch[rows.column] * 1.0)
+        done, end, releases = 0, 2, tuning.MOST_RELEASES
         while True:
-            near = space.box.copy()
-            near.intersect(order[:done], values[:done], values[:done])
-            points = solve_relaxation(space, near, costs, whole=order[done:end]).points
-            if points and end < len(order):
-                values[done:end] = points[0][order[done:end]].round()
-                done, end = end - step, end + step
-            elif not points and done and releases:
-                done, releases = max(done - step, 0), releases - 1
+            is_past = stretch < np.where(problem.integer, done, done - 1)
+            values = np.where(problem.integer, point.round(), point)
+            near = fixed_at(box, values, is_past | (stretch > end))
+            dropped = (prices * (last > end))[rows.row] * rows.value
+            priced = columns, costs - sum_by(rows.column, dropped, problem.width)
+            kept = np.flatnonzero((last <= end) & (rows.total(~is_past[rows.column] * 1.0) > 0))
+            whole = np.flatnonzero(problem.integer & ~is_past & (stretch < end))
+            program = Program(rows.take(kept), near.lower, near.upper)
+            limits = MilpLimits(*tuning.MILP_OF_A_STRETCH)
+            if points := solve_milp(program, priced, whole, space.budget, limits).points:
+                if end > stretch.max():
+                    return follow_twice(space, points[:1], space.box)
+                point, done, end = points[0], end - 1, end + 1
+            elif done and releases:
+                done, releases = done - 1, releases - 1
             else:
-                return follow_twice(space, points[:1], space.box)
+                return

@@ -25,10 +25,10 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     Sampling,
     FixAndOptimize,
     UndercoverLns,
+    RelaxAndFix,
     Diving,
     NlpRounding,
     MilpRelaxation,
-    RelaxAndFix,
     RelaxationLns,
     TrustRegionLns,
 )

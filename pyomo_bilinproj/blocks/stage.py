@@ -1,0 +1,173 @@
+"""Passes over the blocks under ever better prices, and the rows and the point that they give."""
+
+from __future__ import annotations
+
+import math
+import os
+
+import numpy as np
+
+from ..cuts.block_rows import BlockRows
+from ..cuts.family import Derived
+from ..cuts.table import Cuts
+from ..lifted.intervals import Box, propagate
+from ..lifted.problem import Infeasible, Problem
+from ..lifted.rows import Rows
+from ..lp.safe_bound import Program, refined_minimum
+from ..numerics import Floats
+from ..runtime.budget import Budget
+from ..runtime.deadline import Deadline
+from ..runtime.task import Task
+from ..tightening.relaxation import Relaxation
+from .copies import Copies
+from .partition import Partition
+from .passes import Passes
+from .prices import Master
+
+# The nodes of a block in the first pass, at the most, and at the most if it is to be paired.
+_FIRST_NODES, _MOST_NODES, _NODES_TO_PAIR = 24, 4096, 128
+# A pair of blocks gets this many times the nodes.
+_NODES_OF_A_PAIR = 8
+# The share of the gap that a pass must promise, and that the first pass must gain.
+_WORTH_A_PASS, _LEAST_FIRST_GAIN = 0.03, 0.01
+# Without a cutoff, the gap is taken to be at least this share of the bound.
+_GAP_WITHOUT_A_CUTOFF = 0.1
+# A leaf stays one if its errors are worth less than this share of its block's part of the gap.
+_TOLERANCE = 0.01
+# The LP gets the rows of so many passes, the best ones.
+_PASSES_KEPT = 4
+
+
+class BlockStage:
+    """Lagrangian decomposition of the root, one pass at a time.
+
+    Whatever the prices are, each block's bound is a valid row. The rows of a pass add up, with the
+    linking rows times their prices, to a dual bound, which is certified like that of an LP. The
+    first prices are the LP's multipliers, at which that bound is at least the LP's own.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        partition: Partition,
+        relaxation: Relaxation,
+        task: Task,
+        budget: Budget,
+    ) -> None:
+        """`problem` is that of the relaxation, without the row of a cutoff."""
+        self._problem, self._task, self.budget = problem, task, budget
+        self.is_open, self.passes, self._nodes = True, 0, _FIRST_NODES
+        self._first_value = self._best = relaxation.value
+        self._rows: list[tuple[float, Derived]] = []
+        self._use(partition, relaxation)
+
+    def _use(self, partition: Partition, relaxation: Relaxation) -> None:
+        problem, box = self._problem, relaxation.box
+        self.partition, self._master = partition, Master(problem, box, partition)
+        blocks = Copies.of(
+            problem, Rows.stack([problem.rows, relaxation.cuts.rows]), box, partition
+        )
+        self._passes = Passes(blocks, partition.is_link[self._master.columns], self._task)
+        self._prices = self._master.prices_of(relaxation.program.rows, *relaxation.multipliers)
+        # The best prices with their value, and the share of a block's gap that a step may move.
+        self._centre, self._value, self._radius = self._prices, -math.inf, 0.6
+        self._promise = 1.0
+        self._outer: Floats | None = None
+
+    def round(self, relaxation: Relaxation, target: float) -> None:
+        """Do a pass, and decide on the next. `target` is the LP value that would close the gap."""
+        master, prices, count = self._master, self._prices, self.partition.count
+        gap, costs, is_first = self._gap(target), master.costs(prices), self._value == -math.inf
+        harvest = self._passes.run(costs, self._nodes, _TOLERANCE * gap / count, self.budget)
+        # An empty block is left to the root, which knows what its tolerances mean.
+        minima = np.where(harvest.bounds < np.inf, harvest.bounds, -np.inf)
+        value, self.passes = master.value(prices, minima), self.passes + 1
+        self._enter(costs, minima, value, relaxation)
+        master.learn(prices, minima, harvest.points)
+        gain, self._best = value - self._best, max(self._best, value)
+        if value > self._value:
+            self._centre, self._value = prices, value
+        else:
+            # The further the value fell short of the promise, the nearer the best step lies.
+            share = self._promise / (self._promise + self._value - value)
+            self._radius *= min(max(share, 0.1), 0.5) if share > 0 else 0.1
+        is_idle = is_first and not gain > _LEAST_FIRST_GAIN * gap
+        step = not is_idle and master.step(self._centre, self._radius * gap / count, self.budget)
+        if not step:
+            self.is_open = False
+            return
+        self._prices, promise, self._outer = step
+        # What better prices promise, and what the second half of the nodes gained.
+        by_prices, by_nodes = promise - self._value, float((minima - harvest.half_bounds).sum())
+        self._promise = max(by_prices, 1e-12)
+        if os.environ.get("DBG"):
+            print(
+                f"pass {count} n {self._nodes} value {value:.6g} prices {by_prices:.4g} nodes {by_nodes:.4g} gap {gap:.4g} left {self.budget.deadline.seconds_left:.1f}"
+            )
+        if max(by_prices, by_nodes * (self._nodes < _MOST_NODES)) > _WORTH_A_PASS * self._gap(
+            target
+        ):
+            self._nodes = min(self._nodes * (2 if by_nodes > 2 * by_prices else 1), _MOST_NODES)
+        elif self._nodes <= _NODES_TO_PAIR and (pairs := self.partition.paired(self._problem.rows)):
+            self._nodes *= _NODES_OF_A_PAIR
+            self._use(pairs, relaxation)
+        else:
+            self.is_open = False
+        self.is_open &= self._best < target and not self.budget.spent
+
+    @property
+    def has_gained(self) -> bool:
+        return self._best - self._first_value > 1e-4 * abs(self._best)
+
+    def cuts(self) -> Cuts:
+        best = sorted(self._rows, key=lambda pair: -pair[0])[:_PASSES_KEPT]
+        return Cuts.of(BlockRows, Derived.stack([rows for _, rows in best]))
+
+    def point(self, box: Box, target: float, deadline: Deadline) -> Floats | None:
+        """Fix the links as the master has them, and join the best LP optimum of each block."""
+        master, problem, box = (
+            self._master,
+            self._problem,
+            Box(*box.at(np.arange(self._problem.width))),
+        )
+        if self._outer is None or not self.partition.is_link.any():
+            return None
+        point = np.zeros(problem.width)
+        point[master.outer] = self._outer
+        try:
+            for is_integer in True, False:
+                own = master.outer[problem.integer[master.outer] == is_integer]
+                own = own[~np.isin(own, problem.products.own)]
+                values = np.clip(point[own].round() if is_integer else point[own], *box.at(own))
+                box.intersect(own, values, values)
+                propagate(problem, box, deadline)
+        except Infeasible:
+            return None
+        budget, tolerance = Budget(deadline), _TOLERANCE * self._gap(target) / self.partition.count
+        arguments = master.costs(self._centre), 2 * self._nodes, tolerance, budget
+        harvest = self._passes.run(*arguments, Box(*box.at(master.columns)))
+        self.budget.work.add(budget.work)
+        if not all(harvest.points):
+            return None
+        point[master.columns] = np.concatenate([own[0] for own in harvest.points])
+        return np.clip(point, box.lower, box.upper)
+
+    def _gap(self, target: float) -> float:
+        guess = max(_GAP_WITHOUT_A_CUTOFF * abs(self._best), self._best - self._first_value)
+        return min(target - self._best, guess)
+
+    def _enter(self, costs: Floats, minima: Floats, value: float, relaxation: Relaxation) -> None:
+        """Keep the rows of a pass, and give the relaxation the bound that they prove."""
+        master, problem, used = self._master, self._problem, costs != 0
+        length = np.bincount(master.blocks[used], minlength=len(minima))
+        entries = master.columns[used], costs[used], np.abs(costs[used])
+        rows = Rows(length, *entries, minima, np.full(len(minima), np.inf))
+        rows = rows.take(np.flatnonzero(np.isfinite(minima) & (length > 0)))
+        ends = rows.column[np.column_stack([rows.start, rows.start + rows.length - 1])]
+        self._rows.append((value, Derived(rows, ends)))
+        both, box = Rows.stack([problem.rows.take(master.linking), rows]), relaxation.box
+        y = np.append(self._prices[: len(master.linking)], np.ones(len(rows)))
+        assert problem.objective
+        program = Program(both, box.lower, box.upper)
+        bound = refined_minimum(program, problem.objective, [(np.arange(len(y)), y)])[0]
+        relaxation.confine(box, bound=float(bound))
