@@ -65,12 +65,24 @@ def reach(lower: Floats, upper: Floats) -> Floats:
     return sides.max(axis=0) + UNBOUNDED_REACH * missing.any(axis=0)
 
 
-def sum_by(group: Ints, values: Floats, count: int) -> Floats:
+def sum_by(group: Ints, values: Floats | Bools, count: int) -> Floats:
     """Add up `values` by their `group` number, for the groups 0 to `count` - 1."""
     return np.bincount(group, values, count).astype(float, copy=False)
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """Concatenate arange(start, start + length) for each pair of a start and a length."""
-    ends = np.cumsum(lengths)
-    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + lengths, lengths)
+    ends = lengths.cumsum()
+    return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + lengths).repeat(lengths)
+
+
+def grouped(keys: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """Return the distinct keys, the place of each key among them, and how often each occurs.
+
+    The keys lie below `count`. If that is small, counting them is faster than `np.unique`'s sort.
+    """
+    if count > 8 * len(keys):
+        return np.unique(keys, return_inverse=True, return_counts=True)
+    counts = np.bincount(keys, minlength=count)
+    distinct = counts.nonzero()[0]
+    return distinct, ((counts > 0).cumsum() - 1)[keys], counts[distinct]

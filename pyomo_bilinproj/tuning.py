@@ -32,6 +32,8 @@ SHARE_AFTER_PRESOLVE = 0.15
 TICKS_OF_A_PROPAGATION = 2e5
 # What a pass at the root and a node cost outside their LPs, which on a small model is most of it.
 TICKS_OF_A_PASS, TICKS_OF_A_NODE = 1e6, 3e5
+# The same for the parts of a node's work: its first LP, a pass of cuts, and OBBT.
+TICKS_BESIDE_THE_LPS = 3e5, 2.5e5, 6e5
 # A user's local solver is charged this for each column, as its own work cannot be counted.
 TICKS_OF_A_LOCAL_SOLVE = 3e4
 # A step of the interior point method: once, for each entry, and for each multiplication.

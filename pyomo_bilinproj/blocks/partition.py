@@ -73,7 +73,7 @@ class Partition:
         """The rows that no block has, and those on links alone."""
         is_inside = np.zeros(len(rows), dtype=bool)
         is_inside[self.members(rows.length, rows.column)[1]] = True
-        is_inside &= rows.largest(self.owner[rows.column] + 1.0) > 0
+        is_inside &= rows.largest(self.owner[rows.column] + 1) > 0
         return np.flatnonzero(~is_inside & (rows.length > 0))
 
     def paired(self, rows: Rows) -> Partition | None:
@@ -170,7 +170,7 @@ class _Graph:
         label = np.where(is_link | (terms[label] == 0), -1, label)
         # A row goes to the block of its columns, if that is one.
         own = label[rows.column]
-        block = rows.largest(own + 1.0).astype(np.int64) - 1
+        block = rows.largest(own + 1).astype(np.int64) - 1
         is_inside = (block >= 0) & (rows.total((own >= 0) & (own != block[rows.row])) == 0)
         keys = (block[rows.row] * width + rows.column)[is_inside[rows.row]]
         keys = np.append(keys, (label * width + np.arange(width))[label >= 0])

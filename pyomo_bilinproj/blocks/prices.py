@@ -25,7 +25,7 @@ class Master:
     of the blocks' minima, with what y is worth on the rest, is the Lagrangian dual function. Each
     known point of a block bounds its minimum from above. The next prices maximise that model
     within a box around the best ones, which is the boxstep method of Marsten, Hogan and
-    Blankenship. Its LP is the restricted master of Dantzig and Wolfe, with slack at the box's prices.
+    Blankenship. Its LP is the restricted master of Dantzig and Wolfe, with priced slacks.
     """
 
     def __init__(self, problem: Problem, box: Box, partition: Partition) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 
 import numpy as np
 
@@ -100,10 +99,6 @@ class BlockStage:
         # What better prices promise, and what the second half of the nodes gained.
         by_prices, by_nodes = promise - self._value, float((minima - harvest.half_bounds).sum())
         self._promise = max(by_prices, 1e-12)
-        if os.environ.get("DBG"):
-            print(
-                f"pass {count} n {self._nodes} value {value:.6g} prices {by_prices:.4g} nodes {by_nodes:.4g} gap {gap:.4g} left {self.budget.deadline.seconds_left:.1f}"
-            )
         if max(by_prices, by_nodes * (self._nodes < _MOST_NODES)) > _WORTH_A_PASS * self._gap(
             target
         ):

@@ -10,17 +10,19 @@ import numpy as np
 from ..lifted.integer_rows import with_switches_shown
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.problem import Problem
+from ..lifted.rows import NO_INTS
 from ..numerics import Bools, Floats, Ints, sum_by
 from ..tightening.relaxation import Relaxation
+from .effort import EffortRecord
 from .nodes import Split
 from .polygon_record import PolygonRecord
 
 # The point of branching is this far from the LP's value towards the middle of the range.
-_TOWARDS_THE_MIDDLE = 0.6
+_TOWARDS_THE_MIDDLE = 0.12
 # A term on which no multiplier leans gets this share of the mean weight.
 _IDLE_WEIGHT = 0.02
 # A fractional integer's score counts this many times: its branches end, where a factor's do not.
-_INTEGER_PREFERENCE = 10.0
+_INTEGER_PREFERENCE = 1000.0
 _CANDIDATES = 8
 # In a score, the lesser gain of the two children counts as at least this share of the greater.
 _LEAST_BALANCE = 0.05
@@ -34,6 +36,7 @@ class Pseudocosts:
     distance: Floats
     count: Floats
     polygons: PolygonRecord
+    efforts: EffortRecord
 
     @staticmethod
     def empty(problem: Problem) -> Pseudocosts:
@@ -42,7 +45,9 @@ class Pseudocosts:
     @staticmethod
     def of_size(columns: int, terms: int = 0) -> Pseudocosts:
         gained, distance, count = np.zeros((3, 2, columns))
-        return Pseudocosts(gained, distance, count, PolygonRecord.empty(terms))
+        return Pseudocosts(
+            gained, distance, count, PolygonRecord.empty(terms), EffortRecord.empty()
+        )
 
     def __add__(self, other: Pseudocosts) -> Pseudocosts:
         return Pseudocosts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
@@ -92,9 +97,12 @@ def score(down: Floats, up: Floats) -> Floats:
 
 
 def candidates(
-    relaxation: Relaxation, root: Box, pseudocosts: Pseudocosts
+    relaxation: Relaxation, root: Box, pseudocosts: Pseudocosts, links: Ints = NO_INTS
 ) -> list[tuple[Split, Split]]:
-    """Pairs of children, the most promising first. None if the LP's optimum is feasible."""
+    """Pairs of children, the most promising first. None if the LP's optimum is feasible.
+
+    `links` are the columns that several blocks share. While one is fractional, it comes first.
+    """
     problem, box, point = relaxation.problem, relaxation.box, relaxation.point
     columns = np.union1d(problem.arguments, np.flatnonzero(problem.integer))
     is_open_integer = problem.integer[columns] & (box.lower[columns] < box.upper[columns])
@@ -114,19 +122,20 @@ def candidates(
         below = values - np.floor(values)
         fractional = problem.integer[columns] & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
         distance = np.where(
-            fractional, [below, 1 - below], weighted_violations(relaxation)[columns] * left**0.5
+            fractional, [below, 1 - below], weighted_violations(relaxation)[columns] * left
         )
     # Where no branching has gained anything yet, the distances alone decide.
     expected = pseudocosts.expected(columns, distance, problem.integer) + 1e-9 * distance
     scores = score(expected[0], expected[1]) * np.where(fractional, _INTEGER_PREFERENCE, 1)
+    if len(links) and (is_first := fractional & np.isin(columns, links)).any():
+        distance = distance * is_first
     scores = np.where(distance[0] > 0, np.fmax(scores, 1e-300), 0)
-    found = []
+    found, value = [], relaxation.value
     for k in np.argsort(-scores, kind="stable")[: min(_CANDIDATES, np.count_nonzero(scores))]:
         column = int(columns[k])
         ends = ends_of_split(values[k], lower[k], upper[k], bool(problem.integer[column]))
         down, up = (
-            Split(column, bool(side), ends[side], relaxation.value, distance[side, k])
-            for side in (0, 1)
+            Split(column, bool(side), ends[side], value, distance[side, k]) for side in (0, 1)
         )
         found.append((down, up))
     return found

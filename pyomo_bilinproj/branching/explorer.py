@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +14,8 @@ from .. import tuning
 from ..lifted.intervals import LARGEST_BOUND, Box, through_rows
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible
-from ..lifted.rows import NO_INTS
+from ..lifted.rows import NO_INTS, NO_ROWS, Rows
+from ..lp.safe_bound import summed_rows
 from ..numerics import ROUNDING, Floats, Ints
 from ..runtime.budget import Budget, Work
 from ..runtime.lp_thread import on_own_thread
@@ -24,6 +27,7 @@ from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
 from .choice import Pseudocosts, candidates, score, weighted_violations, whole_splits
+from .effort import Effort
 from .nodes import Node, Region, RootNode, Split
 from .polygon_record import paying_polygons
 
@@ -96,6 +100,7 @@ class Explorer:
         objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
+        self._lagrangian_bounds = NO_ROWS
         self._lacks_bounds = root.problem.lacks_bounds(root.box.lower, root.box.upper)
         # The terms whose polygons are kept in any case, and those projected at this node.
         self._needed, self._projected = np.zeros((2, len(root.problem.products)), dtype=bool)
@@ -120,7 +125,6 @@ class Explorer:
                 subtree.closed.append(node)
                 continue
             subtree.nodes += 1
-            budget.work.ticks += tuning.TICKS_OF_A_NODE
             try:
                 children = self._process(node)
             except Infeasible:
@@ -146,25 +150,45 @@ class Explorer:
     def _gap(self) -> float:
         return self._job.target - self._constant - self._relaxation.value
 
+    def _is_open(self, node: Node) -> bool:
+        return self._relaxation.point is not None and self._bound(node) < self._job.target
+
+    @contextmanager
+    def _recorded(self, effort: Effort, before: float) -> Iterator[None]:
+        """Enter the ticks of some work, and what it added to the LP value `before`."""
+        work, gain = self._budget.work, math.inf
+        ticks, work.ticks = work.ticks, work.ticks + tuning.TICKS_BESIDE_THE_LPS[effort]
+        try:
+            yield
+            gain = self._relaxation.value - before
+        finally:
+            gap = self._job.target - self._constant - before
+            gap = gap if gap < math.inf else abs(before + self._constant)
+            self._subtree.pseudocosts.efforts.record(effort, work.ticks - ticks, gain, gap)
+
     def _process(self, node: Node) -> list[Node]:
         relaxation, root, subtree = self._relaxation, self._root, self._subtree
-        self._enter(node)
+        with self._recorded(Effort.BRANCHING, node.split.parent_value if node.split else math.nan):
+            self._enter(node)
         self._projected[:] = False
-        first_gap = min(self._gap(), abs(relaxation.value))
-        for _ in range(_ROUNDS):
-            if relaxation.point is None or self._bound(node) >= self._job.target:
-                break
-            before, gap = relaxation.value, self._gap()
-            self._tighten()
-            if not relaxation.value - before > _WORTH_A_ROUND * gap:
-                break
+        self._lagrangian_bounds = node.region.lagrangian_bounds
+        first_gap, efforts = min(self._gap(), abs(relaxation.value)), self._pseudocosts.efforts
+        is_thorough = root.is_thorough or efforts.is_due(Effort.OBBT)
+        if self._is_open(node) and (is_thorough or efforts.is_due(Effort.CUTS)):
+            with self._recorded(Effort.CUTS, relaxation.value):
+                separate(relaxation, root.families, 1)
+        if self._is_open(node) and is_thorough:
+            with self._recorded(Effort.OBBT, relaxation.value):
+                self._tighten_in_rounds(node)
+        elif self._is_open(node):
+            self._by_reduced_costs()
         bound, point = self._bound(node), relaxation.point
         used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
         paid = used & paying_polygons(relaxation, first_gap) if used.any() else used
         subtree.pseudocosts.polygons.record(used, paid, self._projected)
         splits = []
         if bound < self._job.target:
-            splits = candidates(relaxation, root.box, self._pseudocosts)
+            splits = candidates(relaxation, root.box, self._pseudocosts, root.links)
         if not splits and point is not None and bound < self._job.target:
             subtree.exact.append(point)
             splits = whole_splits(relaxation) if self._job.has_search else []
@@ -175,6 +199,7 @@ class Explorer:
             return []
         subtree.sample = point
         region = Region.of(root, relaxation.box, relaxation.polygons, *relaxation.save())
+        region = replace(region, lagrangian_bounds=self._lagrangian_bounds)
 
         def child(split: Split) -> Node:
             far_end = (relaxation.box.upper if split.is_up else relaxation.box.lower)[split.column]
@@ -194,6 +219,8 @@ class Explorer:
         gain = math.nan
         try:
             box = node.box(self._root)
+            if len(region.lagrangian_bounds):
+                through_rows(region.lagrangian_bounds, box)
             polygons = (
                 Polygons(relaxation.problem.products) if briefly else node.polygons(self._root)
             )
@@ -248,22 +275,19 @@ class Explorer:
                 best, best_score = children, own_score
         return best
 
+    def _tighten_in_rounds(self, node: Node) -> None:
+        relaxation, self._lagrangian_bounds = self._relaxation, NO_ROWS
+        for _ in range(_ROUNDS):
+            before, gap = relaxation.value, self._gap()
+            self._tighten()
+            if not (self._is_open(node) and relaxation.value - before > _WORTH_A_ROUND * gap):
+                break
+
     def _tighten(self) -> None:
-        """Cuts, bounds from reduced costs, OBBT and perhaps diagonal LPs, and cuts again."""
+        """Bounds from reduced costs, OBBT and perhaps diagonal LPs, and cuts."""
         relaxation, families = self._relaxation, self._root.families
         problem, box = relaxation.problem, relaxation.box
-        separate(relaxation, families, 1)
-        if relaxation.point is None or self._gap() <= 0:
-            return
-        if problem.objective and math.isfinite(self._job.cutoff):
-            # The multipliers and the cutoff add up to one row, whose entries are the reduced costs.
-            used, y = relaxation.multipliers
-            cutoff_row = len(problem.rows) - 1
-            through_rows(
-                relaxation.program.rows.combined(np.append(used, cutoff_row), np.append(y, -1.0)),
-                box,
-            )
-            box.settle(problem)
+        self._by_reduced_costs()
         self._sweep()
         fitted = Box(relaxation.program.lower, relaxation.program.upper)
         moved = box.shrinkage(fitted)[problem.arguments].max(initial=0)
@@ -271,6 +295,15 @@ class Explorer:
             relaxation.rebuild()
             relaxation.solve()
         separate(relaxation, families, _SEPARATION_PASSES)
+
+    def _by_reduced_costs(self) -> None:
+        """The multipliers and the cutoff add up to one row, whose entries are the reduced costs."""
+        relaxation, problem = self._relaxation, self._relaxation.problem
+        if problem.objective and math.isfinite(self._job.cutoff):
+            used, y = relaxation.multipliers
+            used, y = np.append(used, len(problem.rows) - 1), np.append(y, -1.0)
+            through_rows(relaxation.program.rows.combined(used, y), relaxation.box)
+            relaxation.box.settle(problem)
 
     def _sweep(self) -> None:
         """OBBT in ever larger batches, by violation; and diagonal LPs while they pay."""
@@ -293,6 +326,10 @@ class Explorer:
             if is_long or box.shrinkage(before)[batch].mean() < _WORTH_A_BATCH:
                 break
             size *= 2
+        if sweep.proofs:
+            self._lagrangian_bounds = Rows.stack(
+                [self._lagrangian_bounds, summed_rows(relaxation.program, sweep.proofs)]
+            )
         if len(terms):
             corners = (2 * (errors[terms, None] < 0) + np.arange(2)).ravel()
             project(sweep, np.repeat(terms, 2), corners, CornerCount())

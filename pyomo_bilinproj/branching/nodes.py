@@ -13,7 +13,7 @@ from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.intervals import Box
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
-from ..lifted.rows import Rows
+from ..lifted.rows import NO_INTS, NO_ROWS, Rows
 from ..lifted.structure import Structure
 from ..lp.solver import Basis
 from ..numerics import Floats, Ints
@@ -33,13 +33,19 @@ class RootNode:
     halfplanes: Floats
     # The number of nodes after which diagonal LPs start; inf if there are to be none.
     projects_after: float
+    # Whether each node gets OBBT, as the nodes are limited and not the time.
+    is_thorough: bool
+    # The columns that several blocks share.
+    links: Ints
 
     @property
     def projections(self) -> bool:
         return self.projects_after < math.inf
 
     @staticmethod
-    def of(problem: Problem, tightener: Tightener, projections: bool) -> RootNode:
+    def of(
+        problem: Problem, tightener: Tightener, projections: bool, links: Ints = NO_INTS
+    ) -> RootNode:
         relaxation = tightener.relaxation
         relaxation.polygons.drop_redundant(relaxation.box)
         first_node = 0 if tightener.projects_violated_terms else tuning.NODES_BEFORE_DIAGONALS
@@ -51,6 +57,8 @@ class RootNode:
             relaxation.box.copy(),
             relaxation.polygons.halfplanes.copy(),
             first_node if projections else math.inf,
+            tightener.projects_violated_terms,
+            links,
         )
 
 
@@ -64,6 +72,8 @@ class Region:
     halfplanes: Floats
     cuts: Cuts = NO_CUTS
     basis: Basis | None = None
+    # From the last OBBT above: each of its LPs' rows, summed up by their multipliers.
+    lagrangian_bounds: Rows = NO_ROWS
 
     @staticmethod
     def of(

@@ -56,7 +56,7 @@ class CaseCuts(Family):
         self._term, self._binary, is_joint = self._pairs(self._implied, box)
         w = problem.products.w[self._term]
         side, pairs = np.nonzero([structure.pushed_down[w], structure.pushed_up[w]] & is_joint)
-        sign, factors = 1.0 - 2 * side, problem.products.factors[self._term[pairs]]
+        sign, factors = np.where(side, -1.0, 1.0), problem.products.factors[self._term[pairs]]
         ends = self._ends(pairs, box)
         # On an unbounded range, a point near its finite end stands in for the centre.
         finite = np.where(np.isinf(ends), ends[:, ::-1] + np.sign(ends), ends)
@@ -74,6 +74,8 @@ class CaseCuts(Family):
             return NOTHING
         point, box, errors = optimum.point, optimum.box, optimum.product_errors[self._term]
         pairs = np.flatnonzero((errors != 0) & np.less(*box.at(self._binary)))
+        if not len(pairs):
+            return NOTHING
         terms, z = self._term[pairs], np.clip(point[self._binary[pairs]], 1e-9, 1 - 1e-9)
         x, y = point[self.problem.products.factors[terms]].T
         ends = self._ends(pairs, box)

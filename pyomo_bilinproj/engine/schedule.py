@@ -183,7 +183,7 @@ def _after_the_tree(state: State, search: Search) -> None:
 
 
 def _after_the_blocks(state: State, search: Search) -> None:
-    """Where blocks gain, a MILP on all of them at once is slow, and the search is the better bet."""
+    """Where blocks gain, a MILP on all of them is slow, and the search is the better bet."""
     assert state.blocks
     if state.solutions:
         search.request(SubNlp, *state.solutions)

@@ -19,6 +19,7 @@ from ..branching.tree import Tree
 from ..cuts.block_rows import BlockRows
 from ..lifted.intervals import propagate
 from ..lifted.problem import Infeasible
+from ..lifted.rows import NO_INTS
 from ..runtime.budget import Budget
 from ..status import Status
 from ..tightening.first_order import first_order_bound
@@ -71,7 +72,7 @@ def root(state: State) -> None:
 
 
 def blocks(state: State) -> None:
-    """One pass over the blocks. After the last, their rows enter the root, and they give a point."""
+    """One pass over the blocks. After the last, they give the root rows and the search a point."""
     whole, objective, task = state.root.whole, state.problem.objective, state.task
     assert whole and objective
     relaxation, state.solutions = whole.relaxation, []
@@ -187,7 +188,8 @@ def _new_tree(state: State) -> Tree:
     first, task, whole = state.root, state.task, state.root.whole
     assert whole
     relaxation = whole.relaxation
-    shared = RootNode.of(first.plain_problem, whole, task.settings.projections)
+    links = np.flatnonzero(state.blocks.partition.is_link) if state.blocks else NO_INTS
+    shared = RootNode.of(first.plain_problem, whole, task.settings.projections, links)
     region = Region.of(shared, relaxation.box, relaxation.polygons, relaxation.passing_cuts)
     left = first.deadline.seconds_left
     lead = tuning.SHARE_FOR_THE_HULL * left if task.is_for_writing and left < math.inf else 0.0

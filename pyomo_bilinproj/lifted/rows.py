@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import ROUNDING, Floats, Ints, ranges, sum_by
+from ..numerics import ROUNDING, Bools, Floats, Ints, grouped, ranges, sum_by
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,20 @@ class Rows:
     @cached_property
     def start(self) -> Ints:
         """The index of each row's first entry."""
-        return np.cumsum(self.length) - self.length
+        return self.length.cumsum() - self.length
 
     @cached_property
     def row(self) -> Ints:
         """The row of each entry."""
-        return np.repeat(np.arange(len(self)), self.length)
+        return np.arange(len(self.length)).repeat(self.length)
 
     def entries(self, rows: Ints) -> Ints:
         """Return the indices of all entries of the given rows."""
         return ranges(self.start[rows], self.length[rows])
 
-    def total(self, per_entry: Floats) -> Floats:
+    def total(self, per_entry: Floats | Bools) -> Floats:
         """Add up one number for each entry, row by row."""
-        return sum_by(self.row, per_entry, len(self))
+        return sum_by(self.row, per_entry, len(self.length))
 
     def activity(self, point: Floats) -> Floats:
         """Return A x at the point."""
@@ -104,7 +104,7 @@ class Rows:
         entries = rows.column, rows.value, 2 * rows.size
         return Rows.summed(np.zeros_like(rows.column), *entries, np.array([lower]))
 
-    def largest(self, per_entry: Floats) -> Floats:
+    def largest(self, per_entry: Floats | Ints) -> Floats:
         """Return the maximum of 0 and the given numbers of the entries, row by row."""
         result = np.zeros(len(self))
         np.maximum.at(result, self.row, per_entry)
@@ -153,9 +153,7 @@ class Rows:
         against its size is stored as zero.
         """
         width = column.max(initial=0) + 1
-        places, place, parts = np.unique(
-            row * width + column, return_inverse=True, return_counts=True
-        )
+        places, place, parts = grouped(row * width + column, len(lower) * int(width))
         value = sum_by(place, value, len(places))
         size = sum_by(place, size, len(places)) * (1 + parts / 64)
         value[np.abs(value) <= ROUNDING / 16 * size] = 0.0

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..lifted.rows import Rows
-from ..numerics import NOISE, ROUNDING, UNIT_ROUNDOFF, Floats, Ints, reach, sum_by
+from ..numerics import NOISE, ROUNDING, UNIT_ROUNDOFF, Floats, Ints, down, grouped, reach, sum_by
 
 # A d up to this share can be the solver's tolerance, and is worth a least-squares step.
 _SMALL_DEFECT = 1e-5
@@ -50,16 +50,8 @@ def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Fl
 
     entries, length = rows.entries(used), rows.length[used]
     weight = np.repeat(y, length)
-    places, place, summands = np.unique(
-        np.concatenate(
-            [
-                costs.row * width + costs.column,
-                np.repeat(owner, length) * width + rows.column[entries],
-            ]
-        ),
-        return_inverse=True,
-        return_counts=True,
-    )
+    keys = costs.row * width + costs.column, owner.repeat(length) * width + rows.column[entries]
+    places, place, summands = grouped(np.concatenate(keys), count * width)
     d = sum_by(place, np.concatenate([costs.value, -weight * rows.value[entries]]), len(places))
     size = sum_by(
         place, np.concatenate([costs.size, np.abs(weight) * rows.size[entries]]), len(places)
@@ -122,3 +114,26 @@ def proves_infeasible(program: Program, ray: tuple[Ints, Floats]) -> bool:
     """
     nothing = Rows.at_least(np.zeros((2, 0), dtype=np.int64), np.zeros((2, 0)), np.zeros(2))
     return bool(refined_minimum(program, nothing, [ray, (ray[0], -ray[1])]).max() > 0)
+
+
+def summed_rows(program: Program, multipliers: list[tuple[Ints, Floats]]) -> Rows:
+    """Return for each pair (row indices, y) the row y'Ax >= sum(y * side), valid in the box.
+
+    For the multipliers of an LP of OBBT, that is a Lagrangian variable bound (Gleixner and Weltge):
+    propagating it repeats the LP's argument in any smaller box. The entries that cancelled are
+    taken into the side, at their worst in the program's box.
+    """
+    rows, count = program.rows, len(multipliers)
+    owner = np.repeat(np.arange(count), [len(used) for used, _ in multipliers])
+    used, y = map(np.concatenate, zip(*multipliers))
+    sides = y * np.where(y > 0, rows.lower[used], rows.upper[used])
+    valid = np.isfinite(sides)
+    owner, sides, parts = owner[valid], sides[valid], rows.take(used[valid]).scaled(y[valid])
+    rounding = ROUNDING + UNIT_ROUNDOFF * np.bincount(owner, minlength=count)
+    lower = sum_by(owner, sides, count) - rounding * sum_by(owner, np.abs(sides), count)
+    sums = Rows.summed(owner[parts.row], parts.column, parts.value, 2 * parts.size, lower)
+    is_noise = np.abs(sums.value) <= NOISE * sums.size
+    ends = reach(program.lower, program.upper)[sums.column]
+    lower = down(lower - 2 * NOISE * sums.total(is_noise * sums.size * ends))
+    length, kept = np.bincount(sums.row[~is_noise], minlength=count), ~is_noise
+    return Rows(length, sums.column[kept], sums.value[kept], sums.size[kept], lower, sums.upper)

@@ -76,7 +76,7 @@ class Search(Workspace):
         self.box = Box(box.lower[own], box.upper[own])
         self.optimum = None if point is None else point[own]
         cuts = relaxation.permanent_cuts
-        is_own = cuts.rows.largest(cuts.rows.column * 1.0) < self.problem.width
+        is_own = cuts.rows.largest(cuts.rows.column) < self.problem.width
         is_early = cuts.where(lambda family: family.is_early)
         self.early_rows = cuts.rows.take(np.flatnonzero(is_early & is_own))
 

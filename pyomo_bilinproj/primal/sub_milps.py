@@ -34,7 +34,7 @@ def solve_relaxation(
     refinement: Refinement | None = None,
     whole: Ints | None = None,
 ) -> MilpResult:
-    """The MILP relaxation, with the early cuts alone, of the box's points that clearly beat `to_beat`.
+    """The MILP relaxation, with the early rows, of the box's points that clearly beat `to_beat`.
 
     The box is tightened in place. If `whole` is given, the other integers count as continuous.
     """

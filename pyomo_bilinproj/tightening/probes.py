@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +81,8 @@ class ProbeBounds:
     reached: Bools
     # Each LP solution, in the watched columns.
     points: Floats
+    # The rows and multipliers behind each side.
+    proofs: Sequence[tuple[Ints, Floats]] = ()
 
 
 def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -> ProbeBounds:
@@ -123,4 +126,4 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
     side[proved] = -refined_minimum(program, costs, proofs)
     side[~np.isfinite(normal).all(axis=1)] = np.inf
     seen = np.reshape(points, (len(points), len(watched)))
-    return ProbeBounds(normal, side, solved, ~solved & (nearest <= REACHED), seen)
+    return ProbeBounds(normal, side, solved, ~solved & (nearest <= REACHED), seen, proofs)

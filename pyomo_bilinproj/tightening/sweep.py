@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numerics import Bools, Ints
+from ..numerics import Bools, Floats, Ints
 from .corner_filter import Witnesses
 from .dispatch import Dispatcher
 from .probes import ProbeBounds, Probes
@@ -37,6 +37,8 @@ class Sweep:
     ) -> None:
         self.relaxation, self.witnesses, self.dispatcher = relaxation, witnesses, dispatcher
         self._advance = advance
+        # The rows and multipliers of each LP that proved something.
+        self.proofs: list[tuple[Ints, Floats]] = []
         if relaxation.point is not None:
             witnesses.record(relaxation.point[None, relaxation.problem.arguments])
         dispatcher.share(relaxation.program, relaxation.solver.basis())
@@ -69,4 +71,5 @@ class Sweep:
                     normal[share], side[share] = answers.normal, answers.side
                     solved[share], filtered[share] = answers.solved, answers.reached
                     self.witnesses.record(answers.points)
+                    self.proofs += answers.proofs
         return ProbeBounds(normal, side, solved, filtered, np.zeros((0, 0)))

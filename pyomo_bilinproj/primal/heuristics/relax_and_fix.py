@@ -44,7 +44,7 @@ class RelaxAndFix(Heuristic):
         # The stretch of each column, and the last one that each row reaches.
         stretch = np.empty(problem.width, dtype=np.int64)
         stretch[order] = problem.integer[order].cumsum() // tuning.INTEGERS_OF_A_STRETCH
-        last = rows.largest(stretch[rows.column] * 1.0)
+        last = rows.largest(stretch[rows.column])
         done, end, releases = 0, 2, tuning.MOST_RELEASES
         while True:
             is_past = stretch < np.where(problem.integer, done, done - 1)
@@ -52,7 +52,7 @@ class RelaxAndFix(Heuristic):
             near = fixed_at(box, values, is_past | (stretch > end))
             dropped = (prices * (last > end))[rows.row] * rows.value
             priced = columns, costs - sum_by(rows.column, dropped, problem.width)
-            kept = np.flatnonzero((last <= end) & (rows.total(~is_past[rows.column] * 1.0) > 0))
+            kept = np.flatnonzero((last <= end) & (rows.total(~is_past[rows.column]) > 0))
             whole = np.flatnonzero(problem.integer & ~is_past & (stretch < end))
             program = Program(rows.take(kept), near.lower, near.upper)
             limits = MilpLimits(*tuning.MILP_OF_A_STRETCH)

@@ -1,0 +1,47 @@
+"""How much work a node gets. A poor choice costs time, never correctness."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..numerics import Floats
+
+# Each kind of work gets at least this share of the ticks, so that its record stays up to date.
+_LEAST_SHARE = 0.1
+
+
+class Effort(IntEnum):
+    """The work at a node: its first LP, a pass of cuts, and rounds of OBBT."""
+
+    BRANCHING, CUTS, OBBT = range(3)
+
+
+@dataclass
+class EffortRecord:
+    """For each kind of work, its ticks and the sum of the shares of nodes' gaps that it closed."""
+
+    ticks: Floats
+    gains: Floats
+
+    @staticmethod
+    def empty() -> EffortRecord:
+        return EffortRecord(np.zeros(len(Effort)), np.zeros(len(Effort)))
+
+    def __add__(self, other: EffortRecord) -> EffortRecord:
+        return EffortRecord(self.ticks + other.ticks, self.gains + other.gains)
+
+    def is_due(self, effort: Effort) -> bool:
+        """Whether its share of the ticks is within its share of the gains.
+
+        The rarer OBBT is, the more it finds each time. So it settles at the frequency at which it
+        gains as much for a tick as branching does.
+        """
+        share = max(self.gains[effort] / (self.gains.sum() or 1.0), _LEAST_SHARE)
+        return bool(self.ticks[effort] <= share * self.ticks.sum())
+
+    def record(self, effort: Effort, ticks: float, gain: float, gap: float) -> None:
+        self.ticks[effort] += ticks
+        self.gains[effort] += min(gain / gap, 1.0) if gain > 0 and gap > 0 else 0.0
