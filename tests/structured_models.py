@@ -153,3 +153,57 @@ def in_random_units(model, points, seed):
     pyo.TransformationFactory("core.scale_model").apply_to(model, rename=False)
     del model.scaling_factor, model.component_scaling_factor_map
     return model, points
+
+
+def switched_pools(seed, count=4, big_m=None, chained=False, samples=6):
+    """A pool in each scenario or period, whose outflows are on only if they meet a limit.
+
+    Scenarios share a contract and a capacity. Periods are `chained` by a stock of the first feed.
+    The points use few feeds or none, so they lie on the edges of what is feasible.
+    """
+    rng, m = random.Random(seed), pyo.ConcreteModel()
+    feeds, outs, kinds = range(3), range(2), range(2)
+    m.contract, m.capacity = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0, 30))
+
+    def part(b, k):
+        b.level = {(f, q): round(rng.uniform(-1, 6), 2) for f in feeds for q in kinds}
+        b.limit = [round(rng.uniform(1.5, 4), 2) for _ in outs]
+        b.feed, b.out = pyo.Var(feeds, bounds=(0, 10)), pyo.Var(outs, bounds=(0, big_m or 12))
+        b.quality, b.on = pyo.Var(kinds, bounds=(-1, 6)), pyo.Var(outs, domain=pyo.Binary)
+        b.stock, b.rows = pyo.Var(bounds=(0, 20)), pyo.ConstraintList()
+        b.rows.add(sum(b.feed.values()) == sum(b.out.values()))
+        for q in kinds:
+            load = sum(b.level[f, q] * b.feed[f] for f in feeds)
+            b.rows.add(load == sum(b.quality[q] * b.out[j] for j in outs))
+        for j in outs:
+            b.rows.add(b.out[j] <= (big_m or 12) * b.on[j])
+            b.rows.add(b.quality[j] <= b.limit[j] + (big_m or 5) * (1 - b.on[j]))
+            b.rows.add(b.quality[1 - j] * b.out[j] <= 30)
+        if chained:
+            b.rows.add(b.stock <= (m.part[k - 1].stock if k else 0) + 4 - b.feed[0])
+        else:
+            b.rows.add(b.feed[0] <= 10 * m.contract)
+            b.rows.add(sum(b.out.values()) <= m.capacity)
+        b.cost = sum(rng.uniform(1, 3) * (7 - b.level[f, 0]) * b.feed[f] for f in feeds) / 3
+        b.cost += sum(rng.uniform(1, 6) * b.on[j] - rng.uniform(3, 7) * b.out[j] for j in outs)
+
+    m.part = pyo.Block(range(count), rule=part)
+    m.obj = pyo.Objective(
+        expr=count * (3 * m.contract + 0.5 * m.capacity) + sum(b.cost for b in m.part.values())
+    )
+    points = []
+    for _ in range(samples):
+        point, totals = [], []
+        for b in m.part.values():
+            flows = [rng.choice([0, 0, 1, rng.uniform(0, 1.6)]) for _ in feeds]
+            loads = [sum(b.level[f, q] * flows[f] for f in feeds) for q in kinds]
+            quality = [load / sum(flows) if any(flows) else rng.choice([-1, 6]) for load in loads]
+            on = [quality[j] <= b.limit[j] and rng.random() < 0.8 for j in outs]
+            flows = [flow * any(on) for flow in flows]
+            shares = [on[j] * rng.choice([1, 2]) for j in outs]
+            out = [sum(flows) * share / (sum(shares) or 1) for share in shares]
+            own = (b.feed, flows), (b.quality, quality), (b.on, on), (b.out, out)
+            point += [(b.stock, 0), *(pair for v, x in own for pair in zip(v.values(), x))]
+            totals.append(sum(out))
+        points.append([*point, (m.contract, 1), (m.capacity, max(totals))])
+    return m, _as_points(points)

@@ -27,8 +27,9 @@ from .prices import Master
 _FIRST_NODES, _MOST_NODES, _NODES_TO_PAIR = 24, 4096, 128
 # A pair of blocks gets this many times the nodes.
 _NODES_OF_A_PAIR = 8
-# The share of the gap that a pass must promise, and that the first pass must gain.
-_WORTH_A_PASS, _LEAST_FIRST_GAIN = 0.03, 0.01
+# A pass must promise the first share of the gap. The first pass must gain the second, and so must
+# one in every few.
+_WORTH_A_PASS, _LEAST_GAIN, _MOST_STALLS = 0.03, 0.01, 4
 # Without a cutoff, the gap is taken to be at least this share of the bound.
 _GAP_WITHOUT_A_CUTOFF = 0.1
 # A leaf stays one if its errors are worth less than this share of its block's part of the gap.
@@ -70,7 +71,7 @@ class BlockStage:
         self._prices = self._master.prices_of(relaxation.program.rows, *relaxation.multipliers)
         # The best prices with their value, and the share of a block's gap that a step may move.
         self._centre, self._value, self._radius = self._prices, -math.inf, 0.6
-        self._promise = 1.0
+        self._promise, self._stalls = 1.0, 0
         self._outer: Floats | None = None
 
     def round(self, relaxation: Relaxation, target: float) -> None:
@@ -90,7 +91,8 @@ class BlockStage:
             # The further the value fell short of the promise, the nearer the best step lies.
             share = self._promise / (self._promise + self._value - value)
             self._radius *= min(max(share, 0.1), 0.5) if share > 0 else 0.1
-        is_idle = is_first and not gain > _LEAST_FIRST_GAIN * gap
+        self._stalls = 0 if gain > _LEAST_GAIN * gap else self._stalls + 1
+        is_idle = self._stalls >= (1 if is_first else _MOST_STALLS)
         step = not is_idle and master.step(self._centre, self._radius * gap / count, self.budget)
         if not step:
             self.is_open = False
