@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import branching, disjunctive, figures, pairs, parts, rivals, roots, speed, tree
+from . import blocks, branching, disjunctive, figures, pairs, parts, rivals, roots, speed, tree
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .sets import SETS, listing
 from .solvers import SOLVERS
 
 PAPER = ("affected", "rootgap", "tree")
-BRANCHING = ("search", "branching", "tree-workers", "memory")
+BRANCHING = ("search", "branching", "tree-workers", "memory", "blocks")
 SOLVING = ("pairs", "transformed", "units", "disjunctive", "statistics")
 SPEED = ("terms", "share", "workers", "size", "first", "presolve", "scip-obbt", "coramin")
 
@@ -98,9 +98,10 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
                 {k: run(each(branching.measure_search, s, solver=k)) for k, s in solvers.items()}
             )
         case "branching":
-            flags = run(each(branching.measure_affected))
-            affected = [i for i, record in zip(instances, flags) if record.get("affected")]
-            return branching.tree_report(run(branching.tree_jobs(affected, seconds)))
+            return branching.tree_report(run(branching.tree_jobs(instances, seconds)))
+        case "blocks":
+            jobs = (job for k in blocks.WORKERS for job in each(blocks.measure, k, workers=k))
+            return blocks.report(run(jobs, processes=1))
         case "tree-workers":
             return speed.workers_report(run(each(branching.measure_workers), processes=1))
         case "pairs":

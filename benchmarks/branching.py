@@ -45,11 +45,6 @@ def search_report(records: dict[str, Sequence[Record]]) -> str:
     return table("cutoff='search'", header, rows)
 
 
-def measure_affected(instance: Instance, seconds: float) -> Record:
-    """Whether the default call finds a projection that is not a box."""
-    return {"affected": transform(instance.load(), time_limit=seconds).effectiveness > 0}
-
-
 def measure_tree(instance: Instance, terms: str, seconds: float) -> Record:
     warm_up()
     model = instance.load()
@@ -102,8 +97,13 @@ def tree_report(records: Sequence[Record]) -> str:
     header = "subset", "instances", "solved", "time (s)", "speed-up", "nodes, solved by both"
     faults = [r["name"] for r in records if r.get("wrong") or "error" in r]
     text = table("Our tree: without → with projections", header, rows)
+    gaps = [
+        mean(0 if run.get("solved") else min(run.get("gap") or 1, 1) for run in side)
+        for side in zip(*pairs)
+    ]
     return (
-        f"{text}\nAffected: {len(pairs)}. Crashed, or a bound past the best known value: {faults}\n"
+        f"{text}\nMean gap on all {len(pairs)}: {gaps[0]:.1%} → {gaps[1]:.1%}. "
+        f"Crashed, or a bound past the best known value: {faults}\n"
     )
 
 

@@ -174,21 +174,14 @@ class Explorer:
         self._lagrangian_bounds = node.region.lagrangian_bounds
         first_gap, efforts = min(self._gap(), abs(relaxation.value)), self._pseudocosts.efforts
         is_thorough = root.is_thorough or efforts.is_due(Effort.OBBT)
-        if self._is_open(node) and (is_thorough or efforts.is_due(Effort.CUTS)):
-            with self._recorded(Effort.CUTS, relaxation.value):
-                separate(relaxation, root.families, 1)
-        if self._is_open(node) and is_thorough:
-            with self._recorded(Effort.OBBT, relaxation.value):
-                self._tighten_in_rounds(node)
-        elif self._is_open(node):
-            self._by_reduced_costs()
+        splits = self._work_on(node, is_thorough, efforts.is_due(Effort.CUTS))
+        if not (splits or is_thorough) and self._is_open(node):
+            # No leaf is given up with a gap that cuts or OBBT might still close.
+            splits = self._work_on(node, True, True)
         bound, point = self._bound(node), relaxation.point
         used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
         paid = used & paying_polygons(relaxation, first_gap) if used.any() else used
         subtree.pseudocosts.polygons.record(used, paid, self._projected)
-        splits = []
-        if bound < self._job.target:
-            splits = candidates(relaxation, root.box, self._pseudocosts, root.links)
         if not splits and point is not None and bound < self._job.target:
             subtree.exact.append(point)
             splits = whole_splits(relaxation) if self._job.has_search else []
@@ -208,6 +201,21 @@ class Explorer:
 
         pairs = [[child(split) for split in pair] for pair in splits]
         return self._best_pair(pairs) if point is not None else pairs[0]
+
+    def _work_on(self, node: Node, with_obbt: bool, with_cuts: bool) -> list[tuple[Split, Split]]:
+        """Tighten the node that was entered, and return the ways to split it."""
+        relaxation, root = self._relaxation, self._root
+        if self._is_open(node) and (with_obbt or with_cuts):
+            with self._recorded(Effort.CUTS, relaxation.value):
+                separate(relaxation, root.families, 1)
+        if self._is_open(node) and with_obbt:
+            with self._recorded(Effort.OBBT, relaxation.value):
+                self._tighten_in_rounds(node)
+        elif self._is_open(node):
+            self._by_reduced_costs()
+        if self._bound(node) >= self._job.target:
+            return []
+        return candidates(relaxation, root.box, self._pseudocosts, root.links)
 
     def _enter(self, node: Node, briefly: bool = False) -> float:
         """Solve the node's first LP, and learn what its branching gained.

@@ -15,4 +15,4 @@ class BlockRows(Family):
     name = "blocks"
     constraint_list = "block_cuts"
     source = "the bound of the block from {} to {} under prices on its links"
-    is_costly = is_written_whole = is_inherited = True
+    is_costly = is_inherited = True

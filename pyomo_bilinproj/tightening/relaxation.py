@@ -209,6 +209,8 @@ class Relaxation:
         is_chosen = np.isin(np.arange(len(self.cuts)), used)
         is_whole = self.cuts.where(lambda family: family.is_written_whole)
         is_chosen |= is_whole & np.isin(self.cuts.family, self.cuts.family[is_chosen])
+        # Their bound was certified without the LP, which may not have been solved since.
+        is_chosen |= self.cuts.where(lambda family: family.is_inherited)
         return self.cuts.take(np.flatnonzero(is_chosen))
 
     def _minimize(self) -> LpStatus:
