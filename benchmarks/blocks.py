@@ -36,12 +36,22 @@ def measure(instance: Instance, kind: str, seconds: float) -> Record:
         options = {"executor": executor, "workers": 1 if kind == "one worker" else 2}
         report = transform(instance.load(), time_limit=seconds, rounds=1, **options)
     passes = [part for part in report.statistics if (part.kind, part.name) == ("cuts", "blocks")]
-    return {"passes": passes[0].calls, "seconds": passes[0].seconds, "bound": report.bound} if passes else {}
+    return (
+        {"passes": passes[0].calls, "seconds": passes[0].seconds, "bound": report.bound}
+        if passes
+        else {}
+    )
 
 
 def report(records: Sequence[Record]) -> str:
     rows = [
-        (r["name"], r["workers"], r["passes"], f"{r['seconds'] / r['passes']:.2f}", f"{r['bound']:.6g}")
+        (
+            r["name"],
+            r["workers"],
+            r["passes"],
+            f"{r['seconds'] / r['passes']:.2f}",
+            f"{r['bound']:.6g}",
+        )
         for r in records
         if "passes" in r
     ]

@@ -248,6 +248,8 @@ SEARCH_AFTER_A_MILP = 0.7
 ROWS_OF_A_BATCH = 1500
 # A worker's task has blocks with about so many.
 ROWS_OF_A_TASK = 1400
+# What each row or term adds to the first pass, and about the ticks that a second has.
+TICKS_OF_A_ROW_IN_A_PASS, TICKS_OF_A_SECOND = 6e4, 1e8
 # From so many terms on, blocks come before the root's rounds. With fewer they wait for a slow tree.
 TERMS_FOR_EARLY_BLOCKS = 100
 # The most that the passes take of the time left.

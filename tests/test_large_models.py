@@ -1,6 +1,5 @@
 """What only large models get, forced on small ones whose answers are known."""
 
-import itertools
 import math
 from unittest.mock import MagicMock
 
@@ -10,7 +9,7 @@ import pytest
 from benchmarks.pooling import multi_period_pooling, scheduled_pooling
 from pyomo_bilinproj import tuning
 from pyomo_bilinproj.lifted.intervals import Box
-from pyomo_bilinproj.lp.milp import MilpResult
+from pyomo_bilinproj.lifted.rows import NO_ROWS
 from pyomo_bilinproj.lp.solver import Solver
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics import relax_and_fix
@@ -71,24 +70,27 @@ def test_the_integers_of_a_schedule_are_ordered_by_period():
     assert np.corrcoef(periods, range(len(periods)))[0, 1] > 0.99
 
 
-def test_relax_and_fix_steps_back_from_a_dead_end(monkeypatch):
-    monkeypatch.setattr(tuning, "INTEGERS_OF_A_STRETCH", 2)
-
-    def solve(space, box, costs, whole):
-        """The most ones from the left. A one in second place leaves the fourth at one half."""
-        choices = [
-            [x for x in ((1, 0) if k in whole else (1, 0.5, 0)) if low <= x <= high]
-            for k, (low, high) in enumerate(zip(box.lower, box.upper))
-        ]
-        points = (x for x in itertools.product(*choices) if x[1] + 2 * x[3] == 2)
-        return MilpResult([np.array(x) for x in points], -math.inf, True)
-
-    found, box = [], Box(np.zeros(5), np.ones(5))
-    monkeypatch.setattr(relax_and_fix, "along_the_horizon", lambda *_: np.arange(5))
-    monkeypatch.setattr(relax_and_fix, "solve_relaxation", solve)
-    monkeypatch.setattr(relax_and_fix, "follow_twice", lambda _, points, box: found.extend(points))
-    relax_and_fix.RelaxAndFix(MagicMock(box=box, noise=0.0)).run([])
-    assert [x.tolist() for x in found] == [[1, 0, 1, 1, 1]]
+@pytest.mark.parametrize(("releases", "found"), [(0, None), (3, [1, 0, 1, 1, 1, 1, 1])])
+def test_relax_and_fix_steps_back_from_a_dead_end(releases, found, monkeypatch):
+    """A one in second place leaves the fourth at one half, which shows only once it is whole."""
+    limits = {"INTEGERS_OF_A_STRETCH": 1, "MOST_RELEASES": releases}
+    for name, value in limits.items():
+        monkeypatch.setattr(tuning, name, value)
+    m, points = pyo.ConcreteModel(), []
+    m.z, m.slack = pyo.Var(range(7), domain=pyo.Binary), pyo.Var(bounds=(0, 1e-3))
+    m.obj = pyo.Objective(expr=-sum(m.z.values()) - 9 * m.z[1])
+    m.half = pyo.Constraint(expr=m.z[1] + 2 * m.z[3] + m.slack == 2)
+    reading = reading_of(m)
+    names = [column.source.name for column in reading.columns]
+    order = np.array([names.index(v.name) for v in (m.slack, *m.z.values())])
+    problem = reading.problem
+    space = MagicMock(problem=problem, box=Box(problem.lower, problem.upper), early_rows=NO_ROWS)
+    space.budget, space.noise = Budget(Deadline()), 0.0
+    space.dense_costs.return_value = np.bincount(*problem.costs, problem.width)
+    monkeypatch.setattr(relax_and_fix, "along_the_horizon", lambda *_: order)
+    monkeypatch.setattr(relax_and_fix, "follow_twice", lambda _, own, box: points.extend(own))
+    on_own_thread(lambda: relax_and_fix.RelaxAndFix(space).run([]), Deadline())
+    assert [x[order[1:]].round().tolist() for x in points] == [found] * (found is not None)
 
 
 def test_stretches_alone_find_a_good_plan_for_the_whole_horizon(monkeypatch):

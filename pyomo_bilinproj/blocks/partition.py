@@ -110,7 +110,9 @@ def find_partition(problem: Problem, hint: Ints | None = None) -> Partition | No
     """
     graph = _Graph(problem)
     found = graph.by_sizes()
-    return graph.by_hint(hint) if not found and hint is not None and hint.max() > 0 else found
+    if found or hint is None or hint.max(initial=0) == 0:
+        return found
+    return graph.by_hint(hint)
 
 
 class _Graph:

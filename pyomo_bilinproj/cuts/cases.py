@@ -96,7 +96,9 @@ class CaseCuts(Family):
         weight = (x + y + both).tocoo()
         order = np.lexsort((-weight.data, weight.row))
         # An integer factor may have come down to two values, and McCormick is then exact.
-        order = order[(products.factors[terms[weight.row]] != weight.col[:, None]).all(axis=1)[order]]
+        order = order[
+            (products.factors[terms[weight.row]] != weight.col[:, None]).all(axis=1)[order]
+        ]
         rank = np.arange(len(order)) - weight.row[order].searchsorted(weight.row[order])
         kept = order[rank < _BINARIES_OF_A_TERM]
         return terms[weight.row[kept]], weight.col[kept].astype(np.int64), weight.data[kept] > 4

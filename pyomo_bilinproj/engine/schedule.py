@@ -183,12 +183,13 @@ def _after_the_tree(state: State, search: Search) -> None:
 
 
 def _after_the_blocks(state: State, search: Search) -> None:
-    """Where blocks gain, a MILP on all of them is slow, and the search is the better bet."""
+    """Where blocks gain, a MILP or a new root on them all is slow, and the search pays more."""
     assert state.blocks
     if state.solutions:
         search.request(SubNlp, *state.solutions)
     if state.blocks.has_gained:
         state.ticks_to_milp = max(state.ticks_to_milp, tuning.TREE_BEFORE_A_MILP)
+        state.restarts_left = 0
         _allow(state, search, search.at_size(tuning.SEARCH_AFTER_TIGHTENING), is_long=True)
 
 

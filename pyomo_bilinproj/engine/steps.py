@@ -175,12 +175,15 @@ def _new_block_stage(state: State) -> BlockStage | None:
         hint = np.append(task.row_blocks, -1)[
             np.minimum(state.reduction.rows, len(task.row_blocks))
         ]
+    deadline = root.deadline.within(tuning.SHARE_FOR_BLOCKS * root.deadline.seconds_left)
+    ticks = task.settings.block_ticks if task.nodes < math.inf else math.inf
+    # A pass that is cut short leaves some blocks without a row, and proves nothing.
+    needed = tuning.TICKS_OF_A_ROW_IN_A_PASS * (len(problem.rows) + len(problem.products))
+    if needed > min(ticks, tuning.TICKS_OF_A_SECOND * deadline.seconds_left * task.workers):
+        return None
     if (partition := find_partition(problem, hint)) is None:
         return None
-    deadline = root.deadline.within(tuning.SHARE_FOR_BLOCKS * root.deadline.seconds_left)
-    budget = Budget(
-        deadline, ticks=task.settings.block_ticks if task.nodes < math.inf else math.inf
-    )
+    budget = Budget(deadline, ticks=ticks)
     return BlockStage(problem, partition, root.whole.relaxation, task, budget)
 
 
