@@ -4,6 +4,7 @@ import math
 from unittest.mock import MagicMock
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from benchmarks.pooling import multi_period_pooling, scheduled_pooling

@@ -101,9 +101,8 @@ class BlockStage:
         # What better prices promise, and what the second half of the nodes gained.
         by_prices, by_nodes = promise - self._value, float((minima - harvest.half_bounds).sum())
         self._promise = max(by_prices, 1e-12)
-        if max(by_prices, by_nodes * (self._nodes < _MOST_NODES)) > _WORTH_A_PASS * self._gap(
-            target
-        ):
+        prospect = max(by_prices, by_nodes if self._nodes < _MOST_NODES else 0.0)
+        if prospect > _WORTH_A_PASS * self._gap(target):
             self._nodes = min(self._nodes * (2 if by_nodes > 2 * by_prices else 1), _MOST_NODES)
         elif self._nodes <= _NODES_TO_PAIR and (pairs := self.partition.paired(self._problem.rows)):
             self._nodes *= _NODES_OF_A_PAIR
@@ -122,11 +121,8 @@ class BlockStage:
 
     def point(self, box: Box, target: float, deadline: Deadline) -> Floats | None:
         """Fix the links as the master has them, and join the best LP optimum of each block."""
-        master, problem, box = (
-            self._master,
-            self._problem,
-            Box(*box.at(np.arange(self._problem.width))),
-        )
+        master, problem = self._master, self._problem
+        box = Box(*box.at(np.arange(problem.width)))
         if self._outer is None or not self.partition.is_link.any():
             return None
         point = np.zeros(problem.width)

@@ -1,4 +1,4 @@
-"""The work at a node: the paper's use of the projections in a tree, and OBBT with the cutoff."""
+"""The work at a node: the paper's use of the projections in a tree, and OBBT where it pays."""
 
 from __future__ import annotations
 

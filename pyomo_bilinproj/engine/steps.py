@@ -172,9 +172,8 @@ def _new_block_stage(state: State) -> BlockStage | None:
         return None
     hint, problem = None, state.problem
     if task.row_blocks is not None:
-        hint = np.append(task.row_blocks, -1)[
-            np.minimum(state.reduction.rows, len(task.row_blocks))
-        ]
+        rows = np.minimum(state.reduction.rows, len(task.row_blocks))
+        hint = np.append(task.row_blocks, -1)[rows]
     deadline = root.deadline.within(tuning.SHARE_FOR_BLOCKS * root.deadline.seconds_left)
     ticks = task.settings.block_ticks if task.nodes < math.inf else math.inf
     # A pass that is cut short leaves some blocks without a row, and proves nothing.

@@ -1,22 +1,36 @@
 """The tree against SCIP and against sampled points, also when HiGHS lies or a worker is lost."""
 
+import itertools
 import math
 import os
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from multiprocessing import get_context
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import InfeasibleConstraintException
 
 from examples import point_packing
 from pyomo_bilinproj import Report, plot_report, tuning
+from pyomo_bilinproj.branching import explorer
+from pyomo_bilinproj.branching.effort import Effort, EffortRecord
+from pyomo_bilinproj.config import parse_options, task_of
+from pyomo_bilinproj.engine.loop import Engine
+from pyomo_bilinproj.engine.schedule import choose
+from pyomo_bilinproj.modeling.expressions import expressions_of
+from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics.multistart import Multistart
+from pyomo_bilinproj.runtime.deadline import Deadline
+from pyomo_bilinproj.runtime.task import Unobserved
 
 from ..helpers import assert_survives, cut_corner, optimum, snapshot, transform, unit_square
 from ..lifted.test_lp_faults import FAULTS
 from ..random_models import expression_model, mixed_model, quadratic_model
+from ..structured_models import in_random_units, switched_pools
+from ..test_engine import take_steps
 from ..tightening.test_dispatch import Inline
 
 SOLVE = {"cutoff": "search", "nodes": math.inf}
@@ -181,3 +195,47 @@ def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
         assert transform(cut_corner(), cutoff="search").incumbent == 0
         found = transform(cut_corner(), cutoff="search", **on_dask).incumbent
     assert found == pytest.approx(9 / 16, rel=1e-4) and "lost" not in caplog.text
+
+
+@pytest.mark.parametrize("first", [0, 4])
+def test_cheap_nodes_with_lagrangian_bounds_keep_every_point(first, monkeypatch):
+    """OBBT runs at every third node. Each sampled point must stay in a leaf of its value."""
+    calls, rows, summed = itertools.count(), [], explorer.summed_rows
+    monkeypatch.setattr(EffortRecord, "is_due", lambda *_: next(calls) % 3 == 0)
+    monkeypatch.setattr(explorer, "summed_rows", lambda *a: rows.append(summed(*a)) or rows[-1])
+    for seed in range(first, first + 4):
+        model, points = switched_pools(seed, 3, [None, 1e4, 1e7][seed % 3], samples=10)
+        if seed % 2:
+            model, points = in_random_units(model, points, seed)
+        reading = read(model, True, 10**6, math.inf)
+        task = task_of(
+            parse_options({"nodes": math.inf, "effort": "fast"}), Deadline(), Unobserved()
+        )
+        with closing(Engine(reading.problem, task)) as engine:
+            state = engine.state
+            take_steps(engine, lambda s: not choose(s) or (s.tree and s.tree.nodes >= 20))
+        for point in points if state.tree else ():
+            for variable, value in point:
+                variable.set_value(value, skip_validation=True)
+            columns = expressions_of(reading.columns, False)
+            x = [pyo.value(columns[k]) for k in range(reading.problem.width)] / state.problem.unit
+            boxes = ((leaf, leaf.box(state.tree.root)) for leaf in state.tree.leaves)
+            room = 1e-12 * np.abs(x)
+            assert any(
+                leaf.bound <= reading.sense * model.obj()
+                and ((box.lower[: len(x)] <= x + room) & (x - room <= box.upper[: len(x)])).all()
+                for leaf, box in boxes
+            ), seed
+    assert sum(map(len, rows)) > 10
+
+
+def test_obbt_gets_the_share_of_the_ticks_that_it_has_of_the_gains():
+    def obbt_share(gain):
+        record = EffortRecord.empty()
+        for _ in range(500):
+            record.record(Effort.BRANCHING, 1, 0.1, 1)
+            if record.is_due(Effort.OBBT):
+                record.record(Effort.OBBT, 5, gain, 1)
+        return record.ticks[Effort.OBBT] / record.ticks.sum()
+
+    assert obbt_share(0) == pytest.approx(0.1, abs=0.02) and obbt_share(0.9) > 0.8
