@@ -112,6 +112,11 @@ class BlockStage:
         self.is_open &= self._best < target and not self.budget.spent
 
     @property
+    def value(self) -> float:
+        """The best value of the dual function, without the objective's constant."""
+        return max((value for value, _ in self._rows), default=-math.inf)
+
+    @property
     def has_gained(self) -> bool:
         return self._best - self._first_value > 1e-4 * abs(self._best)
 

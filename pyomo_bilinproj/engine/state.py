@@ -201,6 +201,8 @@ class State:
         if self.is_exhausted:
             findings.skipped = ["not needed"] * len(findings.skipped)
         findings.status, findings.bounds = self.status, (*findings.bounds[:2], self.bound)
+        if self.blocks and self.problem.objective:
+            findings.bound_of_blocks = self.blocks.value + float(self.problem.objective.lower[0])
         findings.nodes = max(self.past_nodes + (tree.nodes if tree else 0), 1)
         works = [part.budget.work for part in (self.search, self.milp, self.blocks) if part]
         for work in self.past_work, *works, tree.work if tree else Work():

@@ -53,6 +53,8 @@ class Findings:
     status: Status = Status.COMPLETED
     # The objective bound of the first LP, after the first OBBT, and in the end.
     bounds: tuple[float, float, float] = (-np.inf, -np.inf, -np.inf)
+    # What the rows of blocks prove without any other cut.
+    bound_of_blocks: float = -np.inf
     rounds: int = 0
     nodes: int = 1
     corners_wanted: int = 0

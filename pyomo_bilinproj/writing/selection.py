@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..cuts.block_rows import BlockRows
 from ..cuts.product_bounds import ProductBounds
 from ..cuts.projections import ProjectionRows
 from ..cuts.table import NO_CUTS, Cuts
@@ -34,6 +35,8 @@ _HARMFUL_BOUND = 1e6
 # Most solvers lift each nonlinear expression of each row anew, so such rows cost them dearly.
 # They are written only if, on average, each moves the bound by this share of its size.
 _LEAST_GAIN_OF_A_GENERAL_ROW = 0.005
+# Blocks carry the gain if their rows alone give this share of it.
+_ENOUGH_OF_THE_GAIN = 0.9
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,7 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
         usable &= degree <= 1
     if not everything:
         usable &= _earn_their_place(findings, degree > 2)
+        usable &= _beside_blocks(findings, cuts, degree > 1)
     own_box = findings.without_new_products(own_reading.problem).box
     if usable.any() and may_pass_as_convex(own_reading, own_box):
         usable[:] = False
@@ -231,6 +235,17 @@ def _in_whole(part: Part, cuts: Cuts) -> Cuts:
     origin[is_row] = part.rows[cuts.origin[is_row]]
     origin[~is_row] = part.columns[cuts.origin[~is_row]]
     return Cuts(part.rows_in_whole(cuts.rows), cuts.family, origin)
+
+
+def _beside_blocks(findings: Findings, cuts: Cuts, nonlinear: Bools) -> Bools:
+    """Mark the rows to keep. Where those of blocks carry the gain, other nonlinear ones go.
+
+    Redundant nonconvex rows are what slows a solver's local solves most, or makes them fail.
+    """
+    first, _, last = findings.bounds
+    is_of_block = cuts.where(lambda family: family is BlockRows)
+    is_enough = findings.bound_of_blocks - first >= _ENOUGH_OF_THE_GAIN * (last - first)
+    return is_of_block | ~nonlinear | (not (is_enough and is_of_block.any()))
 
 
 def _earn_their_place(findings: Findings, general: Bools) -> Bools:

@@ -79,10 +79,10 @@ def test_linear_rows_close_most_of_the_gap_and_scip_finds_none_violated(chained)
         return switched_pools(1, 5, chained=chained)[0]
 
     best, model = optimum(build(), options=ORACLE), build()
-    report = transform(model, rows="linear")
+    report = transform(model)
     assert best - 0.25 * (best - report.bound_initial) < report.bound <= best + 1e-5
     rows = [row for row in added_rows(model) if "block_cuts" in row.name]
-    assert len(rows) >= 3 and all(row.body.polynomial_degree() == 1 for row in rows)
+    assert len(rows) >= 3 and all(row.body.polynomial_degree() == 1 for row in added_rows(model))
     model.bilinear_projection.deactivate()
     for row in rows[:: len(rows) // 3]:
         sign, side = (1, row.lb) if row.has_lb() else (-1, row.ub)
