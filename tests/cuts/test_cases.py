@@ -105,6 +105,18 @@ def test_each_outflow_keeps_the_polygon_of_the_feeds():
     assert [-0.333333, -0.25, 1] in mixture_rows(pool([(0, 0), (3, 0), (0, 3)], upstream=True))
 
 
+def test_a_mixture_row_allows_for_the_slack_of_its_balances():
+    m = pool([(0, 0), (4, 0), (0, 4)])
+    m.second.set_value((-4e-6, m.second.body, 4e-6))
+    lifted = Lifted(m)
+    rows = lifted.family(MixtureCuts).permanent(lifted.box).rows
+    values = {"feed[1]": 0.5, "feed[2]": 0.5, "out[0]": 1, "p": 2, "q": 2 + 4e-6}
+    point = np.array([values.get(name, 0.0) for name in lifted.names])
+    products = lifted.problem.products
+    point[products.w] = point[products.x] * point[products.y]
+    assert -1e-9 < rows.excess(point).max() <= 0
+
+
 def test_a_pool_with_a_feed_outside_its_balance_gets_no_row():
     m = pool([(0, 0), (4, 0), (0, 4)])
     m.extra = pyo.Var(bounds=(0, 5))

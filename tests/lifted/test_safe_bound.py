@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from pyomo_bilinproj.lifted.rows import Rows
-from pyomo_bilinproj.lp.safe_bound import Program, proves_infeasible, safe_minimum
+from pyomo_bilinproj.lp.safe_bound import Program, proves_infeasible, safe_minimum, summed_rows
 
 
 def dense(matrix, sides):
@@ -61,3 +61,18 @@ def test_a_ray_proves_infeasibility_only_if_it_is_one():
     ray = np.array([0]), np.array([-1.0])
     assert proves_infeasible(Program(dense([[1, 1]], [2.1]), *box), ray)
     assert not proves_infeasible(Program(dense([[1, 1]], [2.0]), *box), ray)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_summed_row_holds_in_rationals_at_a_point_where_all_its_rows_are_tight(seed):
+    rng = np.random.default_rng(seed)
+    point, units = rng.integers(-9, 9, 6) * 1.0, 2.0 ** rng.integers(-20, 20, (5, 1))
+    values = rng.integers(-9, 9, (5, 6)) * units
+    # Two rows cancel in the first column, up to rounding.
+    values[:, 0], y = 0.0, rng.uniform(0.1, 3, 5) / units[:, 0]
+    values[:2, 0], y[1] = units[:2, 0] * [3, -7], 3 / 7 * y[0] * units[0, 0] / units[1, 0]
+    rows = Rows.at_least(np.tile(np.arange(6), (5, 1)), values, values @ point)
+    program = Program(rows, point - 10.0 ** rng.integers(0, 7), point + 1)
+    summed = summed_rows(program, [(np.arange(5), y)])
+    activity = sum(Fraction(a) * Fraction(point[k]) for k, a in summed.terms(0))
+    assert 0 <= activity - Fraction(summed.lower[0]) < 1e-3 and 0 not in summed.column
