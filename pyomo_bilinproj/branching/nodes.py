@@ -33,7 +33,7 @@ class RootNode:
     halfplanes: Floats
     # The number of nodes after which diagonal LPs start; inf if there are to be none.
     projects_after: float
-    # Whether each node gets OBBT, as the nodes are limited and not the time.
+    # Whether each node gets cuts and OBBT, as where the nodes are limited and not the time.
     is_thorough: bool
     # The columns that several blocks share.
     links: Ints
@@ -49,6 +49,8 @@ class RootNode:
         relaxation = tightener.relaxation
         relaxation.polygons.drop_redundant(relaxation.box)
         first_node = 0 if tightener.projects_violated_terms else tuning.NODES_BEFORE_DIAGONALS
+        # Branching alone does little for a relaxation that rests on cones.
+        has_cones = any(len(family.lazy_columns) for family in tightener.families)
         return RootNode(
             problem,
             tightener.structure,
@@ -57,7 +59,7 @@ class RootNode:
             relaxation.box.copy(),
             relaxation.polygons.halfplanes.copy(),
             first_node if projections else math.inf,
-            tightener.projects_violated_terms,
+            tightener.projects_violated_terms or has_cones,
             links,
         )
 
