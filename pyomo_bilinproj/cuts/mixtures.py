@@ -70,7 +70,7 @@ class MixtureCuts(Family):
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         super().__init__(problem, structure)
-        self._waiting = NOTHING
+        self._all = NOTHING
 
     def permanent(self, box: Box) -> Derived:
         problem = self.problem
@@ -79,18 +79,16 @@ class MixtureCuts(Family):
         network = _Network(problem, box)
         sides = list(islice(_sides(network.pools(), box), _MOST_SIDES))
         found = _certified(problem, box, sides, network.product) if sides else NOTHING
-        if len(found.rows) <= _PERMANENT_ROWS * len(problem.products):
-            return found
-        self._waiting = found
-        return NOTHING
+        self._all = found
+        return found if len(found.rows) <= _PERMANENT_ROWS * len(problem.products) else NOTHING
 
     def separate(self, optimum: Optimum) -> Derived:
-        rows = self._waiting.rows
+        rows = self._all.rows
         if not len(rows):
             return NOTHING
         depth = rows.excess(optimum.point) / (rows.term_sizes(optimum.point) + 1e-9)
         chosen = np.argsort(-depth, kind="stable")[: len(self.problem.products) // 2]
-        return self._waiting.take(chosen)
+        return self._all.take(chosen)
 
 
 class _Network:

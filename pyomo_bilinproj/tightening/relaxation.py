@@ -163,6 +163,12 @@ class Relaxation:
         if self._loaded:
             self.solver.add_rows(cuts.rows)
 
+    def withdraw(self, count: int, basis: Basis) -> None:
+        """Go back to the LP as it was with so many cuts and this basis. `solve` follows."""
+        self.cuts, self._age = self.cuts.take(np.arange(count)), self._age[:count]
+        self.point, self.multipliers = None, (NO_INTS, NO_FLOATS)
+        self._load(basis)
+
     def inherit(self, earlier: Relaxation) -> None:
         """Add the cuts of a relaxation around this one that no family here will derive again."""
         cuts = earlier.permanent_cuts

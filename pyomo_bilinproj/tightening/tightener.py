@@ -34,6 +34,8 @@ _BOUNDING_SWEEPS = 5
 _LAZY_PASSES = 12
 # A pass counts as progress with this share of the gain that a round must have.
 _PASS_SHARE = 0.1
+# The early rows must raise the first bound by this share of its size.
+_WORTH_EARLY_ROWS = 1e-3
 
 
 class Tightener:
@@ -81,7 +83,7 @@ class Tightener:
         for family in self.families:
             self.structure.push_both_ways(family.columns)
             self.structure.make_lazy(family.lazy_columns)
-        self._first_value = -math.inf
+        self._first_value, self._keeps_early_rows = -math.inf, True
         self._is_separated = self._has_retried = self._is_stalled = False
         # The ticks of one grant, and how many grants the budget has had.
         self.grant, self._grants = 0.0, 1
@@ -115,9 +117,25 @@ class Tightener:
         separate(relaxation, self._basic, 3 * settings.separation_passes)
         budget.allow(math.inf if settings.all_terms else self.grant)
         self.bound_initial = relaxation.bound if after is None else after.bound_initial
-        if self._add_permanent_rows([family for family in self.families if family.is_early]):
+        self._try_early_rows(after)
+
+    def _try_early_rows(self, after: Tightener | None) -> None:
+        """Keep them only if the first bound rises, as they slow every LP, MILP and later solver."""
+        relaxation, before = self.relaxation, self.relaxation.value
+        count, basis = len(relaxation.cuts), relaxation.solver.basis()
+        self._keeps_early_rows = after is None or after._keeps_early_rows
+        if not self._add_permanent_rows([family for family in self.families if family.is_early]):
+            return
+        if self._keeps_early_rows:
             self._solve()
-            budget.allow_at_least(self.grant)
+        if after is None and not self._settings.all_terms:
+            self._keeps_early_rows = not relaxation.value - before <= _WORTH_EARLY_ROWS * abs(
+                before
+            )
+        if not self._keeps_early_rows:
+            relaxation.withdraw(count, basis)
+            self._solve()
+        relaxation.budget.allow_at_least(self.grant)
 
     def round(self) -> None:
         """Do one round, and set `is_paying` to whether another is likely to move the bound."""
@@ -160,7 +178,9 @@ class Tightener:
         trial._take_over(self)
         relaxation = trial.relaxation
         relaxation.rebuild()
-        trial._add_permanent_rows(trial.families)
+        trial._add_permanent_rows(
+            [family for family in trial.families if self._keeps_early_rows or not family.is_early]
+        )
         relaxation.inherit(self.relaxation)
         trial._solve()
         trial._project_for_families()
@@ -200,6 +220,7 @@ class Tightener:
         self.bound_initial, self.bound_obbt = other.bound_initial, other.bound_obbt
         self.corners, self._first_value = other.corners, other._first_value
         self.grant, self._has_retried = other.grant, other._has_retried
+        self._keeps_early_rows = other._keeps_early_rows
 
     def _project_for_families(self) -> None:
         """Bound and project the terms whose polygons a family multiplies by other factors."""

@@ -38,6 +38,18 @@ def test_a_switched_flow_carries_at_least_the_limit(top):
     assert "case_cuts" in {row.kind for row in report.rows}
 
 
+def test_rows_that_do_not_raise_the_bound_are_not_written():
+    m = switched_flow()
+    m.z, m.a, m.b = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1))
+    m.rows = pyo.ConstraintList(rule=lambda m: [m.x <= 9 * m.z, m.y >= 72 + 19 * m.z])
+    m.rows.add(m.x * m.y <= 2000)
+    m.rows.add(m.x * m.y >= -1)
+    m.rows.add(m.a + m.b <= 1.5)
+    m.obj.set_value(-m.a * m.b)
+    kinds = {row.kind for row in transform(m).rows}
+    assert kinds and "case_cuts" not in kinds
+
+
 def test_disjuncts_are_cases_for_the_solver():
     m = switched_flow()
     m.either = Disjunction(expr=[[m.x == 0], [m.y >= 91]])
