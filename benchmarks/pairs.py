@@ -66,7 +66,9 @@ def _judged(instance: Instance, model: pyo.ConcreteModel, result: Record) -> Rec
     claims = [result["dual"], result["primal"] if result["solved"] else None]
     wrong = any((loss(instance, sign_of(model), claim) or 0) > _NEAR for claim in claims)
     off = loss(instance, sign_of(model), result["primal"])
-    result = result | {"best": instance.best or 0.0}
+    overshoot = loss(instance, sign_of(model), result["dual"])
+    short = 1.0 if overshoot is None else min(max(-overshoot, 0.0), 1.0)
+    result = result | {"best": instance.best or 0.0, "bound_off": 0 if result["solved"] else short}
     return result | {"wrong": wrong, "solved": result["solved"] and not wrong, "point_off": off}
 
 
@@ -130,7 +132,7 @@ def report(
         )
         changes.append((name, ", ".join(won), ", ".join(lost)))
     header = "pair", "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
-    header += "mean gap, open for both", "no point", "point off", "wrong or crashed"
+    header += "mean gap, open for both", "no point", "point off", "wrong or crashed", "bound off"
     text = table(f"{sides[0].capitalize()} → {sides[1]}", header, rows)
     return text + "\n" + table("Solved by one side only", ("pair", *sides[::-1]), changes)
 
@@ -154,6 +156,7 @@ def _compare(pairs: Sequence[Pair]) -> list[object]:
         "{} → {}".format(*(sum(r.get("primal") is None for r in side) for side in sides)),
         _points_off(pairs),
         "{} → {}".format(*faults),
+        "{:.1%} → {:.1%}".format(*(mean(r.get("bound_off", 1.0) for r in side) for side in sides)),
     ]
 
 
