@@ -13,7 +13,7 @@ from ..lifted.intervals import Box, narrow_by_rows, through_terms
 from ..lifted.rows import Rows
 from ..lp.safe_bound import Program, proves_infeasible, refined_minimum
 from ..lp.solver import Basis, BasisPart, LpStatus, Solver
-from ..numerics import Bools, Floats, sum_by
+from ..numerics import Bools, Floats
 from .copies import Copies
 
 _PASSES = 2
@@ -75,8 +75,7 @@ def solve_batch(
     objectives = Rows(length, columns, costs[columns], np.abs(costs[columns]), zeros, zeros)
     shares = [(used[a:b], y[a:b]) for a, b in pairwise(used.searchsorted(first))]
     bounds[~is_out] = refined_minimum(program, objectives, shares)[~is_out]
-    bounds[is_empty], tight = np.inf, rows.take(used)
-    pressure = sum_by(tight.column, np.abs(y[tight.row] * tight.value), problem.width)
+    bounds[is_empty], pressure = np.inf, rows.pressure(used, y, problem.width)
     parts = solver.basis().split(nodes.sizes[0], np.diff(first))
     return Outcome(bounds, ~is_out, box, solver.point(), pressure, parts)
 

@@ -45,9 +45,8 @@ class ForestJob:
 
 @dataclass
 class Harvest:
-    """For each block, certified bounds at its root, at half its nodes and in the end."""
+    """For each block, certified bounds at half its nodes and in the end."""
 
-    first_bounds: Floats
     half_bounds: Floats
     bounds: Floats
     # The LP optima of a few leaves, the lowest first.
@@ -59,7 +58,7 @@ class Harvest:
     def lost(job: ForestJob) -> Harvest:
         count, nothing = len(job.blocks), Pseudocosts.of_size(len(job.is_integer_place))
         bounds = np.full(count, -np.inf)
-        return Harvest(bounds, bounds, bounds, [[]] * count, nothing, Work())
+        return Harvest(bounds, bounds, [[]] * count, nothing, Work())
 
 
 @dataclass(order=True)
@@ -102,8 +101,7 @@ class _Forest:
             np.split(x, blocks.starts[0, 1:]) for x in (blocks.problem.lower, blocks.problem.upper)
         )
         self._evaluate([_Leaf(-math.inf, k, *own) for k, own in enumerate(zip(*ends))])
-        first_bounds, nodes = self._bounds(), np.ones(len(blocks), dtype=np.int64)
-        half_bounds = first_bounds
+        half_bounds, nodes = self._bounds(), np.ones(len(blocks), dtype=np.int64)
         size = max(tuning.ROWS_OF_A_BATCH // max(int(blocks.sizes[1:].sum(axis=0).mean()), 1), 2)
         while not self._budget.spent:
             active = [
@@ -125,8 +123,7 @@ class _Forest:
             half_bounds = np.where(2 * nodes <= job.nodes + 2, self._bounds(), half_bounds)
         lowest = [heapq.nsmallest(_POINTS, own) for own in self._leaves]
         points = [[leaf.point for leaf in own if leaf.point is not None] for own in lowest]
-        bounds = first_bounds, half_bounds, self._bounds()
-        return Harvest(*bounds, points, self._learnt, self._budget.work)
+        return Harvest(half_bounds, self._bounds(), points, self._learnt, self._budget.work)
 
     def _bounds(self) -> Floats:
         return np.array([own[0].bound if own else math.inf for own in self._leaves])

@@ -51,7 +51,7 @@ class Passes:
             own = blocks.columns(chosen)
             shared = self._is_link[own], self._place[own], self._pseudocosts, self._is_integer
             jobs.append(ForestJob(blocks.take(chosen), costs[own], *shared, nodes, tolerance))
-        budgets = [Budget(budget.deadline) for _ in jobs]
+        budgets = [budget.share(1 / len(jobs)) for _ in jobs]
         if self._tasks.executor:
             futures = [self._tasks.submit(grow_remotely, *pair) for pair in zip(jobs, budgets)]
             results = self._tasks.collect(futures, budget.deadline)
@@ -62,9 +62,9 @@ class Passes:
         for part in parts:
             self._pseudocosts += part.pseudocosts
             budget.work.add(part.work)
-        bounds = np.hstack([[p.first_bounds, p.half_bounds, p.bounds] for p in parts])
+        bounds = np.hstack([[p.half_bounds, p.bounds] for p in parts])
         points = list(chain.from_iterable(part.points for part in parts))
-        return Harvest(bounds[0], bounds[1], bounds[2], points, self._pseudocosts, budget.work)
+        return Harvest(bounds[0], bounds[1], points, self._pseudocosts, budget.work)
 
 
 def _shapes(blocks: Copies) -> Ints:

@@ -310,7 +310,7 @@ class Explorer:
         if problem.objective and math.isfinite(self._job.cutoff):
             used, y = relaxation.multipliers
             used, y = np.append(used, len(problem.rows) - 1), np.append(y, -1.0)
-            through_rows(relaxation.program.rows.combined(used, y), relaxation.box)
+            through_rows(summed_rows(relaxation.program, [(used, y)]), relaxation.box)
             relaxation.box.settle(problem)
 
     def _sweep(self) -> None:

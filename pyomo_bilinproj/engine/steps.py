@@ -171,6 +171,10 @@ def _new_block_stage(state: State) -> BlockStage | None:
     if len(root.tighteners) > 1 or not root.whole or root.whole.relaxation.point is None:
         return None
     hint, problem = None, state.problem
+    # Rows with the objective's general functions would be too costly to write.
+    general = [curves.w for curves in problem.curves if curves.name != "square"]
+    if task.nodes == 1 and any(np.isin(w, problem.costs[0]).any() for w in general):
+        return None
     if task.row_blocks is not None:
         rows = np.minimum(state.reduction.rows, len(task.row_blocks))
         hint = np.append(task.row_blocks, -1)[rows]

@@ -90,19 +90,10 @@ class Rows:
         source = np.concatenate([below, above])
         return self.take(source).scaled(np.repeat([1.0, -1.0], [len(below), len(above)])), source
 
-    def combined(self, used: Ints, y: Floats) -> Rows:
-        """Return the single `>=` row that is the sum of the rows `used`, weighted by `y`.
-
-        A positive weight takes its row's lower side and a negative one the upper side; a row that
-        lacks this side is left out. The summed side is relaxed by its rounding error, so the result
-        is valid for any weights.
-        """
-        sides = y * np.where(y > 0, self.lower[used], self.upper[used])
-        valid = np.isfinite(sides)
-        rows, sides = self.take(used[valid]).scaled(y[valid]), sides[valid]
-        lower = sides.sum() - ROUNDING * (1 + len(sides) / 256) * np.abs(sides).sum()
-        entries = rows.column, rows.value, 2 * rows.size
-        return Rows.summed(np.zeros_like(rows.column), *entries, np.array([lower]))
+    def pressure(self, used: Ints, y: Floats, width: int) -> Floats:
+        """For each column, the sum of |multiplier * coefficient|: what a unit of it is worth."""
+        rows = self.take(used)
+        return sum_by(rows.column, np.abs(y[rows.row] * rows.value), width)
 
     def largest(self, per_entry: Floats | Ints) -> Floats:
         """Return the maximum of 0 and the given numbers of the entries, row by row."""

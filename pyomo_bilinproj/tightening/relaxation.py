@@ -20,7 +20,7 @@ from ..lifted.rows import NO_FLOATS, NO_INTS, NO_ROWS, Rows
 from ..lifted.structure import Structure
 from ..lp.safe_bound import Program, proves_infeasible, refined_minimum
 from ..lp.solver import Basis, LpStatus, Solver
-from ..numerics import Floats, Ints, sum_by
+from ..numerics import Floats, Ints
 from ..runtime.budget import Budget
 
 # An unbounded LP is solved within this box, only to find points to cut at.
@@ -192,10 +192,7 @@ class Relaxation:
             self._solve_in_trial_box()
 
     def pressure(self) -> Floats:
-        """For each column, the sum of |multiplier * coefficient|: what a unit of it is worth."""
-        used, y = self.multipliers
-        rows = self.program.rows.take(used)
-        return sum_by(rows.column, np.abs(y[rows.row] * rows.value), self.problem.width)
+        return self.program.rows.pressure(*self.multipliers, self.problem.width)
 
     @property
     def permanent_cuts(self) -> Cuts:
