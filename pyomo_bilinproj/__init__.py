@@ -4,23 +4,32 @@ Importing this package registers the transformation ``core.bilinear_projection``
 ``bilinproj``.
 """
 
+from contextlib import suppress as _suppress
+
 from . import compatibility  # noqa: F401
 from .formats.models import read_model
 from .formats.osil import read_osil
 from .geometry.polygon import Polygon
 from .linear_model import relax
 from .report import Report, TermReport
-from .report.plot import plot_report, plot_term
+from .report.plot import plot_gap, plot_report, plot_term
 from .solving import solver as _solver  # noqa: F401
+from .solving.plan import Plan
 from .status import Status
 from .transformation import get_report
 
+# Older releases of Pyomo have another form of that interface, or none.
+with _suppress(ImportError):
+    from .solving import new_interface as _new_interface  # noqa: F401
+
 __all__ = [
+    "Plan",
     "Polygon",
     "Report",
     "Status",
     "TermReport",
     "get_report",
+    "plot_gap",
     "plot_report",
     "plot_term",
     "read_model",

@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,16 +18,17 @@ from typing import Any
 from pyomo.common.errors import InfeasibleConstraintException
 
 from .config import CONFIG, HELP, SOLVER, parse_options
-from .formats.output import MODEL_FORMATS, check_writable, staged, write_model, write_solution
+from .formats.output import MODEL_FORMATS, SolutionFile, check_writable, staged, write_model
 from .formats.scripts import load_model
-from .report.plot import new_figure, plot_report
+from .report.plot import new_figure, plot_gap, plot_report
+from .solving.plan import Plan
 from .solving.results import Results
 from .solving.solver import BilinprojSolver
-from .status import Status
+from .status import SETTLED, Status
 from .transformation import BilinearProjection, get_report
 
 BAD_INPUT, INFEASIBLE, NO_POINT, INTERRUPTED = 2, 3, 4, 130
-_SOLVER_FLAGS = "threads", "feasibility_tolerance", "certified_only"
+_SOLVER_FLAGS = "threads", "feasibility_tolerance", "abs_gap", "seed", "solution_limit", "plans"
 _FLAGS = [name for name in CONFIG if name not in ("executor", "reverse")]
 
 
@@ -103,7 +105,10 @@ def _parser() -> argparse.ArgumentParser:
         "then time and nodes have no limit by default",
     )
     parser.add_argument(
-        "--solution", metavar="FILE.json", type=Path, help="the point that --solve finds"
+        "--solution",
+        metavar="FILE.json",
+        type=Path,
+        help="the best point of --solve, rewritten for each better one",
     )
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
     parser.add_argument(
@@ -111,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help=f"For --solve. {SOLVER.help['certified_only'].text}",
     )
-    for name in "threads", "feasibility_tolerance":
+    for name in _SOLVER_FLAGS:
         takes, default, text = SOLVER.help[name]
         text = f"For --solve. {text} Default: {default}."
         parser.add_argument(f"--{name.replace('_', '-')}", metavar=takes, help=text)
@@ -131,9 +136,9 @@ def _run(flags: argparse.Namespace) -> int:
     config = parse_options(options if flags.solve is None else options | {"cutoff": "search"})
     if flags.solve is None and flags.threads is not None:
         raise ValueError("--threads is for --solve; the transformation takes --workers")
-    if flags.solve is None and flags.feasibility_tolerance is not None:
-        raise ValueError("--feasibility-tolerance is for --solve")
     own = {name: getattr(flags, name) for name in _SOLVER_FLAGS}
+    if flags.solve is None and (given := [name for name in own if own[name] is not None]):
+        raise ValueError(f"--{given[0].replace('_', '-')} is for --solve")
     SOLVER.parse(own)
     _check_files(flags)
     model = load_model(flags.model, flags.data, config.max_lifted_size)
@@ -142,9 +147,11 @@ def _run(flags: argparse.Namespace) -> int:
         BilinearProjection().apply_to(model, **options)
         report = get_report(model)
     else:
+        save = flags.solution and partial(_save, SolutionFile(model), flags.solution)
+        own |= {"certified_only": flags.certified_only, "callback": save}
         results = BilinprojSolver().solve(model, solver=flags.solve or None, **own, **options)
         report = results.report
-    picture = flags.plot and plot_report(report)
+    picture = flags.plot and (plot_gap if report.gap_shares else plot_report)(report)
     with _ending_tidily(), ExitStack() as stack:
         if flags.output:
             write_model(model, stack.enter_context(staged(flags.output)))
@@ -153,12 +160,21 @@ def _run(flags: argparse.Namespace) -> int:
         if flags.report:
             stack.enter_context(staged(flags.report)).write_text(report.to_json(), encoding="utf-8")
         if flags.solution and results is not None:
-            write_solution(model, results, stack.enter_context(staged(flags.solution)))
+            status, path = results.solver.termination_condition.name, staged(flags.solution)
+            SolutionFile(model).write(
+                stack.enter_context(path), status, report.bound, results.plans
+            )
     if results is not None:
         return _tell(results)
     if not config.tee:
         print(report)
     return 0
+
+
+def _save(file: SolutionFile, target: Path, plan: Plan) -> None:
+    """A run that is killed then leaves its best plan."""
+    with _ending_tidily(), staged(target) as path:
+        file.write(path, "feasible", plan.bound, [plan])
 
 
 def _tell(results: Results) -> int:
@@ -167,6 +183,8 @@ def _tell(results: Results) -> int:
     if results.solver.message != condition:
         print(f"Note: {results.solver.message}")
     print(f"Objective: {report.incumbent}\nBound: {report.bound}\nSeconds: {report.seconds:.2f}")
+    if report.status not in SETTLED:
+        print(report)
     codes = {
         Status.INFEASIBLE: INFEASIBLE,
         Status.CUTOFF: INFEASIBLE,

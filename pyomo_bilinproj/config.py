@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import logging
 import math
 import os
 import textwrap
@@ -49,6 +50,8 @@ positive_integer = _number(
     "a positive integer", lambda value: value >= 1 and value.is_integer(), int
 )
 _seconds = _number("a number of seconds", lambda value: value >= 0)
+_distance = _number("a finite number from 0 on", lambda value: 0 <= value < math.inf)
+_seed = _number("a whole number from 0 to 2**32", lambda x: 0 <= x <= 2**32 and x.is_integer(), int)
 _share = _number("a number from 0 to 1", lambda value: 0 <= value <= 1)
 _objective_value = _number("a number, 'incumbent' or 'search'", lambda value: not math.isnan(value))
 
@@ -78,6 +81,19 @@ def _executor(value: Any) -> Executor:
             "for Dask, pass client.get_executor()"
         )
     return value
+
+
+def _callback(value: Any) -> Any:
+    if not callable(value):
+        raise ValueError(f"expected a function that takes a Plan, but got {value!r}")
+    return value
+
+
+def _tee(value: Any) -> bool | list[Any]:
+    given = list(value) if isinstance(value, list | tuple) else [value]
+    if all(hasattr(stream, "write") or isinstance(stream, logging.Logger) for stream in given):
+        return given
+    return bool(Bool(value))
 
 
 def _token(value: Any) -> ReverseTransformationToken:
@@ -169,6 +185,27 @@ SOLVER.declare(
     _number("a number from 1e-6 to 0.01", lambda value: FEASIBILITY_TOLERANCE <= value <= 0.01),
     "TOLERANCE",
     "By how much a point may miss a constraint, times its scale. More implies certified_only.",
+)
+SOLVER.declare(
+    "abs_gap", 0.0, _distance, "GAP", "The solve also ends at this distance from point to bound."
+)
+SOLVER.declare("seed", 0, _seed, "N", "The seed of the search's random choices.")
+SOLVER.declare(
+    "solution_limit", None, positive_integer, "N", "Stop after finding so many incumbents.", "none"
+)
+SOLVER.declare(
+    "callback",
+    None,
+    _callback,
+    "function",
+    "Gets each new incumbent as a Plan, and stops the solve by returning True.",
+    "none",
+)
+SOLVER.declare(
+    "plans", 1, positive_integer, "N", "Look for so many plans that differ in integers or flows."
+)
+SOLVER.declare(
+    "reuse", True, Bool, "bool", "Use what still holds of this object's last solve of the model."
 )
 SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")
 SOLVER.declare("logfile", None, os.fspath, "FILE", "Write the log to this file.", "none")
@@ -264,7 +301,7 @@ _declare_choice(
     "What Ctrl-C does: 'raise' leaves the model as it was, 'stop' acts like the time limit.",
     TRANSFORMATION.declare,
 )
-_declare("tee", False, Bool, "bool", "Print a log, with a line for each round.")
+_declare("tee", False, _tee, "bool", "Print a log, or write it to this stream or Logger.")
 _declare("statistics", False, Bool, "bool", "End the log with what each part cost and gained.")
 TRANSFORMATION.declare(
     "reverse", None, _token, "token", "What an earlier call returned, to undo that call."

@@ -15,11 +15,11 @@ def absolute_gap(value: float, rel_gap: float) -> float:
     return max(rel_gap * abs(value), _ABSOLUTE_GAP)
 
 
-def target_bound(value: float | None, rel_gap: float) -> float:
+def target_bound(value: float | None, rel_gap: float, abs_gap: float = 0.0) -> float:
     """The least dual bound that proves `value` optimal; infinite if there is no such value."""
     if value is None or math.isinf(value):
         return math.inf
-    return value - absolute_gap(value, rel_gap)
+    return value - max(absolute_gap(value, rel_gap), abs_gap)
 
 
 def is_clearly_less(value: float, other: float) -> bool:

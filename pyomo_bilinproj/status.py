@@ -37,6 +37,8 @@ class Status(str, Enum):
     INFEASIBLE_OR_UNBOUNDED = "infeasible_or_unbounded"
     #: A local partner converged to the incumbent. Better points may exist.
     LOCALLY_OPTIMAL = "locally_optimal"
+    #: As many incumbents were found as `solution_limit` asks for.
+    SOLUTION_LIMIT = "solution_limit"
     #: The partner failed, and no feasible point was found without it.
     ERROR = "error"
 

@@ -264,6 +264,8 @@ LOCAL_JOB_TICKS, REMOTE_JOB_TICKS = 5e6, 2e7
 LONGEST_JOB_TICKS = 2e8
 # A tree that runs to its end within so many nodes is finished before a polygon has repaid its LPs.
 NODES_BEFORE_DIAGONALS = 30
+# After a solve whose tree took fewer ticks, the next one lets a tree try so long before the rounds.
+TICKS_OF_AN_EASY_TREE = 2e8
 # The share of the time left that is kept for the hull of the leaves.
 SHARE_FOR_THE_HULL = 0.03
 # The rate at which the gap falls is measured over the stall time plus this share of the time spent.
@@ -324,6 +326,10 @@ LONGEST_STALL_SECONDS = 60.0
 SHORTEST_TURN, LAST_SHARE_OF_THE_LIMIT = 0.05, 0.05
 # The share of the time of reading that is kept free for the report and the results.
 SHARE_OF_READING_TO_FINISH = 0.6
+# The shares of the time limit that are kept for further plans, and for explaining an open gap.
+SHARE_FOR_PLANS, SHARE_TO_EXPLAIN_A_GAP = 0.3, 0.015
+# Each further plan may take as long as the solve did, or these seconds if that is more.
+SECONDS_FOR_A_PLAN = 2.0
 # Reading may pass the time limit by this much, so that a tiny limit still checks the user's start.
 READING_GRACE_SECONDS = 0.5
 # A partner's `optimal` is put to a few tries of the search on a problem up to this size.

@@ -24,8 +24,8 @@ class Passes:
     """Solves the same blocks under changing costs, and keeps the pseudocosts of each shape."""
 
     def __init__(self, blocks: Copies, is_link: Bools, task: Task) -> None:
-        self.blocks, self._is_link, self._task = blocks, is_link, task
-        self._tasks = Collector(task.executor, "A batch of blocks")
+        self.blocks, self._is_link = blocks, is_link
+        self.serve(task)
         self.shapes = _shapes(blocks)
         firsts = np.unique(self.shapes, return_index=True)[1]
         offsets = np.cumsum(blocks.sizes[0, firsts]) - blocks.sizes[0, firsts]
@@ -33,6 +33,9 @@ class Passes:
         self._place = np.arange(blocks.problem.width) + shift[blocks.block_of]
         self._is_integer = blocks.problem.integer[blocks.columns(firsts)]
         self._pseudocosts = Pseudocosts.of_size(len(self._is_integer))
+
+    def serve(self, task: Task) -> None:
+        self._task, self._tasks = task, Collector(task.executor, "A batch of blocks")
 
     def run(
         self, costs: Floats, nodes: int, tolerance: float, budget: Budget, box: Box | None = None

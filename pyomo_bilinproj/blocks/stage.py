@@ -57,6 +57,7 @@ class BlockStage:
         """`problem` is that of the relaxation, without the row of a cutoff."""
         self._problem, self._task, self.budget = problem, task, budget
         self.is_open, self.passes, self._nodes = True, 0, _FIRST_NODES
+        self._is_cut_short, self._handed_out = False, 0
         self._first_value = self._best = relaxation.value
         self._rows: list[tuple[float, Derived]] = []
         self._use(partition, relaxation)
@@ -73,6 +74,12 @@ class BlockStage:
         self._centre, self._value, self._radius = self._prices, -math.inf, 0.6
         self._promise, self._stalls = 1.0, 0
         self._outer: Floats | None = None
+
+    def serve(self, task: Task, deadline: Deadline) -> None:
+        """Go on for a later call, with the passes that the last one had no time for."""
+        self._task, self.budget.deadline = task, deadline
+        self._passes.serve(task)
+        self.is_open, self._is_cut_short = self.is_open or self._is_cut_short, False
 
     def round(self, relaxation: Relaxation, target: float) -> None:
         """Do a pass, and decide on the next. `target` is the LP value that would close the gap."""
@@ -94,6 +101,7 @@ class BlockStage:
         self._stalls = 0 if gain > _LEAST_GAIN * gap else self._stalls + 1
         is_idle = self._stalls >= (1 if is_first else _MOST_STALLS)
         step = not is_idle and master.step(self._centre, self._radius * gap / count, self.budget)
+        self._is_cut_short = self.budget.out_of_time and not is_idle
         if not step:
             self.is_open = False
             return
@@ -121,8 +129,10 @@ class BlockStage:
         return self._best - self._first_value > 1e-4 * abs(self._best)
 
     def cuts(self) -> Cuts:
-        best = sorted(self._rows, key=lambda pair: -pair[0])[:_PASSES_KEPT]
-        return Cuts.of(BlockRows, Derived.stack([rows for _, rows in best]))
+        """The rows of the best passes, but for those that were handed out before."""
+        best = sorted(range(len(self._rows)), key=lambda k: -self._rows[k][0])[:_PASSES_KEPT]
+        first, self._handed_out = self._handed_out, len(self._rows)
+        return Cuts.of(BlockRows, Derived.stack([self._rows[k][1] for k in best if k >= first]))
 
     def point(self, box: Box, target: float, deadline: Deadline) -> Floats | None:
         """Fix the links as the master has them, and join the best LP optimum of each block."""

@@ -52,6 +52,14 @@ class Pseudocosts:
     def __add__(self, other: Pseudocosts) -> Pseudocosts:
         return Pseudocosts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
 
+    def for_a_start(self, problem: Problem) -> Pseudocosts:
+        """The records of branching for a new tree, if they cover its problem's own columns."""
+        start, width = Pseudocosts.empty(problem), problem.width - problem.new_columns
+        if width <= self.count.shape[1]:
+            for new, old in zip(*((p.gained, p.distance, p.count) for p in (start, self))):
+                new[:, :width] = old[:, :width]
+        return start
+
     def record(self, split: Split, gain: float) -> None:
         if math.isfinite(gain):
             place = int(split.is_up), split.column

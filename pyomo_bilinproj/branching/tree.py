@@ -30,24 +30,36 @@ class Tree:
 
     def __init__(self, root: RootNode, first: Node, task: Task, has_search: bool) -> None:
         """`has_search` says that someone checks the LP optima that look feasible."""
-        self.root, self._task, self._has_search = root, task, has_search
+        self.root, self._has_search = root, has_search
         self.deadline = task.deadline
         # Whoever finds a better point lowers it.
         self.cutoff = math.inf if task.cutoff is None else task.cutoff
         self._open, self._closed = [first], list[Node]()
         self.first_bound, self._closed_bound = first.bound, math.inf
         self._explorer = Explorer(root, Budget(task.deadline))
-        has_threads = task.executor is None and task.workers > 1
-        self._threads = ThreadPoolExecutor(task.workers) if has_threads else None
-        self._tasks = Collector(task.executor or self._threads, "A part of the tree")
         self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
-        self._workers_deadline, self._losses = task.deadline.within(math.inf), 0
-        self._pseudocosts = Pseudocosts.empty(root.problem)
+        self.pseudocosts = Pseudocosts.empty(root.problem)
         self.nodes, self.work = 0, Work()
+        self._hire(task)
         # The columns along which some leaf was given up on its way to infinity.
         self.unbounded_columns: set[int] = set()
         # The bound and the cutoff, and the number of nodes when either last moved.
         self._last_progress = (self.bound, self.cutoff), 0
+
+    def _hire(self, task: Task) -> None:
+        has_threads = task.executor is None and task.workers > 1
+        self._threads = ThreadPoolExecutor(task.workers) if has_threads else None
+        self._tasks = Collector(task.executor or self._threads, "A part of the tree")
+        self._workers_deadline, self._losses = self.deadline.within(math.inf), 0
+        self._task, self._last_node = task, self.nodes + task.nodes
+
+    def serve(self, task: Task) -> None:
+        """Go on after `close`, under the task of a later call, whose gap may be smaller."""
+        within_gap = self._target
+        self._open = sorted(self._open + [n for n in self._closed if n.bound >= within_gap])
+        self._closed = [node for node in self._closed if node.bound < within_gap]
+        self._closed_bound = min((node.bound for node in self._closed), default=math.inf)
+        self._hire(task)
 
     @property
     def open_nodes(self) -> int:
@@ -92,7 +104,7 @@ class Tree:
 
     @property
     def is_at_its_limit(self) -> bool:
-        return self.nodes >= self._task.nodes and not self._lent
+        return self.nodes >= self._last_node and not self._lent
 
     @property
     def is_futile(self) -> bool:
@@ -130,11 +142,11 @@ class Tree:
     def _job(self, nodes: list[Node], ticks: float, sharers: int = 1) -> Job:
         most = math.ceil(min(self._nodes_left, 1e9) / sharers)
         limits = ticks, most, self._has_search
-        return Job(nodes, self.cutoff, self._target, self._pseudocosts, *limits)
+        return Job(nodes, self.cutoff, self._target, self.pseudocosts, *limits)
 
     @property
     def _nodes_left(self) -> float:
-        return self._task.nodes - self.nodes - sum(job.most_nodes for job, _ in self._lent)
+        return self._last_node - self.nodes - sum(job.most_nodes for job, _ in self._lent)
 
     def _lend(self) -> None:
         """Keep each worker busy. The first nodes are explored here, until there are enough."""
@@ -167,6 +179,6 @@ class Tree:
             self.unbounded_columns |= subtree.unbounded_columns
             self._closed += subtree.closed
             self._closed_bound = min([self._closed_bound, *(n.bound for n in subtree.closed)])
-            self._pseudocosts += subtree.pseudocosts
+            self.pseudocosts += subtree.pseudocosts
             self.nodes += subtree.nodes
             self.work.add(subtree.work)

@@ -18,6 +18,7 @@ from ..runtime.task import Task
 from ..status import Status
 from ..tightening.findings import Findings
 from . import schedule, steps
+from .experience import Experience
 from .recovery import recover
 from .state import State
 
@@ -52,8 +53,21 @@ class Engine:
     units. The judge checks each candidate on the user's constraints.
     """
 
-    def __init__(self, problem: Problem, task: Task, judge: Judge | None = None) -> None:
-        self.state, self._deadline, self.has_run = State(problem, task, judge), task.deadline, False
+    def __init__(
+        self,
+        problem: Problem,
+        task: Task,
+        judge: Judge | None = None,
+        experience: Experience | None = None,
+    ) -> None:
+        """`experience` is that of earlier solves, and this one adds to it."""
+        self.state = State(problem, task, judge, experience)
+        self._deadline, self.has_run = task.deadline, False
+
+    def serve(self, task: Task, judge: Judge, best: Point | None) -> None:
+        """Go on after `close`, for a later call whose judge has accepted the incumbent."""
+        self._deadline = task.deadline
+        self.state.serve(task, judge, best)
 
     @np.errstate(all="ignore")
     def run(self, peer: Peer | None = None) -> Status:

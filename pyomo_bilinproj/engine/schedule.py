@@ -15,6 +15,7 @@ from ..primal.heuristics.trivial import Trivial
 from ..primal.incumbents import SEARCH
 from ..primal.search import Search
 from ..primal.workspace import is_progress
+from ..status import Status
 from . import steps
 from .state import Phase, State
 
@@ -84,6 +85,7 @@ def follow_up(state: State, step: steps.Step, phase: Phase, ticks: float, bound:
         _after_the_root(state, search, phase)
     elif step is steps.tree and state.subtree:
         _after_the_tree(state, search)
+        _after_a_tree_that_went_first(state)
     elif step is steps.blocks and state.blocks and not state.blocks.is_open:
         _after_the_blocks(state, search)
     elif step is steps.milp:
@@ -115,7 +117,10 @@ def _after_the_root(state: State, search: Search, phase: Phase) -> None:
         search.use(whole.relaxation)
         if not is_large:
             _request_the_users_start(search)
-        _allow(state, search, search.at_size(tuning.SHORT_SEARCH))
+        if state.has_postponed:
+            state.value_at_root = -math.inf
+        else:
+            _allow(state, search, search.at_size(tuning.SHORT_SEARCH))
     elif state.phase == Phase.TREE and whole:
         search.use(whole.relaxation)
         state.value_at_root, state.restarts_left = state.value, max(state.restarts_left - 1, 0)
@@ -143,6 +148,17 @@ def _after_a_late_first_point(state: State) -> None:
         if state.restarts_left and gain < tuning.GAIN_OF_A_FAST_TREE:
             state.past_bound = state.bound
             state.drop_the_tree()
+
+
+def _after_a_tree_that_went_first(state: State) -> None:
+    """If the what-if is no longer easy, the root gets its rounds after all."""
+    tree, is_stalled = state.tree, state.tree_status == Status.STALLED
+    is_hard = (
+        tree and tree.is_open and (tree.work.ticks > tuning.TICKS_OF_AN_EASY_TREE or is_stalled)
+    )
+    if state.has_postponed and is_hard and not state.is_closed:
+        state.past_bound, state.has_postponed, state.phase = state.bound, False, Phase.ROUNDS
+        state.drop_the_tree()
 
 
 def _request_the_users_start(search: Search) -> None:

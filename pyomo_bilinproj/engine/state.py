@@ -18,7 +18,7 @@ from ..lifted.problem import Infeasible, Problem
 from ..lifted.scaling import scaled
 from ..milp.stage import MilpStage
 from ..numerics import Floats, Ints
-from ..primal.incumbents import Judge
+from ..primal.incumbents import Judge, Point
 from ..primal.search import Search
 from ..reductions.findings import back_findings
 from ..reductions.judge import ReducedJudge
@@ -26,12 +26,14 @@ from ..reductions.presolve import presolve, summary
 from ..reductions.reduction import Chain
 from ..reductions.scaling import Scaling
 from ..runtime.budget import Work
+from ..runtime.deadline import Deadline
 from ..runtime.task import Task
 from ..status import Status
 from ..tightening.dispatch import Dispatcher
 from ..tightening.findings import Findings
 from ..tightening.first_order import interval_bound
 from ..tightening.rounds import Root
+from .experience import Experience
 from .stall import GapHistory
 
 
@@ -44,7 +46,14 @@ class Phase(IntEnum):
 class State:
     """The scaled problem with its root, tree, search and MILP stage, and who is owed what."""
 
-    def __init__(self, problem: Problem, task: Task, judge: Judge | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        task: Task,
+        judge: Judge | None,
+        experience: Experience | None = None,
+    ) -> None:
+        self.experience, self.has_reused_proof = experience, False
         # Stopping it ends the present step, and `resume` lets the next one run.
         self.turn = task.deadline.within(math.inf)
         self.task = task = replace(task, deadline=self.turn)
@@ -99,15 +108,48 @@ class State:
         problem = self.reduction.reduced
         self.judge = None if self._judge is None else ReducedJudge(self._judge, self.reduction)
         if self.judge:
-            self.search = Search(scaled(presolved.reduced.nominal()), self.judge, task)
+            self.search = Search(scaled(presolved.reduced.nominal()), self.judge, task, task.seed)
             self.search.take_over(list(map(self.judge.forward, points)), old)
-        # HiGHS cannot keep to a limit on our nodes or iterations.
-        is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
-        has_milp = self.search and is_unlimited and not task.is_for_writing
-        self.milp = MilpStage(problem, task) if has_milp else None
+        self.milp = MilpStage(problem, task) if self._may_have_a_milp else None
         # A dual bound that outlives the root and the tree.
         self.past_bound = interval_bound(problem)
         self.start_over(self.widened(lambda p: p.with_slack(task.is_for_writing)))
+
+    @property
+    def _may_have_a_milp(self) -> bool:
+        """HiGHS cannot keep to a limit on our nodes or iterations."""
+        task = self.task
+        is_unlimited = math.isinf(task.nodes) and task.iteration_limit is None
+        return self.search is not None and is_unlimited and not task.is_for_writing
+
+    def serve(self, task: Task, judge: Judge, best: Point | None) -> None:
+        """Go on after `close`, for a later call on the same problem with the same settings."""
+        assert self.search
+        had_a_milp = self._may_have_a_milp
+        self.turn.follow(task.deadline)
+        self.resume()
+        self.task = task = replace(task, deadline=self.turn)
+        self._judge, self.judge = judge, ReducedJudge(judge, self.reduction)
+        self.search.serve(self.judge, task, best and self.judge.forward(best))
+        if had_a_milp != self._may_have_a_milp:
+            self.milp = None if had_a_milp else MilpStage(self.reduction.reduced, task)
+        for part in self.root, self.tree, self.milp:
+            if part:
+                part.serve(task)
+        if self.blocks:
+            self.blocks.serve(task, self.deadline_of_blocks)
+            self.may_have_blocks = self.blocks.is_open
+
+    @property
+    def postpones_the_rounds(self) -> bool:
+        """With a point and pseudocosts from an easy solve, a tree ends sooner than they repay."""
+        is_easy = self.experience is not None and self.experience.was_easy
+        return is_easy and self.value < math.inf and math.isinf(self.task.nodes)
+
+    @property
+    def deadline_of_blocks(self) -> Deadline:
+        deadline = self.root.deadline
+        return deadline.within(tuning.SHARE_FOR_BLOCKS * deadline.seconds_left)
 
     def start_over(self, problem: Problem) -> None:
         """Give up the root and the tree, and begin with this problem."""
@@ -118,6 +160,7 @@ class State:
         # The stage is looked for once. Its rows hold under this root's cutoff or a better one.
         self.blocks, self.may_have_blocks = None, self.task.settings.block_ticks > 0
         self.restarts_left, self.is_root_cut_short = tuning.MOST_ROOT_RESTARTS, False
+        self.has_postponed = False
         # The incumbent's value when the rounds ended. A better one starts them again.
         self.value_at_root = math.inf
         # Whether not even the widened constraints have a point that beats the incumbent.
@@ -138,6 +181,9 @@ class State:
         self.tree_gaps = GapHistory()
 
     def close(self) -> None:
+        if self.experience:
+            is_small = not self.tree or self.tree.work.ticks < tuning.TICKS_OF_AN_EASY_TREE
+            self.experience.was_easy = is_small and self.is_closed and not self.past_nodes
         for part in self.tree, self.search, self.dispatcher:
             if part:
                 part.close()

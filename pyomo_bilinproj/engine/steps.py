@@ -23,6 +23,7 @@ from ..lifted.rows import NO_INTS
 from ..runtime.budget import Budget
 from ..status import Status
 from ..tightening.first_order import first_order_bound
+from ..tightening.proof import Proof
 from ..tightening.rounds import Root
 from .state import Phase, State
 
@@ -61,14 +62,17 @@ def root(state: State) -> None:
         state.phase = Phase.FIRST_LP
         return
     if state.phase == Phase.FIRST_LP:
-        state.root.start(whole=state.search is not None or state.task.nodes > 1)
+        _start_root(state)
         state.phase = Phase.ROUNDS if state.root.whole else Phase.FIRST_LP
+        if state.root.whole and state.postpones_the_rounds:
+            state.phase, state.has_postponed = Phase.TREE, True
     else:
         has_better_cutoff = not state.root.own_rounds and state.cutoff != state.root.cutoff
         if has_better_cutoff or state.is_root_cut_short or state.phase == Phase.TREE:
             _renew_root(state)
         state.phase = Phase.ROUNDS if state.root.round() else Phase.TREE
     state.is_root_cut_short = state.turn.passed
+    _remember_the_proof(state)
 
 
 def blocks(state: State) -> None:
@@ -100,6 +104,8 @@ def tree(state: State) -> None:
     task = state.task
     state.tree = own = state.tree or _new_tree(state)
     state.subtree = own.grow()
+    if state.experience:
+        state.experience.pseudocosts = own.pseudocosts
     if own.is_at_its_limit and own.is_open:
         state.tree_status = Status.NODE_LIMIT
     elif own.is_open and (own.is_futile or state.tree_gaps.has_stalled(task.stall_seconds)):
@@ -156,6 +162,24 @@ def _bound_roughly(state: State) -> None:
         state.task.observer.round(0, budget.work.solves, 0, 0, state.bound)
 
 
+def _start_root(state: State) -> None:
+    proof = state.experience.proof if state.experience else None
+    if proof and proof.holds_for(state.problem):
+        problem, state.has_reused_proof = state.problem.with_products(proof.new_products), True
+        state.root = Root(problem, state.task, state.dispatcher)
+        state.root.start(True, proof)
+    else:
+        state.root.start(whole=state.search is not None or state.task.nodes > 1)
+
+
+def _remember_the_proof(state: State) -> None:
+    """Only before any cutoff has acted on the root, be it through the hull of a tree."""
+    root, has_branched = state.root, state.tree or state.past_nodes
+    is_new = not state.has_reused_proof or root.rounds
+    if state.experience and root.whole and root.cutoff is None and is_new and not has_branched:
+        state.experience.proof = Proof.of(state.problem, root.whole.relaxation)
+
+
 def _renew_root(state: State) -> None:
     """Go on from the present root under the incumbent's cutoff, with a new budget."""
     old, task = state.root, replace(state.task, cutoff=state.cutoff)
@@ -178,7 +202,7 @@ def _new_block_stage(state: State) -> BlockStage | None:
     if task.row_blocks is not None:
         rows = np.minimum(state.reduction.rows, len(task.row_blocks))
         hint = np.append(task.row_blocks, -1)[rows]
-    deadline = root.deadline.within(tuning.SHARE_FOR_BLOCKS * root.deadline.seconds_left)
+    deadline = state.deadline_of_blocks
     ticks = task.settings.block_ticks if task.nodes < math.inf else math.inf
     # A pass that is cut short leaves some blocks without a row, and proves nothing.
     needed = tuning.TICKS_OF_A_ROW_IN_A_PASS * (len(problem.rows) + len(problem.products))
@@ -200,4 +224,7 @@ def _new_tree(state: State) -> Tree:
     left = first.deadline.seconds_left
     lead = tuning.SHARE_FOR_THE_HULL * left if task.is_for_writing and left < math.inf else 0.0
     task = replace(task, cutoff=state.cutoff, deadline=first.deadline.earlier_by(lead))
-    return Tree(shared, Node(first.bound, 0, region), task, state.search is not None)
+    tree = Tree(shared, Node(first.bound, 0, region), task, state.search is not None)
+    if state.experience and (earlier := state.experience.pseudocosts):
+        tree.pseudocosts = earlier.for_a_start(shared.problem)
+    return tree

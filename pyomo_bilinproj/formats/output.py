@@ -8,7 +8,7 @@ import re
 import tempfile
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -72,22 +72,24 @@ def write_model(model: Any, path: Path) -> None:
         path.write_bytes(path.read_bytes().replace(b" ^ 2", b" ^2"))
 
 
-def write_solution(model: Any, results: Any, path: Path) -> None:
+class SolutionFile:
     """JSON with the status, the objective, the bound, and each variable's value by its name."""
-    report, has_point = results.report, results.report.incumbent is not None
-    variables = _variables_in(model) if has_point else ()
-    content = {
-        "status": results.solver.termination_condition.name,
-        "objective": report.incumbent,
-        "bound": report.bound,
-        "variables": {variable.name: variable.value for variable in variables},
-    }
-    path.write_text(json.dumps(content, indent=1, default=float) + "\n", encoding="utf-8")
 
+    def __init__(self, model: Any) -> None:
+        found = model.component_data_objects((Var, BooleanVar), descend_into=(Block, Disjunct))
+        self._variables = {variable.name: variable for variable in found}
 
-def _variables_in(model: Any) -> list[Any]:
-    """Those inside Disjuncts, and the Boolean ones, too."""
-    return list(model.component_data_objects((Var, BooleanVar), descend_into=(Block, Disjunct)))
+    def write(self, path: Path, status: str, bound: float | None, plans: Sequence[Any]) -> None:
+        """Any plans after the first go into a list of their own."""
+        best, *others = map(self._entry, plans) if plans else [{"objective": None, "variables": {}}]
+        content = {"status": status, "objective": best["objective"], "bound": bound} | best
+        content |= {"other_plans": others} if others else {}
+        path.write_text(json.dumps(content, indent=1, default=float) + "\n", encoding="utf-8")
+
+    def _entry(self, plan: Any) -> dict[str, Any]:
+        values = {name: plan[variable] for name, variable in self._variables.items()}
+        # Without an objective, every plan has the value zero.
+        return {"objective": plan.objective or 0.0, "variables": values}
 
 
 def _remedy(model: Any, path: Path) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -50,14 +51,20 @@ class MilpStage:
         self.is_open, self.is_exact = bool(self.qp or problem.integer.any()), False
         self._nodes = tuning.FIRST_MILP_NODES
         self._tight_gap, self._may_be_loose = _SHARE_OF_THE_GAP * task.rel_gap, True
-        self._refinement = Refinement()
+        self._refinement, self._too_few_seconds = Refinement(), math.inf
         # The MILP that `bound` came from, and the nodes that it took.
         self._proof: tuple[Problem, Encoding, int] | None = None
+
+    def serve(self, task: Task) -> None:
+        """Go on for a later call. A round that ran out of time is repeated if it gets far more."""
+        self._task, self._tight_gap = task, _SHARE_OF_THE_GAP * task.rel_gap
+        if task.deadline.seconds_left > 2 * self._too_few_seconds:
+            self.is_open, self._too_few_seconds = True, math.inf
 
     def check(self, value: float) -> None:
         """Withdraw the bound for good if a point of this value contradicts it."""
         if is_clearly_less(value, self.bound):
-            self.bound, self.is_open = -math.inf, False
+            self.bound, self.is_open, self._too_few_seconds = -math.inf, False, math.inf
 
     def solve_qp(self, deadline: Deadline) -> list[Floats]:
         """Solve the problem as the convex QP that it is, and return the optimum if there is one."""
@@ -90,7 +97,7 @@ class MilpStage:
         self.budget.deadline = deadline.within(share * deadline.seconds_left)
         limits = self._limits(value)._replace(rival=certified if self.is_exact else -math.inf)
         start = None if incumbent is None else encoding.integers_at(incumbent)
-        result = self._solve(problem, encoding, limits, start)
+        started, result = time.monotonic(), self._solve(problem, encoding, limits, start)
         points = result.points
         # A solver that cannot even see the incumbent finds nothing for the wrong reason.
         sees_it = incumbent is None or (
@@ -105,7 +112,8 @@ class MilpStage:
             self.is_open = False
         elif not result.is_finished:
             # HiGHS starts anew in each round, and the next one would have less time.
-            self.is_open &= not self.budget.out_of_time
+            if self.is_open and self.budget.out_of_time:
+                self.is_open, self._too_few_seconds = False, (time.monotonic() - started) / share
             self._nodes = min(tuning.MILP_NODE_GROWTH * self._nodes, tuning.MOST_MILP_NODES)
         elif not points or not self._refinement.cut_off(problem, encoding, points[0]):
             # There is nothing to refine, so only a tighter gap can tell more.

@@ -30,11 +30,11 @@ class ModelCopy:
         """The copy of a component. One that belongs to another model is its own twin."""
         return self._twins.get(id(component), component)
 
-    def originals(self) -> dict[int, Any]:
-        """The user's variables, Params, constraints and objectives, by the ids of their twins."""
+    def originals(self, *others: type) -> dict[int, Any]:
+        """The user's variables, Params, constraints, objectives and others, by their twins' ids."""
         found: dict[int, Any] = {}
         for block in blocks_in(self._original):
-            kinds = Var, BooleanVar, Param, Constraint, Objective
+            kinds = Var, BooleanVar, Param, Constraint, Objective, *others
             for component in block.component_objects(kinds, descend_into=False):
                 if component.ctype is not Param:
                     found |= {id(self.twin(member)): member for member in component.values()}

@@ -57,7 +57,7 @@ class ModelJudge:
         self.variables = {
             k: c.source for k, c in enumerate(reading.columns) if c.kind == "variable"
         }
-        self.has_variables = bool(checker.variables)
+        self.size = len(checker.variables)
         self._expressions = expressions_of(reading.columns, has_units=False)
         self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
         # For a reformulated model: why the model as it was written refuses these values, or None.

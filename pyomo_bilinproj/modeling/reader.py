@@ -71,6 +71,8 @@ class Reading:
     # If the problem's bounds are those that disjunctions imply: the declared ones, and marks for
     # the columns whose implied bounds are worth writing in any case.
     declared: tuple[Box, Bools] | None = None
+    # The user's Objective, if the problem has it.
+    objective: Any = None
 
     @property
     def weight(self) -> float:
@@ -201,7 +203,8 @@ class _Reader:
             column.source.get_units() is not None for column in columns if column.kind == "variable"
         )
         notes = self._left_out, self._protected, has_units
-        return Reading(problem, columns, constraints, sense, data, *notes)
+        objective = objectives[0] if problem.objective else None
+        return Reading(problem, columns, constraints, sense, data, *notes, objective=objective)
 
     def _named(self, kind: str, component: Any, reader: Any) -> Any:
         """Return `reader(component)`, and add the component's name to any ValueError."""

@@ -67,6 +67,12 @@ class Search(Workspace):
             earlier.close()
             self.budget.work.add(earlier.budget.work)
 
+    def serve(self, judge: Judge, task: Task, best: Point | None) -> None:
+        """Go on after `close`, for a later call. Its judge has seen no point but `best`."""
+        self.judge, self._task, self._points_without_ray = judge, task, 0
+        self._tasks, self._lent = Collector(task.executor, "A search"), []
+        self.take_over([best] if best else [], None)
+
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
         self._program = relaxation.program
@@ -172,7 +178,9 @@ class Search(Workspace):
             state = self.box, self._program, self.best and replace(self.best, values=())
             job = self.problem, task, *state, self._run.limit.ticks, bound
             seeds = range(self.tries * task.workers + 1, (self.tries + 1) * task.workers)
-            self._lent = [self._tasks.submit(Search._elsewhere, seed, *job) for seed in seeds]
+            # Each seed of the user's has a range of its own for the workers.
+            shift = task.seed << 33
+            self._lent = [self._tasks.submit(Search._elsewhere, shift + k, *job) for k in seeds]
 
     @classmethod
     def _elsewhere(

@@ -38,21 +38,24 @@ def products_for(relation: Any, indicators: list[Any]) -> Iterator[Any]:
         yield from [] if upper is None else [switch * (body - upper) <= 0]
 
 
-def relax_disjunctions(model: Any, bounds: ProvedBounds, deadline: Deadline) -> None:
+def relax_disjunctions(model: Any, bounds: ProvedBounds, deadline: Deadline) -> dict[int, Any]:
     """State the rows of gdp.bigm, with each M as small as the bounds allow. Raises OutOfTime.
 
     While a Disjunct is off another of its Disjunction is on, so its M need only cover their boxes.
     That of a nested Disjunct covers the whole box. A constraint that has no M of use is multiplied
     by its indicators instead. Each variable also gets the hull of its bounds in the Disjuncts:
-    sum(lower_k * z_k) <= x <= sum(upper_k * z_k).
+    sum(lower_k * z_k) <= x <= sum(upper_k * z_k). Returns the Disjunction of each new row, by id.
     """
     disjunctions = list(in_force(model, Disjunction))
     if not disjunctions:
-        return
+        return {}
     relaxer = _Relaxer(model, bounds, deadline)
+    sources: dict[int, Any] = {}
     with np.errstate(all="ignore"):
         for disjunction in disjunctions:
             relaxer.relax(disjunction, [], False)
+            new = range(len(sources) + 1, len(relaxer.rows) + 1)
+            sources |= {id(relaxer.rows[k]): disjunction for k in new}
     # Some of Pyomo's solver interfaces look for variables only in active blocks.
     variables = {
         id(variable): variable
@@ -63,12 +66,13 @@ def relax_disjunctions(model: Any, bounds: ProvedBounds, deadline: Deadline) -> 
     for disjunct in relaxer.disjuncts:
         # A Disjunct's own method would fix its indicator.
         BlockData.deactivate(disjunct)
+    return sources
 
 
 class _Relaxer:
     def __init__(self, model: Any, bounds: ProvedBounds, deadline: Deadline) -> None:
         self._bounds, self._deadline, self.disjuncts = bounds, deadline, list[Any]()
-        self._rows = add_to(model, "disjunctive_rows", ConstraintList())
+        self.rows = add_to(model, "disjunctive_rows", ConstraintList())
 
     def relax(self, disjunction: Any, around: list[Any], is_dead: bool) -> None:
         """`around` holds the indicators of the Disjuncts around it; `is_dead` if one is empty."""
@@ -99,7 +103,7 @@ class _Relaxer:
                 if own:
                     self._relax_row(constraint, indicators, choice.columns, box)
             if not (own or is_dead):
-                self._rows.add(sum(indicators) <= len(around))
+                self.rows.add(sum(indicators) <= len(around))
             for inner in list(in_force(disjunct, Disjunction)):
                 self.relax(inner, indicators, not own)
         if not is_dead:
@@ -113,13 +117,13 @@ class _Relaxer:
     def _add_choice(self, disjunction: Any, around: list[Any]) -> None:
         """While a Disjunct around it is off, the indicators are free."""
         if not around:
-            self._rows.add(choice_of(disjunction))
+            self.rows.add(choice_of(disjunction))
             return
         chosen = sum(disjunct.binary_indicator_var for disjunct in disjunction.disjuncts)
         off = len(around) - sum(around)
-        self._rows.add(chosen + off >= 1)
+        self.rows.add(chosen + off >= 1)
         if disjunction.xor:
-            self._rows.add(chosen - (len(disjunction.disjuncts) - 1) * off <= 1)
+            self.rows.add(chosen - (len(disjunction.disjuncts) - 1) * off <= 1)
 
     def _relax_row(self, constraint: Any, indicators: list[Any], columns: Ints, box: Box) -> None:
         """`box` is on `columns`, and holds while the constraint need not."""
@@ -130,12 +134,12 @@ class _Relaxer:
             if max(below, above) <= self._bounds.largest_m(rows.column, rows.value):
                 (lower, body, upper), off = sides[0], len(indicators) - sum(indicators)
                 if lower is not None:
-                    self._rows.add((lower, body + below * off, None))
+                    self.rows.add((lower, body + below * off, None))
                 if upper is not None:
-                    self._rows.add((None, body - above * off, upper))
+                    self.rows.add((None, body - above * off, upper))
                 return
         for relation in products_for(constraint, indicators):
-            self._rows.add(relation)
+            self.rows.add(relation)
 
     def _add_hull_of_bounds(
         self, columns: list[int], lowers: Floats, uppers: Floats, indicators: list[Any]
@@ -148,7 +152,7 @@ class _Relaxer:
             for sign, ends in (1, upper), (-1, -lower):
                 if np.ptp(ends) > max(_WORTH_A_ROW * width, _SMALLEST_SHARE * size):
                     limit = sum(_raised(end, size) * z for end, z in zip(ends.tolist(), indicators))
-                    self._rows.add(sign * column.source <= limit)
+                    self.rows.add(sign * column.source <= limit)
 
 
 def _shortfall(row: Rows, box: Box) -> float:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Constraint, ConstraintList, Objective
+from pyomo.core import Constraint, ConstraintList, LogicalConstraint, Objective, SOSConstraint
 from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity
 
 from ..modeling.data import variables_in
 from ..modeling.evaluation import Evaluator
@@ -51,7 +53,7 @@ class Reformulation(Reduction[Any, dict[int, float]]):
             self._copy = copy = DisjunctiveCopy(block, Purpose.SOLVING, deadline)
             self._bounds = ProvedBounds(copy, size_limit, tightening, deadline)
             self.model, self._deadline = copy.model, deadline
-            relax_disjunctions(self.model, self._bounds, deadline)
+            self._disjunctions = relax_disjunctions(self.model, self._bounds, deadline)
             links = add_to(self.model, "sos_links", ConstraintList())
             for choice in in_time(copy.sos_choices, deadline):
                 choice.link(links, self._bounds_for_big_m)
@@ -86,6 +88,15 @@ class Reformulation(Reduction[Any, dict[int, float]]):
                 return None
         self.has_refused_a_tie |= any(is_strict for _, is_strict in self._copy.steps.edges)
         return fault
+
+    def source_of(self, component: Any) -> Any:
+        """The user's component that one of the copy is or stands for; None if there is none."""
+        twin = self._copy.source_of(self._disjunctions.get(id(component), component))
+        return self._originals.get(id(twin))
+
+    @cached_property
+    def _originals(self) -> dict[int, Any]:
+        return self._copy.originals(Disjunction, LogicalConstraint, SOSConstraint, Complementarity)
 
     def keep_off_ties(self) -> None:
         """Give strict inequalities a margin. Then `model` is good for points, not for bounds."""

@@ -19,6 +19,10 @@ class Report(ReportData):
     def __str__(self) -> str:
         return as_text(self)
 
+    def details(self) -> str:
+        """The summary with the facts that concern the method: its stages, terms and work."""
+        return as_text(self, with_details=True)
+
     def __repr__(self) -> str:
         return f"<Report: {self.status}, bound {self.bound}, {len(self.terms)} terms>"
 

@@ -19,6 +19,10 @@ def relative_gap(bound: float | None, incumbent: float | None) -> float | None:
     return abs(incumbent - bound) / max(abs(incumbent), 0.01)
 
 
+def gap_text(gap: float) -> str:
+    return f"{gap:.2%}" if gap < 10 else ">1000%"
+
+
 class Item:
     """Holds no Pyomo component, so a clone of the model can share it."""
 
@@ -121,6 +125,35 @@ class Statistic(Item):
     gain: float
 
 
+@dataclass(frozen=True)
+class GapShare(Item):
+    """The estimated share of the root's gap that a 'constraint' or a 'variable' holds.
+
+    `component` has a star for each index. `members` has the names and shares of its first few.
+    """
+
+    kind: str
+    component: str
+    share: float
+    members: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Narrowing(Item):
+    """A variable's 'range', or a constraint's 'big M' as (0, M), narrowed around the incumbent.
+
+    `gain` is the share of the root's gap that this closed in an LP.
+    """
+
+    kind: str
+    name: str
+    old: Interval
+    new: Interval
+    # Whether the old one is far wider than anything that the incumbent suggests.
+    is_loose: bool
+    gain: float
+
+
 @dataclass(frozen=True, repr=False)
 class ReportData:
     """A Report without its forms as text and JSON, which are built on this."""
@@ -161,6 +194,11 @@ class ReportData:
     # The heuristic that found the incumbent, if the search did.
     heuristic: str | None = field(default=None, kw_only=True)
     statistics: tuple[Statistic, ...] = field(default=(), kw_only=True)
+    # Why the gap of a solve is open.
+    gap_shares: tuple[GapShare, ...] = field(default=(), kw_only=True)
+    narrowings: tuple[Narrowing, ...] = field(default=(), kw_only=True)
+    # What a solve took from the last one: its 'tree', its 'proofs', or only 'hints'.
+    reused: str | None = field(default=None, kw_only=True)
     # Mutable Params and fixed variables with the values used. They stay with the model.
     _data: tuple[tuple[Any, Any], ...] = field(default=(), compare=False)
 

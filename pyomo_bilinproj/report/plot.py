@@ -12,7 +12,7 @@ from ..geometry.envelope import estimator_constant, tangent_slopes
 from ..geometry.polygon import Interval, Polygon
 from ..numerics import Floats
 from . import Report
-from .data import TermReport
+from .data import TermReport, gap_text
 from .text import last_line
 
 if TYPE_CHECKING:
@@ -87,6 +87,32 @@ def plot_report(report: Report, terms: int = 6) -> Figure:
     return figure
 
 
+def plot_gap(report: Report) -> Figure:
+    """Who holds the gap of a solve, what narrowing would gain, and both sides over time."""
+    panels = {
+        "Constraints": [
+            (s.component, s.share) for s in report.gap_shares if s.kind == "constraint"
+        ],
+        "Variables": [(s.component, s.share) for s in report.gap_shares if s.kind == "variable"],
+        "Closed by narrowing": [
+            ("M in " * (n.kind == "big M") + n.name, n.gain) for n in report.narrowings
+        ],
+    }
+    panels = {title: bars for title, bars in panels.items() if bars}
+    heights = [*(0.6 + 0.3 * len(bars) for bars in panels.values()), 2.2]
+    figure = new_figure(8, 0.6 + sum(heights))
+    *rows, last = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, (title, bars) in zip(rows, panels.items()):
+        names, shares = zip(*bars)
+        drawn = axes.barh(range(len(bars)), shares, color=_ORANGE if "narrow" in title else _BLUE)
+        axes.bar_label(drawn, [f"{share:.0%}" for share in shares], padding=3)
+        axes.set_yticks(range(len(bars)), list(map(_shortened, names)), parse_math=False)
+        axes.set(xlim=(0, 1.1), xticks=[], ylim=(len(bars) - 0.4, -0.6))
+        axes.set_title(f"{title}: share of the root's gap", fontsize=10)
+    _draw_history(last, report)
+    return figure
+
+
 def new_figure(width: float, height: float) -> Figure:
     try:
         import matplotlib.figure  # noqa: F401
@@ -141,8 +167,11 @@ def _label(axes: Any, term: TermReport) -> None:
     axes.locator_params(axis="x", nbins=_MOST_TICKS - 1)
     axes.ticklabel_format(scilimits=(-2, 4), useOffset=True)
     for setter, name in (axes.set_xlabel, term.x), (axes.set_ylabel, term.y):
-        text = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."
-        setter(text, parse_math=False, usetex=False)
+        setter(_shortened(name), parse_math=False, usetex=False)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."
 
 
 def _sample(term: TermReport) -> Floats:
@@ -182,7 +211,7 @@ def _draw_history(axes: Any, report: Report) -> None:
         known = [(entry[0], entry[column]) for entry in report.history if entry[column] is not None]
         if known:
             axes.step(*zip(*known), ".-", where="post", color=colour, label=label, markersize=3)
-    gap = "" if report.gap is None else f", gap {report.gap:.2%}"
+    gap = "" if report.gap is None else f", gap {gap_text(report.gap)}"
     title = f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}{gap}"
     if report.call == "solver":
         title = last_line(report)

@@ -1,4 +1,4 @@
-"""The log of a run: to `logging` always, to the screen with tee=True, and to a file if asked."""
+"""The log of a run: to `logging` always, and to the streams of `tee` and a file if asked."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import math
 import sys
 import threading
 import time
-from typing import TextIO
+from typing import Any, TextIO
 
 from ..status import Status
-from .data import relative_gap
+from .data import gap_text, relative_gap
 
 logger = logging.getLogger("pyomo_bilinproj.progress")
 
@@ -22,6 +22,11 @@ _BAR_WIDTH = 30
 _SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.2
 
 
+def streams_of(tee: bool | list[Any]) -> list[Any]:
+    """Where the option `tee` sends the log: to streams and Loggers."""
+    return tee if isinstance(tee, list) else [sys.stdout] * tee
+
+
 class Progress:
     """Logs the bound and the incumbent as they change, and keeps their history for the report.
 
@@ -29,17 +34,17 @@ class Progress:
     context on a terminal, it has a thread redraw the bar, so that it moves during a long LP too.
     """
 
-    def __init__(self, tee: bool, file: TextIO | None = None) -> None:
+    def __init__(self, tee: bool | list[Any], file: TextIO | None = None) -> None:
         self.started = time.monotonic()
         self.weight = 1.0
-        self._tee, self._file = tee, file
+        self._streams = [*streams_of(tee), *filter(None, [file])]
         self._state = "", 0, 1
         self._header, self._next_line = "", 0.0
         self._last_shown = self._bound, self._incumbent = -math.inf, math.inf
         self._history: list[tuple[float, float | None, float | None]] = []
         self._drawn = 0
         self._screen, self._ended = threading.Lock(), threading.Event()
-        has_bar = tee and sys.stdout.isatty()
+        has_bar = sys.stdout in self._streams and sys.stdout.isatty()
         self._drawer = threading.Thread(target=self._keep_drawing, daemon=True) if has_bar else None
 
     def __enter__(self) -> Progress:
@@ -59,12 +64,13 @@ class Progress:
 
     def say(self, text: str) -> None:
         logger.debug("%s", text)
-        if self._file:
-            print(text, file=self._file, flush=True)
-        if self._tee:
-            with self._screen:
-                self._clear()
-                print(text, flush=True)
+        with self._screen:
+            self._clear()
+            for stream in self._streams:
+                if isinstance(stream, logging.Logger):
+                    stream.info("%s", text)
+                else:
+                    print(text, file=stream, flush=hasattr(stream, "flush"))
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
         self._note(bound, self._incumbent)
@@ -130,7 +136,7 @@ class Progress:
         values = self._shown(self._bound), self._shown(self._incumbent)
         bound, incumbent = ("-" if value is None else f"{value:.8g}" for value in values)
         gap = relative_gap(*values)
-        share = "-" if gap is None else f"{gap:.2%}" if gap < 10 else ">1000%"
+        share = "-" if gap is None else gap_text(gap)
         self.say(
             f"{start:{len(header)}} {bound:>17} {incumbent:>15} {share:>8} {self.seconds:7.2f}s"
         )

@@ -21,7 +21,7 @@ _ADDED_IN = {
     2: ("incumbent", "search_failure", "nodes", "history", "bounds_withheld"),
     3: ("call", "found_by", "proved_by", "certified", "notes"),
     4: ("conflict",),
-    5: ("heuristic", "statistics"),
+    5: ("heuristic", "statistics", "gap_shares", "narrowings", "reused"),
 }
 Kind = TypeVar("Kind", bound=ReportData)
 

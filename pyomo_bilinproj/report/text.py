@@ -9,7 +9,7 @@ from itertools import groupby
 
 from ..status import Status
 from .advice import next_step
-from .data import ReportData
+from .data import ReportData, gap_text
 
 _STATUSES = {
     Status.COMPLETED: "completed",
@@ -20,6 +20,7 @@ _STATUSES = {
     Status.INTERRUPTED: "interrupted",
     Status.NODE_LIMIT: "stopped at the node limit",
     Status.ITERATION_LIMIT: "stopped at the iteration limit",
+    Status.SOLUTION_LIMIT: "stopped at the solution limit",
     Status.NO_BILINEAR_TERMS: "no bilinear terms, so nothing was changed",
     Status.UNBOUNDED: "the model is unbounded",
     Status.INFEASIBLE: "the model is infeasible",
@@ -29,12 +30,18 @@ _STATUSES = {
     Status.ERROR: "the partner failed, and no point was found",
 }
 _FINDERS = {"start": "your start", "search": "the search"}
+_REUSED = {
+    "tree": "all of the last solve, which this one continues",
+    "proofs": "the last solve's hints, and its bounds and cuts, as the constraints are the same",
+    "hints": "only hints from the last solve, such as its points",
+}
 _NAMES_IN_TEXT, _TERMS_IN_TABLE = 3, 25
 _LONGEST_NAME = 40
 
 
-def as_text(report: ReportData) -> str:
-    lines = [f"  {label + ':':<17}{text}" for label, text in _facts(report)]
+def as_text(report: ReportData, with_details: bool = False) -> str:
+    facts = _facts(report) + _details(report) * with_details
+    lines = [f"  {label and label + ':':<17}{text}" for label, text in facts]
     return "\n".join([_title(report), *lines])
 
 
@@ -102,39 +109,64 @@ def _proof(report: ReportData) -> str:
 
 def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
     label = "Lower bound" if report.sense == "minimize" else "Upper bound"
-    first, obbt, final = map(_number, (report.bound_initial, report.bound_obbt, report.bound))
+    first, final = _number(report.bound_initial), _number(report.bound)
     if report.call != "solver":
-        stages = f"{first} at first, {obbt} after OBBT, {final} in the end"
-        return [(label, stages)] if report.sense else []
+        return [(label, f"{first} at first, {final} in the end")] if report.sense else []
     if report.bound is None or not report.sense:
         return [("Verdict", _proof(report))] if report.proved_by else []
-    stages = f"{first} from the first LP, {obbt} after OBBT" * (report.bound_initial is not None)
-    return [(label, f"{final}, {_proof(report)}"), ("At the root", stages)]
+    return [(label, f"{final}, {_proof(report)}")]
+
+
+def _gap_facts(report: ReportData) -> list[tuple[str, str]]:
+    facts = []
+    for kind, label in ("constraint", "Gap is in"), ("variable", "Gap's variables"):
+        shares = [share for share in report.gap_shares if share.kind == kind][:_NAMES_IN_TEXT]
+        facts.append((label, ", ".join(f"{_short(s.component)} {s.share:.0%}" for s in shares)))
+    for k, trial in enumerate(report.narrowings[:_NAMES_IN_TEXT]):
+        change = f"{_short(trial.name)} from {_range(trial.old, 4)} to {_range(trial.new, 4)}"
+        if trial.kind == "big M":
+            change = f"the M in {_short(trial.name)} from {trial.old[1]:.4g} to {trial.new[1]:.4g}"
+        facts.append(("Narrowing" * (not k), f"{change} closes {trial.gain:.0%} of the root's gap"))
+    return facts
+
+
+def _details(report: ReportData) -> list[tuple[str, str]]:
+    facts = []
+    if report.bound_initial is not None:
+        first, obbt = _number(report.bound_initial), _number(report.bound_obbt)
+        facts.append(("At the root", f"{first} from the first LP, {obbt} after OBBT"))
+    if report.terms:
+        facts.append(("Effectiveness", f"{report.effectiveness:.0%}"))
+    facts += [("Skipped", _counts(report.skipped)), ("Heuristic", report.heuristic or "")]
+    if report.bounds_withheld:
+        facts.append(("Withheld", f"{report.bounds_withheld} bounds, which terms='all' writes"))
+    for share in report.gap_shares:
+        members = ", ".join(f"{_short(name)} {part:.1%}" for name, part in share.members)
+        facts.append((f"Gap, {share.kind}", members))
+    work = (report.rounds, "round"), (report.nodes, "node"), (report.lp_solves, "LP")
+    facts.append(
+        ("Work", ", ".join(_plural(*part) for part in (*work, (report.lp_iterations, "iteration"))))
+    )
+    return [(label, text) for label, text in facts if text]
 
 
 def _facts(report: ReportData) -> list[tuple[str, str]]:
     facts, is_solve = _bound_facts(report), report.call == "solver"
     if report.incumbent is not None:
-        gap = "" if report.gap is None else f", gap {report.gap:.2%}"
+        gap = "" if report.gap is None else f", gap {gap_text(report.gap)}"
         text = _number(report.incumbent) + gap if report.sense else "a feasible point"
         finder = _FINDERS.get(report.found_by or "", report.found_by)
-        finder = f"{finder} ({report.heuristic})" if report.heuristic else finder
+        finder = "an earlier solve" if report.heuristic == "earlier solve" else finder
         facts.append(("Incumbent", f"{text}, from {finder}" if finder else text))
     elif report.cutoff is not None:
         facts.append(("Cutoff", f"{_number(report.cutoff)} (no point was checked)"))
     elif report.search_failure:
         facts.append(("No cutoff", report.search_failure))
-    if report.terms:
-        affected = sum(bool(term.inequalities) for term in report.terms)
-        share = f"effectiveness {report.effectiveness:.0%}"
-        facts.append(
-            ("Terms", f"{len(report.terms)}, {affected} of them cut to a polygon ({share})")
-        )
-        facts.append(("Skipped", _counts(report.skipped)))
+    facts += _gap_facts(report)
     if report.terms and not is_solve:
-        withheld = f"; {report.bounds_withheld} more proved, which only terms='all' writes"
-        changed = _plural(len(report.bounds_changed), "variable")
-        facts.append(("Tightened", changed + withheld * bool(report.bounds_withheld)))
+        affected = sum(bool(term.inequalities) for term in report.terms)
+        facts.append(("Products", f"{len(report.terms)}, {affected} of them cut to a polygon"))
+        facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
         facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
     missing = [
         f"{_short(m.variable)} ({m.side}"
@@ -150,12 +182,11 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
         )
     )
     facts.append(("STALE, changed", _first_few(report.changed_data)))
-    work = [_plural(report.rounds, "round"), _plural(report.lp_solves, "LP")]
-    work[1:1] = [_plural(report.nodes, "node")] * (report.nodes > 1)
-    work += [_plural(report.lp_iterations, "iteration")]
-    work = [*(work if report.lp_solves or not is_solve else ()), f"{report.seconds:.2f} s"]
-    facts += [("Note", note) for note in report.notes]
-    facts += [("Work", ", ".join(work)), ("Next", next_step(report))]
+    facts += [
+        ("Reused", _REUSED.get(report.reused or "", "")),
+        *(("Note", n) for n in report.notes),
+    ]
+    facts += [("Time", f"{report.seconds:.2f} s"), ("Next", next_step(report))]
     return [(label, text) for label, text in facts if text]
 
 
@@ -167,8 +198,8 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
 
 
-def _range(bounds: tuple[float, float]) -> str:
-    return "[{:.6g}, {:.6g}]".format(*bounds)
+def _range(bounds: tuple[float, float], digits: int = 6) -> str:
+    return f"[{bounds[0]:.{digits}g}, {bounds[1]:.{digits}g}]"
 
 
 def _plural(count: int, noun: str) -> str:

@@ -40,6 +40,10 @@ class Deadline:
         """Pass that many seconds from now, or with the parent."""
         self._at = time.monotonic() + seconds
 
+    def follow(self, parent: Deadline) -> None:
+        """Take another parent. The deadlines that were derived from this one come along."""
+        self._parent = parent
+
     def stop(self) -> None:
         self._at = -math.inf
 

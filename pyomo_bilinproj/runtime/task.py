@@ -79,7 +79,9 @@ class Task:
     room: float = 0.0
     # For each of the first rows, the number of the user's Block that it stands in, or -1.
     row_blocks: Ints | None = None
+    abs_gap: float = 0.0
+    seed: int = 0
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""
-        return target_bound(cutoff, self.rel_gap)
+        return target_bound(cutoff, self.rel_gap, self.abs_gap)

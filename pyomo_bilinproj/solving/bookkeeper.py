@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ from pyomo.common.config import ConfigDict
 
 from .. import tuning
 from ..analysis import cause_of, fault_of_start, users_start
-from ..engine.loop import Engine
+from ..engine.alternatives import Alternatives
 from ..lifted.intervals import Box
 from ..modeling.domains import is_defined
 from ..modeling.expressions import names_of
@@ -32,8 +33,10 @@ from ..status import Status
 from .claims import ClaimReader
 from .copies import needs_scaling
 from .ledger import HIGHS, HIGHS_MILP, Claim, Ledger
+from .memory import Memory
 from .requests import RequestBuilder
 from .verdict import Verdict, decide
+from .watcher import Watcher
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +52,9 @@ class Bookkeeper:
         config: ConfigDict,
         progress: Progress,
         task: Task,
-        reformulation: Reformulation | None = None,
+        reformulation: Reformulation | None,
+        memory: Memory,
+        watcher: Watcher,
     ) -> None:
         """`cutoff` is the user's, in the model's own sense. `model` may be a reformulation's."""
         self._reading, self._progress, self.deadline = reading, progress, task.deadline
@@ -62,10 +67,14 @@ class Bookkeeper:
             judge.fault_as_written = reformulation.fault
         if config.local_solver is not None:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
-        self.engine = Engine(problem if limit is None else problem.with_cutoff(limit), task, judge)
+        self.problem = problem if limit is None else problem.with_cutoff(limit)
+        self._memory, self.watcher = memory, watcher
+        self.engine = memory.engine_for(self.problem, task, judge, config)
+        watcher.skip(self.engine.incumbent)
         self.ledger = Ledger(
             config.rel_gap, self.checker.has_objective, cutoff is not None, task.is_certified_only
         )
+        self.ledger.abs_gap, self.ledger.claims = task.abs_gap, list(memory.claims)
         self.requests = RequestBuilder(model, reading, self.variables, cutoff, config)
         self._claims = ClaimReader(reading, judge, self.engine, self.note)
         if self.checker.uncheckable:
@@ -110,13 +119,14 @@ class Bookkeeper:
         return needs_scaling(self._reading)
 
     def check_start(self) -> None:
-        """Enter the variables' present values as a point, if they are one."""
+        """Enter the variables' present values, and earlier incumbents, as points if they are."""
         if start := users_start(self._reading, self.checker, self._judge):
             self.engine.adopt(start)
         elif fault := fault_of_start(self.checker, self._judge):
             # Values far from feasible are mere guesses, which deserve no note in the report.
             text, is_near = fault
-            (self.note if is_near else self._progress.say)(text)
+            (self.note if is_near and not self._memory.has_solved else self._progress.say)(text)
+        self._memory.offer_points(self.engine, self._judge)
 
     def enter_engine(self) -> None:
         """Enter the points, the bounds and the ray as they stand, and show them in the log."""
@@ -133,6 +143,7 @@ class Bookkeeper:
             self.log_partner(claim.source, claim.status)
         verdict = self.verdict
         self._progress.settle(verdict.bound, verdict.value)
+        self.watcher.look(ledger, verdict)
 
     def polish(self) -> None:
         """Move the incumbent to the local optimum next to it, where multipliers exist."""
@@ -140,6 +151,25 @@ class Bookkeeper:
         if best and (point := self.engine.repair(best.columns)):
             self.engine.adopt(replace(point, source=best.source, heuristic=best.heuristic))
             self.enter_engine()
+
+    @np.errstate(all="ignore")
+    def alternatives(self, count: int, task: Task) -> list[Point]:
+        """Up to so many points that differ, the best first. One of them may be a new incumbent."""
+        engine, judge, ledger = self.engine, self._judge, self.ledger
+        assert engine.state.judge
+        is_variable = np.isin(np.arange(self.problem.width), list(judge.variables))
+        pool = Alternatives(self.problem, is_variable, judge, task)
+        pool.points += map(engine.state.judge.back, engine.points)
+        known = len(pool.points)
+        with suppress(KeyboardInterrupt):
+            pool.find(count)
+        for point in pool.points[known:]:
+            if point.value < engine.state.value:
+                engine.adopt(point)
+        self.enter_engine()
+        # What is better than the incumbent was refuted.
+        pool.points = [point for point in pool.points if point.value >= decide(ledger).value]
+        return pool.best(count)
 
     def hand_over_findings(self, partner: Partner, is_ahead: bool) -> bool:
         """Tighten the partner's model if it gains from that. Returns whether it does."""

@@ -42,9 +42,7 @@ class ClaimReader:
         Without `repair`, as while the engine runs, its search is left to start from the point.
         """
         judge, engine, given = self._judge, self._engine, reply.values
-        if all(x is None for x in given) and (
-            judge.has_variables or reply.status != Status.OPTIMAL
-        ):
+        if all(x is None for x in given) and (judge.size or reply.status != Status.OPTIMAL):
             return None
         values = judge.moved_inside(given)
         point = judge.accept_values(values, name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from ..gaps import target_bound
 from ..primal.incumbents import Point
 from ..status import Status
 
@@ -51,5 +52,10 @@ class Ledger:
     has_ray: bool = False
     # Why the work ended, which is the status unless the points and claims settle the model.
     stop: Status = Status.COMPLETED
+    abs_gap: float = 0.0
     # For the user: crashes, refused points and the like.
     notes: list[str] = field(default_factory=list)
+
+    def target(self, value: float) -> float:
+        """The least dual bound that proves this value optimal."""
+        return target_bound(value, self.rel_gap, self.abs_gap)

@@ -31,7 +31,9 @@ class SolverPeer(Peer):
     @property
     def is_over(self) -> bool:
         is_out_of_time = self.book.deadline.seconds_left <= tuning.SHORTEST_TURN
-        return is_out_of_time or (self.book.verdict.status in SETTLED and not self._needs_a_test)
+        if is_out_of_time or self.book.watcher.stop:
+            return True
+        return self.book.verdict.status in SETTLED and not self._needs_a_test
 
     @property
     def _needs_a_test(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..modeling.reader import Reading
 from ..partners.messages import Request
 from ..partners.partner import Partner
 from ..primal.incumbents import Point
+from ..report.progress import streams_of
 from ..writing.selection import Policy, Selection, select
 from .copies import PartnersCopy
 
@@ -80,10 +82,17 @@ class RequestBuilder:
             if self._selection is not None:
                 copy.tighten(self._selection)
         cutoff = self.cutoff_for(start)
-        target = (
-            target_bound(start.value, config.rel_gap) if start and cutoff < math.inf else cutoff
+        gaps = config.rel_gap, config.abs_gap * self._reading.objective_scale
+        target = target_bound(start.value, *gaps) if start and cutoff < math.inf else cutoff
+        # A partner can only print.
+        limits = (
+            seconds,
+            config.rel_gap,
+            threads,
+            sys.stdout in streams_of(config.tee),
+            cutoff,
+            target,
         )
-        limits = seconds, config.rel_gap, threads, config.tee, cutoff, target
         request = Request(copy.model, copy.variables, self._reading.sense, *limits, copy.units)
         for variable, value in zip(copy.variables, request.scaled(start.values if start else ())):
             variable.set_value(value, skip_validation=True)

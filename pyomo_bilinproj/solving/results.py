@@ -16,6 +16,7 @@ from ..modeling.scope import in_force
 from ..report import Report
 from ..report.text import ending
 from ..status import Status
+from .plan import Plan
 from .verdict import Verdict
 
 # Any other status is `feasible` with a point, and `noSolution` without one.
@@ -35,9 +36,28 @@ _CONDITIONS = {
 class Results(SolverResults):
     """Pyomo's results, with the report of the solve."""
 
+    _report: Report
+
     @property
     def report(self) -> Report:
         return self._report
+
+    @property
+    def plans(self) -> list[Plan]:
+        """The incumbent, and after it those that the option `plans` asked for."""
+        return vars(self).get("_plans", _Plans())
+
+    def attach(self, plans: list[Plan], remarks: list[str]) -> None:
+        """Remarks join the report's notes, but not the message, as they warn of nothing."""
+        self._plans = _Plans(plans)
+        self._report = replace(self._report, notes=(*self._report.notes, *remarks))
+
+
+class _Plans(list[Plan]):
+    """A copy or a pickle is empty, since the variables would take their whole model along."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, ()
 
 
 def with_verdict(

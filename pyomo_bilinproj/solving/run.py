@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from pyomo.common.config import ConfigDict
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Objective
 
 from .. import tuning
 from ..analysis import (
@@ -25,11 +24,10 @@ from ..analysis import (
 )
 from ..config import SOLVER, task_of
 from ..explanation.duals import Duals, NoDuals, duals_at, wanted_suffixes
+from ..explanation.gap import explain_gap
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible
 from ..modeling.expressions import names_of
-from ..modeling.feasibility import Checker
 from ..modeling.reader import CrossedBounds, Reading
-from ..modeling.scope import in_force
 from ..modeling.walker import OutOfTime
 from ..partners.partner import Partner
 from ..primal.incumbents import Point
@@ -40,15 +38,19 @@ from ..report import Report
 from ..report.builder import build_report
 from ..report.progress import Progress
 from ..runtime.deadline import Deadline
+from ..runtime.lp_thread import on_own_thread
 from ..runtime.task import Task
-from ..status import Status
+from ..status import SETTLED, Status
 from . import schedule
 from .bookkeeper import Bookkeeper
-from .copies import without_transformations
 from .ledger import Ledger
+from .memory import Memory
+from .plan import Plan
 from .results import Results, add_solution, results_of, with_verdict
 from .threads import Threads, share_threads
+from .users_model import UsersModel
 from .verdict import decide
+from .watcher import Watcher
 
 _MOST_NAMES = 3
 
@@ -58,20 +60,21 @@ class Run:
 
     1. Take back earlier transformations, and reformulate, both on private copies. Read the result.
     2. Give out the turns, and let the verdict say what the ledger then justifies.
-    3. Explain it in the user's own components: by duals for a point, or a conflict for none.
+    3. Look for further plans, if they are wanted.
+    4. Explain an open gap, a point by its duals, and infeasibility by a conflict.
     """
 
-    def __init__(self, model: Any, config: ConfigDict, progress: Progress) -> None:
-        self._model, self._originals = without_transformations(model)
-        self._config, self._progress = config, progress
+    def __init__(self, model: Any, config: ConfigDict, progress: Progress, memory: Memory) -> None:
+        self._users, self._config, self._progress = UsersModel(model), config, progress
+        self._model, self._memory = self._users.model, memory
+        self._watcher = Watcher(config, self._users, progress)
         self._ledger, self._report = Ledger(config.rel_gap), Report(Status.COMPLETED)
-        self._weight = next((float(o.sense) for o in in_force(self._model, Objective)), 1.0)
-        self._checker = Checker(self._model, alone=True)
-        self._reformulation: Reformulation | None = None
         # What the engine ran into, if it proved the model infeasible.
         self._cause: str | None = None
         # What kept its tree from closing the gap, if it ended by itself.
         self._obstacle: str | None = None
+        self._alternatives: list[Point] = []
+        self.has_warnings = False
 
     def solve(self, partner: Partner | None) -> Results:
         model, progress, notes = self._model, self._progress, list[str]()
@@ -79,10 +82,13 @@ class Run:
             self._take_turns(reading, partner)
             self._look_beside_ties(partner)
         verdict = decide(self._ledger)
-        report = with_verdict(self._report, verdict, model, self._weight, self._ledger.notes)
+        with suppress(KeyboardInterrupt):
+            self._watcher.look(self._ledger, verdict)
+        notes += filter(None, [self._watcher.error])
+        report = with_verdict(self._report, verdict, model, self._users.weight, self._ledger.notes)
         progress.settle(verdict.bound, verdict.value)
         progress.end_table()
-        point, duals = self._restored(verdict.incumbent) if verdict.incumbent else None, None
+        point, duals = self._users.values(verdict.incumbent) if verdict.incumbent else None, None
         # Ctrl-C now gives up only the explanation.
         with suppress(KeyboardInterrupt):
             if report.status == Status.INFEASIBLE:
@@ -95,17 +101,17 @@ class Run:
             seconds=progress.seconds,
             history=progress.history(report.bound),
         )
+        self.has_warnings = bool(report.notes)
         with PauseGC():
-            checker = self._reformulation.checker if self._reformulation else self._checker
-            results = results_of(report, verdict, model, self._weight, checker)
+            checker, best = self._users.checker, verdict.incumbent
+            points = [best, *self._alternatives[1:]] if best else []
+            plans = self._users.plans(points, verdict.bound, report.seconds)
+            results = results_of(report, verdict, model, self._users.weight, checker)
+            results.attach(plans, [*filter(None, [self._memory.remark, self._remark_on(plans)])])
             if point is not None:
                 values = [(v, point[id(v)]) for v in [*checker.variables, *checker.booleans]]
-                add_solution(results, model, values, duals, self._originals)
+                add_solution(results, model, values, duals, self._users.originals)
         return results
-
-    @property
-    def _solved_model(self) -> Any:
-        return self._reformulation.reduced if self._reformulation else self._model
 
     def _read(self) -> Reading | None:
         """None if the solve is over already, for a reason that is then in the ledger."""
@@ -115,12 +121,12 @@ class Run:
         try:
             if needs_reformulation(self._model, deadline := Deadline(until)):
                 progress.advance("reformulating", 0, 1)
-                self._reformulation = Reformulation(
+                self._users.reformulation = Reformulation(
                     self._model, config.max_lifted_size, time_for_cases(deadline), deadline
                 )
-                self._reformulation.tolerance = config.feasibility_tolerance
+                self._users.reformulation.tolerance = config.feasibility_tolerance
             self._reading_began = progress.seconds
-            return read_and_log(self._solved_model, config, progress, until)
+            return read_and_log(self._users.solved, config, progress, until)
         except OutOfTime:
             pass
         except CrossedBounds as error:
@@ -132,51 +138,104 @@ class Run:
         return None
 
     def _take_turns(self, reading: Reading, partner: Partner | None) -> None:
-        config, model = self._config, self._solved_model
+        config, model = self._config, self._users.solved
         # 'search' and 'incumbent' ask for what the solver does anyway.
         is_number = isinstance(config.cutoff, float)
         cutoff = checked_cutoff(model, reading, config.cutoff) if is_number else None
         reading = reading.with_scaled_objective()
-        self._progress.weight = self._weight = reading.weight
+        self._progress.weight = self._users.weight = reading.weight
         threads = share_threads(config.threads, partner)
-        task = replace(self._task(threads), row_blocks=reading.row_blocks)
+        task = replace(
+            self._task(threads),
+            row_blocks=reading.row_blocks,
+            seed=config.seed,
+            abs_gap=config.abs_gap * reading.objective_scale,
+        )
         with PauseGC():
             book = Bookkeeper(
-                model, reading, cutoff, config, self._progress, task, self._reformulation
+                model,
+                reading,
+                cutoff,
+                config,
+                self._progress,
+                task,
+                self._users.reformulation,
+                self._memory,
+                self._watcher,
             )
-        self._ledger, self._checker = book.ledger, book.checker
+        self._ledger, self._users.solved_checker = book.ledger, book.checker
         pool = task.executor if task.executor and task.has_own_executor else nullcontext()
         with pool, closing(book.engine), _keeping_values(book.variables):
             schedule.solve(book, partner, threads, config.time_limit)
             if wanted_suffixes(self._model):
                 with suppress(KeyboardInterrupt):
                     book.polish()
+            self._look_for_plans(book, task)
         if book.engine.has_run:
             with np.errstate(all="ignore"), PauseGC():
                 findings = book.engine.state.findings()
                 self._report = build_report(reading, findings, names_of(reading.columns))
-        self._report, self._cause = replace(self._report, cutoff=cutoff), book.cause
-        self._obstacle = book.obstacle
+        self._report = replace(self._report, cutoff=cutoff, reused=self._memory.reused(book.engine))
+        self._memory.keep(book.engine, reading, book.ledger, book.verdict)
+        self._cause, self._obstacle = book.cause, book.obstacle
+        with suppress(KeyboardInterrupt):
+            self._explain_the_gap(book, reading)
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
             self._ledger.stop = self._report.status
 
+    def _look_for_plans(self, book: Bookkeeper, task: Task) -> None:
+        config, spent, verdict = self._config, self._progress.seconds, book.verdict
+        if config.plans == 1 or verdict.incumbent is None:
+            return
+        seconds = (config.plans - 1) * max(spent, tuning.SECONDS_FOR_A_PLAN)
+        left = (1 - tuning.SHARE_TO_EXPLAIN_A_GAP) * config.time_limit - spent - self._reserve
+        # After a stop, only the points at hand are sorted.
+        is_stopped = verdict.status in (Status.INTERRUPTED, Status.UNBOUNDED)
+        deadline = Deadline().within(0.0 if is_stopped else min(seconds, left))
+        self._progress.advance("plans", 0, 1)
+        self._alternatives = book.alternatives(config.plans, replace(task, deadline=deadline))
+
+    def _remark_on(self, plans: list[Plan]) -> str:
+        wanted, found = self._config.plans, len(plans)
+        if wanted == 1 or not plans:
+            return ""
+        doubt = "; the others are good, but not proved to be the next best" * (found > 1)
+        return f"{found} of {wanted} plans were found{doubt}"
+
+    def _explain_the_gap(self, book: Bookkeeper, reading: Reading) -> None:
+        if book.verdict.status in SETTLED:
+            return
+        spent = self._progress.seconds
+        share = tuning.SHARE_TO_EXPLAIN_A_GAP * spent
+        left = self._config.time_limit - spent - self._reserve
+        deadline = Deadline().within(max(share, min(tuning.SECONDS_TO_EXPLAIN, max(left, 0.1))))
+        self._progress.advance("the gap", 0, 1)
+        arguments = reading, book.engine.state, self._users.source_of, deadline
+        shares, narrowings = on_own_thread(lambda: explain_gap(*arguments), deadline)
+        self._report = replace(self._report, gap_shares=shares, narrowings=narrowings)
+
     def _look_beside_ties(self, partner: Partner | None) -> None:
         """If the reformulation's optimum is not the model's, a second run looks for points."""
-        reformulation, left = self._reformulation, self._config.time_limit - self._progress.seconds
+        reformulation, left = (
+            self._users.reformulation,
+            self._config.time_limit - self._progress.seconds,
+        )
         is_open = decide(self._ledger).status in (Status.COMPLETED, Status.STALLED)
         if not (reformulation and reformulation.has_refused_a_tie and is_open and left > 0):
             return
         reformulation.keep_off_ties()
         config = SOLVER.parse({"time_limit": left}, self._config)
+        # Its bounds are not those of the model, so nobody is told of them.
+        config.callback, config.plans = None, 1
         with Progress(False) as progress, suppress(KeyboardInterrupt):
-            run = Run(self._model, config, progress)
-            run._reformulation, run._reading_began = reformulation, 0.0
+            run = Run(self._model, config, progress, Memory(self._model))
+            run._users.reformulation, run._reading_began = reformulation, 0.0
             if reading := read_and_log(
-                run._solved_model, config, progress, progress.started + left
+                run._users.solved, config, progress, progress.started + left
             ):
                 run._take_turns(reading, partner)
-                ratio = self._weight / run._weight
+                ratio = self._users.weight / run._users.weight
                 self._ledger.points += [
                     replace(p, value=ratio * p.value) for p in run._ledger.points
                 ]
@@ -189,8 +248,9 @@ class Run:
 
     def _task(self, threads: Threads) -> Task:
         config, progress = self._config, self._progress
-        reserve = tuning.SHARE_OF_READING_TO_FINISH * (progress.seconds - self._reading_began)
-        deadline = Deadline(progress.started + config.time_limit - reserve)
+        self._reserve = tuning.SHARE_OF_READING_TO_FINISH * (progress.seconds - self._reading_began)
+        share = 1 - tuning.SHARE_TO_EXPLAIN_A_GAP - tuning.SHARE_FOR_PLANS * (config.plans > 1)
+        deadline = Deadline(progress.started + share * config.time_limit - self._reserve)
         task = task_of(config, deadline, progress)
         # A tenth of the tolerance is left to the local solvers.
         room = 0.9 * (config.feasibility_tolerance - FEASIBILITY_TOLERANCE)
@@ -203,11 +263,6 @@ class Run:
             return task
         pool = ChildPool(threads.engine)
         return replace(task, workers=threads.engine, executor=pool, has_own_executor=True)
-
-    def _restored(self, point: Point) -> dict[int, float]:
-        """The values of the model's own variables, by their ids."""
-        values = dict(zip(map(id, self._checker.variables), point.values))
-        return self._reformulation.back(values) if self._reformulation else values
 
     def _duals(self, point: dict[int, float], notes: list[str]) -> Duals | None:
         config, spent = self._config, self._progress.seconds

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 from .. import tuning
 from ..partners.partner import Partner
@@ -27,14 +28,16 @@ def solve(book: Bookkeeper, partner: Partner | None, threads: Threads, time_limi
             is_open = False
             try:
                 engine.run(race)
-                is_open = book.verdict.status not in SETTLED
+                is_open = book.verdict.status not in SETTLED and not book.watcher.stop
             finally:
                 race.close(waits=is_open)
         if not isinstance(peer, Race) or peer.is_refused:
             engine.run(peer := peer if partner is None else Turns(book, partner, threads.partner))
         margin = tuning.SHORTEST_TURN + tuning.LAST_SHARE_OF_THE_LIMIT * time_limit
         status = engine.state.status
-        if math.isfinite(time_limit) and book.deadline.seconds_left <= margin:
+        if book.watcher.stop:
+            ledger.stop = book.watcher.stop
+        elif math.isfinite(time_limit) and book.deadline.seconds_left <= margin:
             ledger.stop = Status.TIME_LIMIT
         elif peer.has_failed and not ledger.points and status != Status.NEEDS_BOUNDS:
             ledger.stop = Status.ERROR
@@ -45,5 +48,6 @@ def solve(book: Bookkeeper, partner: Partner | None, threads: Threads, time_limi
                 True,
             )
     except KeyboardInterrupt:
-        book.enter_engine()
         ledger.stop = Status.INTERRUPTED
+        with suppress(KeyboardInterrupt):
+            book.enter_engine()

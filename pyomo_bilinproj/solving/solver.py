@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..partners.partner import Partner
 from ..partners.table import find_partner
 from ..report.progress import Progress
 from ..report.text import last_line, statistics_table
+from .memory import Memory
 from .results import Results
 from .run import Run
 
@@ -31,11 +32,10 @@ _IGNORED = (
     *("solver_io", "solnfile", "io_options", "suffixes", "executable", "validate", "save_results"),
 )
 _CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint", "sos1", "sos2")
+DOC = "Global optimisation by projections, alone or with a partner"
 
 
-@SolverFactory.register(
-    "bilinproj", doc="Global optimisation by projections, alone or with a partner"
-)
+@SolverFactory.register("bilinproj", doc=DOC)
 class BilinprojSolver(OptSolver):
     """Search, tightening and branching on HiGHS, alone or together with another solver.
 
@@ -48,15 +48,17 @@ class BilinprojSolver(OptSolver):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(type="bilinproj")
         self.config = self.CONFIG()
+        # At most one. A solve takes it out, so two threads never share it.
+        self._memories: list[Memory] = []
         # The factory would turn an error into an unavailable solver, so `solve` checks them.
         self.options.update(dict(keywords.pop("options", None) or {}) | keywords)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The domains of the options cannot be pickled, so only their values are."""
-        return vars(self) | {"config": self.config.value()}
+        """Neither a tree nor the domains of the options can be pickled, only their values."""
+        return vars(self) | {"config": self.config.value(), "_memories": []}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, config=SOLVER.parse(state.get("config", {})))
+        self.__dict__.update(state, _memories=[], config=SOLVER.parse(state.get("config", {})))
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -88,11 +90,14 @@ class BilinprojSolver(OptSolver):
                 open(config.logfile, "w", encoding="utf-8")
             )
             progress = stack.enter_context(Progress(config.tee, log))
-            results = Run(model, config, progress).solve(partner)
+            memory = self._recall(model) if config.reuse else Memory(model)
+            run = Run(model, config, progress, memory)
+            results = run.solve(partner)
+            self._memories = [memory] if config.reuse else []
             if config.statistics:
                 progress.say(statistics_table(results.report))
             progress.say(f"{results.report}\n{last_line(results.report)}")
-        if results.report.notes:
+        if run.has_warnings:
             logger.warning("bilinproj: %s", results.solver.message)
         if config.load_solutions and len(results.solution):
             _load(model, results)
@@ -101,6 +106,12 @@ class BilinprojSolver(OptSolver):
             for name in wanted_suffixes(model):
                 model.component(name).clear_all_values()
         return results
+
+    def _recall(self, model: Any) -> Memory:
+        with suppress(IndexError):
+            if (memory := self._memories.pop()).is_of(model):
+                return memory
+        return Memory(model)
 
     def _configured(self, keywords: dict[str, Any]) -> tuple[ConfigDict, Partner | None]:
         from_text = BilinprojSolver()

@@ -65,7 +65,7 @@ def decide(ledger: Ledger) -> Verdict:
 
     bound, proved_by = certified, ENGINE if certified > -math.inf else None
     # A certified bound that closes the gap needs no help from a claim.
-    for claim in claims if certified < target_bound(value, ledger.rel_gap) else ():
+    for claim in claims if certified < ledger.target(value) else ():
         if (asserted := _asserted_bound(claim, ledger)) > bound:
             bound, proved_by = asserted, claim.source
 
@@ -93,7 +93,7 @@ def decide(ledger: Ledger) -> Verdict:
 
 
 def _highs_word(value: float, ledger: Ledger) -> list[Claim]:
-    claim, target = ledger.highs_claim, target_bound(value, ledger.rel_gap)
+    claim, target = ledger.highs_claim, ledger.target(value)
     return [claim] if claim and (claim.is_tested or claim.dual_bound < target) else []
 
 
@@ -144,7 +144,7 @@ def _objection(claims: list[Claim], value: float, ledger: Ledger) -> str | None:
 
 
 def _is_closed(value: float, bound: float, claims: list[Claim], ledger: Ledger) -> bool:
-    target = target_bound(value, ledger.rel_gap)
+    target = ledger.target(value)
     return bound >= target or any(
         claim.status == Status.OPTIMAL
         and _asserted_bound(claim, ledger) >= target - _ROOM_FOR_TOLERANCES * max(1.0, abs(value))

@@ -49,12 +49,13 @@ class Dispatcher:
         return self._tasks.executor
 
     def close(self) -> None:
-        """Stop the solvers and shut down the thread pool. The user's executor is left running."""
+        """Stop the solvers and the threads. A later batch starts them again."""
         # After Ctrl-C this stops each thread at the end of its present LP.
         for solver in list(self._solvers.values()):
             solver.budget = Budget(Deadline(-math.inf))
         if self._threads:
             self._threads.shutdown(cancel_futures=True)
+            self._threads = ThreadPoolExecutor(self.workers)
 
     def share(self, program: Program, basis: Any) -> None:
         """Set the LP and the starting basis of the coming batches, to be loaded on first use."""

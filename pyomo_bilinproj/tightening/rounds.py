@@ -19,6 +19,7 @@ from ..runtime.task import Task
 from ..status import Status
 from .dispatch import Dispatcher
 from .findings import Findings
+from .proof import Proof
 from .tightener import Tightener
 from .trial import try_new_products
 
@@ -45,19 +46,28 @@ class Root:
         """The only part of a root that was started whole; None if the time ran out before."""
         return self.tighteners[0][1] if self.tighteners else None
 
-    def start(self, whole: bool = False) -> None:
-        """Solve the first LP of each part. With `whole`, the problem is not split into parts."""
-        self._start(whole, None)
+    def serve(self, task: Task) -> None:
+        """Go on under the task of a later call."""
+        self._task = replace(task, cutoff=self.cutoff)
+
+    def start(self, whole: bool = False, proof: Proof | None = None) -> None:
+        """Solve the first LP of each part. With `whole`, the problem is not split into parts.
+
+        A `proof` is for the whole problem, which has its new products already.
+        """
+        self._start(whole, None, proof)
 
     def continue_from(self, earlier: Root) -> None:
         """Start from what a whole root proved under a cutoff that is no better than this one."""
         self.rounds, self._has_tried_products = earlier.rounds, earlier._has_tried_products
         self._start(True, earlier.whole)
 
-    def _start(self, whole: bool, after: Tightener | None) -> None:
+    def _start(self, whole: bool, after: Tightener | None, proof: Proof | None = None) -> None:
         task = self._task
         task.observer.advance("first LP", 0, 1)
-        if after is None:
+        if proof is not None:
+            self.box = proof.box.copy()
+        elif after is None:
             propagate_thoroughly(self.problem, self.box, self.deadline)
         else:
             self.box = after.relaxation.box.copy()
@@ -77,7 +87,7 @@ class Root:
             )
             self.tighteners.append((part, tightener))
             with _located(part):
-                tightener.start(Box(*self.box.at(part.columns)), after)
+                tightener.start(Box(*self.box.at(part.columns)), after, proof)
             if task.iteration_limit is not None:
                 budget.allow_iterations(share * task.iteration_limit)
         self._all_started = True

@@ -23,6 +23,7 @@ from .corner_filter import Witnesses
 from .diagonals import CornerCount, project
 from .dispatch import Dispatcher
 from .obbt import tighten_bounds, tighten_columns
+from .proof import Proof
 from .relaxation import Relaxation
 from .separation import separate, separate_through_plateau, separate_towards, separate_until
 from .sweep import Advance, Sweep
@@ -93,14 +94,14 @@ class Tightener:
         applies &= self._settings.projections or not family.needs_projections
         return not family.is_costly or bool(self._settings.costly_cuts and applies)
 
-    def start(self, box: Box, after: Tightener | None = None) -> None:
+    def start(self, box: Box, after: Tightener | None = None, proof: Proof | None = None) -> None:
         """Solve the first LP over the box, and size the budget by its cost.
 
         `after` worked on the same problem under a worse cutoff, so what it proved still holds.
         """
         relaxation = self.relaxation
         if after is None:
-            relaxation.confine(box)
+            relaxation.confine(box, proof.polygons(self.problem) if proof else None)
         else:
             relaxation.confine(box, after.relaxation.polygons, after.relaxation.bound)
             self.examined, self.corners = after.examined, after.corners
@@ -108,6 +109,8 @@ class Tightener:
         self._add_permanent_rows(self._basic)
         if after is not None:
             relaxation.inherit(after.relaxation)
+        elif proof is not None:
+            relaxation.add(proof.cuts)
         self._solve()
         budget, settings = relaxation.budget, self._settings
         wanted = min(settings.first_lp_multiple * budget.work.ticks, settings.most_ticks)
