@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 
 import pyomo.environ as pyo
 
-from . import tree
 from .branching import loss
-from .instances import Instance, rescale, sign_of, warm_up
+from .instances import Instance, sign_of, transform, warm_up
 from .runner import Job, Record
 from .solvers import RELATIVE_GAP, preload, solve
 from .stats import mean, shifted_geometric_mean, table
@@ -19,7 +19,6 @@ from .stats import mean, shifted_geometric_mean, table
 PAIRS = {
     "scip": ("scip", "scip_direct"),
     "gurobi": ("gurobi", "gurobi_direct"),
-    "couenne": ("couenne", "couenne"),
     "highs": ("scip", None),
 }
 _NEAR = 1e-3
@@ -27,34 +26,31 @@ _NEAR = 1e-3
 Pair = tuple[Record, Record]
 
 
-def measure_alone(instance: Instance, solver: str, seconds: float, threads: int) -> Record:
+def measure_alone(instance: Instance, solver: str, seconds: float, transformed: bool) -> Record:
+    """The transformation may take half of the time, and its time counts."""
     preload(solver)
-    model = instance.load()
-    result = solve(model, solver, seconds, threads=threads)
-    return _judged(instance, model, result | {"seconds": result["solve_seconds"]})
+    warm_up()
+    model, started = instance.load(), time.perf_counter()
+    if transformed:
+        transform(model, time_limit=seconds / 2)
+    ours = time.perf_counter() - started
+    result = solve(model, solver, max(seconds - ours, 0.1))
+    return _judged(instance, model, result | {"seconds": ours + result["solve_seconds"]})
 
 
-def measure_transformed(instance: Instance, solver: str, seconds: float) -> Record:
-    result = tree.measure(instance, solver, "default", 0, seconds)
-    spent = result["our_seconds"] + result["solve_seconds"]
-    return _judged(instance, instance.load(), result | {"seconds": spent})
-
-
-def measure_paired(
-    instance: Instance, pair: str, seconds: float, threads: int, rescaled: bool = False
-) -> Record:
+def measure_paired(instance: Instance, pair: str, seconds: float) -> Record:
     alone, partner = PAIRS[pair]
     preload(alone)
     warm_up()
     model = instance.load()
-    if rescaled:
-        rescale(model, 0)
     started = time.perf_counter()
-    options = {"time_limit": seconds, "rel_gap": RELATIVE_GAP, "threads": threads}
+    options = {"time_limit": seconds, "rel_gap": RELATIVE_GAP, "threads": 1}
     results = pyo.SolverFactory("bilinproj").solve(model, solver=partner, **options)
     result = {
         "solved": pyo.check_optimal_termination(results),
         "seconds": time.perf_counter() - started,
+        "first": next((at for at, _, value in results.report.history if value is not None), None),
+        "parts": [asdict(part) for part in results.report.statistics],
     }
     return _judged(
         instance, model, result | {"primal": results.report.incumbent, "dual": results.report.bound}
@@ -72,35 +68,35 @@ def _judged(instance: Instance, model: pyo.ConcreteModel, result: Record) -> Rec
     return result | {"wrong": wrong, "solved": result["solved"] and not wrong, "point_off": off}
 
 
-def jobs(instances: Sequence[Instance], pair: str, seconds: float, threads: int) -> Iterator[Job]:
+def paired_jobs(instances: Sequence[Instance], pair: str, seconds: float) -> Iterator[Job]:
     for instance in instances:
-        key, solver = {"name": instance.name, "limit": seconds, "threads": threads}, PAIRS[pair][0]
-        yield Job(
-            key | {"experiment": "alone", "solver": solver},
-            partial(measure_alone, instance, solver, seconds, threads),
-            2 * seconds + 20,
-        )
-        yield Job(
-            key | {"experiment": "paired", "pair": pair},
-            partial(measure_paired, instance, pair, seconds, threads),
-            2 * seconds + 20,
-        )
+        key = {"name": instance.name, "limit": seconds, "experiment": "paired", "pair": pair}
+        yield Job(key, partial(measure_paired, instance, pair, seconds), 2 * seconds + 20)
 
 
-def transformed_jobs(instances: Sequence[Instance], solver: str, seconds: float) -> Iterator[Job]:
-    """The solver on each model as it is, and after the default transformation."""
-    for instance, job in zip(instances, list(jobs(instances, solver, seconds, 1))[::2]):
-        yield job
-        measure = partial(measure_transformed, instance, solver, seconds)
-        yield Job(job.key | {"experiment": "transformed"}, measure, job.kill_after)
+def jobs(
+    instances: Sequence[Instance], pair: str, seconds: float, transformed: bool
+) -> Iterator[Job]:
+    """The solver alone on each model, and then after the transformation or as our partner."""
+    solver = PAIRS[pair][0]
+    for instance, paired in zip(instances, paired_jobs(instances, pair, seconds)):
+        key = {"name": instance.name, "limit": seconds, "solver": solver}
+        measure, limit = partial(measure_alone, instance, solver, seconds), paired.kill_after
+        yield Job(key | {"experiment": "alone"}, partial(measure, False), limit)
+        other = Job(key | {"experiment": "transformed"}, partial(measure, True), limit)
+        yield other if transformed else paired
 
 
-def unit_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
-    """The solver without a partner on each model as it is, and in random units."""
-    for instance, job in zip(instances, list(jobs(instances, "highs", seconds, 1))[1::2]):
-        yield job
-        measure = partial(measure_paired, instance, "highs", seconds, 1, rescaled=True)
-        yield Job(job.key | {"experiment": "units"}, measure, job.kill_after)
+def each_report(records: Sequence[Record]) -> str:
+    """A row for each run. "Off" is the distance from the best known value."""
+
+    def cells(run: Record) -> list[str]:
+        numbers = _gap(run), run.get("point_off"), run.get("bound_off")
+        first = "-" if run.get("first") is None else f"{run['first']:.1f}"
+        return [first, *("-" if x is None else f"{max(x, 0):.2%}" for x in numbers)]
+
+    header = "instance", "run", "first point (s)", "gap", "point off", "bound off"
+    return table("Each run", header, [(r["name"], r["experiment"], *cells(r)) for r in records])
 
 
 def compared(records: Sequence[Record]) -> list[Pair]:
@@ -171,13 +167,14 @@ def _points_off(pairs: Sequence[Pair]) -> str:
     return "{:.1%} → {:.1%}".format(*(mean(map(off, s)) for s in zip(*known))) if known else "-"
 
 
-def _mean_gaps(pairs: Sequence[Pair]) -> str:
-    def gap(run: Record) -> float:
-        if run.get("solved"):
-            return 0.0
-        primal, dual = run.get("primal"), run.get("dual")
-        if run.get("wrong") or primal is None or dual is None:
-            return 1.0
-        return min(abs(primal - dual) / max(abs(primal), abs(run["best"]), _NEAR), 1.0)
+def _gap(run: Record) -> float:
+    if run.get("solved"):
+        return 0.0
+    primal, dual = run.get("primal"), run.get("dual")
+    if run.get("wrong") or primal is None or dual is None:
+        return 1.0
+    return min(abs(primal - dual) / max(abs(primal), abs(run["best"]), _NEAR), 1.0)
 
-    return "{:.1%} → {:.1%}".format(*(mean(map(gap, side)) for side in zip(*pairs)))
+
+def _mean_gaps(pairs: Sequence[Pair]) -> str:
+    return "{:.1%} → {:.1%}".format(*(mean(map(_gap, side)) for side in zip(*pairs)))

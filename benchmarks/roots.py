@@ -8,9 +8,7 @@ from functools import partial
 
 from .instances import Instance, sign_of, transform
 from .runner import Job, Record
-from .solvers import solve
 from .stats import gap_closed, mean, shifted_geometric_mean, table
-from .tree import prepare
 
 # The paper's Algorithm 1 once, with no other cuts; and the defaults.
 SETTINGS = {"Algorithm 1": {"terms": "all", "rounds": 1, "effort": "fast"}, "default": {}}
@@ -30,34 +28,11 @@ def measure_lp(instance: Instance, setting: str, seconds: float) -> Record:
     }
 
 
-def measure_root(instance: Instance, solver: str, variant: str, seconds: float) -> Record:
-    model, _ = prepare(instance, solver, variant, 0, seconds)
-    return solve(model, solver, seconds, root_only=True) | {"sign": sign_of(model)}
-
-
 def lp_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
     for instance in instances:
         for setting in SETTINGS:
             key = {"experiment": "lp", "name": instance.name, "setting": setting, "limit": seconds}
             yield Job(key, partial(measure_lp, instance, setting, seconds), 2 * seconds + 20)
-
-
-def root_jobs(
-    instances: Sequence[Instance], solvers: Sequence[str], seconds: float
-) -> Iterator[Job]:
-    for instance in instances:
-        for solver in solvers:
-            for variant in "plain", "default":
-                key = {
-                    "experiment": "root",
-                    "name": instance.name,
-                    "solver": solver,
-                    "variant": variant,
-                    "limit": seconds,
-                }
-                yield Job(
-                    key, partial(measure_root, instance, solver, variant, seconds), 2 * seconds + 20
-                )
 
 
 def affected_report(records: Sequence[Record]) -> str:
@@ -94,9 +69,7 @@ def affected_report(records: Sequence[Record]) -> str:
     return table("AFFECTED", ("measure", "here", "paper"), rows)
 
 
-def gaps_closed(
-    lp: Sequence[Record], roots: Sequence[Record], instances: Sequence[Instance]
-) -> dict[str, list[float]]:
+def gaps_closed(lp: Sequence[Record], instances: Sequence[Instance]) -> dict[str, list[float]]:
     """For each comparison, the gap closed on every affected instance with a known optimum."""
     affected = {r["name"] for r in lp if r["setting"] == "Algorithm 1" and r.get("effectiveness")}
     best = {i.name: i.best for i in instances if i.best is not None and i.name in affected}
@@ -115,9 +88,6 @@ def gaps_closed(
             run.get("bound"),
             baseline.get("bound_obbt"),
         )
-    for plain, run in zip(roots[::2], roots[1::2]):
-        if "error" not in plain and "error" not in run:
-            add(f"root of {run['solver']}, default", run, run["dual"], plain["dual"])
     return found
 
 

@@ -5,9 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import pyomo.environ as pyo
 import pytest
 
 from benchmarks import pairs
+from benchmarks.gams import read_scalar_gams
 from benchmarks.stats import gap_closed, shifted_geometric_mean
 
 from .helpers import ROOT, solver
@@ -21,17 +23,36 @@ def test_the_papers_statistics():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")
-def test_the_three_experiments_run_and_resume(tmp_path):
-    solver("scip_direct")
+def test_the_papers_experiments_run_and_resume(tmp_path):
     shutil.copy(ROOT / "tests" / "formats" / "small.osil", tmp_path)
     (tmp_path / "known.solu").write_text("=opt= small 13.5\n")
     command = [sys.executable, "-m", "benchmarks", tmp_path, "--out", tmp_path / "out"]
-    command += ["--solvers", "scip", "--variants", "default", "--permutations", "2"]
     first, second = (subprocess.check_output(command, cwd=ROOT, text=True) for _ in range(2))
     assert first == second
-    assert "| scip | default | all | 2 | 2 → 2 |" in first
-    assert "| small |" not in first
-    assert {"roots.png", "tree.png"} <= {path.name for path in (tmp_path / "out").iterdir()}
+    assert "| solved by either | 1 | 1 → 1 |" in first and "best known value: []" in first
+    assert (tmp_path / "out" / "roots.png").exists()
+
+
+def test_a_scalar_gams_file(tmp_path):
+    text = """* A comment; with a semicolon
+Variables x1,x2,
+    b3,x4;
+Positive Variables x1,x2;
+Binary Variables b3;
+Equations e1,e2;
+e1..  -x1 * (2 * x2 + 1)
+      + x4 =E= 0;
+e2..  x1 + x2 - 3 * b3 =L= 0;
+x1.up = 1; x2.l = 5;
+Model m / all /;
+Solve m using MINLP maximizing x4;
+"""
+    (path := tmp_path / "model.gms").write_text(text)
+    report = pyo.SolverFactory("bilinproj").solve(read_scalar_gams(path)).report
+    assert report.incumbent == pytest.approx(5, rel=1e-4)
+    path.write_text(text.replace("2 * x2", "exp(x2)"))
+    with pytest.raises(ValueError, match=r"cannot read 'exp\(x2\)'"):
+        read_scalar_gams(path)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")

@@ -143,7 +143,10 @@ def _after_the_root(state: State, search: Search, phase: Phase) -> None:
 def _after_a_late_first_point(state: State) -> None:
     """A root that never had a cutoff gains more from one than a tree that has hardly moved."""
     is_late = state.tree and state.root.cutoff is None and state.cutoff is not None
-    if is_late and math.isinf(state.task.nodes) and not state.task.is_for_writing:
+    is_free = math.isinf(state.task.nodes) and not (
+        state.task.is_for_writing or state.has_postponed
+    )
+    if is_late and is_free:
         gain = _share_closed(state.root.bound, state.bound, state.value)
         if state.restarts_left and gain < tuning.GAIN_OF_A_FAST_TREE:
             state.past_bound = state.bound

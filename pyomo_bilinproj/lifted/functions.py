@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..numerics import Floats
-from .univariate import Function, Map, Periodic, Square, repeats, too_far
+from .univariate import Function, Map, OddPower, Periodic, Square, repeats, too_far
 
 
 def _both_signs(x: Floats) -> list[Floats]:
@@ -38,8 +38,8 @@ def _odd_root(w: Floats, p: Floats) -> Floats:
     return np.where((p < 0) & (w[0] <= 0) & (w[1] >= 0), np.nan, np.sign(w) * _root(np.abs(w), p))
 
 
-def _power(**shape: object) -> Function:
-    return Function(
+def _power(kind: type[Function] = Function, **shape: object) -> Function:
+    return kind(
         np.power,
         lambda x, p: p * x ** (p - 1),
         _power_turning,
@@ -140,7 +140,7 @@ FUNCTIONS: dict[str, Function] = {
         even=True,
     ),
     "even_power": _power(inverse=_root, even=True),
-    "odd_power": _power(inverse=_odd_root),
+    "odd_power": _power(OddPower, inverse=_odd_root),
     "real_power": _power(inverse=_root, domain=_POSITIVE),
     # This is p**x. With p a rounded e its error would grow with x, so exp has its own entry.
     "exponential": Function(

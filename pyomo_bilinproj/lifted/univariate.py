@@ -143,6 +143,26 @@ class Periodic(Function):
         return np.fmax(near, lower), np.fmin(far, upper)
 
 
+class OddPower(Function):
+    """The function x**p for an odd p."""
+
+    def preimage(
+        self, p: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """For p < 0, a range of values around zero leaves a hole around the pole.
+
+        An interval that begins in the hole begins at its far end, and likewise from above.
+        """
+        near, far = super().preimage(p, least, most, lower, upper)
+        levels = np.abs([down(least) - 1e-300, up(most) + 1e-300])
+        left, right = np.minimum(levels ** (1 / p), 1e300) * (1 - _INVERSE_ERROR)
+        has_hole = (p < 0) & (least <= 0) & (most >= 0)
+        return (
+            np.where(has_hole & (lower > -left), right, near),
+            np.where(has_hole & (upper < right), -left, far),
+        )
+
+
 class Square(Function):
     """The function x**2, which is so common that its range is computed directly."""
 

@@ -69,10 +69,10 @@ def next_step(report: ReportData) -> str:
 
 def _narrow(trial: Narrowing) -> str:
     times = (trial.old[1] - trial.old[0]) / (trial.new[1] - trial.new[0] or math.nan)
-    if not trial.is_loose:
-        return f"give {trial.name} a narrower range, if you know one"
     if not math.isfinite(times):
         return f"bound {trial.name}"
+    if not trial.is_loose:
+        return f"give {trial.name} a narrower range, if you know one"
     size = f"{float(f'{times:.1g}'):,.0f} times"
     if trial.kind == "big M":
         return f"lower the M in {trial.name}, which is some {size} what this plan calls for"

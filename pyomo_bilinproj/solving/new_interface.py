@@ -18,6 +18,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus
 from pyomo.contrib.solver.common.results import TerminationCondition as Condition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolverFactory as LegacyFactory
 
 from ..config import SOLVER
@@ -71,6 +72,7 @@ class Bilinproj(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         config, log = self.config(value=keywords, preserve_implicit=True), io.StringIO()
+        StaleFlagManager.mark_all_as_stale()
         results = Results()
         results.timing_info.start_timestamp = datetime.now(timezone.utc)
         options = {name: config[name] for name in SOLVER.help}

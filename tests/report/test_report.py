@@ -121,7 +121,8 @@ def test_bounds_that_were_not_written_are_counted():
     m = loose_model()
     m.d = pyo.Constraint(expr=m.x * m.y <= 50)
     m.obj.set_value(m.x + m.y)
-    assert "0 variables; 2 more proved" in str(transform(m))
+    report = transform(m)
+    assert "0 variables" in str(report) and "2 bounds, which terms='all'" in report.details()
 
 
 def test_what_cannot_be_relaxed_is_listed_once_and_needs_no_bound():

@@ -208,7 +208,7 @@ def test_the_status_is_that_of_the_whole_run():
         "time_limit",
         Condition.maxTimeLimit,
     )
-    assert str(results.report).endswith("raise time_limit")
+    assert str(results.report).endswith(("solve again", "solve again to go on"))
 
 
 def test_huge_terms_that_cancel_do_not_make_a_model_feasible():
