@@ -15,7 +15,7 @@ from .instances import Instance, sign_of, warm_up
 from .runner import Record
 from .stats import table
 
-_FACTOR, _MOST_DRAWS = 1000, 8
+_FACTOR, _MOST_DRAWS = 1000, 3
 # A loosening matters if the root's bound loses this share of the gap that it then has.
 _MATTERS = 0.05
 

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import subprocess
@@ -7,7 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_bilinproj import Report
+from pyomo_bilinproj import Report, cli
 from pyomo_bilinproj.cli import main
 from pyomo_bilinproj.formats.output import write_model
 from pyomo_bilinproj.formats.scripts import load_model
@@ -233,3 +234,19 @@ def test_a_killed_command_leaves_nothing(killer, tmp_path):
     command = [sys.executable, "-B", "-m", "pyomo_bilinproj", "model.py", "-o", "out.nl"]
     assert subprocess.run(command, capture_output=True).returncode in (-9, 130)
     assert [path.name for path in tmp_path.iterdir()] == ["model.py"]
+
+
+def test_the_solution_file_holds_each_incumbent_while_the_solve_runs(tmp_path, monkeypatch):
+    target, seen, save = tmp_path / "best.json", [], cli._save
+
+    def spy(*arguments):
+        save(*arguments)
+        seen.append((json.loads(target.read_text()), len(list(tmp_path.iterdir()))))
+
+    monkeypatch.setattr(cli, "_save", spy)
+    flags = "--solve", "--threads", "1", "--plans", "2", "--seed", "1", "--solution", str(target)
+    assert cli.main([str(ROOT / "examples" / "pooling.py"), *flags]) == 0
+    (last, files), final = seen[-1], json.loads(target.read_text())
+    assert (last["status"], files, final["status"]) == ("feasible", 1, "optimal")
+    assert last["variables"] == final["variables"] and round(last["objective"]) == 600
+    assert [plan["objective"] < 599 for plan in final["other_plans"]] == [True]

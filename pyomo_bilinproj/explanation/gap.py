@@ -11,12 +11,14 @@ import numpy as np
 
 from ..engine.state import State
 from ..modeling.reader import Reading
+from ..modeling.scope import starred_name
 from ..numerics import Floats, sum_by
 from ..report.data import GapShare, Narrowing
 from ..runtime.budget import Budget
 from ..runtime.deadline import Deadline
 from .gap_shares import Worth, worth_of
 from .narrowing import Trials, big_ms, usual_sizes
+from .slips import Slip, find_slip
 
 # So many components of each kind are named, with so many members each, and so many narrowings.
 _COMPONENTS, _MEMBERS, _NARROWINGS = 4, 3, 5
@@ -54,8 +56,10 @@ def explain_gap(
     if best is not None:
         best = np.append(best, best[problem.new_products].prod(axis=1))
     explainer = _Explainer(reading, state, source_of, worth_of(trials.relaxation, best))
-    narrowings = [] if best is None else explainer.narrowings(trials, best, deadline)
-    return tuple(explainer.shares()), tuple(narrowings)
+    if best is None:
+        return tuple(explainer.shares()), ()
+    slip = find_slip(reading, state.reduction.back(best[: state.problem.width]), _LOOSE, deadline)
+    return tuple(explainer.shares()), tuple(explainer.narrowings(trials, best, slip, deadline))
 
 
 class _Explainer:
@@ -118,7 +122,7 @@ class _Explainer:
         total, groups = sum(worth for _, worth in members), defaultdict[str, dict[int, Any]](dict)
         for member, worth in members:
             if worth > 0 and (own := self._source_of(member)) is not None:
-                entry = groups[_component_of(own)].setdefault(id(own), [own, 0.0])
+                entry = groups[starred_name(own)].setdefault(id(own), [own, 0.0])
                 entry[1] += float(worth / total)
         shares = {name: sum(share for _, share in own.values()) for name, own in groups.items()}
         for name in sorted(shares, key=lambda name: -shares[name])[:_COMPONENTS]:
@@ -126,22 +130,45 @@ class _Explainer:
             if shares[name] >= _LEAST_SHARE:
                 yield GapShare(kind, name, shares[name], tuple((c.name, x) for c, x in first))
 
-    def narrowings(self, trials: Trials, best: Floats, deadline: Deadline) -> list[Narrowing]:
-        """What is loose and matters comes first, since the user can mend that without a loss."""
-        problem, found = self._problem, []
-        assert trials.value is not None and problem.objective
-        gap = float(problem.objective.activity(best)[0]) - trials.value
-        sizes = usual_sizes(problem, best)
-        kinds = self._ranges(trials, best, sizes), self._big_ms(trials, best, sizes)
-        for trial in sorted((t for kind in kinds for t in kind), key=lambda t: not t.is_loose):
-            own = self._source_of(trial.component)
-            is_wanted = gap > 0 and own is not None and not deadline.passed
-            if is_wanted and (value := trial.solve()) is not None:
-                gain = float(np.clip((value - trials.value) / gap, 0, 1))
-                found.append(Narrowing(trial.kind, own.name, *trial[2:5], gain))
-        found = [n for n in found if n.gain >= _LEAST_SHARE or n.is_loose]
-        found.sort(key=lambda n: (n.gain < _LEAST_SHARE, not n.is_loose, -n.gain))
-        return found[:_NARROWINGS]
+    def narrowings(
+        self, trials: Trials, best: Floats, slip: Slip | None, deadline: Deadline
+    ) -> list[Narrowing]:
+        """What is loose and matters comes first, since the user can mend that without a loss.
+
+        A slip is named even if it gains nothing, and third at the latest, where the summary ends.
+        """
+        problem, start = self._problem, trials.value
+        assert start is not None and problem.objective
+        gap = float(problem.objective.activity(best)[0]) - start
+
+        def measured(trial: _Trial | None) -> Narrowing | None:
+            if trial is None or (own := self._source_of(trial.component)) is None:
+                return None
+            if gap <= 0 or (value := trial.solve()) is None:
+                return None
+            gain = float(np.clip((value - start) / gap, 0, 1))
+            return Narrowing(trial.kind, own.name, trial.old, trial.new, trial.is_loose, gain)
+
+        named, sizes = measured(slip and self._of_slip(trials, slip)), usual_sizes(problem, best)
+        waiting = [*self._ranges(trials, best, sizes), *self._big_ms(trials, best, sizes)]
+        waiting.sort(key=lambda trial: not trial.is_loose)
+        tried = (measured(trial) for trial in waiting if not deadline.passed)
+        found = [n for n in (named, *tried) if n and n.gain >= _LEAST_SHARE]
+        found.sort(key=lambda n: (not n.is_loose, -n.gain))
+        # The first entry of a name stays.
+        unique: dict[str, Narrowing] = {}
+        for entry in *found[:2], *filter(None, [named]), *found[2:]:
+            unique.setdefault(entry.name, entry)
+        return list(unique.values())[:_NARROWINGS]
+
+    def _of_slip(self, trials: Trials, slip: Slip) -> _Trial | None:
+        """What propagation implies is in the root already."""
+        if slip.column is None:
+            return _Trial(*slip[:4], True, lambda: trials.value)
+        for column in np.flatnonzero(self._given == slip.column).tolist():
+            lower, upper = np.array(slip.new) / self._problem.unit[column]
+            return _Trial(*slip[:4], True, partial(trials.with_range, column, lower, upper))
+        return None
 
     def _ranges(self, trials: Trials, best: Floats, sizes: Floats) -> Iterator[_Trial]:
         """A loose range shrinks to the usual size around the incumbent, and another to a fifth."""
@@ -186,13 +213,3 @@ class _Explainer:
                 )
                 constraint = self._reading.constraints[row]
                 yield _Trial("big M", constraint, (0.0, m), (0.0, m / times), True, solve)
-
-
-def _component_of(member: Any) -> str:
-    """The name with a star for each index, such as `period[*].mixing[*]`."""
-    parts = []
-    while member.parent_block() is not None:
-        component = member.parent_component()
-        parts.append(component.local_name + "[*]" * component.is_indexed())
-        member = member.parent_block()
-    return ".".join(reversed(parts))

@@ -42,7 +42,9 @@ def worth_of(relaxation: Relaxation, incumbent: Floats | None) -> Worth:
     rows, is_own = relaxation.program.rows.take(used), used < height
     columns = np.zeros(width)
     errors = np.fmin(np.abs(terms.values(point) - point[terms.w]), 1e12)
-    columns[terms.w] = errors * relaxation.pressure()[terms.w] / 2
+    gap = np.inf if incumbent is None else problem.value(incumbent) - problem.value(point)
+    # Half of the pressure is that of the rows that want the error, and half that of the estimators.
+    columns[terms.w] = np.fmin(errors * relaxation.pressure()[terms.w] / 2, max(gap, 0.0))
     fraction = np.abs(point - point.round()) * problem.integer
     is_fractional = (fraction > INTEGER_TOLERANCE)[rows.column] & is_own[rows.row]
     by_entry = is_fractional * np.abs(y[rows.row] * rows.value) * fraction[rows.column]
@@ -53,9 +55,9 @@ def worth_of(relaxation: Relaxation, incumbent: Floats | None) -> Worth:
         by_entry += owed * (slack / rows.total(owed).clip(1))[rows.row]
     by_entry = np.nan_to_num(by_entry, posinf=0.0)
     columns = np.nan_to_num(columns, posinf=0.0) + sum_by(rows.column, by_entry, width)
-    gap = 0.0 if incumbent is None else problem.value(incumbent) - problem.value(point)
     relative = np.nan_to_num(errors / (errors + np.abs(point[terms.w]) + 1e-3))
     if relative.sum() > INTEGER_TOLERANCE:
-        columns[terms.w] += max(gap - columns.sum(), 1e-9) * relative / relative.sum()
+        rest = 0.0 if incumbent is None else gap - columns.sum()
+        columns[terms.w] += max(rest, 1e-9) * relative / relative.sum()
     of_rows = sum_by(used[is_own], rows.total(by_entry)[is_own], height)
     return Worth(columns, of_rows, np.where(np.isin(np.arange(height), used), 1.0, _IDLE_ROW))

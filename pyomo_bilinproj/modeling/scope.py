@@ -182,3 +182,13 @@ def top_of(component: Any) -> Any:
     while component.parent_block() is not None:
         component = component.parent_block()
     return component
+
+
+def starred_name(member: Any) -> str:
+    """The name with a star for each index, such as `period[*].mixing[*]`."""
+    parts = []
+    while member.parent_block() is not None:
+        component = member.parent_component()
+        parts.append(component.local_name + "[*]" * component.is_indexed())
+        member = member.parent_block()
+    return ".".join(reversed(parts))

@@ -29,8 +29,8 @@ _AFTER_A_SOLVE = {
 }
 # After these, the same solver object goes on where it stopped.
 _CAN_GO_ON = Status.TIME_LIMIT, Status.INTERRUPTED, Status.SOLUTION_LIMIT
-# A narrowing is advised if it closes this share of the root's gap.
-_WORTH_NARROWING = 0.05
+# A narrowing is advised if it is loose, or closes this share of the root's gap.
+_WORTH_NARROWING = 0.1
 
 
 def next_step(report: ReportData) -> str:
@@ -50,8 +50,9 @@ def next_step(report: ReportData) -> str:
     steps = [step for part, step in _REMEDIES.items() if any(part in r for r in reasons)]
     if report.needs_bounds:
         steps.append(f"bound {report.needs_bounds[0].variable[:40]}")
-    if report.narrowings and report.narrowings[0].gain >= _WORTH_NARROWING:
-        steps.append(_narrow(report.narrowings[0]))
+    worthy = [n for n in report.narrowings if n.is_loose or n.gain >= _WORTH_NARROWING]
+    if worthy:
+        steps.append(_narrow(min(worthy, key=lambda trial: trial.gain < _WORTH_NARROWING)))
     if is_solve and report.status in _CAN_GO_ON:
         steps.append(_go_on(report))
     elif report.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
@@ -75,8 +76,8 @@ def _narrow(trial: Narrowing) -> str:
         return f"give {trial.name} a narrower range, if you know one"
     size = f"{float(f'{times:.1g}'):,.0f} times"
     if trial.kind == "big M":
-        return f"lower the M in {trial.name}, which is some {size} what this plan calls for"
-    return f"bound {trial.name}, whose range is some {size} what this plan calls for"
+        return f"lower the M in {trial.name}, which is some {size} what seems needed"
+    return f"narrow {trial.name}, whose range is some {size} what seems needed"
 
 
 def _go_on(report: ReportData) -> str:

@@ -126,7 +126,11 @@ def _gap_facts(report: ReportData) -> list[tuple[str, str]]:
         change = f"{_short(trial.name)} from {_range(trial.old, 4)} to {_range(trial.new, 4)}"
         if trial.kind == "big M":
             change = f"the M in {_short(trial.name)} from {trial.old[1]:.4g} to {trial.new[1]:.4g}"
-        facts.append(("Narrowing" * (not k), f"{change} closes {trial.gain:.0%} of the root's gap"))
+        gain = f"closes {trial.gain:.0%} of the root's gap"
+        gain = (
+            gain if trial.gain >= 0.005 else "gains nothing here, but it is far looser than needed"
+        )
+        facts.append(("Narrowing" * (not k), f"{change} {gain}"))
     return facts
 
 

@@ -44,3 +44,11 @@ def test_rules_hold_on_the_graph_and_are_tight(name, parameter):
         assert not low > kept.min()
         assert not high < kept.max()
     assert tight >= 20
+
+
+@np.errstate(all="ignore")
+def test_a_bounded_reciprocal_keeps_its_argument_off_the_pole():
+    lower, upper = np.array([[-0.4, -3, -3], [5, 0.2, 5]])
+    ends = FUNCTIONS["odd_power"].preimage(*np.array([[-1.0], [-2], [4]]), lower, upper)
+    assert np.fmax(ends[0], lower) == pytest.approx([0.25, -3, -3])
+    assert np.fmin(ends[1], upper) == pytest.approx([5, -0.5, 5])
