@@ -57,6 +57,7 @@ class State:
         # Stopping it ends the present step, and `resume` lets the next one run.
         self.turn = task.deadline.within(math.inf)
         self.task = task = replace(task, deadline=self.turn)
+        self._seconds_given, self._kept_bound = task.deadline.seconds_left, -math.inf
         shared = (1, None) if task.has_own_executor else (task.workers, task.executor)
         self.dispatcher = Dispatcher(*shared)
         self._given = problem if task.is_for_writing else with_whole_sides(problem)
@@ -97,6 +98,7 @@ class State:
     def use_room(self) -> None:
         """Begin anew with the constraints widened by the user's tolerance, for the search too."""
         self._given, self.room = self._given.loosened(self.room), 0.0
+        self._kept_bound = -math.inf
         self.load(None)
 
     def load(self, presolved: Chain | None) -> None:
@@ -112,7 +114,7 @@ class State:
             self.search.take_over(list(map(self.judge.forward, points)), old)
         self.milp = MilpStage(problem, task) if self._may_have_a_milp else None
         # A dual bound that outlives the root and the tree.
-        self.past_bound = interval_bound(problem)
+        self.past_bound = max(interval_bound(problem), self._kept_bound)
         self.start_over(self.widened(lambda p: p.with_slack(task.is_for_writing)))
 
     @property
@@ -131,6 +133,13 @@ class State:
         self.task = task = replace(task, deadline=self.turn)
         self._judge, self.judge = judge, ReducedJudge(judge, self.reduction)
         self.search.serve(self.judge, task, best and self.judge.forward(best))
+        had, self._seconds_given = self._seconds_given, task.deadline.seconds_left
+        if best is None and self._seconds_given > 2 * had and not self.is_loosened:
+            # The first tries for a point are the likeliest, and a short call has cut them off.
+            self._kept_bound = self.bound
+            self.load(None)
+            self.phase = Phase.PRESOLVE
+            return
         if had_a_milp != self._may_have_a_milp:
             self.milp = None if had_a_milp else MilpStage(self.reduction.reduced, task)
         for part in self.root, self.tree, self.milp:

@@ -50,13 +50,13 @@ def explain_gap(
     if not (whole and search and state.problem.objective):
         return (), ()
     trials = Trials(whole.relaxation, Budget(deadline))
-    if trials.value is None:
+    if (lp := trials.relaxation.last_solved or whole.relaxation.last_solved) is None:
         return (), ()
     problem, best = whole.problem, search.centre
     if best is not None:
         best = np.append(best, best[problem.new_products].prod(axis=1))
-    explainer = _Explainer(reading, state, source_of, worth_of(trials.relaxation, best))
-    if best is None:
+    explainer = _Explainer(reading, state, source_of, worth_of(problem, lp, best))
+    if best is None or trials.value is None:
         return tuple(explainer.shares()), ()
     slip = find_slip(reading, state.reduction.back(best[: state.problem.width]), _LOOSE, deadline)
     return tuple(explainer.shares()), tuple(explainer.narrowings(trials, best, slip, deadline))
@@ -175,6 +175,9 @@ class _Explainer:
         reading, unit, box = self._reading, self._problem.unit, self._box
         own = [k >= 0 and reading.columns[k].kind == "variable" for k in self._given.tolist()]
         columns = np.flatnonzero(own & ~self._problem.integer & (box.lower < box.upper))
+        if len(costed := self._reading.problem.costs[0]) == 1:
+            # To narrow the objective itself would beg the question.
+            columns = columns[self._given[columns] != costed[0]]
         given, width = self._given[columns], (box.upper - box.lower)[columns]
         declared = reading.problem.lower[given], reading.problem.upper[given]
         looseness = np.nan_to_num(width / sizes[columns], posinf=0.0) * (sizes[columns] > 0)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..lifted.intervals import INTEGER_TOLERANCE
+from ..lifted.problem import Problem
 from ..numerics import Floats, sum_by
 from ..primal.terms import Terms
-from ..tightening.relaxation import Relaxation
+from ..tightening.relaxation import Solved
 
 # A row on which no multiplier leans gets this much of a term, against 1 for one with a multiplier.
 _IDLE_ROW = 0.01
@@ -26,7 +27,7 @@ class Worth:
     pull: Floats
 
 
-def worth_of(relaxation: Relaxation, incumbent: Floats | None) -> Worth:
+def worth_of(problem: Problem, lp: Solved, incumbent: Floats | None) -> Worth:
     """Estimate what each term and each integer adds to the gap, from both of its ends.
 
     At the LP's optimum, a term's error times the price of its column is what the LP gains by that
@@ -36,15 +37,16 @@ def worth_of(relaxation: Relaxation, incumbent: Floats | None) -> Worth:
     with a fractional integer to the integer. The two ends are added up. Where they explain less
     than the gap, as in a degenerate LP, the rest goes to the terms by their relative errors.
     """
-    problem, point, (used, y) = relaxation.problem, relaxation.point, relaxation.multipliers
-    assert point is not None
+    all_rows, point, used, y = lp
     width, height, terms = problem.width, len(problem.rows), Terms(problem)
-    rows, is_own = relaxation.program.rows.take(used), used < height
+    rows, is_own = all_rows.take(used), used < height
     columns = np.zeros(width)
     errors = np.fmin(np.abs(terms.values(point) - point[terms.w]), 1e12)
     gap = np.inf if incumbent is None else problem.value(incumbent) - problem.value(point)
     # Half of the pressure is that of the rows that want the error, and half that of the estimators.
-    columns[terms.w] = np.fmin(errors * relaxation.pressure()[terms.w] / 2, max(gap, 0.0))
+    columns[terms.w] = np.fmin(
+        errors * all_rows.pressure(used, y, width)[terms.w] / 2, max(gap, 0.0)
+    )
     fraction = np.abs(point - point.round()) * problem.integer
     is_fractional = (fraction > INTEGER_TOLERANCE)[rows.column] & is_own[rows.row]
     by_entry = is_fractional * np.abs(y[rows.row] * rows.value) * fraction[rows.column]

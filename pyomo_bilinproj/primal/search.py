@@ -53,6 +53,8 @@ class Search(Workspace):
         self._portfolio = Portfolio(self.budget.work, [h.handicap for h in self._heuristics])
         self._requests: deque[tuple[int, list[Floats]]] = deque()
         self._run = _Run(tuning.StallLimit(0, 0), Deadline(), None, 0.0)
+        # The first long run that its deadline ended before it had stalled.
+        self._unfinished: _Run | None = None
         self._program: Program | None = None
         self._tasks, self._seed = Collector(task.executor, "A search"), seed
         self._lent: list[Future[Floats | None]] = []
@@ -72,6 +74,12 @@ class Search(Workspace):
         self.judge, self._task, self._points_without_ray = judge, task, 0
         self._tasks, self._lent = Collector(task.executor, "A search"), []
         self.take_over([best] if best else [], None)
+        if run := self._run if self._is_unfinished else self._unfinished:
+            is_needy = best is None or self.local.is_large
+            share = tuning.LARGEST_SEARCH_SHARE if is_needy else tuning.SHARE_FOR_A_STEP
+            seconds = min(share * task.deadline.seconds_left, task.stall_seconds)
+            self.allow(run.limit, seconds, run.renewals)
+            self._unfinished = None
 
     def use(self, relaxation: Relaxation) -> None:
         """Draw the next starts from this relaxation, and stay in its box."""
@@ -93,6 +101,7 @@ class Search(Workspace):
     def allow(self, limit: tuning.StallLimit, seconds: float, renewals: int | None) -> None:
         """Begin a run of the portfolio."""
         deadline = self._task.deadline.within(seconds)
+        self._unfinished = self._unfinished or (self._run if self._is_unfinished else None)
         self._run = _Run(limit, deadline, renewals, self.budget.work.ticks)
 
     def at_size(self, limit: tuning.StallLimit) -> tuning.StallLimit:
@@ -116,10 +125,18 @@ class Search(Workspace):
 
     @property
     def _goes_on(self) -> bool:
+        return not (self._has_stalled or self._run.deadline.passed)
+
+    @property
+    def _is_unfinished(self) -> bool:
+        return self._run.renewals is not None and not self._has_stalled
+
+    @property
+    def _has_stalled(self) -> bool:
         run = self._run
         factor = 1 if self.best or run.renewals is None else tuning.FACTOR_WITHOUT_POINT
         has_ticks = self.budget.work.ticks - run.since < factor * run.limit.ticks
-        return has_ticks and run.failures < factor * run.limit.tries and not run.deadline.passed
+        return not has_ticks or run.failures >= factor * run.limit.tries
 
     def step(self, bound: float) -> None:
         """Do the next thing that is due. Other workers stop at this dual bound."""

@@ -48,13 +48,13 @@ def next_step(report: ReportData) -> str:
         return "keep the point" if report.incumbent is not None else "solve, to get a point"
     reasons = {item.reason for item in report.left_out}
     steps = [step for part, step in _REMEDIES.items() if any(part in r for r in reasons)]
-    if report.needs_bounds:
-        steps.append(f"bound {report.needs_bounds[0].variable[:40]}")
     worthy = [n for n in report.narrowings if n.is_loose or n.gain >= _WORTH_NARROWING]
     if worthy:
         steps.append(_narrow(min(worthy, key=lambda trial: trial.gain < _WORTH_NARROWING)))
+    if report.needs_bounds:
+        steps.append(f"bound {report.needs_bounds[0].variable[:40]}")
     if is_solve and report.status in _CAN_GO_ON:
-        steps.append(_go_on(report))
+        steps = [*steps[: _MOST_STEPS - 1], _go_on(report)]
     elif report.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
         steps.append(f"raise {report.status}")
     elif report.status == Status.NODE_LIMIT:

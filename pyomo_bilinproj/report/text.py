@@ -121,7 +121,11 @@ def _gap_facts(report: ReportData) -> list[tuple[str, str]]:
     facts = []
     for kind, label in ("constraint", "Gap is in"), ("variable", "Gap's variables"):
         shares = [share for share in report.gap_shares if share.kind == kind][:_NAMES_IN_TEXT]
-        facts.append((label, ", ".join(f"{_short(s.component)} {s.share:.0%}" for s in shares)))
+        text = ", ".join(f"{_short(s.component)} {s.share:.0%}" for s in shares)
+        # A model from a file has one component of each kind, whose name says nothing.
+        if len(shares) == 1 and "[" in shares[0].component:
+            text += ": " + ", ".join(f"{_short(name)} {x:.0%}" for name, x in shares[0].members)
+        facts.append((label, text))
     for k, trial in enumerate(report.narrowings[:_NAMES_IN_TEXT]):
         change = f"{_short(trial.name)} from {_range(trial.old, 4)} to {_range(trial.new, 4)}"
         if trial.kind == "big M":

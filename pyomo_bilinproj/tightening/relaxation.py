@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,15 @@ from ..runtime.budget import Budget
 _TRIAL_BOX = 1e4
 # A cut that was slack at this many rebuilds in a row is dropped.
 _OLDEST_CUT = 2
+
+
+class Solved(NamedTuple):
+    """An LP's rows, its optimum, and the rows `used` with their multipliers."""
+
+    rows: Rows
+    point: Floats
+    used: Ints
+    y: Floats
 
 
 class Relaxation:
@@ -51,6 +61,8 @@ class Relaxation:
         self.point: Floats | None = None
         self.multipliers: tuple[Ints, Floats] = NO_INTS, NO_FLOATS
         self.program = Program(problem.rows, problem.lower, problem.upper)
+        # The last LP that was solved, even if a later one ran out of time.
+        self.last_solved: Solved | None = None
         self.solver = Solver(budget)
         self._age = NO_FLOATS
         self._loaded = False
@@ -184,6 +196,7 @@ class Relaxation:
             raise Infeasible
         if status is LpStatus.OPTIMAL:
             self.point, self.multipliers = self.solver.point(), self.solver.multipliers()
+            self.last_solved = Solved(self.program.rows, self.point, *self.multipliers)
             if objective:
                 self.bound = max(
                     self.bound, refined_minimum(self.program, objective, [self.multipliers])[0]

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 import pytest
 
 from examples import point_packing, pooling
+from pyomo_bilinproj import tuning
 from pyomo_bilinproj.solving import memory
 from pyomo_bilinproj.tightening.proof import Proof
 
@@ -189,3 +190,14 @@ def test_nothing_is_kept_for_another_model_for_a_copy_or_on_request():
     assert solver.solve(m, reuse=False).report.reused is None
     assert solver.solve(m).report.reused is None
     assert solver.solve(m.clone()).report.reused is None
+
+
+def test_a_far_longer_call_repeats_a_search_that_found_nothing_and_keeps_the_bound(monkeypatch):
+    m, solver = point_packing.build_model(5), new_solver(effort="fast")
+    with monkeypatch.context() as patch:
+        patch.setattr(memory.ModelJudge, "accept", lambda *_: None)
+        patch.setattr(tuning, "FACTOR_WITHOUT_POINT", 0)
+        first = solver.solve(m, nodes=12, time_limit=100).report
+    second = solver.solve(m, solution_limit=1).report
+    assert (first.incumbent, second.reused) == (None, "tree") and second.incumbent is not None
+    assert second.bound == first.bound < first.bound_initial
