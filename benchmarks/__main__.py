@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-from . import blocks, branching, disjunctive, figures, loosening, pairs, parts, repeats, roots, size
+from . import blocks, branching, figures, loosening, pairs, parts, repeats, roots, size
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .sets import SETS, listing
 
 EXPERIMENTS = (
-    *("roots", "branching", "pairs", "transformed", "solver", "disjunctive"),
+    *("roots", "branching", "pairs", "transformed", "solver"),
     *("what-ifs", "halves", "loosened", "blocks", "size"),
 )
 
@@ -82,8 +82,6 @@ def run_experiment(name: str, instances: list[Instance], options: argparse.Names
         case "solver":
             records = run(pairs.paired_jobs(instances, "highs", seconds))
             return f"{pairs.each_report(records)}\n{parts.statistics_report(records)}"
-        case "disjunctive":
-            return disjunctive.report(run(disjunctive.jobs(seconds)))
         case "what-ifs":
             return repeats.what_if_report(run(each(repeats.measure_what_ifs)))
         case "halves":
