@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from examples import plant_water, point_packing
-from pyomo_bilinproj.config import CONFIG
+from pyomo_bilinproj.config import CONFIG, SOLVER
 
 from .helpers import ROOT, solver, transform
 
@@ -86,10 +86,15 @@ def test_a_missing_package_is_named_in_one_line(name, module, monkeypatch):
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("README.md", "0.5625 in the end"),
-        ("README.md", "optimal 0.562"),
+        ("README.md", r"(?s)0\.5625 in the end.*optimal 0\.562"),
+        (
+            "docs/tutorial.md",
+            r"(?s)Gap is in: +(mixing|quality).*Narrowing: +sell.*gap 2.% -> 1.%.*interrupted\n"
+            r"optimal tree 2098\n53 1698 optimal proofs.*\n2098 \[.*\n1945 \[.*\n1898 \[",
+        ),
+        ("docs/workflow.md", "2.25 optimal\n1.5"),
         ("docs/api.md", "0.5625"),
-        ("docs/explanations.md", "0.75\n('limit', 'order') True"),
+        ("docs/explanations.md", r"0.75\n\('limit', 'order'\) True"),
         ("docs/tree.md", "optimal 0.125 "),
     ],
 )
@@ -100,9 +105,11 @@ def test_the_code_on_a_page(page, expected, tmp_path):
     code = "\n".join(blocks)
     if "scip_direct" in code:
         solver("scip_direct")
-    assert expected in run("-c", code, folder=tmp_path)
+    assert re.search(expected, run("-c", code, folder=tmp_path))
 
 
 def test_every_option_is_in_the_manual():
     page = (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
     assert [name for name in CONFIG if f"| `{name}` |" not in page] == []
+    page += (ROOT / "docs" / "solvers.md").read_text(encoding="utf-8")
+    assert [name for name in SOLVER.config if f"`{name}`" not in page] == []

@@ -110,6 +110,10 @@ def plot_gap(report: Report) -> Figure:
         axes.set(xlim=(0, 1.1), xticks=[], ylim=(len(bars) - 0.4, -0.6))
         axes.set_title(f"{title}: share of the root's gap", fontsize=10)
     _draw_history(last, report)
+    if report.bound is not None and report.incumbent is not None and report.gap:
+        # The first bounds are often so weak that they would hide the gap.
+        low, high = sorted([report.bound, report.incumbent])
+        last.set_ylim(2 * low - high, 2 * high - low)
     return figure
 
 

@@ -99,7 +99,8 @@ def ending(report: ReportData) -> str:
     elif report.status == Status.NO_BILINEAR_TERMS and report.left_out:
         text = "no product in the part that was read, so nothing was changed"
     elif report.status == Status.COMPLETED and report.call == "solver":
-        text = "nobody could go on, and a gap remains"
+        text = "nobody could go on" if report.nodes > 1 else "ended at the root"
+        text += ", and a gap remains"
     return text
 
 
