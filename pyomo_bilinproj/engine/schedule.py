@@ -155,10 +155,10 @@ def _after_a_late_first_point(state: State) -> None:
 
 def _after_a_tree_that_went_first(state: State) -> None:
     """If the what-if is no longer easy, the root gets its rounds after all."""
-    tree, is_stalled = state.tree, state.tree_status == Status.STALLED
-    is_hard = (
-        tree and tree.is_open and (tree.work.ticks > tuning.TICKS_OF_AN_EASY_TREE or is_stalled)
-    )
+    tree = state.tree
+    assert tree
+    has_ended = state.tree_status == Status.STALLED or not tree.is_open
+    is_hard = has_ended or tree.work.ticks > tuning.TICKS_OF_AN_EASY_TREE
     if state.has_postponed and is_hard and not state.is_closed:
         state.past_bound, state.has_postponed, state.phase = state.bound, False, Phase.ROUNDS
         state.drop_the_tree()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
@@ -51,6 +52,8 @@ from .threads import Threads, share_threads
 from .users_model import UsersModel
 from .verdict import decide
 from .watcher import Watcher
+
+logger = logging.getLogger(__name__)
 
 _MOST_NAMES = 3
 
@@ -212,8 +215,12 @@ class Run:
         deadline = Deadline().within(max(share, min(tuning.SECONDS_TO_EXPLAIN, max(left, 0.1))))
         self._progress.advance("the gap", 0, 1)
         arguments = reading, book.engine.state, self._users.source_of, deadline
-        shares, narrowings = on_own_thread(lambda: explain_gap(*arguments), deadline)
-        self._report = replace(self._report, gap_shares=shares, narrowings=narrowings)
+        try:
+            shares, narrowings = on_own_thread(lambda: explain_gap(*arguments), deadline)
+            self._report = replace(self._report, gap_shares=shares, narrowings=narrowings)
+        # The point of a long solve is worth more than any explanation.
+        except Exception:
+            logger.warning("bilinproj: the gap could not be explained", exc_info=True)
 
     def _look_beside_ties(self, partner: Partner | None) -> None:
         """If the reformulation's optimum is not the model's, a second run looks for points."""

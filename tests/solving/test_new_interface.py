@@ -21,7 +21,7 @@ def solve(model, **options):
 def test_results_and_duals_of_the_users_own_constraints():
     transform(m := cut_corner())
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    results = solve(m, abs_gap=1e-4, seed=3, tee=(log := io.StringIO()))
+    results = solve(m, abs_gap=1e-4, seed=3, tee=(log := io.StringIO()), callback=[].append)
     assert results.termination_condition is Condition.convergenceCriteriaSatisfied
     assert results.incumbent_objective == pytest.approx(9 / 16, abs=2e-4) == results.objective_bound
     assert (
@@ -48,11 +48,12 @@ def test_the_loader_has_each_plan_with_its_own_duals():
 
 def test_a_limit_raises_unless_told_not_to_and_the_object_goes_on():
     m, solver = pooling.build_model(), interface.SolverFactory("bilinproj")
+    solver.config.callback = (seen := []).append
     with pytest.raises(util.NoOptimalSolutionError):
         solver.solve(m, time_limit=0)
     results = solver.solve(m, solver_options={"solution_limit": 1}, **LENIENT)
     assert results.solution_status is interface.SolutionStatus.feasible
-    assert solver.solve(m).extra_info.report.reused == "tree"
+    assert solver.solve(m).extra_info.report.reused == "tree" and seen
 
 
 def test_an_infeasible_model_has_nothing_to_load():

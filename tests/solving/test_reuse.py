@@ -201,3 +201,14 @@ def test_a_far_longer_call_repeats_a_search_that_found_nothing_and_keeps_the_bou
     second = solver.solve(m, solution_limit=1).report
     assert (first.incumbent, second.reused) == (None, "tree") and second.incumbent is not None
     assert second.bound == first.bound < first.bound_initial
+
+
+def test_a_what_if_that_is_no_longer_easy_gets_its_rounds(monkeypatch):
+    m, solver = point_packing.build_model(3), new_solver()
+    solver.solve(m)
+    m.spread.expr = 2 * m.spread.expr
+    easy = solver.solve(m).report
+    monkeypatch.setattr(tuning, "TICKS_OF_AN_EASY_TREE", 0)
+    monkeypatch.setattr(tuning, "LOCAL_JOB_TICKS", 1)
+    hard = solver.solve(m).report
+    assert (easy.rounds, easy.status, hard.status) == (0, "optimal", "optimal") and hard.rounds
