@@ -62,6 +62,11 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
     is_blocked = ~problem.is_open_towards(steps) & (steps != 0)
     if is_blocked.any() or (steps[problem.integer] % 1).any():
         return False
+    costed, costs = problem.costs
+    is_linear = all(columns[k].kind == "variable" for k in costed.tolist())
+    # The paths take far longer than this test, which most directions fail.
+    if is_linear and costs @ steps[costed] >= 0:
+        return False
     paths: list[_Path] = []
     for column, start, step in zip(columns, point.tolist(), steps.tolist()):
         path = _path(column, [paths[k] for k in column.operands], start, step)

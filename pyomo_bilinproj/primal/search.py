@@ -250,4 +250,5 @@ class Search(Workspace):
             self.judge.is_ray(point, direction)
             for point in untried[:1] + untried[1:][-_POINTS_FOR_A_RAY:]
             for direction in directions(self.problem, point.columns, self.budget)
+            if not self.budget.out_of_time
         )

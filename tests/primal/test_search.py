@@ -6,6 +6,8 @@ from pyomo import network
 from pyomo.gdp import Disjunction
 
 from examples import disjunctive, point_packing, pooling, water_network
+from pyomo_bilinproj.primal.search import Search
+from pyomo_bilinproj.reductions.judge import ReducedJudge
 from pyomo_bilinproj.writing.block import NewBlock
 
 from ..helpers import assert_survives, cut_corner, snapshot, transform, unit_square
@@ -168,3 +170,20 @@ def test_a_model_that_is_feasible_only_by_tolerance_does_not_make_any_point_opti
     m.almost = pyo.Constraint(expr=m.z >= 1 + 1e-7)
     m.x.value = m.y.value = 0.1
     assert transform(m, cutoff="search").bound >= 9 / 16
+
+
+def test_no_direction_is_checked_for_a_ray_after_the_time_limit(monkeypatch):
+    m, calls = pyo.ConcreteModel(), []
+    m.x = pyo.Var(range(6), initialize=0)
+    m.obj = pyo.Objective(expr=sum(m.x[k] ** 3 * m.x[k + 1] for k in range(5)))
+    look = Search.look_for_a_ray
+
+    def late(search):
+        calls.append("looked")
+        search.budget.deadline.stop()
+        look(search)
+
+    monkeypatch.setattr(Search, "look_for_a_ray", late)
+    monkeypatch.setattr(ReducedJudge, "is_ray", lambda *_: calls.append("checked"))
+    pyo.SolverFactory("bilinproj").solve(m, threads=1, time_limit=20)
+    assert set(calls) == {"looked"}
