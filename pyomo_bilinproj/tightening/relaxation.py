@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -175,11 +175,16 @@ class Relaxation:
         if self._loaded:
             self.solver.add_rows(cuts.rows)
 
-    def withdraw(self, count: int, basis: Basis) -> None:
-        """Go back to the LP as it was with so many cuts and this basis. `solve` follows."""
-        self.cuts, self._age = self.cuts.take(np.arange(count)), self._age[:count]
-        self.point, self.multipliers = None, (NO_INTS, NO_FLOATS)
-        self._load(basis)
+    def checkpoint(self) -> Callable[[], None]:
+        """A function that goes back to the present cuts and basis. `solve` follows its call."""
+        cuts, age, basis = self.cuts, self._age.copy(), self.solver.basis()
+
+        def go_back() -> None:
+            self.cuts, self._age = cuts, age
+            self.point, self.multipliers = None, (NO_INTS, NO_FLOATS)
+            self._load(basis)
+
+        return go_back
 
     def inherit(self, earlier: Relaxation) -> None:
         """Add the cuts of a relaxation around this one that no family here will derive again."""

@@ -125,7 +125,7 @@ class Tightener:
     def _try_early_rows(self, after: Tightener | None) -> None:
         """Keep them only if the first bound rises, as they slow every LP, MILP and later solver."""
         relaxation, before = self.relaxation, self.relaxation.value
-        count, basis = len(relaxation.cuts), relaxation.solver.basis()
+        withdraw = relaxation.checkpoint()
         self._keeps_early_rows = after is None or after._keeps_early_rows
         if not self._add_permanent_rows([family for family in self.families if family.is_early]):
             return
@@ -136,7 +136,7 @@ class Tightener:
                 before
             )
         if not self._keeps_early_rows:
-            relaxation.withdraw(count, basis)
+            withdraw()
             self._solve()
         relaxation.budget.allow_at_least(self.grant)
 

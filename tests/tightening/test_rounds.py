@@ -6,6 +6,8 @@ from pyomo.common.errors import InfeasibleConstraintException
 
 from benchmarks.pooling import multi_period_pooling
 from examples import point_packing, pooling
+from pyomo_bilinproj import tuning
+from pyomo_bilinproj.tightening import tightener
 
 from ..helpers import (
     added_rows,
@@ -226,3 +228,19 @@ def test_terms_that_a_limit_left_open_say_so():
     solved = cut_corner()
     solved.obj.sense = pyo.minimize
     assert transform(solved).skipped == {"not needed": 1}
+
+
+def test_early_rows_are_withdrawn_even_if_lazy_rows_were_dropped_meanwhile(monkeypatch):
+    solve = tightener.Tightener._solve
+
+    def solve_and_drop(self):
+        solve(self)
+        if self.bound_initial > -float("inf") and self.bound_obbt is None:
+            self.relaxation._age[:] = 0
+            self.relaxation.drop_idle_cuts(0)
+
+    monkeypatch.setattr(tuning, "PRODUCTS_FOR_LAZY_ROWS", 0)
+    monkeypatch.setattr(tightener, "_WORTH_EARLY_ROWS", 1e9)
+    monkeypatch.setattr(tightener.Tightener, "_solve", solve_and_drop)
+    report = transform(multi_period_pooling(60), rounds=1)
+    assert report.status == "completed" and report.bound >= report.bound_initial
