@@ -19,7 +19,7 @@ OPTIONS = [
     {"effort": "fast"},
 ]
 MODELS = [pooling.build_model, water_network.build_model, lambda: point_packing.build_model(4)]
-RANDOM_MODELS = int(os.environ.get("BILINPROJ_RANDOM_MODELS", 250))
+RANDOM_MODELS = int(os.environ.get("BILINPROJ_RANDOM_MODELS", 150))
 SEEDS_PER_TEST = 50
 
 

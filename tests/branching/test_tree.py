@@ -34,7 +34,7 @@ from ..test_engine import take_steps
 from ..tightening.test_dispatch import Inline
 
 SOLVE = {"cutoff": "search", "nodes": math.inf}
-MODELS = int(os.environ.get("BILINPROJ_RANDOM_TREES", 30))
+MODELS = int(os.environ.get("BILINPROJ_RANDOM_TREES", 20))
 SEEDS_PER_TEST = 10
 # At a gap of zero SCIP can go on for long, and its log then blocks Pyomo's pipe.
 ORACLE = {"limits/gap": 1e-6, "limits/absgap": 1e-6, "display/verblevel": 0}

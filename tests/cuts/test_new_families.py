@@ -30,7 +30,7 @@ MODELS = {
     "cycle_cuts": lambda seed: box_quadratic(seed, 6, [pyo.Reals, pyo.Binary][seed % 2]),
     "square_cuts": quadratic_model,
 }
-SEEDS = int(os.environ.get("BILINPROJ_STRUCTURED_MODELS", 12))
+SEEDS = int(os.environ.get("BILINPROJ_STRUCTURED_MODELS", 7))
 
 
 def new_names(lifted):

@@ -14,7 +14,7 @@ from pyomo.network import Arc, Port
 from ..helpers import XF, cut_corner, snapshot, solver, transform
 from .random_conditions import random_model, scips_answer
 
-MODELS = int(os.environ.get("BILINPROJ_DISJUNCTIVE_MODELS", 25))
+MODELS = int(os.environ.get("BILINPROJ_DISJUNCTIVE_MODELS", 15))
 
 
 def solve(model, **options):

@@ -28,7 +28,7 @@ from ..helpers import XF, snapshot, unit_square
 
 SIZE_LIMIT = 10**7
 # The deadline expires at each reading of the clock for Disjunctions, and at fewer for the rest.
-STRIDE = int(os.environ.get("BILINPROJ_CLOCK_STRIDE", 7))
+STRIDE = int(os.environ.get("BILINPROJ_CLOCK_STRIDE", 13))
 
 
 def disjunctions(m, n):

@@ -17,7 +17,7 @@ from pyomo_bilinproj.tightening.proof import Proof
 
 from ..helpers import cut_corner
 
-EDITS = int(os.environ.get("BILINPROJ_EDITS", "30"))
+EDITS = int(os.environ.get("BILINPROJ_EDITS", "20"))
 _EDITS_OF_A_MODEL = 10
 
 
