@@ -1,4 +1,4 @@
-"""A plant's least fresh water: SCIP alone leaves it open, and with bilinproj it is solved.
+"""A plant's least fresh water: SCIP alone leaves a wide gap, which bilinproj all but closes.
 
 Each unit picks up three contaminants (g/h) and limits their concentrations (ppm) at its inlet and
 outlet. Water that leaves one unit may feed any other. The data are made up.
