@@ -22,7 +22,7 @@ _TOWARDS_THE_MIDDLE = 0.12
 # A term on which no multiplier leans gets this share of the mean weight.
 _IDLE_WEIGHT = 0.02
 # A fractional integer's score counts this many times: its branches end, where a factor's do not.
-_INTEGER_PREFERENCE = 1000.0
+INTEGER_PREFERENCE = 1000.0
 _CANDIDATES = 8
 # In a score, the lesser gain of the two children counts as at least this share of the greater.
 _LEAST_BALANCE = 0.05
@@ -30,7 +30,7 @@ _LEAST_BALANCE = 0.05
 
 @dataclass
 class Pseudocosts:
-    """For [down or up, column], the bound that branching gained and the violation it removed."""
+    """For [down or up, column], the sums of the gains of branching and of its distances."""
 
     gained: Floats
     distance: Floats
@@ -109,6 +109,11 @@ def candidates(
 ) -> list[tuple[Split, Split]]:
     """Pairs of children, the most promising first. None if the LP's optimum is feasible.
 
+    A child's expected gain is its column's pseudocost times a distance. For an integer that is its
+    fraction. For another column it is the root of its share of the weighted violations, since a
+    term's error is quadratic in the ranges. With gains as shares of the gap, a record from the top
+    of the tree then still predicts at any depth.
+
     `links` are the columns that several blocks share. While one is fractional, it comes first.
     """
     problem, box, point = relaxation.problem, relaxation.box, relaxation.point
@@ -129,12 +134,11 @@ def candidates(
         values = np.clip(point[columns], lower, upper)
         below = values - np.floor(values)
         fractional = problem.integer[columns] & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
-        distance = np.where(
-            fractional, [below, 1 - below], weighted_violations(relaxation)[columns] * left
-        )
+        errors = weighted_violations(relaxation)[columns] * left**2 * ~fractional
+        distance = np.where(fractional, [below, 1 - below], np.sqrt(errors / (errors.sum() or 1)))
     # Where no branching has gained anything yet, the distances alone decide.
     expected = pseudocosts.expected(columns, distance, problem.integer) + 1e-9 * distance
-    scores = score(expected[0], expected[1]) * np.where(fractional, _INTEGER_PREFERENCE, 1)
+    scores = score(expected[0], expected[1]) * np.where(fractional, INTEGER_PREFERENCE, 1)
     if len(links) and (is_first := fractional & np.isin(columns, links)).any():
         distance = distance * is_first
     scores = np.where(distance[0] > 0, np.fmax(scores, 1e-300), 0)

@@ -11,6 +11,9 @@ from ..numerics import Floats
 
 # Each kind of work gets at least this share of the ticks, so that its record stays up to date.
 _LEAST_SHARE = 0.1
+# OBBT gets these ticks in advance. A narrower box at the top serves all nodes below, which the gain
+# of one node does not show.
+_ADVANCE_FOR_OBBT = 5e7
 
 
 class Effort(IntEnum):
@@ -40,8 +43,9 @@ class EffortRecord:
         gains as much for a tick as branching does.
         """
         share = max(self.gains[effort] / (self.gains.sum() or 1.0), _LEAST_SHARE)
-        return bool(self.ticks[effort] <= share * self.ticks.sum())
+        advance = _ADVANCE_FOR_OBBT if effort is Effort.OBBT else 0.0
+        return bool(self.ticks[effort] <= share * self.ticks.sum() + advance)
 
-    def record(self, effort: Effort, ticks: float, gain: float, gap: float) -> None:
+    def record(self, effort: Effort, ticks: float, share: float) -> None:
         self.ticks[effort] += ticks
-        self.gains[effort] += min(gain / gap, 1.0) if gain > 0 and gap > 0 else 0.0
+        self.gains[effort] += share

@@ -26,7 +26,14 @@ from ..tightening.obbt import tighten_columns
 from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
-from .choice import Pseudocosts, candidates, score, weighted_violations, whole_splits
+from .choice import (
+    INTEGER_PREFERENCE,
+    Pseudocosts,
+    candidates,
+    score,
+    weighted_violations,
+    whole_splits,
+)
 from .effort import Effort
 from .nodes import Node, Region, RootNode, Split
 from .polygon_record import paying_polygons
@@ -36,7 +43,7 @@ _ROUNDS, _WORTH_A_ROUND = 3, 0.3
 # As in the paper, cuts are separated at most twice at a time.
 _SEPARATION_PASSES = 2
 # Passes of interval propagation on entering a node, and when only trying one out.
-_PASSES, _TRIAL_PASSES = 4, 2
+_PASSES, _TRIAL_PASSES = 2, 1
 # OBBT starts with this many columns, and doubles while it removes this share of their ranges.
 _FIRST_BATCH, _WORTH_A_BATCH = 3, 0.1
 # Estimators are fitted anew once a range has lost this share.
@@ -162,9 +169,14 @@ class Explorer:
             yield
             gain = self._relaxation.value - before
         finally:
-            gap = self._job.target - self._constant - before
-            gap = gap if gap < math.inf else abs(before + self._constant)
-            self._subtree.pseudocosts.efforts.record(effort, work.ticks - ticks, gain, gap)
+            share = self._share_of_gap(gain, before)
+            self._subtree.pseudocosts.efforts.record(effort, work.ticks - ticks, share)
+
+    def _share_of_gap(self, gain: float, before: float) -> float:
+        """A gain of the LP value `before` against its gap, or without a cutoff against its size."""
+        gap = self._job.target - self._constant - before
+        gap = gap if gap < math.inf else abs(before + self._constant)
+        return min(gain / gap, 1.0) if gain > 0 and gap > 0 else 0.0
 
     def _process(self, node: Node) -> list[Node]:
         relaxation, root, subtree = self._relaxation, self._root, self._subtree
@@ -245,11 +257,13 @@ class Explorer:
             relaxation.solve()
             gain = relaxation.value - split.parent_value if split else gain
         except Infeasible:
-            gain = self._job.cutoff - self._constant - split.parent_value if split else gain
+            gain = math.inf
             raise
         finally:
-            if split and split.distance:
-                self._subtree.pseudocosts.record(split, gain)
+            if split and split.distance and gain > -math.inf:
+                self._subtree.pseudocosts.record(
+                    split, self._share_of_gap(gain, split.parent_value)
+                )
         return gain
 
     def _best_pair(self, pairs: list[list[Node]]) -> list[Node]:
@@ -278,7 +292,9 @@ class Explorer:
                 )
             if len(children) < 2:
                 return children
-            own_score = float(score(*np.fmax(gains, 0)))
+            assert pair[0].split
+            is_integer = self._problem.integer[pair[0].split.column]
+            own_score = float(score(*np.fmax(gains, 0))) * INTEGER_PREFERENCE**is_integer
             if own_score > best_score:
                 best, best_score = children, own_score
         return best

@@ -233,9 +233,9 @@ def test_obbt_gets_the_share_of_the_ticks_that_it_has_of_the_gains():
     def obbt_share(gain):
         record = EffortRecord.empty()
         for _ in range(500):
-            record.record(Effort.BRANCHING, 1, 0.1, 1)
+            record.record(Effort.BRANCHING, 1e7, 0.1)
             if record.is_due(Effort.OBBT):
-                record.record(Effort.OBBT, 5, gain, 1)
+                record.record(Effort.OBBT, 5e7, gain)
         return record.ticks[Effort.OBBT] / record.ticks.sum()
 
     assert obbt_share(0) == pytest.approx(0.1, abs=0.02) and obbt_share(0.9) > 0.8
