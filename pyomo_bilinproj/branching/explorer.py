@@ -308,17 +308,37 @@ class Explorer:
                 break
 
     def _tighten(self) -> None:
-        """Bounds from reduced costs, OBBT and perhaps diagonal LPs, and cuts."""
-        relaxation, families = self._relaxation, self._root.families
+        """Bounds from reduced costs, OBBT in ever larger batches, perhaps diagonal LPs, and cuts.
+
+        After a batch that paid, the estimators are fitted to the new box. The next batch thus works
+        on a tighter LP, and takes the columns whose terms the new optimum violates most.
+        """
+        relaxation = self._relaxation
         problem, box = relaxation.problem, relaxation.box
         self._by_reduced_costs()
-        self._sweep()
+        is_waiting, size = np.ones(problem.width, dtype=bool), _FIRST_BATCH
+        while len(batch := _greatest(weighted_violations(relaxation) * is_waiting, size)):
+            before, terms, is_waiting[batch] = box.copy(), self._terms_to_project(), False
+            witnesses = Witnesses(problem, terms, box)
+            sweep = Sweep(relaxation, witnesses, self._dispatcher, lambda *_: None)
+            self._tighten_columns(sweep, batch)
+            is_long = self._budget.work.ticks > tuning.LONGEST_JOB_TICKS
+            has_paid = not is_long and box.shrinkage(before)[batch].mean() >= _WORTH_A_BATCH
+            if not has_paid or len(batch) < size:
+                self._project(sweep, terms)
+            if not has_paid:
+                break
+            relaxation.rebuild()
+            relaxation.solve()
+            if relaxation.point is None:
+                return
+            size *= 2
         fitted = Box(relaxation.program.lower, relaxation.program.upper)
         moved = box.shrinkage(fitted)[problem.arguments].max(initial=0)
         if moved > _WORTH_A_REBUILD or relaxation.polygons.has_new_inequalities:
             relaxation.rebuild()
             relaxation.solve()
-        separate(relaxation, families, _SEPARATION_PASSES)
+        separate(relaxation, self._root.families, _SEPARATION_PASSES)
 
     def _by_reduced_costs(self) -> None:
         """The multipliers and the cutoff add up to one row, whose entries are the reduced costs."""
@@ -329,34 +349,29 @@ class Explorer:
             through_rows(summed_rows(relaxation.program, [(used, y)]), relaxation.box)
             relaxation.box.settle(problem)
 
-    def _sweep(self) -> None:
-        """OBBT in ever larger batches, by violation; and diagonal LPs while they pay."""
-        relaxation, root = self._relaxation, self._root
-        problem, box = relaxation.problem, relaxation.box
-        weights, errors = weighted_violations(relaxation), relaxation.optimum.product_errors
-        waiting, terms = _greatest(weights, len(weights)), NO_INTS
-        if not len(waiting):
-            return
-        record = self._pseudocosts.polygons
-        if record.diagonals_pay(root.projects_after) and not self._projected.any():
-            worth = np.abs(errors) * relaxation.pressure()[problem.products.w]
-            terms = _greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
-        sweep = Sweep(relaxation, Witnesses(problem, terms, box), self._dispatcher, lambda *_: None)
-        size = _FIRST_BATCH
-        while len(waiting):
-            before, batch, waiting = box.copy(), waiting[:size], waiting[size:]
-            tighten_columns(sweep, batch, filter_first=False)
-            is_long = self._budget.work.ticks > tuning.LONGEST_JOB_TICKS
-            if is_long or box.shrinkage(before)[batch].mean() < _WORTH_A_BATCH:
-                break
-            size *= 2
+    def _tighten_columns(self, sweep: Sweep, columns: Ints) -> None:
+        """OBBT, whose multipliers are kept as Lagrangian bounds for the nodes below."""
+        tighten_columns(sweep, columns, filter_first=False)
         if sweep.proofs:
-            self._lagrangian_bounds = Rows.stack(
-                [self._lagrangian_bounds, summed_rows(relaxation.program, sweep.proofs)]
-            )
+            found = summed_rows(self._relaxation.program, sweep.proofs)
+            self._lagrangian_bounds = Rows.stack([self._lagrangian_bounds, found])
+
+    def _terms_to_project(self) -> Ints:
+        """The terms whose errors are worth most, once at a node and while diagonal LPs pay."""
+        relaxation, root, record = self._relaxation, self._root, self._pseudocosts.polygons
+        if self._projected.any() or not record.diagonals_pay(root.projects_after):
+            return NO_INTS
+        errors, w = relaxation.optimum.product_errors, relaxation.problem.products.w
+        worth = np.abs(errors) * relaxation.pressure()[w]
+        return _greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
+
+    def _project(self, sweep: Sweep, terms: Ints) -> None:
+        """Solve the diagonal LPs towards the two corners on each term's violated side."""
         if len(terms):
-            corners = (2 * (errors[terms, None] < 0) + np.arange(2)).ravel()
-            project(sweep, np.repeat(terms, 2), corners, CornerCount())
+            errors = self._relaxation.optimum.product_errors[terms, None]
+            project(
+                sweep, np.repeat(terms, 2), (2 * (errors < 0) + np.arange(2)).ravel(), CornerCount()
+            )
             self._projected[terms] = True
 
 
