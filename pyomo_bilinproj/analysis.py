@@ -129,8 +129,11 @@ def _read_within_implied_bounds(
         return read_and_log(model, config, progress, deadline.at)
     # The search would move such variables, although it does not see their constraints.
     also = () if config.cutoff == "search" else implied.factors
-    reading = read_and_log(model, config, progress, deadline.at, also)
-    return reading and implied.applied_to(reading, config.cutoff in ("incumbent", "search"))
+    # A point is checked on the user's constraints, and may be outside the cases by their tolerance.
+    has_point = config.cutoff in ("incumbent", "search")
+    cases = () if has_point else implied.constraints
+    reading = read_and_log(model, config, progress, deadline.at, also, cases)
+    return reading and implied.applied_to(reading, has_point)
 
 
 def time_for_cases(deadline: Deadline) -> Deadline:
@@ -159,14 +162,19 @@ def _exception(message: str, conflict: Conflict | None) -> Exception:
 
 
 def read_and_log(
-    model: Any, config: ConfigDict, progress: Progress, until: float, also: Sequence[Any] = ()
+    model: Any,
+    config: ConfigDict,
+    progress: Progress,
+    until: float,
+    also: Sequence[Any] = (),
+    implied: Sequence[Any] = (),
 ) -> Reading | None:
     """Lift the model, and log its size. Returns None if the clock passes `until` first."""
     progress.advance("reading", 0, 1)
     try:
         with PauseGC():
             reading = read(
-                model, config.mutable_params == "use", config.max_lifted_size, until, also
+                model, config.mutable_params == "use", config.max_lifted_size, until, also, implied
             )
     except OutOfTime:
         return None

@@ -147,7 +147,8 @@ def _run(flags: argparse.Namespace) -> int:
         BilinearProjection().apply_to(model, **options)
         report = get_report(model)
     else:
-        save = flags.solution and partial(_save, SolutionFile(model), flags.solution)
+        solution = flags.solution and SolutionFile(model)
+        save = solution and partial(_save, solution, flags.solution)
         own |= {"certified_only": flags.certified_only, "callback": save}
         results = BilinprojSolver().solve(model, solver=flags.solve or None, **own, **options)
         report = results.report
@@ -161,9 +162,7 @@ def _run(flags: argparse.Namespace) -> int:
             stack.enter_context(staged(flags.report)).write_text(report.to_json(), encoding="utf-8")
         if flags.solution and results is not None:
             status, path = results.solver.termination_condition.name, staged(flags.solution)
-            SolutionFile(model).write(
-                stack.enter_context(path), status, report.bound, results.plans
-            )
+            solution.write(stack.enter_context(path), status, report.bound, results.plans)
     if results is not None:
         return _tell(results)
     if not config.tee:

@@ -31,8 +31,7 @@ def hull(root: RootNode, leaves: Sequence[Node]) -> tuple[Box, Polygons]:
     for leaf in leaves:
         own = leaf.box(root)
         box.lower, box.upper = np.minimum(box.lower, own.lower), np.maximum(box.upper, own.upper)
-    polygons = Polygons(products)
-    polygons.halfplanes[:] = root.halfplanes
+    polygons = Polygons(products, root.halfplanes)
     usable = (
         root.structure.projectable
         & is_bounded(products, box)

@@ -124,7 +124,6 @@ class Node:
         return box
 
     def polygons(self, root: RootNode) -> Polygons:
-        polygons = Polygons(root.problem.products)
-        polygons.halfplanes[:] = root.halfplanes
+        polygons = Polygons(root.problem.products, root.halfplanes)
         polygons.halfplanes[self.region.terms] = self.region.halfplanes
         return polygons

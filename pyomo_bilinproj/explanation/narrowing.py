@@ -44,8 +44,8 @@ class Trials:
         return self._solve(replace(problem, rows=rows), self._root.box.copy())
 
     def _solve(self, problem: Problem, box: Box) -> float | None:
-        relaxation, polygons = self.relaxation, Polygons(problem.products)
-        polygons.halfplanes[:] = self._root.polygons.halfplanes
+        relaxation = self.relaxation
+        polygons = Polygons(problem.products, self._root.polygons.halfplanes)
         try:
             relaxation.restart(problem, box, polygons, self._root.cuts, self._basis, PASSES)
             relaxation.solve()

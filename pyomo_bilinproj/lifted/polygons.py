@@ -42,10 +42,12 @@ class Polygons:
     any smaller box.
     """
 
-    def __init__(self, products: Products) -> None:
+    def __init__(self, products: Products, halfplanes: Floats | None = None) -> None:
         self._products = products
         # [product, corner, (a, b, c)]; zeros where there is none.
-        self.halfplanes = np.zeros((len(products), 4, 3))
+        self.halfplanes = (
+            np.zeros((len(products), 4, 3)) if halfplanes is None else halfplanes.copy()
+        )
         # Whether any was added since the last propagation.
         self.has_new_inequalities = False
 

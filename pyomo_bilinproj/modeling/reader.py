@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -115,7 +116,12 @@ class Reading:
 
 
 def read(
-    model: Any, use_present_values: bool, size_limit: int, deadline: float, also: Sequence[Any] = ()
+    model: Any,
+    use_present_values: bool,
+    size_limit: int,
+    deadline: float,
+    also: Sequence[Any] = (),
+    implied: Sequence[Any] = (),
 ) -> Reading:
     """Read the active constraints and the objective of a block into a lifted problem.
 
@@ -123,13 +129,14 @@ def read(
     values. Otherwise whatever depends on a mutable Param is left out, and fixed variables are
     unbounded. Leaving something out only relaxes the problem. `size_limit` is the most columns plus
     coefficients, and `deadline` is a value of time.monotonic. The variables in `also` get a column
-    even if nothing that is read has them.
+    even if nothing that is read has them. The constraints in `implied` follow the block's own.
 
     Raises OutOfTime at the deadline, and a ValueError that names the component on bad input or when
     the size limit is exceeded.
     """
     reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
-    return reader.read(model, in_force(model, Constraint), list(in_force(model, Objective)), also)
+    constraints = chain(in_force(model, Constraint), implied)
+    return reader.read(model, constraints, list(in_force(model, Objective)), also)
 
 
 def read_constraints(
@@ -144,9 +151,9 @@ def read_constraints(
     return _Reader(True, size_limit, until, []).read(model, constraints, objectives, ())
 
 
-def detached(relation: Any) -> Any:
+def detached(relation: Any, name: str | None = None) -> Any:
     """A Constraint that belongs to no model."""
-    constraint = Constraint(expr=relation)
+    constraint = Constraint(expr=relation, name=name)
     constraint.construct()
     return constraint
 

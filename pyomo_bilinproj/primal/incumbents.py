@@ -18,6 +18,8 @@ from ..numerics import Floats
 from ..runtime.task import Task
 
 SEARCH, START = "search", "start"
+# It stands in place of a heuristic's name.
+EARLIER_SOLVE = "earlier solve"
 # In scaled units, a column without a bound is as good as infinite from here on.
 FAR = 1e9
 # Such a column may not hide a violation of this size.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..lifted.rows import Rows
 from ..modeling.model_copy import add_to
 from ..modeling.scope import in_force, sides_of
 from ..modeling.time_limit import in_time
-from ..numerics import ROUNDING, UNIT_ROUNDOFF, Floats, Ints, magnitude, reach, times
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Ints, magnitude, reach, times
 from ..runtime.deadline import Deadline
 from .proved_bounds import ProvedBounds, choice_of
 
@@ -38,13 +38,45 @@ def products_for(relation: Any, indicators: list[Any]) -> Iterator[Any]:
         yield from [] if upper is None else [switch * (body - upper) <= 0]
 
 
+def hull_of_bounds(
+    bounds: ProvedBounds, disjunction: Any, twins: Mapping[int, Any] | None = None
+) -> Iterator[Any]:
+    """Yield sum(lower_k * z_k) <= x <= sum(upper_k * z_k) for the variables of a Disjunction.
+
+    It must not be nested. Exactly one z_k is then 1, and x is within its bounds in that Disjunct,
+    which cannot be an empty one. With `twins`, the rows are in the variables that it has for the
+    ids of the copy's, and those that it lacks get none.
+    """
+
+    def named(variable: Any) -> Any:
+        return variable if twins is None else twins.get(id(variable))
+
+    choice = bounds.choices[id(disjunction)]
+    alive = [pair for pair in zip(disjunction.disjuncts, choice.cases) if not pair[1].is_empty]
+    indicators = [named(disjunct.binary_indicator_var) for disjunct, _ in alive]
+    if not disjunction.xor or len(alive) < 2 or any(z is None for z in indicators):
+        return
+    boxes = [bounds.box_of(case, choice) for _, case in alive]
+    lowers, uppers = np.transpose([(box.lower, box.upper) for box in boxes], (1, 2, 0))
+    for k, lower, upper in zip(choice.columns.tolist(), lowers, uppers):
+        column, size = bounds.reading.columns[k], magnitude(lower, upper).max()
+        variable = named(column.source) if column.kind == "variable" else None
+        if variable is None or not size <= bounds.largest_m(np.array([k])):
+            continue
+        least = max(_WORTH_A_ROW * (upper.max() - lower.min()), _SMALLEST_SHARE * size)
+        for sign, ends in (1, upper), (-1, -lower):
+            if np.ptp(ends) > least:
+                limit = sum(_raised(end, size) * z for end, z in zip(ends.tolist(), indicators))
+                yield sign * variable <= limit
+
+
 def relax_disjunctions(model: Any, bounds: ProvedBounds, deadline: Deadline) -> dict[int, Any]:
     """State the rows of gdp.bigm, with each M as small as the bounds allow. Raises OutOfTime.
 
     While a Disjunct is off another of its Disjunction is on, so its M need only cover their boxes.
     That of a nested Disjunct covers the whole box. A constraint that has no M of use is multiplied
-    by its indicators instead. Each variable also gets the hull of its bounds in the Disjuncts:
-    sum(lower_k * z_k) <= x <= sum(upper_k * z_k). Returns the Disjunction of each new row, by id.
+    by its indicators instead. Each variable also gets the hull of its bounds in the Disjuncts.
+    Returns the Disjunction of each new row, by id.
     """
     disjunctions = list(in_force(model, Disjunction))
     if not disjunctions:
@@ -108,10 +140,8 @@ class _Relaxer:
                 self.relax(inner, indicators, not own)
         if not is_dead:
             self._add_choice(disjunction, around)
-        if disjunction.xor and not around and len(alive) > 1:
-            pairs = zip(disjunction.disjuncts, choice.cases)
-            indicators = [d.binary_indicator_var for d, case in pairs if id(case) in alive]
-            self._add_hull_of_bounds(choice.columns.tolist(), lower.T, upper.T, indicators)
+        for relation in () if around else hull_of_bounds(bounds, disjunction):
+            self.rows.add(relation)
         disjunction.deactivate()
 
     def _add_choice(self, disjunction: Any, around: list[Any]) -> None:
@@ -140,19 +170,6 @@ class _Relaxer:
                 return
         for relation in products_for(constraint, indicators):
             self.rows.add(relation)
-
-    def _add_hull_of_bounds(
-        self, columns: list[int], lowers: Floats, uppers: Floats, indicators: list[Any]
-    ) -> None:
-        for k, lower, upper in zip(columns, lowers, uppers):
-            column, width = self._bounds.reading.columns[k], upper.max() - lower.min()
-            size = magnitude(lower, upper).max()
-            if column.kind != "variable" or not size <= self._bounds.largest_m(np.array([k])):
-                continue
-            for sign, ends in (1, upper), (-1, -lower):
-                if np.ptp(ends) > max(_WORTH_A_ROW * width, _SMALLEST_SHARE * size):
-                    limit = sum(_raised(end, size) * z for end, z in zip(ends.tolist(), indicators))
-                    self.rows.add(sign * column.source <= limit)
 
 
 def _shortfall(row: Rows, box: Box) -> float:

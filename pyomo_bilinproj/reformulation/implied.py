@@ -8,15 +8,20 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import BooleanVar
+from pyomo.core import BooleanVar, Objective
+from pyomo.gdp import Disjunction
 
 from ..lifted.intervals import Box
+from ..modeling.data import variables_in
 from ..modeling.lifting import with_operands
-from ..modeling.reader import Reading
+from ..modeling.reader import Reading, detached
+from ..modeling.scope import in_force
+from ..modeling.time_limit import in_time
 from ..modeling.walker import OutOfTime
 from ..runtime.deadline import Deadline
+from .big_m import hull_of_bounds
 from .disjunctive_copy import DisjunctiveCopy, Purpose, has_conditions
-from .proved_bounds import ProvedBounds
+from .proved_bounds import ProvedBounds, choice_of
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +35,8 @@ class Implied:
     factors: list[Any]
     # The mutable Params and fixed variables that the bounds rest on, with their values.
     data: list[tuple[Any, Any]]
+    # Constraints that tie the variables to the indicators, which makes the Disjuncts cases.
+    constraints: list[Any]
 
     def applied_to(self, reading: Reading, keeps_values: bool) -> Reading:
         """The reading within these bounds. With `keeps_values` they admit the present values."""
@@ -63,10 +70,12 @@ def implied_bounds(
         with PauseGC():
             copy = DisjunctiveCopy(model, Purpose.WRITING, deadline)
             proved = ProvedBounds(copy, size_limit, tightening, deadline)
+            originals = copy.originals(Disjunction)
+            constraints = _as_cases(copy.model, proved, originals, deadline)
     except (ValueError, OutOfTime):
         logger.debug("The disjunctions are not used", exc_info=True)
         return None
-    originals, reading, box = copy.originals(), proved.reading, proved.box
+    reading, box = proved.reading, proved.box
     own = {k: originals[key] for key, k in proved.column_of.items() if key in originals}
     factors = with_operands(reading.columns, reading.problem.products.factors.ravel().tolist())
     read = [*reading.data, *((item, item(exception=False)) for item in copy.data)]
@@ -77,4 +86,24 @@ def implied_bounds(
         [own[k] for k in factors if k in own],
         [item for item in data if item[0].model() is not copy.top]
         + [(b, b.value) for b in booleans],
+        constraints,
     )
+
+
+def _as_cases(
+    model: Any, proved: ProvedBounds, originals: dict[int, Any], deadline: Deadline
+) -> list[Any]:
+    """The hull of the bounds of each outermost Disjunction of the copy, in the user's variables.
+
+    A variable that occurs only inside Disjuncts is left out, since gdp.hull may take it as local.
+    """
+    columns, rows = proved.reading.columns, proved.reading.problem.rows.take(proved.root.rows)
+    used = [columns[k].source for k in with_operands(columns, rows.column.tolist())]
+    used += [v for objective in in_force(model, Objective) for v in variables_in(objective.expr)]
+    twins = {key: originals[key] for key in map(id, used) if key in originals}
+    constraints = []
+    for disjunction in in_time(in_force(model, Disjunction), deadline):
+        original = originals.get(id(disjunction))
+        if original is not None and (hull := list(hull_of_bounds(proved, disjunction, twins))):
+            constraints += [detached(row, original.name) for row in [*hull, choice_of(original)]]
+    return constraints

@@ -66,7 +66,7 @@ class ProvedBounds:
         # By the id of each Disjunct and Disjunction.
         self.cases: dict[int, Case] = {}
         self.choices: dict[int, Choice] = {}
-        self._root = root = self._case(model)
+        self.root = root = self._case(model)
         if not for_writing:
             self._find_local_columns(copy)
         problem = reading.problem
@@ -92,7 +92,7 @@ class ProvedBounds:
 
     def rows_in_force(self, point: Floats) -> Bools:
         """Mark the constraints' rows that hold with the indicators of a lifted point."""
-        marks, cases = np.zeros(len(self.reading.problem.rows), dtype=bool), [self._root]
+        marks, cases = np.zeros(len(self.reading.problem.rows), dtype=bool), [self.root]
         for case in cases:
             marks[case.rows] = True
             inner = (inner for choice in case.choices for inner in choice.cases)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby
 
+from ..primal.incumbents import EARLIER_SOLVE
 from ..status import Status
 from .advice import next_step
 from .data import ReportData, gap_text
@@ -165,7 +166,7 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
         gap = "" if report.gap is None else f", gap {gap_text(report.gap)}"
         text = _number(report.incumbent) + gap if report.sense else "a feasible point"
         finder = _FINDERS.get(report.found_by or "", report.found_by)
-        finder = "an earlier solve" if report.heuristic == "earlier solve" else finder
+        finder = "an earlier solve" if report.heuristic == EARLIER_SOLVE else finder
         facts.append(("Incumbent", f"{text}, from {finder}" if finder else text))
     elif report.cutoff is not None:
         facts.append(("Cutoff", f"{_number(report.cutoff)} (no point was checked)"))

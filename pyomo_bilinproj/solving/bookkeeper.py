@@ -155,7 +155,7 @@ class Bookkeeper:
     @np.errstate(all="ignore")
     def alternatives(self, count: int, task: Task) -> list[Point]:
         """Up to so many points that differ, the best first. One of them may be a new incumbent."""
-        engine, judge, ledger = self.engine, self._judge, self.ledger
+        engine, judge = self.engine, self._judge
         assert engine.state.judge
         is_variable = np.isin(np.arange(self.problem.width), list(judge.variables))
         pool = Alternatives(self.problem, is_variable, judge, task)
@@ -168,7 +168,8 @@ class Bookkeeper:
                 engine.adopt(point)
         self.enter_engine()
         # What is better than the incumbent was refuted.
-        pool.points = [point for point in pool.points if point.value >= decide(ledger).value]
+        least = self.verdict.value
+        pool.points = [point for point in pool.points if point.value >= least]
         return pool.best(count)
 
     def hand_over_findings(self, partner: Partner, is_ahead: bool) -> bool:

@@ -15,7 +15,7 @@ from ..lifted.fingerprint import fingerprint
 from ..lifted.problem import Problem
 from ..modeling.points import ModelJudge
 from ..modeling.reader import Reading
-from ..primal.incumbents import SEARCH, Point
+from ..primal.incumbents import EARLIER_SOLVE, SEARCH, Point
 from ..runtime.task import Task
 from ..status import SETTLED, Status
 from .ledger import Claim, Ledger
@@ -33,7 +33,6 @@ _BUILT_IN = (
 )
 # The incumbents of so many earlier solves are tried again.
 _MOST_POINTS = 5
-EARLIER_SOLVE = "earlier solve"
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,7 @@ class Run:
         # What kept its tree from closing the gap, if it ended by itself.
         self._obstacle: str | None = None
         self._alternatives: list[Point] = []
+        self._why_afresh = ""
         self.has_warnings = False
 
     def solve(self, partner: Partner | None) -> Results:
@@ -110,7 +111,7 @@ class Run:
             points = [best, *self._alternatives[1:]] if best else []
             plans = self._users.plans(points, verdict.bound, report.seconds)
             results = results_of(report, verdict, model, self._users.weight, checker)
-            results.attach(plans, [*filter(None, [self._memory.remark, self._remark_on(plans)])])
+            results.attach(plans, [*filter(None, [self._why_afresh, self._remark_on(plans)])])
             if point is not None:
                 values = [(v, point[id(v)]) for v in [*checker.variables, *checker.booleans]]
                 add_solution(results, model, values, duals, self._users.originals)
@@ -179,6 +180,7 @@ class Run:
                 findings = book.engine.state.findings()
                 self._report = build_report(reading, findings, names_of(reading.columns))
         self._report = replace(self._report, cutoff=cutoff, reused=self._memory.reused(book.engine))
+        self._why_afresh = self._memory.remark
         self._memory.keep(book.engine, reading, book.ledger, book.verdict)
         self._cause, self._obstacle = book.cause, book.obstacle
         with suppress(KeyboardInterrupt):

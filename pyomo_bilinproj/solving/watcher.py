@@ -8,11 +8,10 @@ import math
 import numpy as np
 from pyomo.common.config import ConfigDict
 
-from ..primal.incumbents import START, Point
+from ..primal.incumbents import EARLIER_SOLVE, START, Point
 from ..report.progress import Progress
 from ..status import Status
 from .ledger import Ledger
-from .memory import EARLIER_SOLVE
 from .users_model import UsersModel
 from .verdict import Verdict
 

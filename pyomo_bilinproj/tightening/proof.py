@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from ..cuts.table import Cuts
 from ..lifted.fingerprint import fingerprint
 from ..lifted.intervals import Box
-from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
 from ..numerics import Floats, Ints
 from .relaxation import Relaxation
@@ -40,11 +39,6 @@ class Proof:
 
     def holds_for(self, problem: Problem) -> bool:
         return self.feasible_set == _feasible_set(problem)
-
-    def polygons(self, problem: Problem) -> Polygons:
-        polygons = Polygons(problem.products)
-        polygons.halfplanes[:] = self.halfplanes
-        return polygons
 
 
 def _feasible_set(problem: Problem) -> bytes:

@@ -101,7 +101,9 @@ class Tightener:
         """
         relaxation = self.relaxation
         if after is None:
-            relaxation.confine(box, proof.polygons(self.problem) if proof else None)
+            relaxation.confine(
+                box, Polygons(self.problem.products, proof.halfplanes) if proof else None
+            )
         else:
             relaxation.confine(box, after.relaxation.polygons, after.relaxation.bound)
             self.examined, self.corners = after.examined, after.corners

@@ -7,11 +7,12 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
 
-from ..helpers import XF, cut_corner, snapshot, solver, transform
+from ..helpers import XF, added_rows, cut_corner, snapshot, solver, transform
 from .random_conditions import random_model, scips_answer
 
 MODELS = int(os.environ.get("BILINPROJ_DISJUNCTIVE_MODELS", 15))
@@ -60,6 +61,10 @@ def test_the_transformation_keeps_scips_optimum_and_adds_no_variable(seed):
     for k in (k for k in m.x if reference and reference.x[k].value is not None):
         x, best = m.x[k], reference.x[k].value
         assert not (x.has_lb() and best < x.lb - 1e-6) and not (x.has_ub() and best > x.ub + 1e-6)
+    for row in added_rows(m) if reference else ():
+        for variable in identify_variables(row.body):
+            variable.set_value(reference.find_component(variable.name).value, skip_validation=True)
+        assert row.body(exception=False) is None or row.slack() > -1e-6, str(row.expr)
 
 
 def plant(cost):
