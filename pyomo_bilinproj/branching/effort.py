@@ -9,11 +9,11 @@ import numpy as np
 
 from ..numerics import Floats
 
-# Each kind of work gets at least this share of the ticks, so that its record stays up to date.
+# OBBT gets at least this share of the ticks, so that its record stays up to date.
 _LEAST_SHARE = 0.1
-# OBBT gets these ticks in advance. A narrower box at the top serves all nodes below, which the gain
+# It gets these ticks in advance. A narrower box at the top serves all nodes below, which the gain
 # of one node does not show.
-_ADVANCE_FOR_OBBT = 5e7
+_ADVANCE = 5e7
 
 
 class Effort(IntEnum):
@@ -36,15 +36,15 @@ class EffortRecord:
     def __add__(self, other: EffortRecord) -> EffortRecord:
         return EffortRecord(self.ticks + other.ticks, self.gains + other.gains)
 
-    def is_due(self, effort: Effort) -> bool:
-        """Whether its share of the ticks is within its share of the gains.
+    @property
+    def is_obbt_due(self) -> bool:
+        """Whether OBBT's share of the ticks is within its share of the gains.
 
         The rarer OBBT is, the more it finds each time. So it settles at the frequency at which it
-        gains as much for a tick as branching does.
+        gains as much for a tick as the other work does.
         """
-        share = max(self.gains[effort] / (self.gains.sum() or 1.0), _LEAST_SHARE)
-        advance = _ADVANCE_FOR_OBBT if effort is Effort.OBBT else 0.0
-        return bool(self.ticks[effort] <= share * self.ticks.sum() + advance)
+        share = max(self.gains[Effort.OBBT] / (self.gains.sum() or 1.0), _LEAST_SHARE)
+        return bool(self.ticks[Effort.OBBT] <= share * self.ticks.sum() + _ADVANCE)
 
     def record(self, effort: Effort, ticks: float, share: float) -> None:
         self.ticks[effort] += ticks

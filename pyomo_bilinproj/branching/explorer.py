@@ -50,7 +50,8 @@ _FIRST_BATCH, _WORTH_A_BATCH = 3, 0.1
 _WORTH_A_REBUILD = 0.05
 # Diagonal LPs go to this many terms.
 _DIAGONAL_TERMS = 4
-# A column is tried out until it has this many records; and this many columns at a node.
+# A column is tried out until it has this many records, or one if the node has no OBBT and is thus
+# hardly dearer than a trial; and this many columns at a node.
 _RELIABLE, _MOST_TRIALS = 4, 3
 # A path that has split unbounded ranges this often is heading for infinity, and is given up.
 _MOST_UNBOUNDED_SPLITS = 60
@@ -185,11 +186,11 @@ class Explorer:
         self._projected[:] = False
         self._lagrangian_bounds = node.region.lagrangian_bounds
         first_gap, efforts = min(self._gap(), abs(relaxation.value)), self._pseudocosts.efforts
-        is_thorough = root.is_thorough or efforts.is_due(Effort.OBBT)
-        splits = self._work_on(node, is_thorough, efforts.is_due(Effort.CUTS))
+        is_thorough = root.is_thorough or efforts.is_obbt_due
+        splits = self._work_on(node, is_thorough)
         if not (splits or is_thorough) and self._is_open(node):
-            # No leaf is given up with a gap that cuts or OBBT might still close.
-            splits = self._work_on(node, True, True)
+            # No leaf is given up with a gap that OBBT might still close.
+            splits = self._work_on(node, True)
         bound, point = self._bound(node), relaxation.point
         used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
         paid = used & paying_polygons(relaxation, first_gap) if used.any() else used
@@ -212,12 +213,16 @@ class Explorer:
             return Node(bound, node.height - 1, region, split, count)
 
         pairs = [[child(split) for split in pair] for pair in splits]
-        return self._best_pair(pairs) if point is not None else pairs[0]
+        return (
+            self._best_pair(pairs, _RELIABLE if is_thorough else 1)
+            if point is not None
+            else pairs[0]
+        )
 
-    def _work_on(self, node: Node, with_obbt: bool, with_cuts: bool) -> list[tuple[Split, Split]]:
+    def _work_on(self, node: Node, with_obbt: bool) -> list[tuple[Split, Split]]:
         """Tighten the node that was entered, and return the ways to split it."""
         relaxation, root = self._relaxation, self._root
-        if self._is_open(node) and (with_obbt or with_cuts):
+        if self._is_open(node):
             with self._recorded(Effort.CUTS, relaxation.value):
                 separate(relaxation, root.families, 1)
         if self._is_open(node) and with_obbt:
@@ -266,10 +271,10 @@ class Explorer:
                 )
         return gain
 
-    def _best_pair(self, pairs: list[list[Node]]) -> list[Node]:
+    def _best_pair(self, pairs: list[list[Node]], reliable: int) -> list[Node]:
         """Reliability branching: try the columns with too short a record by solving their LPs."""
         counts = self._pseudocosts.count.min(axis=0)
-        tried = [p for p in pairs if p[0].split and counts[p[0].split.column] < _RELIABLE]
+        tried = [p for p in pairs if p[0].split and counts[p[0].split.column] < reliable]
         # Without ranges, violations have no common measure, and a record predicts nothing.
         tried = pairs if self._lacks_bounds else tried[:_MOST_TRIALS]
         if not tried or len(pairs) == 1:

@@ -201,7 +201,7 @@ def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
 def test_cheap_nodes_with_lagrangian_bounds_keep_every_point(first, monkeypatch):
     """OBBT runs at every third node. Each sampled point must stay in a leaf of its value."""
     calls, rows, summed = itertools.count(), [], explorer.summed_rows
-    monkeypatch.setattr(EffortRecord, "is_due", lambda *_: next(calls) % 3 == 0)
+    monkeypatch.setattr(EffortRecord, "is_obbt_due", property(lambda _: next(calls) % 3 == 0))
     monkeypatch.setattr(explorer, "summed_rows", lambda *a: rows.append(summed(*a)) or rows[-1])
     for seed in range(first, first + 4):
         model, points = switched_pools(seed, 3, [None, 1e4, 1e7][seed % 3], samples=10)
@@ -234,7 +234,7 @@ def test_obbt_gets_the_share_of_the_ticks_that_it_has_of_the_gains():
         record = EffortRecord.empty()
         for _ in range(500):
             record.record(Effort.BRANCHING, 1e7, 0.1)
-            if record.is_due(Effort.OBBT):
+            if record.is_obbt_due:
                 record.record(Effort.OBBT, 5e7, gain)
         return record.ticks[Effort.OBBT] / record.ticks.sum()
 
