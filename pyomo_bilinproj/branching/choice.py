@@ -22,7 +22,7 @@ _TOWARDS_THE_MIDDLE = 0.12
 # A term on which no multiplier leans gets this share of the mean weight.
 _IDLE_WEIGHT = 0.02
 # A fractional integer's score counts this many times: its branches end, where a factor's do not.
-INTEGER_PREFERENCE = 1000.0
+_INTEGER_PREFERENCE = 1000.0
 _CANDIDATES = 8
 # In a score, the lesser gain of the two children counts as at least this share of the greater.
 _LEAST_BALANCE = 0.05
@@ -138,12 +138,16 @@ def candidates(
         distance = np.where(fractional, [below, 1 - below], np.sqrt(errors / (errors.sum() or 1)))
     # Where no branching has gained anything yet, the distances alone decide.
     expected = pseudocosts.expected(columns, distance, problem.integer) + 1e-9 * distance
-    scores = score(expected[0], expected[1]) * np.where(fractional, INTEGER_PREFERENCE, 1)
+    scores = score(expected[0], expected[1]) * np.where(fractional, _INTEGER_PREFERENCE, 1)
     if len(links) and (is_first := fractional & np.isin(columns, links)).any():
         distance = distance * is_first
     scores = np.where(distance[0] > 0, np.fmax(scores, 1e-300), 0)
+    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
+    # The best factor is always among the first two, so that a trial can prefer it to an integer.
+    if len(factors := np.flatnonzero(~fractional[order])) and factors[0] > 1:
+        order = np.insert(np.delete(order, factors[0]), 1, order[factors[0]])
     found, value = [], relaxation.value
-    for k in np.argsort(-scores, kind="stable")[: min(_CANDIDATES, np.count_nonzero(scores))]:
+    for k in order[:_CANDIDATES]:
         column = int(columns[k])
         ends = ends_of_split(values[k], lower[k], upper[k], bool(problem.integer[column]))
         down, up = (

@@ -27,7 +27,6 @@ from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
 from ..tightening.sweep import Sweep
 from .choice import (
-    INTEGER_PREFERENCE,
     Pseudocosts,
     candidates,
     score,
@@ -53,6 +52,9 @@ _DIAGONAL_TERMS = 4
 # A column is tried out until it has this many records, or one if the node has no OBBT and is thus
 # hardly dearer than a trial; and this many columns at a node.
 _RELIABLE, _MOST_TRIALS = 4, 3
+# In a trial an integer's score counts this many times. A gain that was measured needs less doubt
+# than one that is expected.
+_PREFERENCE_IN_A_TRIAL = 10.0
 # A path that has split unbounded ranges this often is heading for infinity, and is given up.
 _MOST_UNBOUNDED_SPLITS = 60
 
@@ -299,7 +301,7 @@ class Explorer:
                 return children
             assert pair[0].split
             is_integer = self._problem.integer[pair[0].split.column]
-            own_score = float(score(*np.fmax(gains, 0))) * INTEGER_PREFERENCE**is_integer
+            own_score = float(score(*np.fmax(gains, 0))) * _PREFERENCE_IN_A_TRIAL**is_integer
             if own_score > best_score:
                 best, best_score = children, own_score
         return best
