@@ -32,16 +32,14 @@ _OPTIONS = {
     # Tolerances stay at their defaults: with tighter ones HiGHS hangs on badly scaled LPs.
 }
 _FOR_FEW_ITERATIONS = {
-    # Perturbing the few costs, or the bounds, only adds iterations.
+    # Perturbing the few costs only adds iterations.
     "dual_simplex_cost_perturbation_multiplier": 0.0,
-    "primal_simplex_bound_perturbation_multiplier": 0.0,
     # Devex. Steepest edge would compute exact weights for each basis that is passed in.
     "simplex_dual_edge_weight_strategy": 1,
 }
 # Without a basis, steepest edge starts from exact weights for free, and needs half the iterations.
 _FOR_MANY_ITERATIONS = {
     "dual_simplex_cost_perturbation_multiplier": 1.0,
-    "primal_simplex_bound_perturbation_multiplier": 1.0,
     "simplex_dual_edge_weight_strategy": -1,
 }
 # Older releases lack the tolerance, and take all the steps.
