@@ -11,29 +11,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import tuning
-from ..lifted.intervals import LARGEST_BOUND, Box, through_rows
+from ..lifted.intervals import LARGEST_BOUND, through_rows
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Infeasible
-from ..lifted.rows import NO_INTS, NO_ROWS, Rows
-from ..lp.safe_bound import summed_rows
-from ..numerics import ROUNDING, Floats, Ints
+from ..lifted.rows import NO_ROWS
+from ..numerics import ROUNDING, Floats
 from ..runtime.budget import Budget, Work
 from ..runtime.lp_thread import on_own_thread
-from ..tightening.corner_filter import Witnesses
-from ..tightening.diagonals import CornerCount, project
-from ..tightening.dispatch import Dispatcher
-from ..tightening.obbt import tighten_columns
 from ..tightening.relaxation import Relaxation
 from ..tightening.separation import separate
-from ..tightening.sweep import Sweep
-from .choice import (
-    Pseudocosts,
-    candidates,
-    score,
-    weighted_violations,
-    whole_splits,
-)
+from .choice import Pseudocosts, candidates, score, whole_splits
 from .effort import Effort
+from .node_tightener import NodeTightener
 from .nodes import Node, Region, RootNode, Split
 from .polygon_record import paying_polygons
 
@@ -43,12 +32,6 @@ _ROUNDS, _WORTH_A_ROUND = 3, 0.3
 _SEPARATION_PASSES = 2
 # Passes of interval propagation on entering a node, and when only trying one out.
 _PASSES, _TRIAL_PASSES = 2, 1
-# OBBT starts with this many columns, and doubles while it removes this share of their ranges.
-_FIRST_BATCH, _WORTH_A_BATCH = 3, 0.1
-# Estimators are fitted anew once a range has lost this share.
-_WORTH_A_REBUILD = 0.05
-# Diagonal LPs go to this many terms.
-_DIAGONAL_TERMS = 4
 # A column is tried out until it has this many records, or one if the node has no OBBT and is thus
 # hardly dearer than a trial; and this many columns at a node.
 _RELIABLE, _MOST_TRIALS = 4, 3
@@ -106,16 +89,14 @@ class Explorer:
         self._root, self._budget = root, budget
         self._relaxation = Relaxation(root.problem, root.structure, budget, root.permanent_rows)
         self._problem = root.problem
-        self._dispatcher = Dispatcher(1, None)
+        self._tightener = NodeTightener(root, self._relaxation)
         objective = root.problem.objective
         self._constant = float(objective.lower[0]) if objective else 0.0
         self._cutoff: float | None = None
-        self._lagrangian_bounds = NO_ROWS
         self._lacks_bounds = root.problem.lacks_bounds(root.box.lower, root.box.upper)
-        # The terms whose polygons are kept in any case, and those projected at this node.
-        self._needed, self._projected = np.zeros((2, len(root.problem.products)), dtype=bool)
-        # A tree of a few nodes serves the hull of its leaves, which needs all their polygons.
-        self._needed[:] = root.projects_after == 0
+        # The terms whose polygons are kept in any case. A tree of a few nodes serves the hull of
+        # its leaves, which needs them all.
+        self._needed = np.full(len(root.problem.products), root.projects_after == 0)
         for family in root.families:
             self._needed[family.terms_to_project] = True
 
@@ -185,8 +166,7 @@ class Explorer:
         relaxation, root, subtree = self._relaxation, self._root, self._subtree
         with self._recorded(Effort.BRANCHING, node.split.parent_value if node.split else math.nan):
             self._enter(node)
-        self._projected[:] = False
-        self._lagrangian_bounds = node.region.lagrangian_bounds
+        self._tightener.begin(node.region.lagrangian_bounds)
         first_gap, efforts = min(self._gap(), abs(relaxation.value)), self._pseudocosts.efforts
         is_thorough = root.is_thorough or efforts.is_obbt_due
         splits = self._work_on(node, is_thorough)
@@ -196,7 +176,7 @@ class Explorer:
         bound, point = self._bound(node), relaxation.point
         used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
         paid = used & paying_polygons(relaxation, first_gap) if used.any() else used
-        subtree.pseudocosts.polygons.record(used, paid, self._projected)
+        subtree.pseudocosts.polygons.record(used, paid, self._tightener.projected)
         if not splits and point is not None and bound < self._job.target:
             subtree.exact.append(point)
             splits = whole_splits(relaxation) if self._job.has_search else []
@@ -207,7 +187,7 @@ class Explorer:
             return []
         subtree.sample = point
         region = Region.of(root, relaxation.box, relaxation.polygons, *relaxation.save())
-        region = replace(region, lagrangian_bounds=self._lagrangian_bounds)
+        region = replace(region, lagrangian_bounds=self._tightener.lagrangian_bounds)
 
         def child(split: Split) -> Node:
             far_end = (relaxation.box.upper if split.is_up else relaxation.box.lower)[split.column]
@@ -215,11 +195,8 @@ class Explorer:
             return Node(bound, node.height - 1, region, split, count)
 
         pairs = [[child(split) for split in pair] for pair in splits]
-        return (
-            self._best_pair(pairs, _RELIABLE if is_thorough else 1)
-            if point is not None
-            else pairs[0]
-        )
+        reliable = _RELIABLE if is_thorough else 1
+        return self._best_pair(pairs, reliable) if point is not None else pairs[0]
 
     def _work_on(self, node: Node, with_obbt: bool) -> list[tuple[Split, Split]]:
         """Tighten the node that was entered, and return the ways to split it."""
@@ -268,9 +245,8 @@ class Explorer:
             raise
         finally:
             if split and split.distance and gain > -math.inf:
-                self._subtree.pseudocosts.record(
-                    split, self._share_of_gap(gain, split.parent_value)
-                )
+                share = self._share_of_gap(gain, split.parent_value)
+                self._subtree.pseudocosts.record(split, share)
         return gain
 
     def _best_pair(self, pairs: list[list[Node]], reliable: int) -> list[Node]:
@@ -307,86 +283,20 @@ class Explorer:
         return best
 
     def _tighten_in_rounds(self, node: Node) -> None:
-        relaxation, self._lagrangian_bounds = self._relaxation, NO_ROWS
+        relaxation, self._tightener.lagrangian_bounds = self._relaxation, NO_ROWS
         for _ in range(_ROUNDS):
             before, gap = relaxation.value, self._gap()
-            self._tighten()
+            self._by_reduced_costs()
+            self._tightener.by_lps(self._pseudocosts.polygons)
+            separate(relaxation, self._root.families, _SEPARATION_PASSES)
             if not (self._is_open(node) and relaxation.value - before > _WORTH_A_ROUND * gap):
                 break
 
-    def _tighten(self) -> None:
-        """Bounds from reduced costs, OBBT in ever larger batches, perhaps diagonal LPs, and cuts.
-
-        After a batch that paid, the estimators are fitted to the new box. The next batch thus works
-        on a tighter LP, and takes the columns whose terms the new optimum violates most.
-        """
-        relaxation = self._relaxation
-        problem, box = relaxation.problem, relaxation.box
-        self._by_reduced_costs()
-        is_waiting, size = np.ones(problem.width, dtype=bool), _FIRST_BATCH
-        while len(batch := _greatest(weighted_violations(relaxation) * is_waiting, size)):
-            before, terms, is_waiting[batch] = box.copy(), self._terms_to_project(), False
-            witnesses = Witnesses(problem, terms, box)
-            sweep = Sweep(relaxation, witnesses, self._dispatcher, lambda *_: None)
-            self._tighten_columns(sweep, batch)
-            is_long = self._budget.work.ticks > tuning.LONGEST_JOB_TICKS
-            has_paid = not is_long and box.shrinkage(before)[batch].mean() >= _WORTH_A_BATCH
-            if not has_paid or len(batch) < size:
-                self._project(sweep, terms)
-            if not has_paid:
-                break
-            relaxation.rebuild()
-            relaxation.solve()
-            if relaxation.point is None:
-                return
-            size *= 2
-        fitted = Box(relaxation.program.lower, relaxation.program.upper)
-        moved = box.shrinkage(fitted)[problem.arguments].max(initial=0)
-        if moved > _WORTH_A_REBUILD or relaxation.polygons.has_new_inequalities:
-            relaxation.rebuild()
-            relaxation.solve()
-        separate(relaxation, self._root.families, _SEPARATION_PASSES)
-
     def _by_reduced_costs(self) -> None:
-        """The multipliers and the cutoff add up to one row, whose entries are the reduced costs."""
-        relaxation, problem = self._relaxation, self._relaxation.problem
-        if problem.objective and math.isfinite(self._job.cutoff):
-            used, y = relaxation.multipliers
-            used, y = np.append(used, len(problem.rows) - 1), np.append(y, -1.0)
-            through_rows(summed_rows(relaxation.program, [(used, y)]), relaxation.box)
-            relaxation.box.settle(problem)
-
-    def _tighten_columns(self, sweep: Sweep, columns: Ints) -> None:
-        """OBBT, whose multipliers are kept as Lagrangian bounds for the nodes below."""
-        tighten_columns(sweep, columns, filter_first=False)
-        if sweep.proofs:
-            found = summed_rows(self._relaxation.program, sweep.proofs)
-            self._lagrangian_bounds = Rows.stack([self._lagrangian_bounds, found])
-
-    def _terms_to_project(self) -> Ints:
-        """The terms whose errors are worth most, once at a node and while diagonal LPs pay."""
-        relaxation, root, record = self._relaxation, self._root, self._pseudocosts.polygons
-        if self._projected.any() or not record.diagonals_pay(root.projects_after):
-            return NO_INTS
-        errors, w = relaxation.optimum.product_errors, relaxation.problem.products.w
-        worth = np.abs(errors) * relaxation.pressure()[w]
-        return _greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
-
-    def _project(self, sweep: Sweep, terms: Ints) -> None:
-        """Solve the diagonal LPs towards the two corners on each term's violated side."""
-        if len(terms):
-            errors = self._relaxation.optimum.product_errors[terms, None]
-            project(
-                sweep, np.repeat(terms, 2), (2 * (errors < 0) + np.arange(2)).ravel(), CornerCount()
-            )
-            self._projected[terms] = True
+        if self._problem.objective and math.isfinite(self._job.cutoff):
+            self._tightener.by_reduced_costs()
 
 
 def _heads_for_infinity(node: Node) -> bool:
     is_far = node.split is not None and abs(node.split.end) > LARGEST_BOUND
     return is_far or node.unbounded_splits > _MOST_UNBOUNDED_SPLITS
-
-
-def _greatest(weights: Floats, count: int) -> Ints:
-    """The places of the greatest weights that are not zero, in order."""
-    return np.argsort(-weights, kind="stable")[: min(count, np.count_nonzero(weights))]

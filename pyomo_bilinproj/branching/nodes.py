@@ -99,7 +99,7 @@ class Split:
     column: int
     is_up: bool
     end: float
-    # For the pseudocosts: the parent's LP value, and the violation that this branch removes.
+    # For the pseudocosts: the parent's LP value, and the distance of this branch.
     parent_value: float
     distance: float
 

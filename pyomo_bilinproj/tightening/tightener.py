@@ -101,9 +101,8 @@ class Tightener:
         """
         relaxation = self.relaxation
         if after is None:
-            relaxation.confine(
-                box, Polygons(self.problem.products, proof.halfplanes) if proof else None
-            )
+            polygons = Polygons(self.problem.products, proof.halfplanes if proof else None)
+            relaxation.confine(box, polygons)
         else:
             relaxation.confine(box, after.relaxation.polygons, after.relaxation.bound)
             self.examined, self.corners = after.examined, after.corners

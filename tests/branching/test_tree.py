@@ -15,8 +15,9 @@ from pyomo.common.errors import InfeasibleConstraintException
 
 from examples import point_packing
 from pyomo_bilinproj import Report, plot_report, tuning
-from pyomo_bilinproj.branching import explorer
+from pyomo_bilinproj.branching import node_tightener
 from pyomo_bilinproj.branching.effort import Effort, EffortRecord
+from pyomo_bilinproj.branching.explorer import Explorer
 from pyomo_bilinproj.config import parse_options, task_of
 from pyomo_bilinproj.engine.loop import Engine
 from pyomo_bilinproj.engine.schedule import choose
@@ -200,9 +201,11 @@ def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
 @pytest.mark.parametrize("first", [0, 4])
 def test_cheap_nodes_with_lagrangian_bounds_keep_every_point(first, monkeypatch):
     """OBBT runs at every third node. Each sampled point must stay in a leaf of its value."""
-    calls, rows, summed = itertools.count(), [], explorer.summed_rows
+    calls, rows, summed = itertools.count(), [], node_tightener.summed_rows
     monkeypatch.setattr(EffortRecord, "is_obbt_due", property(lambda _: next(calls) % 3 == 0))
-    monkeypatch.setattr(explorer, "summed_rows", lambda *a: rows.append(summed(*a)) or rows[-1])
+    monkeypatch.setattr(
+        node_tightener, "summed_rows", lambda *a: rows.append(summed(*a)) or rows[-1]
+    )
     for seed in range(first, first + 4):
         model, points = switched_pools(seed, 3, [None, 1e4, 1e7][seed % 3], samples=10)
         if seed % 2:
@@ -239,3 +242,25 @@ def test_obbt_gets_the_share_of_the_ticks_that_it_has_of_the_gains():
         return record.ticks[Effort.OBBT] / record.ticks.sum()
 
     assert obbt_share(0) == pytest.approx(0.1, abs=0.02) and obbt_share(0.9) > 0.8
+
+
+def test_the_first_nodes_get_obbt_whatever_it_gains():
+    record, due = EffortRecord.empty(), []
+    for _ in range(100):
+        record.record(Effort.BRANCHING, 1e6, 0.1)
+        due.append(record.is_obbt_due)
+        record.record(Effort.OBBT, 5e6 * due[-1], 0.0)
+    assert all(due[:10]) and sum(due[50:]) < 5
+
+
+def test_a_factor_that_gains_much_goes_before_many_fractional_integers(monkeypatch):
+    """The LP has every binary at a half, but their branches gain next to nothing."""
+    m, ring = cut_corner(), range(11)
+    m.z = pyo.Var(ring, domain=pyo.Binary)
+    m.apart = pyo.Constraint(ring, rule=lambda m, k: m.z[k] + m.z[(k + 1) % 11] <= 1)
+    m.obj.expr += 1e-3 * sum(m.z.values())
+    pairs, choose = [], Explorer._best_pair
+    monkeypatch.setattr(Explorer, "_best_pair", lambda *a: pairs.append(choose(*a)) or pairs[-1])
+    transform(m, nodes=2, effort="fast", terms="none")
+    is_integer = read(m, True, 10**6, math.inf).problem.integer
+    assert not is_integer[pairs[0][0].split.column]
