@@ -40,8 +40,6 @@ TICKS_OF_A_LOCAL_SOLVE = 3e4
 TICKS_OF_A_NEWTON_STEP = 8e4, 10.0, 0.1
 # Ordering its matrix takes as long as this many steps without their multiplications.
 NEWTON_STEPS_TO_ORDER = 5
-# A factorisation cannot be interrupted, so it is done only if it takes a fraction of a second.
-MOST_ENTRIES_OF_A_NEWTON_STEP, MOST_OPERATIONS_OF_A_NEWTON_STEP = 4e5, 5e8
 
 
 def milp_ticks(iterations: int, entries: int, is_thorough: bool) -> float:
@@ -219,8 +217,6 @@ STARTS_OF_A_MILP = 4
 
 # The nodes of its first round, their growth after a round that needed more, and their limit.
 FIRST_MILP_NODES, MILP_NODE_GROWTH, MOST_MILP_NODES = 1000, 8, 10**8
-# A second try has this share of the nodes that the first took, or of those of a first round.
-SHARE_FOR_A_SECOND_TRY = 0.25
 # An exact round is given up if after so many nodes its bound is still behind the tree's.
 NODES_TO_OVERTAKE = 200
 # The most that an exact round takes of the time left, since HiGHS cannot resume.
@@ -328,6 +324,7 @@ SHORTEST_TURN, LAST_SHARE_OF_THE_LIMIT = 0.05, 0.05
 SHARE_OF_READING_TO_FINISH = 0.6
 # The shares of the time limit that are kept for further plans, and for explaining an open gap.
 SHARE_FOR_PLANS, SHARE_TO_EXPLAIN_A_GAP = 0.3, 0.015
+SHARE_FOR_DUALS = 0.05
 # Each further plan may take as long as the solve did, or these seconds if that is more.
 SECONDS_FOR_A_PLAN = 2.0
 # Reading may pass the time limit by this much, so that a tiny limit still checks the user's start.

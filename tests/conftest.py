@@ -1,3 +1,4 @@
+import logging
 import signal
 
 import pytest
@@ -7,6 +8,18 @@ from pyomo_bilinproj.processes import child
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def refused_by_highs():
+    """HiGHS refuses data only if we built it wrongly, so any test in which it does so fails."""
+    records, handler = [], logging.Handler(logging.ERROR)
+    handler.emit = records.append
+    logger = logging.getLogger("pyomo_bilinproj.lp.highs")
+    logger.addHandler(handler)
+    yield records
+    logger.removeHandler(handler)
+    assert [record.getMessage() for record in records] == []
 
 
 @pytest.fixture

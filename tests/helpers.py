@@ -8,9 +8,13 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_bilinproj
+from pyomo_bilinproj.lp.highs import doubt_of_milp_bounds
 
 ROOT = Path(__file__).parent.parent
 XF = pyo.TransformationFactory("core.bilinear_projection")
+needs_a_sound_highs = pytest.mark.skipif(
+    doubt_of_milp_bounds() is not None, reason="the MILP bounds of this HiGHS are not used"
+)
 
 
 def transform(model, **options):

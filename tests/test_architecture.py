@@ -50,12 +50,12 @@ def test_imports_point_down():
     assert [(m, used) for m, used in pairs if layer(used) < layer(m)] == []
 
 
-def test_the_lower_layers_know_no_pyomo_and_two_files_know_highs():
+def test_the_lower_layers_know_no_pyomo_and_only_lp_knows_highs():
     def users(library):
         return {m for m, us in inner_modules().items() if library in {u.split(".")[0] for u in us}}
 
     assert max(map(layer, users("pyomo"))) == LAYERS.index("modeling")
-    assert users("highspy") == {f"{PACKAGE}.lp.solver", f"{PACKAGE}.lp.milp"}
+    assert users("highspy") == {f"{PACKAGE}.lp.{name}" for name in ("highs", "solver", "milp")}
 
 
 def test_the_files_that_the_page_names_exist():

@@ -28,7 +28,7 @@ def recover(state: State, proof: Infeasible) -> None:
     if state.milp:
         # Such a model lives on tolerances, and those of HiGHS are not ours.
         state.past_work.add(state.milp.budget.work)
-        state.milp = None
+        state.milp = state.qp = None
     used = state.root.cutoff if state.tree is None else state.tree.cutoff
     is_incumbents = search is not None and used not in (None, math.inf, state.task.cutoff)
     if state.is_loosened and state.value == math.inf:

@@ -44,6 +44,9 @@ def choose(state: State) -> steps.Step | None:
     is_solved = state.is_closed or (search and search.best and not state.problem.objective)
     if (search and search.has_ray) or (is_solved and not state.task.is_for_writing):
         return None
+    is_new = state.value_at_qp is None or state.value < state.value_at_qp
+    if state.qp and is_new:
+        return steps.convex_qp
     has_first_point = search and search.best and search.tries and not search.has_requests
     if _are_blocks_due(state) and (has_first_point or not is_searching):
         return steps.blocks
@@ -90,7 +93,7 @@ def follow_up(state: State, step: steps.Step, phase: Phase, ticks: float, bound:
         _after_the_blocks(state, search)
     elif step is steps.milp:
         _after_a_milp(state, ticks, bound)
-    if step in (steps.milp, steps.second_try) and state.solutions:
+    if step in (steps.milp, steps.second_try, steps.convex_qp) and state.solutions:
         search.request(MilpRelaxation if state.problem.integer.any() else SubNlp, *state.solutions)
         state.value_at_milp = state.value
     elif step is steps.search and state.value_at_milp is not None:
@@ -136,7 +139,7 @@ def _after_the_root(state: State, search: Search, phase: Phase) -> None:
         # Without a certificate, only HiGHS can say that an LP is infeasible.
         is_refuted = whole.relaxation.status is LpStatus.INFEASIBLE and not search.best
         milp.is_open |= is_refuted
-        if is_refuted or milp.qp or len(problem.rows.value) >= tuning.LARGE_FOR_A_TREE:
+        if is_refuted or len(problem.rows.value) >= tuning.LARGE_FOR_A_TREE:
             state.ticks_to_milp = 0.0 if milp.is_open else state.ticks_to_milp
 
 

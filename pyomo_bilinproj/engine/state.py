@@ -16,6 +16,7 @@ from ..branching.tree import Tree
 from ..lifted.integer_rows import with_whole_sides
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.scaling import scaled
+from ..milp.convex_qp import ConvexQp
 from ..milp.stage import MilpStage
 from ..numerics import Floats, Ints
 from ..primal.incumbents import Judge, Point
@@ -113,6 +114,9 @@ class State:
             self.search = Search(scaled(presolved.reduced.nominal()), self.judge, task, task.seed)
             self.search.take_over(list(map(self.judge.forward, points)), old)
         self.milp = MilpStage(problem, task) if self._may_have_a_milp else None
+        self.qp = ConvexQp.of(problem, self.turn) if self._may_have_a_milp else None
+        # The incumbent's value when the bound of the QP was last certified.
+        self.value_at_qp: float | None = None
         # A dual bound that outlives the root and the tree.
         self.past_bound = max(interval_bound(problem), self._kept_bound)
         self.start_over(self.widened(lambda p: p.with_slack(task.is_for_writing)))

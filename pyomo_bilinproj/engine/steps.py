@@ -20,6 +20,7 @@ from ..cuts.block_rows import BlockRows
 from ..lifted.intervals import propagate
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_INTS
+from ..lp.solver import LpStatus
 from ..runtime.budget import Budget
 from ..status import Status
 from ..tightening.first_order import first_order_bound
@@ -71,7 +72,7 @@ def root(state: State) -> None:
         if has_better_cutoff or state.is_root_cut_short or state.phase == Phase.TREE:
             _renew_root(state)
         state.phase = Phase.ROUNDS if state.root.round() else Phase.TREE
-    state.is_root_cut_short = state.turn.passed
+    state.is_root_cut_short = state.root.deadline.passed
     _remember_the_proof(state)
 
 
@@ -116,21 +117,30 @@ def tree(state: State) -> None:
     task.observer.tree(own.nodes, own.open_nodes, state.bound, is_last)
 
 
+def convex_qp(state: State) -> None:
+    """Certify the tangent of a convex QP: at HiGHS's point, and later at each better incumbent."""
+    qp, budget = state.qp, Budget(state.root.deadline)
+    assert qp and state.search
+    point = qp.solve(budget) if state.value_at_qp is None else None
+    point = state.search.centre if point is None else point
+    state.solutions, state.value_at_qp = [], state.value
+    if point is not None:
+        state.solutions, bound = qp.certify(point, budget)
+        state.past_bound = max(state.past_bound, bound)
+    state.past_work.add(budget.work)
+
+
 def milp(state: State) -> None:
-    """Let HiGHS solve the root's relaxation with its integers, or the whole of a convex QP."""
+    """Let HiGHS solve the root's relaxation with its integers."""
     stage, whole, cutoff = state.milp, state.root.whole, state.root.cutoff
     assert stage and whole and state.search
     seconds = tuning.STALL_TIMES_FOR_A_LONG_STEP * state.task.stall_seconds
     deadline, relaxation = state.root.deadline.within(seconds), whole.relaxation
-    if stage.qp and not stage.rounds:
-        state.solutions = stage.solve_qp(deadline)
-        for point in state.solutions:
-            whole.add_tangents(point)
-        if state.solutions or state.search.best:
-            return
-    # The objective of a relaxation lacks the constant term. Without integers, all that HiGHS can
-    # add to the root's bound is its word that the LP is infeasible.
-    objective = state.root.problem.objective if state.problem.integer.any() else None
+    # The objective of a relaxation lacks the constant term. For a nonlinear problem without
+    # integers, all that HiGHS can add to the root's bound is its word that the LP is infeasible.
+    is_an_lp = not len(state.problem.arguments) and relaxation.status is LpStatus.OPTIMAL
+    has_a_bound = state.problem.integer.any() or is_an_lp
+    objective = state.root.problem.objective if has_a_bound else None
     problem = replace(relaxation.problem, objective=objective)
     cutoff, best = math.inf if cutoff is None else cutoff, state.search.centre
     arguments = problem, relaxation.program, cutoff, best, deadline, relaxation.polygons
@@ -139,8 +149,8 @@ def milp(state: State) -> None:
 
 def second_try(state: State) -> None:
     """Put HiGHS's word to a test, since it would settle the problem."""
-    assert state.milp
-    state.solutions = state.milp.try_again(state.root.deadline)
+    assert state.milp and state.search
+    state.solutions = state.milp.try_again(state.search.centre, state.root.deadline)
 
 
 def hull(state: State) -> None:

@@ -24,9 +24,12 @@ from ..modeling.scope import (
     is_complementarity,
     nesting,
 )
+from ..modeling.walker import OutOfTime
 from ..runtime.deadline import Deadline
 from ..runtime.lp_thread import on_own_thread
 from .multipliers import multipliers
+
+_OUT_OF_TIME = "the time limit ran out while they were computed; solve again with a longer one"
 
 
 class NoDuals(Exception):
@@ -54,7 +57,7 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     That problem has the constraints of the chosen Disjuncts. It holds the members of an SOS outside
     their run, and the tight sides of complementarity conditions, at zero. Raises NoDuals.
     """
-    at = Evaluator(point)
+    at, deadline = Evaluator(point), Deadline().within(seconds)
     nested = nesting(model)
     cases = chosen_blocks(nested, at)
     chosen = set(map(id, cases))
@@ -63,7 +66,12 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     held = [
         detached(zero == 0) for case in cases for zero in _zeros(case, at) if variables_in(zero)
     ]
-    reading = read_constraints(model, own + held, size_limit, with_objective=True)
+    try:
+        reading = read_constraints(
+            model, own + held, size_limit, with_objective=True, until=deadline.at
+        )
+    except OutOfTime:
+        raise NoDuals(_OUT_OF_TIME) from None
     for column in reading.columns:
         if column.kind == "opaque":
             raise NoDuals(f"{text_of(column.source)[:60]} has no known derivative")
@@ -73,8 +81,9 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     )
     nice = scaled(problem)
     columns = lifted_point(reading.columns, point) / nice.unit
-    deadline = Deadline().within(seconds)
     found = on_own_thread(lambda: multipliers(nice, columns, deadline), deadline)
+    if found is None and deadline.passed:
+        raise NoDuals(_OUT_OF_TIME)
     if found is None:
         raise NoDuals("the point is not stationary, or its active constraints are degenerate")
     units = 1.0 if nice.scale is None else row_units(problem)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import NOISE, ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, magnitude, reach
+from ..numerics import NOISE, ROUNDING, Bools, Floats, Ints, magnitude, reach
 from .intervals import Box
 from .problem import Problem
 from .rows import Rows
+from .semidefinite import eigenvalue_error, least_eigenvalue
 
 # A form this close to convex, on a unit diagonal, gains nothing from projections.
 _NEARLY_CONVEX = 1e-9
@@ -101,10 +102,10 @@ def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm
         matrix = np.zeros((len(columns),) * 2)
         matrix[tuple(local.reshape(2, -1))] = -0.5 * rows.value[entries]
         matrix += matrix.T
-        least = _least_scaled_eigenvalue(matrix)
+        least = float(least_eigenvalue(matrix))
         convex[row] = least > -_NEARLY_CONVEX
         if convex[row]:
-            defect = max(0.0, len(columns) * (ROUNDING + len(columns) * UNIT_ROUNDOFF) - least)
+            defect = max(0.0, eigenvalue_error(len(columns)) - least)
             forms.append(
                 ConvexForm(
                     columns,
@@ -120,9 +121,3 @@ def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm
     cone_side = product & (rows.value > 0) & (problem.lower[x] >= 0) & (problem.lower[y] >= 0)
     pure = (count(square) + 1 == count(rows.value != 0)) & (rows.lower > -1e-6)
     return convex | (concave & pure & (count(square) > 0) & (count(cone_side) == 1)), forms
-
-
-def _least_scaled_eigenvalue(matrix: Floats) -> float:
-    root = np.sqrt(matrix.diagonal())
-    scaled = matrix / root / root[:, None]
-    return float(np.linalg.eigvalsh(scaled)[0]) if np.abs(scaled).max() < 2 else -1.0

@@ -17,10 +17,10 @@ from ..lifted.rows import Rows
 from ..lifted.scaling import column_scale, power_of_two
 from ..numerics import Bools, Floats, Ints, reach
 from ..runtime.budget import Budget
+from .highs import doubt_of_milp_bounds, is_accepted, new_highs, run_or_abandon
 from .safe_bound import Program
 from .solver import MINIMIZE, ROW_WISE, infinite_if_huge, scaled_rows, without_fixed_big_ms
 
-_OPTIONS = {"output_flag": False, "parallel": "off", "threads": 1, "mip_abs_gap": 0.0}
 # Sub-MILPs, strong branching and cuts at nodes take most of the time of a short run, and repay it
 # only in a long one. Older releases lack some of these options.
 _FOR_A_SHORT_RUN = {
@@ -79,8 +79,8 @@ class MilpResult:
 
     # Each solution that improved on those before it, the best first.
     points: list[Floats]
-    # -inf if there is none, or if the MILP's numbers are beyond HiGHS's tolerances. Otherwise it
-    # is inf if the MILP is infeasible.
+    # -inf if there is none, if the MILP's numbers are beyond HiGHS's tolerances, or if this release
+    # of HiGHS is not believed. Otherwise it is inf if the MILP is infeasible.
     bound: float
     # Whether the run ended by itself, at the optimum or without any solution, and not at a limit.
     is_finished: bool
@@ -125,32 +125,39 @@ def solve_milp(
     cost = np.where(is_fixed, 0.0, cost)
     unit = float(power_of_two(np.array([np.abs(cost).max() or 1.0]))[0]) / _LARGEST_COST
 
-    highs, weight = highspy.Highs(), len(value) + tuning.LP_ENTRIES_OVERHEAD
+    weight = len(value) + tuning.LP_ENTRIES_OVERHEAD
     nodes = min(limits.node_factor * limits.nodes, tuning.MOST_MILP_NODES)
     iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * nodes
     grace, rate = _HUNG_SECONDS[limits.is_thorough]
     seconds = min(budget.deadline.seconds_left, grace + iterations * weight * rate)
     options: dict[str, Any] = {"mip_max_nodes": nodes, "mip_rel_gap": limits.rel_gap}
-    options["time_limit"] = seconds
+    options |= {"time_limit": seconds, "mip_abs_gap": 0.0}
     # A search needs it only against the largest Ms, as a local solver mends its points.
     is_strict = limits.is_thorough or limits.is_second_try or tolerance == _LEAST_TOLERANCE
     options |= {"mip_feasibility_tolerance": tolerance} if is_strict else {}
     options |= {} if limits.is_thorough else _FOR_A_SHORT_RUN
     options |= _ALONG_ANOTHER_PATH if limits.is_second_try else {}
-    for name, setting in (_OPTIONS | options).items():
-        highs.setOptionValue(name, setting)
+    highs = new_highs(options)
     shape = width, len(lower), len(value), ROW_WISE, MINIMIZE, constant / unit
-    highs.passModel(*shape, cost / unit, *box, lower, upper, first, column, value, kinds)
+    model = *shape, cost / unit, *box, lower, upper, first, column, value, kinds
+    if not is_accepted(highs.passModel(*model), "passModel"):
+        return MilpResult([], -math.inf, False)
     if start is not None:
         highs.setSolution(len(integer), integer.astype(np.int32), start)
     target, rival = limits.target / unit + _PRUNING_TOLERANCE, limits.rival / unit
-    points = _run(highs, budget, limits._replace(target=target, rival=rival))
+    points, has_ended = _run(highs, budget, limits._replace(target=target, rival=rival))
+    points = [point * scale for point in reversed(points) if len(point) == width]
+    budget.work.solves += 1
+    budget.work.seconds += time.perf_counter() - started
+    if not has_ended:
+        return MilpResult(points, -math.inf, False)
 
     info, status = highs.getInfo(), highs.getModelStatus()
     count = max(info.simplex_iteration_count, 0) if info.valid else 0
-    budget.work.solves += 1
-    budget.work.seconds += time.perf_counter() - started
     budget.work.ticks += tuning.milp_ticks(count, len(value), limits.is_thorough)
+    if status == _STATUS.kInfeasible and (points or highs.getRunTime() >= seconds):
+        # An LP that was cut short can pass for an infeasible one.
+        status = _STATUS.kUnknown
     bound = -math.inf
     if status == _STATUS.kInfeasible:
         bound = math.inf
@@ -160,8 +167,9 @@ def solve_milp(
         bound = (info.mip_dual_bound - _PRUNING_TOLERANCE) * unit
         bound = bound if math.isfinite(bound) else -math.inf
     carries_a_bound = tolerance * leak <= _LARGEST_LEAK and _is_well_scaled(column, value, *box)
+    carries_a_bound &= not (len(integer) and doubt_of_milp_bounds())
     return MilpResult(
-        [point * scale for point in reversed(points) if len(point) == width],
+        points,
         bound if carries_a_bound else -math.inf,
         status in (_STATUS.kOptimal, _STATUS.kInfeasible),
         max(info.mip_node_count, 0) if info.valid else 0,
@@ -183,8 +191,11 @@ def _largest_leak(rows: Rows, is_switch: Bools) -> float:
     return float((big_m / scale).max(initial=0))
 
 
-def _run(highs: Any, budget: Budget, limits: MilpLimits) -> list[Floats]:
-    """Run until the deadline, which Ctrl-C may move, and return the improving solutions."""
+def _run(highs: Any, budget: Budget, limits: MilpLimits) -> tuple[list[Floats], bool]:
+    """Run until the deadline, which Ctrl-C may move.
+
+    Returns the improving solutions, and whether the run has ended, so that `highs` may be read.
+    """
     points: list[Floats] = []
 
     def stop_if_done(event: Any) -> None:
@@ -197,17 +208,18 @@ def _run(highs: Any, budget: Budget, limits: MilpLimits) -> list[Floats]:
     highs.cbMipImprovingSolution.subscribe(
         lambda event: points.append(np.array(event.data_out.mip_solution))
     )
-    highs.run()
-    if highs.getModelStatus() == _STATUS.kUnknown:
+    has_ended = run_or_abandon(highs, budget.deadline)
+    if has_ended and highs.getModelStatus() == _STATUS.kUnknown:
         # The simplex method gives up on some infeasible LPs with free columns.
         highs.clearSolver()
         highs.setOptionValue("solver", "ipm")
-        highs.run()
-    if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        has_ended = run_or_abandon(highs, budget.deadline)
+    feasible = highspy.SolutionStatus.kSolutionStatusFeasible
+    if has_ended and highs.getInfo().primal_solution_status == feasible:
         last = np.array(highs.getSolution().col_value)
         if not (points and np.array_equal(points[-1], last)):
             points.append(last)
-    return [point for point in points if np.isfinite(point).all()]
+    return [point for point in points.copy() if np.isfinite(point).all()], has_ended
 
 
 def _is_well_scaled(column: Ints, value: Floats, lower: Floats, upper: Floats) -> bool:

@@ -18,14 +18,13 @@ from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
 from ..lifted.scaling import column_scale, power_of_two
 from ..numerics import Floats, Ints
 from ..runtime.budget import Budget
+from .highs import is_accepted, new_highs, run_or_abandon, set_options
 from .safe_bound import Program
 
 _OPTIONS = {
-    "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
-    "parallel": "off",
-    "threads": 1,
+    "simplex_callback_frequency": 10,
     "small_matrix_value": 1e-12,
     # The LP comes scaled.
     "simplex_scale_strategy": 0,
@@ -44,7 +43,13 @@ _FOR_MANY_ITERATIONS = {
 }
 # Older releases lack the tolerance, and take all the steps.
 _FOR_ROUGH_MULTIPLIERS = {"solver": "pdlp", "kkt_tolerance": 1e-3}
-_FOR_A_WHOLE_MODEL = {"solver": "choose", "presolve": "on", "qp_regularization_value": 1e-12}
+_FOR_A_WHOLE_MODEL = {
+    "solver": "choose",
+    "presolve": "on",
+    "qp_regularization_value": 1e-12,
+    # The QP solver factorises a dense matrix of this size, which takes about a second.
+    "qp_nullspace_limit": 1000,
+}
 _PRECISE_TOLERANCE = 1e-9
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 ROW_WISE, MINIMIZE, _TRIANGULAR = 2, 1, 1
@@ -59,6 +64,8 @@ _NOISE_MULTIPLIER = 1e-13
 # On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
 # a second plus about 20 times the seconds that its iteration limit should take.
 _HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
+# An LP that may take so many ticks gets a callback for Ctrl-C, which would slow a shorter one.
+_TICKS_OF_A_LONG_LP = 5e7
 
 
 class LpStatus(Enum):
@@ -130,9 +137,7 @@ class Solver:
         `presolve` is for LPs with many fixed columns that need no proof of infeasibility.
         """
         self.budget = budget
-        self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = new_highs(_OPTIONS)
         if precise:
             self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISE_TOLERANCE)
         if presolve:
@@ -143,6 +148,8 @@ class Solver:
         self._costed = NO_INTS
         self._solution: Any = None
         self._entries = 0
+        # Whether HiGHS refused a part of the LP, which then fails until the next `load`.
+        self._is_broken = False
 
     def load(
         self, program: Program, basis: Basis | None = None, scale: Floats | None = None
@@ -158,7 +165,8 @@ class Solver:
         self._can_move = program.lower < program.upper
         shape = width, len(rows), len(value), ROW_WISE, MINIMIZE, 0.0
         matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
-        self._call("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
+        self._is_broken = False
+        self._change("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
         self.budget.work.ticks += tuning.ITERATIONS_TO_LOAD * (
             len(value) + tuning.LP_ENTRIES_OVERHEAD
         )
@@ -169,23 +177,23 @@ class Solver:
     def add_rows(self, rows: Rows) -> int:
         """Returns the index of the first new row."""
         scale, lower, upper, start, column, value = scaled_rows(rows, self._column_scale)
-        self._call("addRows", len(rows), lower, upper, len(value), start, column, value)
+        self._change("addRows", len(rows), lower, upper, len(value), start, column, value)
         self._entries += len(value)
         self._row_scale = np.concatenate([self._row_scale, scale])
         return len(self._row_scale) - len(rows)
 
     def delete_rows(self, rows: Ints) -> None:
-        self._call("deleteRows", len(rows), rows.astype(np.int32))
+        self._change("deleteRows", len(rows), rows.astype(np.int32))
         self._row_scale = np.delete(self._row_scale, rows)
 
     def set_sides(self, row: int, lower: float, upper: float) -> None:
         scale = self._row_scale[row]
-        self._call("changeRowBounds", row, lower * scale, upper * scale)
+        self._change("changeRowBounds", row, lower * scale, upper * scale)
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         scale = self._column_scale[columns]
         box = infinite_if_huge(lower / scale, upper / scale)
-        self._call("changeColsBounds", len(columns), columns.astype(np.int32), *box)
+        self._change("changeColsBounds", len(columns), columns.astype(np.int32), *box)
 
     def basis(self) -> Basis:
         return Basis(self._highs.getBasis())
@@ -205,7 +213,7 @@ class Solver:
         for use_primal in primal, not primal:
             ticks = last_tick - budget.work.ticks
             iterations = budget.iterations_left if capped else math.inf
-            if min(ticks, iterations) <= 0 or budget.out_of_time:
+            if min(ticks, iterations) <= 0 or budget.out_of_time or self._is_broken:
                 break
             if capped and use_primal and primal:
                 # From a warm basis, so many pivots mean that the primal simplex has stalled.
@@ -227,30 +235,31 @@ class Solver:
             "time_limit": self.budget.deadline.seconds_left,
             "pdlp_iteration_limit": steps,
         }
-        for name, value in (_FOR_ROUGH_MULTIPLIERS | limits).items():
-            self._highs.setOptionValue(name, value)
+        set_options(self._highs, _FOR_ROUGH_MULTIPLIERS | limits)
         self._call("run")
         self.budget.work.solves += 1
         self._solution = self._call("getSolution")
         return self.multipliers()
 
     def minimize_quadratic(self, costs: Floats, hessian: Any) -> Floats | None:
-        """The point that minimises c'x + x'Hx/2, for a semidefinite H. The solver is then spent."""
+        """HiGHS's last point on its way to min c'x + x'Hx/2. The solver is then spent."""
         scale, highs = diags(self._column_scale), self._highs
         costs, triangle = costs * self._column_scale, tril(scale @ hessian @ scale, format="csc")
-        unit = max(np.abs(costs).max(initial=0), np.abs(triangle.data).max(initial=0)) or 1.0
+        # A large penalty among the costs must not push the Hessian under the tolerances.
+        unit = np.abs(triangle.data).max(initial=0) or np.abs(costs).max() or 1.0
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs / unit)
         if triangle.nnz:
             entries = triangle.indptr, triangle.indices, triangle.data / unit
-            highs.passHessian(len(costs), triangle.nnz, _TRIANGULAR, *entries)
+            self._change("passHessian", len(costs), triangle.nnz, _TRIANGULAR, *entries)
         limit = 1000 + 20 * (len(costs) + len(self._row_scale))
         limits = {"time_limit": self.budget.deadline.seconds_left, "qp_iteration_limit": limit}
-        for name, value in (_FOR_A_WHOLE_MODEL | limits).items():
-            highs.setOptionValue(name, value)
-        self._call("run")
+        set_options(highs, _FOR_A_WHOLE_MODEL | limits)
+        if self._is_broken or not run_or_abandon(highs, self.budget.deadline):
+            return None
         self.budget.work.solves += 1
         self._solution = self._call("getSolution")
-        return self.point() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+        status = highs.getInfo().primal_solution_status
+        return self.point() if status == highspy.SolutionStatus.kSolutionStatusFeasible else None
 
     def _set_costs(self, columns: Ints, values: Floats) -> None:
         # A large cost of a fixed column changes nothing, but would push the others under tolerance.
@@ -274,10 +283,14 @@ class Solver:
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         is_long = is_retry or (self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP)
-        for name, value in (_FOR_MANY_ITERATIONS if is_long else _FOR_FEW_ITERATIONS).items():
-            highs.setOptionValue(name, value)
+        set_options(highs, _FOR_MANY_ITERATIONS if is_long else _FOR_FEW_ITERATIONS)
         self._is_cold = False
-        self._call("run")
+        if limit * weight < _TICKS_OF_A_LONG_LP:
+            self._call("run")
+        else:
+            highs.cbSimplexInterrupt.subscribe(self._stop_if_late)
+            self._call("run")
+            highs.cbSimplexInterrupt.clear()
         # After an error the count is whatever was in memory.
         status, count = highs.getInfoValue("simplex_iteration_count")
         count = max(count, 0) if status == highspy.HighsStatus.kOk else 0
@@ -303,6 +316,13 @@ class Solver:
         duals = _array(values, len(self._row_scale))
         used = np.flatnonzero(np.abs(duals) > _NOISE_MULTIPLIER)
         return used, duals[used] * self._row_scale[used] / cost_scale
+
+    def _stop_if_late(self, event: Any) -> None:
+        """HiGHS knows the time limit, but Ctrl-C moves the deadline while it runs."""
+        event.interrupt(self.budget.out_of_time)
+
+    def _change(self, method: str, *arguments: Any) -> None:
+        self._is_broken = self._is_broken or not is_accepted(self._call(method, *arguments), method)
 
     def _call(self, method: str, *arguments: Any) -> Any:
         started = time.perf_counter()

@@ -15,13 +15,13 @@ from ..lifted.intervals import Box, propagate
 from ..lifted.polygons import Polygons
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..lifted.rows import Rows
+from ..lp.highs import doubt_of_milp_bounds
 from ..lp.milp import MilpLimits, MilpResult, solve_milp
 from ..lp.safe_bound import Program
 from ..numerics import Floats
 from ..runtime.budget import Budget
 from ..runtime.deadline import Deadline
 from ..runtime.task import Task
-from .convex_qp import ConvexQp
 from .encoding import Encoding
 from .refinement import Refinement
 
@@ -40,15 +40,20 @@ class MilpStage:
     start: a bound that closes the gap then comes from a solver that accepts that point.
 
     `bound` is HiGHS's word, and is inf if it finds no point at all. It is never mixed with a
-    certified bound, and it settles nothing until `try_again` has left it standing.
+    certified bound, and it settles nothing until a second path has reached it too.
     """
 
     def __init__(self, problem: Problem, task: Task) -> None:
         self._task, self.budget = task, Budget(task.deadline)
         self.bound, self.is_confirmed = -math.inf, False
+        # The highest bound that any run has claimed, and what the user should know of the claims.
+        self._claimed, self.doubt = (
+            -math.inf,
+            doubt_of_milp_bounds() if problem.integer.any() else None,
+        )
         # Whether another round could tell anything new, and whether the MILP was the model itself.
-        self.qp, self.rounds = ConvexQp.of(problem), 0
-        self.is_open, self.is_exact = bool(self.qp or problem.integer.any()), False
+        self.is_open, self.is_exact = problem.integer.any() or not len(problem.arguments), False
+        self.rounds = 0
         self._nodes = tuning.FIRST_MILP_NODES
         self._tight_gap, self._may_be_loose = _SHARE_OF_THE_GAP * task.rel_gap, True
         self._refinement, self._too_few_seconds = Refinement(), math.inf
@@ -63,15 +68,8 @@ class MilpStage:
 
     def check(self, value: float) -> None:
         """Withdraw the bound for good if a point of this value contradicts it."""
-        if is_clearly_less(value, self.bound):
+        if is_clearly_less(value, self._claimed) and self.bound > -math.inf:
             self.bound, self.is_open, self._too_few_seconds = -math.inf, False, math.inf
-
-    def solve_qp(self, deadline: Deadline) -> list[Floats]:
-        """Solve the problem as the convex QP that it is, and return the optimum if there is one."""
-        assert self.qp
-        self.budget.deadline, self.is_open, self.rounds = deadline, False, self.rounds + 1
-        (point, self.bound), self.is_confirmed = self.qp.solve(self.budget), True
-        return [] if point is None else [point]
 
     def round(
         self,
@@ -106,7 +104,10 @@ class MilpStage:
         bound = min(result.bound, cutoff)
         if sees_it and bound > self.bound and (problem.objective or bound == math.inf):
             self.bound, self.is_confirmed = bound, False
-            self._proof = problem, encoding, result.nodes
+            self._claimed, self._proof = (
+                max(self._claimed, bound),
+                (problem, encoding, result.nodes),
+            )
         self.check(value)
         if not problem.integer.any():
             self.is_open = False
@@ -121,22 +122,37 @@ class MilpStage:
             self._may_be_loose = False
         return points
 
-    def try_again(self, deadline: Deadline) -> list[Floats]:
-        """Look for a solution below the bound along another path, and return those that are found.
+    def try_again(self, incumbent: Floats | None, deadline: Deadline) -> list[Floats]:
+        """Solve the MILP of the bound again along another path, and return its solutions.
 
-        The run has no presolve, no start and another seed, and a part of the first run's nodes. If
-        the first found no solution, it gets the constraints widened by the solvers' tolerance.
+        The run has no presolve and another seed. If the first run found no solution, it gets the
+        constraints widened by the solvers' tolerance. Only the lesser of the two runs' bounds is
+        kept, so a run that fails or stops at a limit confirms no more than it has proved itself.
         """
         assert self._proof
-        (problem, encoding, nodes), self.budget.deadline = self._proof, deadline
+        problem, encoding, nodes = self._proof
         if self.bound == math.inf and (program := _loosened(problem, deadline)):
             encoding = Encoding(problem, program)
-        nodes = int(tuning.SHARE_FOR_A_SECOND_TRY * max(nodes, tuning.FIRST_MILP_NODES))
-        limits = MilpLimits(nodes, self._tight_gap, target=self.bound, is_second_try=True)
-        points = self._solve(problem, encoding, limits, None).points
-        self.is_confirmed = not deadline.passed
-        self.check(problem.value(points[0]) if points else math.inf)
-        return points
+        self.budget.deadline = deadline.within(
+            tuning.SHARE_FOR_AN_EXACT_MILP * deadline.seconds_left
+        )
+        target = self._task.target(None if incumbent is None else problem.value(incumbent))
+        nodes = tuning.MILP_NODE_GROWTH * max(nodes, tuning.FIRST_MILP_NODES)
+        limits = MilpLimits(nodes, self._tight_gap, True, target, is_second_try=True)
+        start = None if incumbent is None else encoding.integers_at(incumbent)
+        result = self._solve(problem, encoding, limits, start)
+        if result.bound < target:
+            claim = "has no feasible point" if self.bound == math.inf else "is solved"
+            self.doubt = (
+                f"HiGHS claimed that the model {claim}, but a second run along another path did "
+                "not confirm that, so the claim was not used"
+            )
+        is_usable = problem.objective or result.bound == math.inf
+        self.bound = min(self.bound, result.bound) if is_usable else -math.inf
+        self.is_confirmed = True
+        self.is_open &= self._claimed < math.inf
+        self.check(problem.value(result.points[0]) if result.points else math.inf)
+        return result.points
 
     def _solve(
         self, problem: Problem, encoding: Encoding, limits: MilpLimits, start: Floats | None

@@ -10,9 +10,9 @@ from .. import tuning
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.scaling import column_scale
+from ..lp.kkt import MOST_ENTRIES, KktSystem
 from ..numerics import Floats, sum_by
 from ..runtime.budget import Budget
-from .kkt import KktSystem
 from .terms import Terms
 
 _MOST_STEPS = 200
@@ -81,18 +81,17 @@ class InteriorPoint:
 
         self._kkt: KktSystem | None = None
         below = len(self._free) + self._row
-        if len(self._free) and len(row) <= tuning.MOST_ENTRIES_OF_A_NEWTON_STEP:
+        if len(self._free) and len(row) <= MOST_ENTRIES:
             self._kkt = KktSystem(
                 len(self._free) + len(self._rows),
                 np.concatenate([self._pairs[0], below, self._column]),
                 np.concatenate([self._pairs[1], self._column, below]),
-                tuning.MOST_OPERATIONS_OF_A_NEWTON_STEP,
             )
             budget.work.ticks += tuning.NEWTON_STEPS_TO_ORDER * self._ticks(0.0)
 
     @property
     def is_affordable(self) -> bool:
-        return self._kkt is not None and math.isfinite(self._kkt.operations)
+        return self._kkt is not None and self._kkt.is_affordable
 
     def solve(self, start: Floats, barrier: float) -> tuple[Floats, bool]:
         """The last point, and whether it is nearly feasible. A low `barrier` stays near `start`."""

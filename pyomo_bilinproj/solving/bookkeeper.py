@@ -139,6 +139,8 @@ class Bookkeeper:
             name = HIGHS_MILP if state.problem.integer.any() else HIGHS
             status = Status.INFEASIBLE if milp.bound == math.inf else Status.COMPLETED
             ledger.highs_claim = Claim(name, True, status, milp.bound, is_tested=milp.is_confirmed)
+        if milp and milp.doubt and milp.rounds and not state.task.is_certified_only:
+            self.note(milp.doubt)
         if (claim := ledger.highs_claim) and claim.dual_bound != (before and before.dual_bound):
             self.log_partner(claim.source, claim.status)
         verdict = self.verdict

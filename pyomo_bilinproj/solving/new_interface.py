@@ -22,7 +22,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolverFactory as LegacyFactory
 
 from ..config import SOLVER
-from ..explanation.duals import Duals, NoDuals
+from ..explanation.duals import Duals, NoDuals, wanted_suffixes
 from ..report import Report
 from ..status import Status
 from .plan import Plan
@@ -111,11 +111,16 @@ def _fill(results: Results, report: Report) -> None:
 
 
 class _Loader(SolutionLoader):
-    """The plans have the ids 0, 1, ... Their duals are computed when they are asked for."""
+    """The plans have the ids 0, 1, ...
+
+    Duals that the solve has not computed are computed when they are asked for, without a limit.
+    """
 
     def __init__(self, model: Any, solved: LegacyResults) -> None:
         self._pyomo_model, self._plans, self._id = model, solved.plans, 0
-        self._duals: dict[int, Duals] = {}
+        found = getattr(solved.plans, "duals", None)
+        self._duals = {0: found} if isinstance(found, Duals) else {}
+        self._has_failed = isinstance(found, NoDuals)
 
     def _set_solution_id(self, solution_id: Any) -> Any:
         if solution_id is not None and solution_id not in self.get_solution_ids():
@@ -162,6 +167,11 @@ class _Loader(SolutionLoader):
         """As in the other interface, a point without multipliers leaves the Suffixes empty."""
         if not self._plans:
             raise util.NoSolutionError
+        if self._has_failed and not self._id and 0 not in self._duals:
+            # The solve has tried within its time limit, and loading is still part of that call.
+            for name in wanted_suffixes(self._pyomo_model):
+                self._pyomo_model.component(name).clear_all_values()
+            return
         with suppress(util.NoDualsError, util.NoReducedCostsError):
             super().load_import_suffixes()
 

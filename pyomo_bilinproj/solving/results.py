@@ -10,7 +10,7 @@ from pyomo.core import Constraint, Objective, SymbolMap, Var
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
-from ..explanation.duals import Duals
+from ..explanation.duals import Duals, NoDuals
 from ..modeling.feasibility import Checker
 from ..modeling.scope import in_force
 from ..report import Report
@@ -52,9 +52,15 @@ class Results(SolverResults):
         self._plans = _Plans(plans)
         self._report = replace(self._report, notes=(*self._report.notes, *remarks))
 
+    def attach_duals(self, duals: Duals | NoDuals | None) -> None:
+        """Keep what the solve found of the incumbent's duals, for the new interface's loader."""
+        self._plans.duals = duals
+
 
 class _Plans(list[Plan]):
     """A copy or a pickle is empty, since the variables would take their whole model along."""
+
+    duals: Duals | NoDuals | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return list, ()

@@ -39,6 +39,7 @@ from ..report import Report
 from ..report.builder import build_report
 from ..report.progress import Progress
 from ..runtime.deadline import Deadline
+from ..runtime.interrupts import Interrupts
 from ..runtime.lp_thread import on_own_thread
 from ..runtime.task import Task
 from ..status import SETTLED, Status
@@ -67,7 +68,15 @@ class Run:
     4. Explain an open gap, a point by its duals, and infeasibility by a conflict.
     """
 
-    def __init__(self, model: Any, config: ConfigDict, progress: Progress, memory: Memory) -> None:
+    def __init__(
+        self,
+        model: Any,
+        config: ConfigDict,
+        progress: Progress,
+        memory: Memory,
+        interrupts: Interrupts,
+    ) -> None:
+        self._interrupts = interrupts
         self._users, self._config, self._progress = UsersModel(model), config, progress
         self._model, self._memory = self._users.model, memory
         self._watcher = Watcher(config, self._users, progress)
@@ -86,19 +95,23 @@ class Run:
             self._take_turns(reading, partner)
             self._look_beside_ties(partner)
         verdict = decide(self._ledger)
-        with suppress(KeyboardInterrupt):
+        with self._until_ctrl_c():
             self._watcher.look(self._ledger, verdict)
         notes += filter(None, [self._watcher.error])
         report = with_verdict(self._report, verdict, model, self._users.weight, self._ledger.notes)
         progress.settle(verdict.bound, verdict.value)
         progress.end_table()
-        point, duals = self._users.values(verdict.incumbent) if verdict.incumbent else None, None
+        point = self._users.values(verdict.incumbent) if verdict.incumbent else None
+        duals: Duals | NoDuals | None = None
         # Ctrl-C now gives up only the explanation.
-        with suppress(KeyboardInterrupt):
+        with self._until_ctrl_c():
             if report.status == Status.INFEASIBLE:
                 report = replace(report, conflict=conflict_in(model, self._config, progress))
             if point is not None and wanted_suffixes(model):
-                duals = self._duals(point, notes)
+                duals = NoDuals("their computation was interrupted")
+                duals = self._duals(point)
+        if isinstance(duals, NoDuals):
+            notes.append(f"there are no duals or reduced costs, as {duals}")
         report = replace(
             report,
             notes=(*report.notes, *notes, *self._explanation(report)),
@@ -114,8 +127,16 @@ class Run:
             results.attach(plans, [*filter(None, [self._why_afresh, self._remark_on(plans)])])
             if point is not None:
                 values = [(v, point[id(v)]) for v in [*checker.variables, *checker.booleans]]
-                add_solution(results, model, values, duals, self._users.originals)
+                prices = duals if isinstance(duals, Duals) else None
+                add_solution(results, model, values, prices, self._users.originals)
+                results.attach_duals(self._users.on_originals(prices) if prices else duals)
         return results
+
+    @contextmanager
+    def _until_ctrl_c(self) -> Iterator[None]:
+        """Ctrl-C within this block gives up the block, and the solve goes on to its results."""
+        with suppress(KeyboardInterrupt), self._interrupts.allowed(at_once=False):
+            yield
 
     def _read(self) -> Reading | None:
         """None if the solve is over already, for a reason that is then in the ledger."""
@@ -123,14 +144,8 @@ class Run:
         until = progress.started + max(config.time_limit, tuning.READING_GRACE_SECONDS)
         ledger.stop = Status.TIME_LIMIT
         try:
-            if needs_reformulation(self._model, deadline := Deadline(until)):
-                progress.advance("reformulating", 0, 1)
-                self._users.reformulation = Reformulation(
-                    self._model, config.max_lifted_size, time_for_cases(deadline), deadline
-                )
-                self._users.reformulation.tolerance = config.feasibility_tolerance
-            self._reading_began = progress.seconds
-            return read_and_log(self._users.solved, config, progress, until)
+            with self._interrupts.allowed():
+                return self._reformulate_and_read(Deadline(until))
         except OutOfTime:
             pass
         except CrossedBounds as error:
@@ -140,6 +155,17 @@ class Run:
         except KeyboardInterrupt:
             ledger.stop = Status.INTERRUPTED
         return None
+
+    def _reformulate_and_read(self, deadline: Deadline) -> Reading | None:
+        config, progress = self._config, self._progress
+        if needs_reformulation(self._model, deadline):
+            progress.advance("reformulating", 0, 1)
+            self._users.reformulation = Reformulation(
+                self._model, config.max_lifted_size, time_for_cases(deadline), deadline
+            )
+            self._users.reformulation.tolerance = config.feasibility_tolerance
+        self._reading_began = progress.seconds
+        return read_and_log(self._users.solved, config, progress, deadline.at)
 
     def _take_turns(self, reading: Reading, partner: Partner | None) -> None:
         config, model = self._config, self._users.solved
@@ -170,11 +196,12 @@ class Run:
         self._ledger, self._users.solved_checker = book.ledger, book.checker
         pool = task.executor if task.executor and task.has_own_executor else nullcontext()
         with pool, closing(book.engine), _keeping_values(book.variables):
-            schedule.solve(book, partner, threads, config.time_limit)
+            schedule.solve(book, partner, threads, config.time_limit, self._interrupts)
             if wanted_suffixes(self._model):
-                with suppress(KeyboardInterrupt):
+                with self._until_ctrl_c():
                     book.polish()
-            self._look_for_plans(book, task)
+            with self._until_ctrl_c():
+                self._look_for_plans(book, task)
         if book.engine.has_run:
             with np.errstate(all="ignore"), PauseGC():
                 findings = book.engine.state.findings()
@@ -183,7 +210,7 @@ class Run:
         self._why_afresh = self._memory.remark
         self._memory.keep(book.engine, reading, book.ledger, book.verdict)
         self._cause, self._obstacle = book.cause, book.obstacle
-        with suppress(KeyboardInterrupt):
+        with self._until_ctrl_c():
             self._explain_the_gap(book, reading)
         if self._ledger.stop == Status.NEEDS_BOUNDS:
             # The report knows whether any of the unbounded columns is a variable of the user's.
@@ -237,8 +264,8 @@ class Run:
         config = SOLVER.parse({"time_limit": left}, self._config)
         # Its bounds are not those of the model, so nobody is told of them.
         config.callback, config.plans = None, 1
-        with Progress(False) as progress, suppress(KeyboardInterrupt):
-            run = Run(self._model, config, progress, Memory(self._model))
+        with Progress(False) as progress, self._until_ctrl_c():
+            run = Run(self._model, config, progress, Memory(self._model), self._interrupts)
             run._users.reformulation, run._reading_began = reformulation, 0.0
             if reading := read_and_log(
                 run._users.solved, config, progress, progress.started + left
@@ -259,7 +286,11 @@ class Run:
         config, progress = self._config, self._progress
         self._reserve = tuning.SHARE_OF_READING_TO_FINISH * (progress.seconds - self._reading_began)
         share = 1 - tuning.SHARE_TO_EXPLAIN_A_GAP - tuning.SHARE_FOR_PLANS * (config.plans > 1)
-        deadline = Deadline(progress.started + share * config.time_limit - self._reserve)
+        seconds = share * config.time_limit - self._reserve
+        if wanted_suffixes(self._model):
+            # The model is read once more for its duals.
+            seconds = (1 - tuning.SHARE_FOR_DUALS) * seconds - min(self._reserve, seconds / 4)
+        deadline = Deadline(progress.started + seconds)
         task = task_of(config, deadline, progress)
         # A tenth of the tolerance is left to the local solvers.
         room = 0.9 * (config.feasibility_tolerance - FEASIBILITY_TOLERANCE)
@@ -273,14 +304,13 @@ class Run:
         pool = ChildPool(threads.engine)
         return replace(task, workers=threads.engine, executor=pool, has_own_executor=True)
 
-    def _duals(self, point: dict[int, float], notes: list[str]) -> Duals | None:
-        config, spent = self._config, self._progress.seconds
-        seconds = max(config.time_limit - spent, tuning.SECONDS_TO_EXPLAIN, 0.05 * spent)
+    def _duals(self, point: dict[int, float]) -> Duals | NoDuals:
+        config = self._config
+        seconds = max(config.time_limit - self._progress.seconds, tuning.SECONDS_TO_EXPLAIN)
         try:
             return duals_at(self._model, point, config.max_lifted_size, seconds)
-        except NoDuals as error:
-            notes.append(f"there are no duals or reduced costs, as {error}")
-            return None
+        except NoDuals as reason:
+            return reason
 
     def _explanation(self, report: Report) -> Iterator[str]:
         """What the user must hear of a solve that did not simply end with its best point."""

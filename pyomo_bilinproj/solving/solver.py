@@ -19,6 +19,7 @@ from ..partners.partner import Partner
 from ..partners.table import find_partner
 from ..report.progress import Progress
 from ..report.text import last_line, statistics_table
+from ..runtime.interrupts import Interrupts
 from .memory import Memory
 from .results import Results
 from .run import Run
@@ -85,13 +86,19 @@ class BilinprojSolver(OptSolver):
             raise ValueError(
                 f"'{model.name}' has several active objectives; deactivate all but one"
             )
+        with Interrupts() as interrupts:
+            return self._solve(model, config, partner, interrupts)
+
+    def _solve(
+        self, model: Any, config: ConfigDict, partner: Partner | None, interrupts: Interrupts
+    ) -> Results:
         with ExitStack() as stack:
             log = config.logfile and stack.enter_context(
                 open(config.logfile, "w", encoding="utf-8")
             )
             progress = stack.enter_context(Progress(config.tee, log))
             memory = self._recall(model) if config.reuse else Memory(model)
-            run = Run(model, config, progress, memory)
+            run = Run(model, config, progress, memory, interrupts)
             results = run.solve(partner)
             self._memories = [memory] if config.reuse else []
             if config.statistics:

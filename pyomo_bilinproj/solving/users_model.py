@@ -49,6 +49,14 @@ class UsersModel:
         values = dict(zip(map(id, self.solved_checker.variables), point.values))
         return self.reformulation.back(values) if self.reformulation else values
 
+    def on_originals(self, duals: Duals) -> Duals:
+        """The same duals, for the user's own components in place of those of a copy."""
+        originals = self.originals
+        return Duals(
+            [(originals.get(id(c), c), price) for c, price in duals.constraints],
+            {id(originals[k]) if k in originals else k: r for k, r in duals.reduced_costs.items()},
+        )
+
     def plan(self, point: Point, bound: float, seconds: float) -> Plan:
         checker, values = self.checker, self.values(point)
         ends = (float(end / self.weight) for end in (point.value, bound))
@@ -74,8 +82,4 @@ def duals_of(model: Any, plan: Plan) -> Duals:
     point = {id(v): plan[originals.get(id(v), v)] for v in variables}
     if None in point.values() or checker.check(point, _STILL_FEASIBLE).fault:
         raise NoDuals("the model has changed since the solve")
-    duals = duals_at(users.model, point, DEFAULT_SIZE_LIMIT, math.inf)
-    return Duals(
-        [(originals.get(id(c), c), price) for c, price in duals.constraints],
-        {id(originals[k]) if k in originals else k: rc for k, rc in duals.reduced_costs.items()},
-    )
+    return users.on_originals(duals_at(users.model, point, DEFAULT_SIZE_LIMIT, math.inf))

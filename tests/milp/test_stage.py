@@ -26,7 +26,7 @@ from pyomo_bilinproj.runtime.budget import Budget
 from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 
-from ..helpers import cut_corner, transform, unit_square
+from ..helpers import cut_corner, needs_a_sound_highs, transform, unit_square
 
 
 def relaxed(model) -> tuple[Problem, Program]:
@@ -102,6 +102,7 @@ def test_a_piece_gets_the_range_that_the_polygon_leaves_it(split):
     assert min(gains) > -1e-9 and max(gains) > 0.01
 
 
+@needs_a_sound_highs
 def test_refinement_drives_the_bound_to_the_optimum_and_never_past_it():
     m = cut_corner()
     m.on = pyo.Var(within=pyo.Binary)
@@ -152,6 +153,7 @@ def stage_goes_first(monkeypatch):
     monkeypatch.setattr(tuning, "LARGE_FOR_A_TREE", 0)
 
 
+@needs_a_sound_highs
 @pytest.mark.parametrize("constant", [0, -200])
 def test_a_solve_that_rests_on_the_stage_says_so(stage_goes_first, constant):
     model = trim_loss()

@@ -2,52 +2,32 @@
 
 import math
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from pyomo_bilinproj.partners.couenne import Couenne
-from pyomo_bilinproj.partners.linear import is_convex_quadratic
 from pyomo_bilinproj.partners.messages import Reply
 from pyomo_bilinproj.status import Status
 
-from ..helpers import cut_corner, unit_square
+from ..helpers import cut_corner
 from ..solving.test_solver import WEAK, solve
 from .helpers import Recorder, ask, installed, knapsack
 
 
-def quadratic(m, matrix):
-    return sum(float(a) * m.z[i] * m.z[j] for (i, j), a in np.ndenumerate(matrix))
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_convexity_in_any_units(seed):
-    """The signs of the eigenvalues are planted, and a change of units keeps them."""
-    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
-    m.z, matrix, is_convex = pyo.Var(range(9)), np.zeros((9, 9)), seed % 2 == 0
-    for k in 0, 3, 6:
-        basis = np.linalg.qr(rng.normal(size=(3, 3)))[0]
-        least = 1e-6 if is_convex or k != 3 * (seed % 3) else -(10.0 ** rng.integers(-8, 1))
-        matrix[k : k + 3, k : k + 3] = basis @ np.diag([least, 1, 2]) @ basis.T
-    units = 10.0 ** rng.integers(-6, 7, size=9)
-    assert is_convex_quadratic(quadratic(m, matrix * np.outer(units, units))) == is_convex
-
-
-def test_convexity_at_the_edge():
-    m = unit_square()
-    assert is_convex_quadratic((m.x - 3 * m.y) ** 2) and is_convex_quadratic(m.x + 1)
-    assert not is_convex_quadratic(m.x * m.y + m.x**2)
-    assert not is_convex_quadratic(m.x**4)
-
-
-@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-@pytest.mark.parametrize(("cross", "counts"), [(1, True), (5, False)])
-def test_highs_is_global_on_a_convex_qp_only(cross, counts, sense):
+def test_highs_gives_only_points_on_a_qp():
     m = cut_corner()
-    m.obj.set_value(sense * (m.x**2 + m.y**2 + cross * m.x * m.y - m.x))
-    m.obj.sense = sense
-    reply = ask(Recorder("highs", condition="optimal"), m)
-    assert reply.doubt == (None if counts else "the objective is not known to be convex")
+    m.obj.set_value(-(m.x**2) - m.y**2)
+    assert ask(Recorder("highs", condition="optimal"), m).doubt == "the objective is not linear"
+
+
+def test_one_run_of_highs_does_not_prove_a_milp_infeasible():
+    reply = ask(Recorder("highs", condition="infeasible"), knapsack())
+    assert (reply.status, reply.dual_bound) == (Status.COMPLETED, -math.inf)
+
+
+def test_an_old_highs_is_not_believed_on_a_milp(monkeypatch):
+    monkeypatch.setattr("highspy.HIGHS_VERSION_MINOR", 14)
+    assert "upgrade highspy" in ask(Recorder("highs"), knapsack()).doubt
 
 
 @pytest.mark.parametrize("name", ["highs", "cbc", "glpk"])

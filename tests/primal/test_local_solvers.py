@@ -9,10 +9,10 @@ import pytest
 from examples import point_packing
 from pyomo_bilinproj import tuning
 from pyomo_bilinproj.lifted.intervals import Box
+from pyomo_bilinproj.lp.kkt import KktSystem
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.covers import cover, first_statements
 from pyomo_bilinproj.primal.interior_point import InteriorPoint
-from pyomo_bilinproj.primal.kkt import KktSystem
 from pyomo_bilinproj.primal.neighbourhoods import Windows
 from pyomo_bilinproj.primal.restrictions import Restrictions
 from pyomo_bilinproj.primal.terms import Terms

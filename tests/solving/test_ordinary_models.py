@@ -11,6 +11,7 @@ from examples import point_packing
 from pyomo_bilinproj import Status
 from pyomo_bilinproj.milp.convex_qp import ConvexQp
 from pyomo_bilinproj.modeling.reader import read
+from pyomo_bilinproj.runtime.deadline import Deadline
 
 from .test_solver import solve
 
@@ -65,7 +66,9 @@ def test_only_a_semidefinite_objective_goes_to_highs(coupling, is_convex):
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(), pyo.Var()
     m.obj = pyo.Objective(expr=1e6 * m.x**2 + coupling * m.x * m.y + 1e-6 * m.y**2)
-    assert (ConvexQp.of(read(m, True, 10**6, math.inf).problem) is not None) == is_convex
+    assert (
+        ConvexQp.of(read(m, True, 10**6, math.inf).problem, Deadline()) is not None
+    ) == is_convex
 
 
 @pytest.mark.parametrize("form", ["objective", "epigraph", "equation"])

@@ -14,6 +14,8 @@ from ..numerics import Floats, Ints, sum_by
 _ON_THE_DIAGONAL: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 # Pivots are not chosen for stability, so each solution is refined this often.
 _REFINEMENTS = 2
+# A factorisation cannot be interrupted, so it is done only if it takes a fraction of a second.
+MOST_ENTRIES, _MOST_OPERATIONS = 4e5, 5e8
 
 
 class KktSystem:
@@ -24,7 +26,9 @@ class KktSystem:
     has negative eigenvalues.
     """
 
-    def __init__(self, size: int, row: Ints, column: Ints, most_operations: float) -> None:
+    def __init__(
+        self, size: int, row: Ints, column: Ints, most_operations: float = _MOST_OPERATIONS
+    ) -> None:
         row, column = np.append(np.arange(size), row), np.append(np.arange(size), column)
         dominant = np.where(row == column, float(len(row)), 1.0)
         # An incomplete factorisation gives the order without paying for the fill-in.
@@ -41,6 +45,10 @@ class KktSystem:
         self._factors: Any = None
         # The multiplications of one factorisation; inf if they exceed `most_operations`.
         self.operations = _operations(self._matrix, most_operations)
+
+    @property
+    def is_affordable(self) -> bool:
+        return math.isfinite(self.operations)
 
     @property
     def entries(self) -> int:
