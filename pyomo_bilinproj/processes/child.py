@@ -41,14 +41,15 @@ class Child:
     neither of which holds for multiprocessing. Without fork the job is pickled.
     """
 
-    def __init__(self, job: Callable[[Channel], None]) -> None:
-        data = b"" if CAN_FORK else pickled_without_rules(job)
+    def __init__(self, job: Callable[[Channel], None], may_fork: bool = True) -> None:
+        forks = CAN_FORK and may_fork
+        data = b"" if forks else pickled_without_rules(job)
         # Its temporary files go here, so that killing it leaves none.
         self._folder = tempfile.mkdtemp(prefix="bilinproj-")
         self._interpreter: subprocess.Popen[bytes] | None = None
         (reading, its_writing), (its_reading, writing) = os.pipe(), os.pipe()
         try:
-            if CAN_FORK:
+            if forks:
                 self.pid = self._fork(job, its_reading, its_writing, (reading, writing))
             else:
                 command = [sys.executable, "-c", _START, str(os.getpid()), self._folder, *sys.path]
@@ -65,7 +66,7 @@ class Child:
             os.close(its_reading)
             os.close(its_writing)
         self._is_closed = False
-        self.channel = Channel(reading, writing, greeting=b"" if CAN_FORK else GREETING)
+        self.channel = Channel(reading, writing, greeting=b"" if forks else GREETING)
         if data:
             self.channel.send_pickled(data)
 
@@ -109,8 +110,10 @@ class Child:
         self, job: Callable[[Channel], None], reading: int, writing: int, others: tuple[int, int]
     ) -> int:
         parent = os.getpid()
-        for stream in filter(None, (sys.stdout, sys.stderr)):
-            stream.flush()
+        for stream in (sys.stdout, sys.stderr):
+            # It may be None, closed, full or a broken pipe.
+            with suppress(Exception):
+                stream.flush()
         with warnings.catch_warnings():
             # The child renews the locks that another thread may hold.
             warnings.simplefilter("ignore", DeprecationWarning)
