@@ -30,7 +30,7 @@ class Report(ReportData):
         return as_html(self)
 
     def to_json(self) -> str:
-        """Strict JSON, in which an infinite bound is null."""
+        """Strict JSON, in which a number that is infinite or NaN is null."""
         return to_json(self)
 
     @staticmethod

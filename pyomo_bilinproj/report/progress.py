@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import errno
 import logging
 import math
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any, TextIO
 
 from ..status import Status
 from .data import gap_text, relative_gap
+from .streams import is_terminal, try_write
 
 logger = logging.getLogger("pyomo_bilinproj.progress")
 
@@ -32,19 +35,21 @@ class Progress:
 
     Objective values come in for minimising, and are shown divided by `weight`. Used as a
     context on a terminal, it has a thread redraw the bar, so that it moves during a long LP too.
+    A stream or file that fails gets no more lines, and the run goes on after a warning.
     """
 
-    def __init__(self, tee: bool | list[Any], file: TextIO | None = None) -> None:
+    def __init__(self, tee: bool | list[Any], logfile: str | None = None) -> None:
         self.started = time.monotonic()
         self.weight = 1.0
-        self._streams = [*streams_of(tee), *filter(None, [file])]
+        self._file = _open_log(logfile) if logfile else None
+        self._streams = [*streams_of(tee), *filter(None, [self._file])]
         self._state = "", 0, 1
         self._header, self._next_line = "", 0.0
         self._last_shown = self._bound, self._incumbent = -math.inf, math.inf
         self._history: list[tuple[float, float | None, float | None]] = []
         self._drawn = 0
         self._screen, self._ended = threading.Lock(), threading.Event()
-        has_bar = sys.stdout in self._streams and sys.stdout.isatty()
+        has_bar = sys.stdout in self._streams and is_terminal(sys.stdout)
         self._drawer = threading.Thread(target=self._keep_drawing, daemon=True) if has_bar else None
 
     def __enter__(self) -> Progress:
@@ -57,20 +62,25 @@ class Progress:
         if self._drawer:
             self._drawer.join()
         self._clear()
+        if self._file:
+            # Closing tries once more to write the lines that a full disk has refused.
+            with suppress(OSError):
+                self._file.close()
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.started
 
     def say(self, text: str) -> None:
-        logger.debug("%s", text)
+        # A handler of the user's may raise.
+        with suppress(Exception):
+            logger.debug("%s", text)
         with self._screen:
             self._clear()
-            for stream in self._streams:
-                if isinstance(stream, logging.Logger):
-                    stream.info("%s", text)
-                else:
-                    print(text, file=stream, flush=hasattr(stream, "flush"))
+            for stream in list(self._streams):
+                if error := try_write(stream, text):
+                    self._streams = [other for other in self._streams if other is not stream]
+                    _warn_of_lost_log(getattr(stream, "name", type(stream).__name__), error)
 
     def round(self, number: int, lps: int, bounds: int, cuts: int, bound: float) -> None:
         self._note(bound, self._incumbent)
@@ -152,10 +162,27 @@ class Progress:
             count = f"{done}/{total} " * (total > 1)
             line = f"{phase:>9} [{bar:<{_BAR_WIDTH}}] {count}{self.seconds:.1f}s"
             with self._screen:
-                print("\r" + line.ljust(self._drawn), end="", flush=True)
+                try_write(sys.stdout, "\r" + line.ljust(self._drawn), end="")
                 self._drawn = max(self._drawn, len(line))
 
     def _clear(self) -> None:
         if self._drawn:
-            print("\r" + " " * self._drawn + "\r", end="", flush=True)
+            try_write(sys.stdout, "\r" + " " * self._drawn + "\r", end="")
             self._drawn = 0
+
+
+def _open_log(path: str) -> TextIO | None:
+    """A wrong path is an error, which comes before any work is done. A full disk is not."""
+    try:
+        return open(path, "w", encoding="utf-8")
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        _warn_of_lost_log(path, error)
+        return None
+
+
+def _warn_of_lost_log(name: object, error: Exception) -> None:
+    # The warning may go to the very stream that has failed.
+    with suppress(Exception):
+        logger.warning("The log cannot be written to %s (%r); going on without it", name, error)

@@ -10,6 +10,8 @@ from dataclasses import fields
 from functools import cache
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
+import numpy as np
+
 from ..geometry.polygon import Interval
 from ..status import Status
 from .data import Item, ReportData
@@ -29,7 +31,7 @@ Kind = TypeVar("Kind", bound=ReportData)
 def to_json(report: ReportData) -> str:
     content = {f.name: _plain(getattr(report, f.name)) for f in fields(report) if f.compare}
     header = {"format": FORMAT, "version": FORMAT_VERSION}
-    derived = {"effectiveness": report.effectiveness, "gap": report.gap}
+    derived = {"effectiveness": _plain(report.effectiveness), "gap": _plain(report.gap)}
     return json.dumps(header | content | derived, allow_nan=False)
 
 
@@ -59,7 +61,10 @@ def _plain(value: Any) -> Any:
         return {name: _plain(item) for name, item in vars(value).items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    return None if isinstance(value, float) and math.isinf(value) else value
+    if isinstance(value, np.generic):
+        value = value.item()
+    # JSON has no NaN and no infinity.
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _restored(kind: Any, value: Any, place: str) -> Any:
@@ -82,6 +87,9 @@ def _restored(kind: Any, value: Any, place: str) -> Any:
     elif kind is Status and isinstance(value, str):
         # A program may have built its own Report with any text.
         return Status(value) if value in list(Status) else value
+    elif kind is float and value is None:
+        # The number was not finite when the report was written.
+        return math.nan
     elif kind is float and type(value) in (int, float) and value == value:
         with suppress(OverflowError):
             return float(value)
