@@ -7,6 +7,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 from pyomo.opt import ReaderFactory, ResultsFormat
 
 from .. import tuning
+from ..report.streams import try_write
 from ..status import Status
 from .interfaces import status_of
 from .messages import Reply, Request, dual_bound
@@ -82,7 +84,7 @@ class Couenne(GlobalPartner):
                 process.kill()
         text = path.read_text(errors="replace")
         if request.tee:
-            print(text, end="")
+            try_write(sys.stdout, text, end="")
         if is_interrupted and process.returncode:
             # Outside its tree the signal kills it, perhaps halfway through its file.
             raise PartnerFailure("overran its time, and was stopped")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -92,11 +92,7 @@ class BilinprojSolver(OptSolver):
     def _solve(
         self, model: Any, config: ConfigDict, partner: Partner | None, interrupts: Interrupts
     ) -> Results:
-        with ExitStack() as stack:
-            log = config.logfile and stack.enter_context(
-                open(config.logfile, "w", encoding="utf-8")
-            )
-            progress = stack.enter_context(Progress(config.tee, log))
+        with Progress(config.tee, config.logfile) as progress:
             memory = self._recall(model) if config.reuse else Memory(model)
             run = Run(model, config, progress, memory, interrupts)
             results = run.solve(partner)
