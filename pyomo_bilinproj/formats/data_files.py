@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ..report.streams import print_note
 from .decoding import decode
 from .output import briefly
 
@@ -103,5 +103,5 @@ def _text(file: Path) -> str:
     text, code_page = decode(file.read_bytes())
     # A label in another code page would differ from the script's without any error.
     if code_page:
-        print(f"bilinproj: note: {file} is not UTF-8, and is read as {code_page}", file=sys.stderr)
+        print_note(f"{file} is not UTF-8, and is read as {code_page}")
     return text

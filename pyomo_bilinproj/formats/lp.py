@@ -1,4 +1,4 @@
-"""Read the LP format of CPLEX, as CPLEX, Gurobi, SCIP, HiGHS and Pyomo write it."""
+"""Read the LP format of CPLEX, as solvers and modelling tools write it."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from .lp_tokens import Token, tokens
 _SENSES = {"minimize": pyo.minimize, "maximize": pyo.maximize}
 _SIGNS = {"+": 1.0, "-": -1.0}
 _INFINITY = ("inf", "infinity")
+_RANGED_ROW = "a ranged row such as 1 <= x + y <= 4 must be written as two rows"
+_ONLY_A_NUMBER = f"only a number on the right-hand side ({_RANGED_ROW})"
 
 
 def parse_lp(text: str, size_limit: int) -> pyo.ConcreteModel:
@@ -43,11 +45,15 @@ class _Parser:
             "integers": self._integer,
             "binaries": self._binary,
             "semicontinuous": self._semicontinuous,
+            "semiintegers": self._semiinteger,
             "sos": self._sos,
         }
         self._take()
         if self._next.section not in _SENSES:
-            raise self._unexpected("Minimize or Maximize")
+            error = self._unexpected("Minimize or Maximize")
+            if self._next.kind == "/" or self._next.text.lower()[:3] in ("min", "max"):
+                raise FormatError(f"{error}; lp_solve's own LP format is not supported", error.line)
+            raise error
         self._objective()
         while (header := self._expect("section", "+, - or a section, up to End")).section != "end":
             if header.section in _SENSES:
@@ -80,11 +86,15 @@ class _Parser:
             # Where the row fails is an open set, which CPLEX closes by a tolerance.
             raise FormatError("an indicator constraint with <- or <-> is not supported; use ->")
         if self._next.line == self.last.line and self._next.kind not in ("label", ""):
-            raise self._unexpected("only a number on the right-hand side")
+            raise self._unexpected(_ONLY_A_NUMBER)
 
     def _comparison(self, row: Row) -> None:
         self._sum(row)
         relation = self._expect("relation", "+, - or a relation such as <=").text
+        if self._next.text.upper() in ("S1", "S2"):
+            raise FormatError("an SOS among the constraints is not supported; list it under SOS")
+        if self._next.kind == "name" and self._next.text.lower() not in _INFINITY:
+            raise self._unexpected(_ONLY_A_NUMBER)
         _restrict(row, relation, self._side())
 
     def _sum(self, row: Row) -> None:
@@ -93,13 +103,16 @@ class _Parser:
         while self._next.kind in _SIGNS or (
             is_first and self._next.kind in ("number", "name", "[")
         ):
-            is_first, sign = False, self._sign()
+            begins_row, is_first = is_first, False
+            sign = self._sign()
             if self._accept("["):
                 self._quadratic_terms(row, sign)
                 continue
             number = self._accept("number")
             coefficient = sign * (float(number.text) if number else 1.0)
             if number and self._next.kind != "name":
+                if begins_row and self._next.kind == "relation" and coefficient:
+                    raise FormatError(f"the constant {number.text} begins the row; {_RANGED_ROW}")
                 # Gurobi would take the number for a name, and the others refuse it.
                 if row is not self.draft.objective and coefficient:
                     raise FormatError(f"the constant {number.text} must be on the right-hand side")
@@ -110,8 +123,7 @@ class _Parser:
             raise self._unexpected("products and squares only within [ ]")
 
     def _quadratic_terms(self, row: Row, sign: float) -> None:
-        is_objective = row is self.draft.objective
-        scale, is_first = sign / 2 if is_objective else sign, True
+        start, is_first = len(row.terms), True
         while not self._accept("]"):
             if not is_first and self._next.kind not in _SIGNS:
                 raise self._unexpected("+, - or ]")
@@ -124,11 +136,13 @@ class _Parser:
             else:
                 self._expect("*", "* or ^2")
                 second = self._position()
-            self.draft.add_term(row, scale * coefficient, first, second)
-        if is_objective:
-            # Without it CPLEX still halves the terms, and Gurobi does not.
+            self.draft.add_term(row, sign * coefficient, first, second)
+        # Without "/ 2" CPLEX still halves the objective's terms, and Gurobi does not. MOSEK writes
+        # it in constraints too.
+        if row is self.draft.objective or self._next.kind == "/":
             self._expect("/", "/ 2 after the objective's quadratic terms")
             self._expect_two("the divisor 2")
+            row.terms[start:] = [(a / 2, columns) for a, columns in row.terms[start:]]
 
     def _bound(self) -> None:
         """Read `x free`, or a variable with a relation and a number on one side or both."""
@@ -170,6 +184,15 @@ class _Parser:
 
     def _semicontinuous(self) -> None:
         self._column().is_semicontinuous = True
+        if self._next.kind == "relation":
+            raise FormatError(
+                f"Xpress's threshold after the semicontinuous {quoted(self.last.text)} is not "
+                "supported; give it as the lower bound under Bounds, or write MPS"
+            )
+
+    def _semiinteger(self) -> None:
+        self._semicontinuous()
+        self.draft.columns[self.draft.positions[self.last.text]].is_integer = True
 
     def _sos(self) -> None:
         """Read a member `x:1`, or a heading `name: S1::`, whose name is optional."""

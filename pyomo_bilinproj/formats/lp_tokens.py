@@ -19,12 +19,14 @@ SECTIONS = {
     "minimize": r"minimi[sz]e|minimum|min",
     "maximize": r"maximi[sz]e|maximum|max",
     "constraints": r"subject\s+to|such\s+that|s\.t\.|st\.|st|lazy\s+constraints(?:\s+\d$)?",
-    "unsupported": r"gen(?:eral)?\s+cons\w*|genconstrs?|user\s+cuts|pwlobj|pwl|scenario",
+    "unsupported": r"gen(?:eral)?\s+cons\w*|genconstrs?|user\s+cuts|pwlobj|pwl|scenario"
+    r"|delayed\s+rows|model\s+cuts|partial\s+integers?",
     "bounds": r"bounds?",
     "generals": r"generals?|gen",
     "integers": r"integers?",
     "binaries": r"binary|binaries|bin",
-    "semicontinuous": r"semi-continuous|semis?",
+    "semiintegers": r"semi[-_ ]?integers?",
+    "semicontinuous": r"semi[-_ ]?continuous|semis?",
     "sos": r"sos",
     "end": r"end",
 }
@@ -49,6 +51,14 @@ _ENDED_BY_SPACE = re.compile(
 )
 # Both write any name as it is, even one that begins with a sign or holds the comment character.
 _ODD_NAME = re.compile(r"(?<!\S)(?:[+-](?![\s\d.>]|inf|$)|[^\s\\]+\\)", re.IGNORECASE)
+# A word that may head a section, such as Cuts, SOS2 or s.c., unlike the names x, x12 and flow_1_.
+_HEADING_WORD = r"[A-Za-z](?:[._-]?[A-Za-z])+[.\d]?(?!\S)"
+_HEADING = re.compile(rf"\s*(?P<first>{_HEADING_WORD})(?:\s+{_HEADING_WORD})*")
+_LISTS = "generals", "integers", "binaries", "semicontinuous", "semiintegers"
+# The first comments of HiGHS and CPLEX, which indent every variable in a list.
+_INDENTS_LISTS = re.compile(r"\\ File written by HiGHS|\\ENCODING=")
+_GLPKS_CONSTANT = re.compile(rf"\* constant term = (?P<sign>-?)(?P<size>{_NUMBER}) \*\\")
+_LEFT_OUT_BY_SCIP = re.compile(r"\s+\[(?P<kind>\w+)\] <(?P<name>[^>]*)>:")
 
 
 class Token(NamedTuple):
@@ -65,7 +75,8 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
     by_gurobi = any("LP format - for model browsing" in comment for comment in comments)
     by_scip = any("SCIP STATISTICS" in comment for comment in comments)
     pattern = _ENDED_BY_SPACE if by_gurobi else _ENDED_BY_OPERATORS
-    keywords = _Keywords(are_never_indented=by_gurobi or by_scip)
+    indents_lists = by_gurobi or by_scip or any(map(_INDENTS_LISTS.match, comments))
+    keywords = _Keywords(by_gurobi or by_scip, indents_lists)
     count, kind = -_SPARE_TOKENS, ""
     lines = numbered_lines(text)
     for number, line in lines:
@@ -73,6 +84,12 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
         if (by_gurobi or by_scip) and (odd := _ODD_NAME.search(line + backslash)):
             word = (line + backslash + comment)[odd.start() :].split(None, 1)[0]
             raise FormatError(f"{quoted(word)} may be a name or an expression", number)
+        if by_scip and (left_out := _LEFT_OUT_BY_SCIP.match(comment)):
+            raise FormatError(
+                f"SCIP could write the {left_out['kind']} constraint {quoted(left_out['name'])} "
+                "only as a comment; delete that line to read the model without it",
+                number,
+            )
         line = line.rstrip()
         keyword = keywords.find(line, number, is_in_term=kind in ("+", "-", "*", "["))
         if keyword:
@@ -82,6 +99,7 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
             yield Token(kind, keyword[0], number, keyword.lastgroup or "")
             if keyword.lastgroup == "end":
                 return
+        keywords.check_for_heading(line, keyword.end() if keyword else 0, number, kind)
         for match in pattern.finditer(line, keyword.end() if keyword else 0):
             count += 1
             check_size(count // _TOKENS_FOR_A_COEFFICIENT, size_limit)
@@ -97,6 +115,10 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
                     raise FormatError(f"{quoted(word)} may be a name or an expression", number)
             kind = word if kind == "operator" else kind
             yield Token(kind, word, number)
+        if keywords.is_in_objective and (constant := _GLPKS_CONSTANT.fullmatch(comment)):
+            sign = constant["sign"] or "+"
+            yield Token(sign, sign, number)
+            yield Token("number", constant["size"], number)
 
 
 def _check_notes(end: int, rest: str, lines: Iterator[tuple[int, str]]) -> None:
@@ -111,18 +133,52 @@ def _check_notes(end: int, rest: str, lines: Iterator[tuple[int, str]]) -> None:
 
 
 class _Keywords:
-    """Tells a section's keyword from a variable that is called `gen`, `bin` or `end`."""
+    """Tells a section's keyword from a variable that is called `gen`, `bin` or `end`.
 
-    def __init__(self, are_never_indented: bool) -> None:
+    It also tells the heading of an unknown section from a variable.
+    """
+
+    def __init__(self, are_never_indented: bool, indents_lists: bool) -> None:
         self._are_never_indented = are_never_indented
+        # Whether the variables in a list, such as Binaries, are known to be indented.
+        self._indents_lists = indents_lists
         self._variables: set[str] = set()
         self._section = ""
-        # The indentation of the first keyword, and whether any line has had more.
-        self._margin, self._indents_records = 0, False
+        # The indentation of the first keyword, and of the latest.
+        self._margin = self._latest_margin = 0
+
+    @property
+    def is_in_objective(self) -> bool:
+        return self._section in ("minimize", "maximize")
 
     def note_variable(self, name: str) -> None:
-        if _KEYWORD.fullmatch(name):
-            self._variables.add(name)
+        self._variables.add(name)
+
+    def check_for_heading(self, line: str, start: int, number: int, last_kind: str) -> None:
+        """Refuse a new word that stands where a heading would, and that may be one.
+
+        Read as a variable, it would put the lines below it into the section above it. `start` is
+        where the line's keyword ends, and `last_kind` is the kind of the token before.
+        """
+        words = _HEADING.match(line, start)
+        if not words or words["first"] in self._variables or not self._section:
+            return
+        if not start and words.start("first") > max(self._margin, self._latest_margin):
+            return
+        if self._section in _LISTS:
+            is_heading = True
+        else:
+            begins_objective = self.is_in_objective and last_kind == "section"
+            is_free = self._section == "bounds" and line.lower().split()[1:] == ["free"]
+            is_alone = not start and words.end() == len(line)
+            may_end_here = last_kind in ("section", "number", "name", "]")
+            is_heading = is_alone and may_end_here and not (begins_objective or is_free)
+        if is_heading and self._section != "unsupported":
+            raise FormatError(
+                f"{quoted(line[: words.end()].strip())} is neither a known section nor a variable "
+                "that has appeared before; if it is a variable, put it on an indented line",
+                number,
+            )
 
     def find(self, line: str, number: int, is_in_term: bool) -> re.Match[str] | None:
         """The keyword with which this line begins a section, if it does."""
@@ -131,21 +187,23 @@ class _Keywords:
         if not self._section:
             self._margin = indent
         is_indented = indent > self._margin
-        self._indents_records |= is_indented
+        is_in_list = self._section in _LISTS
+        if is_in_list and line and not match:
+            self._indents_lists = is_indented
         if not match or is_in_term:
             return None
         is_variable, rest = match[0] in self._variables, line[match.end() :].lstrip()
         if is_indented and (is_variable or self._are_never_indented or rest[:1] in ("+", "-")):
+            self._indents_lists |= is_in_list
             return None
         # No second objective can follow, as in "min\n max + y", and "bin free" is a bound.
         if (self._section and match.lastgroup in ("minimize", "maximize") and is_indented) or (
             self._section == "bounds" and rest.lower() == "free"
         ):
             return None
-        is_in_list = self._section in ("generals", "integers", "binaries")
-        if is_variable and is_in_list and not self._indents_records:
+        if is_variable and is_in_list and not self._indents_lists:
             raise FormatError(
                 f"{quoted(match[0])} may be a variable or a section; indent the variables", number
             )
-        self._section = match.lastgroup or ""
+        self._section, self._latest_margin = match.lastgroup or "", indent
         return match

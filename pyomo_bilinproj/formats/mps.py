@@ -8,9 +8,11 @@ from itertools import pairwise
 
 import pyomo.environ as pyo
 
+from ..report.streams import print_note
 from .decoding import numbered_lines
 from .draft import Draft, Row, as_bound, check_sides
 from .errors import FormatError, check_size, finite, quoted, to_number
+from .mps_dialect import Dialect, Writer, dialect_of
 
 _SENSES = dict.fromkeys(("MIN", "MINIMIZE"), pyo.minimize)
 _SENSES |= dict.fromkeys(("MAX", "MAXIMIZE"), pyo.maximize)
@@ -33,6 +35,8 @@ _BOUND_TYPES: dict[str, dict[str, float | None]] = {
 }
 _GUROBIS_NOTE = "* Note: variable lower bounds are 0 unless specified otherwise"
 _SYMMETRY_TOLERANCE = 1e-9
+# These write every lower bound but 0, so a negative upper bound alone means an empty range.
+_OMIT_ONLY_ZERO = Writer.PULP, Writer.LP_SOLVE, Writer.GLPK
 
 
 def parse_mps(text: str, size_limit: int) -> pyo.ConcreteModel:
@@ -40,9 +44,9 @@ def parse_mps(text: str, size_limit: int) -> pyo.ConcreteModel:
 
     The two differ only where names hold spaces, and such a file cannot pass as free.
     """
-    errors = []
+    errors, dialect = [], dialect_of(numbered_lines(text))
     for split in (_free_fields, _fixed_fields):
-        parser = _Parser(size_limit, split)
+        parser = _Parser(size_limit, split, dialect)
         try:
             parser.read(numbered_lines(text))
         except FormatError as error:
@@ -68,8 +72,12 @@ def _fixed_fields(line: str) -> list[str]:
 class _Parser:
     """One pass over the lines, with a method for the records of each section."""
 
-    def __init__(self, size_limit: int, split: Callable[[str], list[str]]) -> None:
+    def __init__(
+        self, size_limit: int, split: Callable[[str], list[str]], dialect: Dialect
+    ) -> None:
         self.draft, self.line = Draft(size_limit), 0
+        self._dialect, self._writer = dialect, dialect.writer
+        self._has_objsense = False
         self._size_limit, self._split = size_limit, split
         self._section, self._indent = "", 0
         self._rows: dict[str, tuple[str, Row]] = {}
@@ -86,8 +94,9 @@ class _Parser:
         self._semicontinuous: dict[int, int] = {}
         self._is_by_gurobi = False
         self._quadratic_row = Row("")
-        # For a pair of columns in QMATRIX: the entry above the diagonal, that below, and the line.
-        self._mirrored: dict[tuple[int, int], tuple[list[float], int]] = {}
+        # For QMATRIX or QUADOBJ and a pair of columns: the entry above the diagonal, that below,
+        # and the line.
+        self._mirrored: dict[tuple[str, int, int], tuple[list[float], int]] = {}
         self._readers: dict[str, Callable[[list[str]], None]] = {
             "OBJSENSE": self._sense,
             "OBJNAME": self._choose_objective,
@@ -146,7 +155,12 @@ class _Parser:
         word = fields[0]
         if word.upper() not in _SENSES:
             raise FormatError(f"OBJSENSE must be MIN or MAX, and is {quoted(word)}")
-        self.draft.sense = _SENSES[word.upper()]
+        self.draft.sense, self._has_objsense = _SENSES[word.upper()], True
+        if self._dialect.sense not in (None, word.upper()[:3]):
+            raise FormatError(
+                f"OBJSENSE is {word}, but an opening comment gives the sense as "
+                f"{self._dialect.sense}; delete the one that is wrong"
+            )
 
     def _choose_objective(self, fields: list[str]) -> None:
         if self._rows:
@@ -227,6 +241,9 @@ class _Parser:
         if kind not in _BOUND_TYPES:
             raise FormatError(f"the bound type in {quoted(' '.join(fields))} is not supported")
         known, needs_number = self.draft.positions, None in _BOUND_TYPES[kind].values()
+        # lp_solve leaves out an infinite bound of a semicontinuous column.
+        if self._writer is Writer.LP_SOLVE and kind in ("SC", "SI") and len(rest) == 2:
+            rest.append("inf")
         # The vector need not be named, and a type without a number may still be given one.
         if len(rest) == 3 or (
             len(rest) == 2 and not needs_number and (rest[1] in known or rest[0] not in known)
@@ -243,6 +260,9 @@ class _Parser:
         if kind in ("SC", "SI"):
             column.is_semicontinuous, self._semicontinuous[known[name]] = True, self.line
         column.is_binary |= kind == "BV"
+        # MOSEK marks an integer column by LI with the bound 0, and may then remove that bound.
+        if self._writer is Writer.MOSEK and kind in ("MI", "FR"):
+            self._stated.pop(("lower bound", name), None)
         for side, value in _BOUND_TYPES[kind].items():
             setattr(column, side, number if value is None else value)
             self._state(f"{side} bound", name, getattr(column, side))
@@ -256,7 +276,7 @@ class _Parser:
             self.draft.add_set(names[0] if names else "", int(fields[0][1]), self.line)
             return
         member = fields[0].rsplit(":", 1) if len(fields) == 1 else fields
-        if len(member) == 3 and self.draft.sets and member[0] == self.draft.sets[-1].name:
+        if len(member) == 3 and self.draft.sets and member[0] in ("SOS", self.draft.sets[-1].name):
             member = member[1:]
         if len(member) != 2 or not self.draft.sets:
             raise _unexpected("S1 or S2 and a name, then columns with their weights", fields)
@@ -280,8 +300,9 @@ class _Parser:
         entry = to_number(fields[2])
         is_halved = self._section == "QMATRIX" or (self._section == "QUADOBJ" and i == j)
         self.draft.add_term(self._quadratic_row, entry / 2 if is_halved else entry, *sorted((i, j)))
-        if self._section == "QMATRIX" and i != j and entry:
-            sums, _ = self._mirrored.setdefault((min(i, j), max(i, j)), ([0.0, 0.0], self.line))
+        if self._section != "QCMATRIX" and i != j and entry:
+            key = self._section, min(i, j), max(i, j)
+            sums, _ = self._mirrored.setdefault(key, ([0.0, 0.0], self.line))
             sums[i > j] += entry
 
     def _finish(self) -> None:
@@ -290,13 +311,41 @@ class _Parser:
             raise FormatError(f"OBJNAME is {quoted(self._objective_name)}, which is no N row")
         for position, line in self._only_in_bounds.items():
             raise FormatError(f"the column {quoted(columns[position].name)} is unknown", line)
-        for pair, (sums, line) in self._mirrored.items():
-            if not math.isclose(*sums, rel_tol=_SYMMETRY_TOLERANCE):
-                names = " and ".join(quoted(columns[k].name) for k in pair)
+        self._settle_triangles()
+        self._settle_default_bounds()
+        self._settle_objective()
+        self._check_constraint_count()
+
+    def _settle_triangles(self) -> None:
+        """QMATRIX must list both triangles of its matrix, and QUADOBJ only one."""
+        repeated: set[tuple[int, ...]] = set()
+        for (section, *pair), (sums, line) in self._mirrored.items():
+            is_symmetric = math.isclose(*sums, rel_tol=_SYMMETRY_TOLERANCE)
+            is_regular = is_symmetric if section == "QMATRIX" else not all(sums)
+            if is_regular:
+                continue
+            names = " and ".join(quoted(self.draft.columns[k].name) for k in pair)
+            if section == "QMATRIX":
                 raise FormatError(f"QMATRIX is not symmetric in {names}; use QUADOBJ", line)
+            if not (is_symmetric and self._writer is Writer.PYOMO):
+                raise FormatError(
+                    f"QUADOBJ lists {names} in both orders, so their product may count once or "
+                    "twice; list each pair once, or call the section QMATRIX if it is the whole "
+                    "matrix",
+                    line,
+                )
+            repeated.add(tuple(pair))
+        # Older releases of Pyomo list the whole matrix, so each entry is half of the product.
+        if repeated and (objective := self.draft.objective):
+            objective.terms = [(a / 2 if ks in repeated else a, ks) for a, ks in objective.terms]
+
+    def _settle_default_bounds(self) -> None:
+        columns, by_lp_solve = self.draft.columns, self._writer is Writer.LP_SOLVE
         for position, line in self._semicontinuous.items():
             column = columns[position]
-            is_clear = self._is_by_gurobi or (column.is_integer and column.upper >= 0)
+            is_clear = (
+                self._is_by_gurobi or by_lp_solve or (column.is_integer and column.upper >= 0)
+            )
             if not is_clear and ("lower bound", column.name) not in self._stated:
                 raise FormatError(
                     f"the semicontinuous {quoted(column.name)} has no lower bound, which is then "
@@ -304,11 +353,48 @@ class _Parser:
                     line,
                 )
         # These two defaults are those of CPLEX and Gurobi.
-        for position in self._marked - self._bounded:
-            columns[position].upper = 1.0
-        for column in columns:
-            if column.upper < 0 and ("lower bound", column.name) not in self._stated:
-                column.lower = -math.inf
+        if not by_lp_solve:
+            for position in self._marked - self._bounded:
+                columns[position].upper = 1.0
+        if self._writer not in _OMIT_ONLY_ZERO:
+            for column in columns:
+                if column.upper < 0 and ("lower bound", column.name) not in self._stated:
+                    column.lower = -math.inf
+
+    def _settle_objective(self) -> None:
+        """Apply the sense that a comment gives, and the writer's own signs."""
+        objective, is_maximised = self.draft.objective, self._dialect.sense == "MAX"
+        if objective is None:
+            return
+        if is_maximised:
+            self.draft.sense = pyo.maximize
+        # GLPK writes the constant itself as the right-hand side. lp_solve writes the constant of
+        # the function that it minimises, which for a maximisation is the usual negated one.
+        if self._writer is Writer.GLPK or (self._writer is Writer.LP_SOLVE and not is_maximised):
+            objective.rest = -objective.rest
+        if self._has_objsense:
+            return
+        if self._writer is Writer.LP_SOLVE and is_maximised:
+            # In the fixed format it negates the coefficients instead of writing OBJSENSE.
+            objective.terms = [(-coefficient, ks) for coefficient, ks in objective.terms]
+        if self._writer is Writer.GLPK and objective.terms:
+            print_note(
+                "GLPK leaves the objective's sense out of an MPS file, so it is minimised; "
+                "add the line OBJSENSE MAX or OBJSENSE MIN before ROWS to say which is meant"
+            )
+
+    def _check_constraint_count(self) -> None:
+        """SCIP leaves out what MPS cannot hold. It counts an indicator and its row as two."""
+        rows, expected = self.draft.rows, self._dialect.constraints
+        free_rows = len(self._rows) - len(rows) - 1
+        indicators = sum(row.indicator is not None for row in rows)
+        found = len(rows) + max(free_rows, 0) + indicators + len(self.draft.sets)
+        if found < expected:
+            raise FormatError(
+                f"SCIP's opening comment counts {expected} constraints, but the file holds only "
+                f"{found}; SCIP leaves out semicontinuous variables and other constraints that it "
+                "cannot write as MPS. Delete that comment to read the model without them"
+            )
 
     def _state(self, what: str, name: str, number: float) -> None:
         """Solvers disagree on which of two values counts, so only an infinite one may change."""
