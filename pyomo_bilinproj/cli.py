@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import logging
+import os
 import re
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +20,12 @@ from typing import Any
 from pyomo.common.errors import InfeasibleConstraintException
 
 from .config import CONFIG, HELP, SOLVER, parse_options
-from .formats.output import MODEL_FORMATS, SolutionFile, check_writable, staged, write_model
+from .formats.output import MODEL_FORMATS, SolutionFile, write_model
 from .formats.scripts import load_model
+from .formats.staging import check_writable, identity, is_stream, staged
+from .report import Report
 from .report.plot import new_figure, plot_gap, plot_report
+from .report.streams import try_write
 from .solving.plan import Plan
 from .solving.results import Results
 from .solving.solver import BilinprojSolver
@@ -46,9 +51,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InfeasibleConstraintException as error:
         return _fail(INFEASIBLE, str(error))
     except KeyboardInterrupt:
-        return _fail(INTERRUPTED, "interrupted; nothing was written")
+        return _fail(INTERRUPTED, "interrupted; no unfinished file was kept")
     finally:
         logging.disable(disabled)
+        _discard_unwritable_output()
 
 
 def _with_numbers_joined(arguments: Sequence[str]) -> list[str]:
@@ -67,8 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bilinproj",
         description="Add certified bounds and cuts for a model's bilinear terms, and write it out.",
-        epilog=f"Exit codes: 0 done, {BAD_INPUT} bad input, {INFEASIBLE} proved infeasible, "
-        f"{NO_POINT} solved without finding a point.",
+        epilog=f"Exit codes: 0 done, {BAD_INPUT} bad input or an output that cannot be written, "
+        f"{INFEASIBLE} proved infeasible, {NO_POINT} solved without finding a point.",
     )
     parser.add_argument(
         "model",
@@ -142,48 +148,111 @@ def _run(flags: argparse.Namespace) -> int:
     SOLVER.parse(own)
     _check_files(flags)
     model = load_model(flags.model, flags.data, config.max_lifted_size)
-    results = None
     if flags.solve is None:
-        BilinearProjection().apply_to(model, **options)
-        report = get_report(model)
-    else:
-        solution = flags.solution and SolutionFile(model)
-        save = solution and partial(_save, solution, flags.solution)
-        own |= {"certified_only": flags.certified_only, "callback": save}
-        results = BilinprojSolver().solve(model, solver=flags.solve or None, **own, **options)
-        report = results.report
-    picture = flags.plot and (plot_gap if report.gap_shares else plot_report)(report)
-    with _ending_tidily(), ExitStack() as stack:
-        if flags.output:
-            write_model(model, stack.enter_context(staged(flags.output)))
-        if picture:
-            picture.savefig(stack.enter_context(staged(flags.plot)), dpi=120)
-        if flags.report:
-            stack.enter_context(staged(flags.report)).write_text(report.to_json(), encoding="utf-8")
-        if flags.solution and results is not None:
-            status, path = results.solver.termination_condition.name, staged(flags.solution)
-            solution.write(stack.enter_context(path), status, report.bound, results.plans)
-    if results is not None:
-        return _tell(results)
-    if not config.tee:
-        print(report)
-    return 0
+        return _transform(model, flags, options)
+    return _solve(model, flags, options | own)
+
+
+def _transform(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -> int:
+    """The files describe one another, so they appear only if all of them are complete."""
+    BilinearProjection().apply_to(model, **options)
+    report = get_report(model)
+    writers = _report_writers(report, flags)
+    writers.insert(0, (flags.output, partial(write_model, model)))
+    errors = []
+    try:
+        with _ending_tidily(), ExitStack() as stack:
+            for target, write in writers:
+                if target:
+                    write(stack.enter_context(staged(target)))
+    except OSError as error:
+        errors.append(str(error))
+    if not flags.tee:
+        errors += _print(str(report))
+    return _fail(BAD_INPUT, f"error: {'; '.join(errors)}") if errors else 0
+
+
+def _solve(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -> int:
+    """Each output is tried whatever became of the others, so that no failure costs the answer."""
+    solution = SolutionFile(model) if flags.solution else None
+    # A pipe gets only the final solution, since several in a row would not be JSON.
+    if solution and not is_stream(flags.solution):
+        options = options | {"callback": partial(_save, solution, flags.solution)}
+    results = BilinprojSolver().solve(
+        model, solver=flags.solve or None, certified_only=flags.certified_only, **options
+    )
+    report = results.report
+    errors = _print(_summary(results))
+    if solution:
+        text = solution.text(results.solver.termination_condition.name, report.bound, results.plans)
+        if failures := _write_file(flags.solution, partial(_write_text, text)):
+            errors += failures + (_print(text.rstrip()) or ["the solution was printed instead"])
+    for target, write in _report_writers(report, flags):
+        if target:
+            errors += _write_file(target, write)
+    return _fail(BAD_INPUT, f"error: {'; '.join(errors)}") if errors else _exit_code(report)
+
+
+def _report_writers(
+    report: Report, flags: argparse.Namespace
+) -> list[tuple[Path | None, Callable[[Path], None]]]:
+    """Return the targets of --report and --plot, each with the function that writes it."""
+    plot = plot_gap if report.gap_shares else plot_report
+    return [
+        (flags.report, lambda path: _write_text(report.to_json(), path)),
+        (flags.plot, lambda path: plot(report).savefig(path, dpi=120)),
+    ]
 
 
 def _save(file: SolutionFile, target: Path, plan: Plan) -> None:
-    """A run that is killed then leaves its best plan."""
-    with _ending_tidily(), staged(target) as path:
-        file.write(path, "feasible", plan.bound, [plan])
+    """A run that is killed then leaves its best plan. Only the final write reports a failure."""
+    _write_file(target, partial(_write_text, file.text("feasible", plan.bound, [plan])))
 
 
-def _tell(results: Results) -> int:
+def _write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8")
+
+
+def _write_file(target: Path, write: Callable[[Path], None]) -> list[str]:
+    """Return the message of the error, if there is one."""
+    try:
+        with _ending_tidily(), staged(target) as path:
+            write(path)
+    except OSError as error:
+        return [str(error)]
+    return []
+
+
+def _print(text: str) -> list[str]:
+    """Return the message of the error, if there is one. A reader such as `head` may leave early."""
+    error = try_write(sys.stdout, text)
+    # Windows reports a broken pipe as an invalid argument.
+    if error is None or getattr(error, "errno", None) in (errno.EPIPE, errno.EINVAL):
+        return []
+    return [f"cannot write to the standard output: {error}"]
+
+
+def _discard_unwritable_output() -> None:
+    """Python flushes both streams when it exits, and changes the exit code if that fails."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(try_write(stream, "", end=""), OSError):
+            with suppress(OSError, AttributeError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _summary(results: Results) -> str:
     report, condition = results.report, results.solver.termination_condition.name
-    print(f"Solver status: {condition}")
+    lines = [f"Solver status: {condition}"]
     if results.solver.message != condition:
-        print(f"Note: {results.solver.message}")
-    print(f"Objective: {report.incumbent}\nBound: {report.bound}\nSeconds: {report.seconds:.2f}")
+        lines.append(f"Note: {results.solver.message}")
+    lines += [f"Objective: {report.incumbent}", f"Bound: {report.bound}"]
+    lines.append(f"Seconds: {report.seconds:.2f}")
     if report.status not in SETTLED:
-        print(report)
+        lines.append(str(report))
+    return "\n".join(lines)
+
+
+def _exit_code(report: Report) -> int:
     codes = {
         Status.INFEASIBLE: INFEASIBLE,
         Status.CUTOFF: INFEASIBLE,
@@ -205,7 +274,7 @@ def _check_files(flags: argparse.Namespace) -> None:
     if plot and plot.suffix[1:].lower() not in new_figure(1, 1).canvas.get_supported_filetypes():
         raise ValueError(f"{plot}: a picture must end in .png, .svg, .pdf or the like")
     outputs = [path for path in (output, plot, flags.report, flags.solution) if path]
-    paths = [path.resolve() for path in (flags.model, *set(flags.data), *outputs)]
+    paths = [identity(path) for path in (flags.model, *set(flags.data), *outputs)]
     if len(set(paths)) < len(paths):
         raise ValueError("the model and each output need a file of their own")
     for path in outputs:
@@ -228,5 +297,5 @@ def _ending_tidily() -> Iterator[None]:
 
 
 def _fail(code: int, message: str) -> int:
-    print(f"bilinproj: {' '.join(message.split())}", file=sys.stderr)
+    try_write(sys.stderr, f"bilinproj: {' '.join(message.split())}")
     return code

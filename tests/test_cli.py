@@ -231,7 +231,7 @@ def test_a_writers_error_is_short_and_names_a_remedy(capsys):
 def test_a_killed_command_leaves_nothing(killer, tmp_path):
     kill = "import os\ndef kill(number): os.kill(os.getpid(), number)\n"
     Path("model.py").write_text(HEAD + kill + killer)
-    command = [sys.executable, "-B", "-m", "pyomo_bilinproj", "model.py", "-o", "out.nl"]
+    command = [sys.executable, "-B", "-m", "pyomo_bilinproj", "model.py", "-o", "out.lp"]
     assert subprocess.run(command, capture_output=True).returncode in (-9, 130)
     assert [path.name for path in tmp_path.iterdir()] == ["model.py"]
 

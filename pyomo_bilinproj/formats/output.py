@@ -1,21 +1,20 @@
-"""Files that are either whole or absent."""
+"""The content of the command's output files: the model, and the solution."""
 
 from __future__ import annotations
 
 import json
-import os
+import math
 import re
-import tempfile
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pyomo.common.errors import PyomoException
 from pyomo.core import Block, BooleanVar, Constraint, Objective, Var
 from pyomo.gdp import Disjunct
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from .lp_tokens import SECTIONS
 
@@ -39,22 +38,6 @@ def briefly(error: BaseException | str) -> str:
     return textwrap.shorten(str(error), _LONGEST_MESSAGE, placeholder=" ...")
 
 
-def check_writable(target: Path) -> None:
-    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
-        raise ValueError(
-            f"cannot write {target}; name a file in a folder that exists and is writable"
-        )
-
-
-@contextmanager
-def staged(target: Path) -> Iterator[Path]:
-    """A path to write to. What is written in its folder moves beside `target` on success."""
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".bilinproj-") as folder:
-        yield Path(folder, target.name)
-        for written in Path(folder).iterdir():
-            os.replace(written, target.with_name(written.name))
-
-
 def write_model(model: Any, path: Path) -> None:
     """With the model's own names; for .nl those go into .row and .col files beside it."""
     options: dict[str, Any] = {"symbolic_solver_labels": True}
@@ -62,7 +45,10 @@ def write_model(model: Any, path: Path) -> None:
     if path.suffix != ".nl" and (not _has_plain_names(model) or (is_lp and _has_lp_words(model))):
         options = {"labeler": _DistinctLabeler(is_lp)}
     try:
-        model.write(str(path), io_options=options)
+        if path.suffix == ".nl":
+            _write_nl(model, path)
+        else:
+            model.write(str(path), io_options=options)
     except (ValueError, RuntimeError, TypeError, KeyError, PyomoException) as error:
         raise ValueError(
             f"cannot write this model as {path.suffix} ({briefly(error)}); {_remedy(model, path)}"
@@ -79,17 +65,40 @@ class SolutionFile:
         found = model.component_data_objects((Var, BooleanVar), descend_into=(Block, Disjunct))
         self._variables = {variable.name: variable for variable in found}
 
-    def write(self, path: Path, status: str, bound: float | None, plans: Sequence[Any]) -> None:
+    def text(self, status: str, bound: float | None, plans: Sequence[Any]) -> str:
         """Any plans after the first go into a list of their own."""
         best, *others = map(self._entry, plans) if plans else [{"objective": None, "variables": {}}]
-        content = {"status": status, "objective": best["objective"], "bound": bound} | best
+        content = {"status": status, "objective": best["objective"], "bound": _number(bound)} | best
         content |= {"other_plans": others} if others else {}
-        path.write_text(json.dumps(content, indent=1, default=float) + "\n", encoding="utf-8")
+        return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
     def _entry(self, plan: Any) -> dict[str, Any]:
-        values = {name: plan[variable] for name, variable in self._variables.items()}
+        values = {name: _number(plan[variable]) for name, variable in self._variables.items()}
         # Without an objective, every plan has the value zero.
-        return {"objective": plan.objective or 0.0, "variables": values}
+        return {"objective": _number(plan.objective or 0.0), "variables": values}
+
+
+def _number(value: Any) -> float | None:
+    """JSON has no NaN and no infinity, so they become null, like a missing value."""
+    if value is None or isinstance(value, int):
+        return value
+    return float(value) if math.isfinite(value) else None
+
+
+def _write_nl(model: Any, path: Path) -> None:
+    """Write in UTF-8, since `model.write` takes the machine's code page, which may lack a name."""
+    with (
+        path.open("w", encoding="utf-8", newline="") as file,
+        path.with_suffix(".row").open("w", encoding="utf-8") as rows,
+        path.with_suffix(".col").open("w", encoding="utf-8") as columns,
+    ):
+        # As in `model.write`, the file keeps the model's own variables, rows and units.
+        plainly = dict.fromkeys(
+            ("scale_model", "linear_presolve", "skip_trivial_constraints"), False
+        )
+        info = NLWriter().write(model, file, rows, columns, symbolic_solver_labels=True, **plainly)
+    if not info.variables:
+        raise ValueError("no variable appears in a constraint or in the objective")
 
 
 def _remedy(model: Any, path: Path) -> str:
