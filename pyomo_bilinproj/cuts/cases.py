@@ -131,5 +131,6 @@ class CaseCuts(Family):
         products, terms = self.problem.products, self._term[pairs]
         columns = np.column_stack([products.w[terms], products.factors[terms], self._binary[pairs]])
         values = np.column_stack([sign, -sign * a[best], -sign * b[best], (c[0] - c[1])[best]])
-        rows = Rows.at_least(columns, values, np.where(is_tame, c[0], -np.inf)[best])
+        # The binary may be w itself, as the numerator of a quotient.
+        rows = Rows.at_least(columns, values, np.where(is_tame, c[0], -np.inf)[best]).merged()
         return Derived(rows, columns[:, [0, 3]]), heights[best]

@@ -37,6 +37,8 @@ class _Quality(NamedTuple):
     column: int
     row: int
     weight: float
+    # For each outflow, the column that the row has for its product with the quality.
+    products: dict[int, int]
     # The range of its level in each feed.
     levels: Floats
     # The loads of feeds whose own quality varies: (product, its flow, its quality, coefficient).
@@ -76,9 +78,8 @@ class MixtureCuts(Family):
         problem = self.problem
         if not 2 <= len(problem.products) <= _MOST_PRODUCTS:
             return NOTHING
-        network = _Network(problem, box)
-        sides = list(islice(_sides(network.pools(), box), _MOST_SIDES))
-        found = _certified(problem, box, sides, network.product) if sides else NOTHING
+        sides = list(islice(_sides(_Network(problem, box).pools(), box), _MOST_SIDES))
+        found = _certified(problem, box, sides) if sides else NOTHING
         self._all = found
         return found if len(found.rows) <= _PERMANENT_ROWS * len(problem.products) else NOTHING
 
@@ -97,11 +98,13 @@ class _Network:
     def __init__(self, problem: Problem, box: Box) -> None:
         rows, products = problem.rows, problem.products
         self._box, self._sides = box, (rows.lower + rows.upper) / 2
-        self.product: dict[tuple[int, int], int] = {}
-        self._factors: dict[int, tuple[int, int]] = {}
-        for x, y, w in zip(products.x.tolist(), products.y.tolist(), products.w.tolist()):
-            self.product[x, y] = self.product[y, x] = w
-            self._factors[w] = x, y
+        # A numerator is its quotient times the divisor, unless it is a product in its own right.
+        # So two columns may stand for the same pair of factors.
+        order = np.argsort(~products.is_quotient, kind="stable")
+        self._factors: dict[int, tuple[int, int]] = {
+            w: (x, y)
+            for w, (x, y) in zip(products.w[order].tolist(), products.factors[order].tolist())
+        }
         self._rows = defaultdict[int, dict[int, float]](dict)
         self._rows_of = defaultdict[int, list[int]](list)
         kept = is_equality(rows)[rows.row] & (rows.value != 0)
@@ -135,7 +138,9 @@ class _Network:
     ) -> _Quality | None:
         """None unless the row mixes these feeds, and a fixed one, into these outflows."""
         entries, box = dict(self._rows[row]), self._box
-        own = [entries.pop(self.product[flow, column]) / share for flow, share in shares.items()]
+        pairs = ((k, self._factors[k]) for k in entries if k in self._factors)
+        products = {y if x == column else x: k for k, (x, y) in pairs if column in (x, y)}
+        own = [entries.pop(products[flow]) / share for flow, share in shares.items()]
         if not all(math.isclose(a, own[0], rel_tol=1e-12) for a in own):
             return None
         weight, loads = 1 / own[0], []
@@ -154,7 +159,7 @@ class _Network:
         fixed_level = [[weight * self._sides[row] / fixed] * 2] if fixed > 1e-6 else []
         all_levels = np.array([*levels.values(), *fixed_level])
         is_known = len(all_levels) and np.isfinite(all_levels).all()
-        return _Quality(column, row, weight, all_levels, loads) if is_known else None
+        return _Quality(column, row, weight, products, all_levels, loads) if is_known else None
 
 
 _Side = tuple[_Pool, tuple[_Quality, _Quality], Floats]
@@ -191,9 +196,7 @@ def _convex_hull(points: list[list[float]]) -> list[tuple[float, ...]]:
     return hull
 
 
-def _certified(
-    problem: Problem, box: Box, sides: list[_Side], product: dict[tuple[int, int], int]
-) -> Derived:
+def _certified(problem: Problem, box: Box, sides: list[_Side]) -> Derived:
     """The rows of these sides, each relaxed by the safe bound of its sum over the outflows."""
     columns, values, shares, origin, multipliers = [], [], [], [], []
     # Rows sign * (load - end of its quality * its flow) >= 0, which hold as no flow is negative.
@@ -209,7 +212,7 @@ def _certified(
                 limits.append((load, flow, sign, -sign * end))
         multipliers.append((np.array(list(weights)), np.array(list(weights.values()))))
         for flow, share in pool.outflows.items():
-            columns.append([product[flow, p.column], product[flow, q.column], flow])
+            columns.append([p.products[flow], q.products[flow], flow])
             values.append([-a, -b, c])
             shares.append(share)
             origin.append([p.column, q.column])

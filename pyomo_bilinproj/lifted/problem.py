@@ -38,7 +38,9 @@ class Infeasible(Exception):
 class Products:
     """The relations w = x*y, as arrays of column indices with one element for each term.
 
-    A quotient x = w/y is stored as the same relation, but the column that it defines is x.
+    A quotient x = w/y is stored as the same relation, but the column that it defines is x. So
+    only `own` identifies a term: several quotients may share their numerator w, which may also be
+    a variable or the value of a product.
     """
 
     x: Ints
@@ -52,6 +54,11 @@ class Products:
     @cached_property
     def factors(self) -> Ints:
         return np.stack([self.x, self.y], axis=1)
+
+    @cached_property
+    def operands(self) -> Ints:
+        """The two columns that each term is computed from: (x, y), or (w, y) for a quotient."""
+        return np.stack([np.where(self.is_quotient, self.w, self.x), self.y], axis=1)
 
     @cached_property
     def own(self) -> Ints:
@@ -135,7 +142,9 @@ class Problem:
     def factors_of(self, columns: Bools) -> Ints:
         """The two factors of each of these products and squares."""
         factors, squares = np.zeros((self.width, 2), dtype=np.int64), self.squares
-        factors[self.products.w], factors[squares.w] = self.products.factors, squares.x[:, None]
+        plain = ~self.products.is_quotient
+        factors[self.products.w[plain]] = self.products.factors[plain]
+        factors[squares.w] = squares.x[:, None]
         return factors[columns]
 
     @cached_property
@@ -149,9 +158,9 @@ class Problem:
     def is_exact_entry(self) -> Bools:
         """Mark the entries of `rows` that are an integer times integers, or a product of those."""
         whole, products, squares = self.integer.copy(), self.products, self.squares
-        count = 0
+        count, plain = 0, ~products.is_quotient
         while count < (count := int(whole.sum())):
-            whole[products.w] |= whole[products.x] & whole[products.y] & ~products.is_quotient
+            whole[products.w[plain]] |= whole[products.factors[plain]].all(axis=1)
             whole[squares.w] |= whole[squares.x]
         digits = np.ldexp(np.frexp(self.rows.value)[0], _EXACT_DIGITS)
         return whole[self.rows.column] & (digits == digits.round())

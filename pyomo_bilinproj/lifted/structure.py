@@ -65,10 +65,7 @@ def find_structure(problem: Problem) -> Structure:
         expanded = np.append(expanded, -1)
     convex, forms = find_convexity(problem, rows)
 
-    operands = np.concatenate(
-        [products.y, np.where(products.is_quotient, products.w, products.x)]
-        + [curves.x for curves in problem.curves]
-    )
+    operands = np.concatenate([products.operands.ravel(), *(c.x for c in problem.curves)])
     operand_uses = np.bincount(operands, minlength=width)
 
     def marked(entries: Bools) -> Bools:

@@ -24,8 +24,8 @@ def back_findings(findings: Findings, presolved: LiftedReduction, given: Problem
     columns = np.append(presolved.columns, np.full(len(findings.new_products), -1))
     columns[columns < 0] = np.arange(given.width, whole.width)
     term_of = np.zeros(whole.width, dtype=np.int64)
-    term_of[whole.products.w] = np.arange(len(whole.products))
-    terms = term_of[columns[reduced.with_products(findings.new_products).products.w]]
+    term_of[whole.products.own] = np.arange(len(whole.products))
+    terms = term_of[columns[reduced.with_products(findings.new_products).products.own]]
     # After the problem's rows come that of a cutoff, and one that stands for any lifted row.
     rows = np.append(
         np.where(presolved.rows < 0, len(given.rows) + 1, presolved.rows), len(given.rows)

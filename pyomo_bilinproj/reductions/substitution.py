@@ -65,10 +65,11 @@ class Substitution(LiftedReduction):
 def is_replaceable(problem: Problem) -> Bools:
     """Mark the columns that are not the value of a term, nor an argument that must stay a column.
 
-    Only the factors of a plain product can be replaced, whose value is no argument itself.
+    Only the factors of a plain product can be replaced, whose value no other term uses.
     """
     products, marks = problem.products, np.ones(problem.width, dtype=bool)
-    is_rigid = products.is_quotient | np.isin(products.w, problem.arguments)
+    operands = np.append(problem.arguments, products.operands)
+    is_rigid = products.is_quotient | np.isin(products.w, operands)
     marks[np.append(products.w, products.factors[is_rigid])] = False
     for curves in problem.curves:
         marks[curves.x] = marks[curves.w] = False
@@ -212,7 +213,7 @@ def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
 def _renumbered(problem: Problem, is_kept: Bools) -> Problem:
     """The problem in the kept columns. A term goes with its value."""
     new, products = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1), problem.products
-    terms, twin = is_kept[products.w], problem.as_written
+    terms, twin = is_kept[products.own], problem.as_written
     if twin is not None:
         shared = twin[1][:, is_kept[twin[1][0]]]
         twin = twin[0], np.array([new[shared[0]], shared[1]])

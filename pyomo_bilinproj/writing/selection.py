@@ -163,13 +163,17 @@ def _holds_up_the_bound(lp: FinalLp, reduced: Floats) -> Bools:
     rows = lp.rows.take(used[~np.isin(used, np.flatnonzero(problem.is_constraint))])
     holds = np.array([reduced > 0, reduced < 0])
     term_of = np.full(problem.width, -1)
-    term_of[products.w] = np.arange(len(products))
+    term_of[products.own] = np.arange(len(products))
     planes = np.flatnonzero(rows.length == 3)
     entries = rows.entries(planes).reshape(-1, 3)
     columns, values = rows.column[entries], rows.value[entries]
-    factors = np.vstack([products.factors, [-1, -1]])[term_of[columns[:, 0]]]
+    # A plane has the columns (w, x, y), and belongs to x if that is the quotient w/y.
+    relations = np.vstack([np.column_stack([products.w, products.factors]), [-1, -1, -1]])
+    is_quotient = (relations[term_of[columns[:, 1]]] == columns).all(axis=1)
+    relation = relations[term_of[np.where(is_quotient, columns[:, 1], columns[:, 0])]]
+    factors = relation[:, 1:]
     is_corner = ends[:, columns[:, 1:]] == -values[:, :0:-1] / values[:, :1]
-    is_mccormick = (columns[:, 1:] == factors).all(axis=1) & is_corner.any(axis=0).all(axis=1)
+    is_mccormick = (columns == relation).all(axis=1) & is_corner.any(axis=0).all(axis=1)
     for side in 0, 1:
         holds[side, factors[is_mccormick][is_corner[side, is_mccormick]]] = True
     others = np.setdiff1d(np.arange(len(rows)), planes[is_mccormick])
