@@ -17,6 +17,7 @@ from pyomo.core import Constraint, Objective, Suffix, minimize
 
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
+from ..lifted.rounded_data import with_room_for_remainders
 from ..lifted.scaling import estimate_magnitudes, objective_scale
 from ..numerics import Bools, Floats, Ints
 from .affine import ONE, Affine
@@ -136,7 +137,8 @@ def read(
     """
     reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
     constraints = chain(in_force(model, Constraint), implied)
-    return reader.read(model, constraints, list(in_force(model, Objective)), also)
+    reading = reader.read(model, constraints, list(in_force(model, Objective)), also)
+    return replace(reading, problem=with_room_for_remainders(reading.problem))
 
 
 def read_constraints(

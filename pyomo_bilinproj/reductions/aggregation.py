@@ -65,7 +65,7 @@ def aggregation(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
         np.argsort(owner, kind="stable"),
     )
     definitions = Definitions(column[pivots][owner[order]], source[order], coefficient.take(order))
-    return substitute(problem, definitions, used)
+    return substitute(problem, definitions, used[owner[order]])
 
 
 def _independent(problem: Problem, candidates: Ints) -> Ints:

@@ -14,14 +14,21 @@ from .reduction import LiftedReduction
 
 
 def singleton_rows(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
-    """A side divided by the coefficient is a bound, which moves outward by its error."""
+    """A side divided by the coefficient is a bound, which moves outward by its error.
+
+    The row of an integer first gets the slack that the engine would give it. Otherwise rounding the
+    bound would take n = 30000 from 0.3333333333 * n >= 10000.
+    """
     rows, entries = problem.rows, Inexact.of_entries(problem.rows)
     is_single = (rows.length == 1) & (rows.total(1.0 * is_pivot(entries)) == 1)
     if not is_single.any():
         return None
     first, box = rows.start[is_single], Box(problem.lower, problem.upper)
     inverse, ends = entries.take(first).inverse(), []
-    for side in rows.lower[is_single], rows.upper[is_single]:
+    is_integer = problem.integer[rows.column[first]]
+    wide = problem.with_slack(for_solvers=False).rows if is_integer.any() else rows
+    for exact, loose in (rows.lower, wide.lower), (rows.upper, wide.upper):
+        side = np.where(is_integer, loose[is_single], exact[is_single])
         value, error = Inexact.between(*[np.nan_to_num(side, posinf=0, neginf=0)] * 2).times(
             inverse
         )

@@ -9,15 +9,17 @@ import numpy as np
 
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem, Products
-from ..lifted.rows import Rows
-from ..numerics import NOISE, ROUNDING, Bools, Floats, Ints, magnitude, ranges, reach, sum_by, times
+from ..lifted.rows import NO_INTS, Rows
+from ..numerics import NOISE, ROUNDING, Bools, Floats, Ints, ranges, reach, sum_by, times
 from .inexact import Inexact
 from .reduction import LiftedReduction
 
 # The column that stands for the number 1.
 ONE = -1
-# What is left of a sum below this share of its parts is the rounding of the user's data.
-_CANCELLED = 1e-9
+# What is left of a sum below this share of its parts may be the rounding of the user's data.
+_CANCELLED = 1e-5
+# Leaving some definitions out can make others cancel, so it is tried up to this often.
+_MOST_TRIES = 4
 
 
 class Definitions(NamedTuple):
@@ -29,6 +31,9 @@ class Definitions(NamedTuple):
     target: Ints
     source: Ints
     coefficient: Inexact
+
+    def take(self, chosen: Bools) -> Definitions:
+        return Definitions(self.target[chosen], self.source[chosen], self.coefficient.take(chosen))
 
 
 @dataclass(frozen=True)
@@ -76,13 +81,51 @@ def is_replaceable(problem: Problem) -> Bools:
     return marks
 
 
-def substitute(problem: Problem, definitions: Definitions, dropped_rows: Ints) -> Substitution:
-    """The problem without the targets of the definitions, and without these rows.
+def substitute(
+    problem: Problem, definitions: Definitions, equalities: Ints | None = None
+) -> Substitution | None:
+    """The problem without the targets of the definitions, or None if none of them can go.
 
-    The bounds of a target become a row. A target that is a factor must have one source besides the
-    constant, at most. Its products are multiplied out, which may make them linear or equal to
-    others. Every rounding error goes into the size of a coefficient or the sides of a row.
+    `equalities` has the row that each summand comes from. Those rows go, and the bounds of each
+    target become a row. Without them, the definitions must be numbers within the targets' bounds.
+
+    A target that is a factor must have one source besides the constant, at most. Its products are
+    multiplied out, which may make them linear or equal to others. Every rounding error goes into
+    the size of a coefficient or the sides of a row.
+
+    A target stays if a coefficient or a side would all but cancel without it. Three shares of
+    0.33333333 would turn their balance into -1e-8 * feed == 0, which forces the feed to zero. The
+    rows as they are admit any feed within the tolerance of an LP and of the check.
     """
+    is_used = np.ones(len(definitions.target), dtype=bool)
+    for _ in range(_MOST_TRIES):
+        if not is_used.any():
+            break
+        dropped_rows = None if equalities is None else equalities[is_used]
+        try:
+            return _substituted(problem, definitions.take(is_used), dropped_rows)
+        except _Cancellation as found:
+            terms = np.isin(problem.products.own, found.targets)
+            blamed = np.append(found.targets, problem.products.factors[terms])
+            is_used &= ~np.isin(definitions.target, blamed)
+    return None
+
+
+class _Cancellation(Exception):
+    """Replacing these columns would leave only the rounding of the data in a row."""
+
+    def __init__(self, targets: Ints) -> None:
+        super().__init__()
+        self.targets = targets
+
+
+def _substituted(
+    problem: Problem, definitions: Definitions, dropped_rows: Ints | None
+) -> Substitution:
+    if dropped_rows is None:
+        box, dropped_rows = Box(problem.lower, problem.upper), NO_INTS
+        box.lower[definitions.target], box.upper[definitions.target] = -np.inf, np.inf
+        problem = replace(problem, lower=box.lower, upper=box.upper)
     rows, old_width = np.delete(np.arange(len(problem.rows)), dropped_rows), problem.width
     problem, of_products = _multiplied_out(problem.with_rows(rows), definitions)
     for part in definitions, of_products:
@@ -142,6 +185,7 @@ def _multiplied_out(problem: Problem, definitions: Definitions) -> tuple[Problem
 
 
 def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
+    """The rows and the objective with each target replaced. Raises _Cancellation."""
     targets, first, count = np.unique(definitions.target, return_index=True, return_counts=True)
     bounded = targets[np.isfinite(problem.lower[targets]) | np.isfinite(problem.upper[targets])]
     ones = np.ones(len(bounded))
@@ -181,13 +225,10 @@ def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
         sum_by(group, np.abs(summands.value), len(keys)),
     )
     row, column = keys // (width + 1), keys % (width + 1) - 1
-    # A coefficient that has cancelled is charged to the sides, at `reach` if it is only rounding.
-    is_noise = np.abs(total.value) <= total.error + NOISE * sizes
+    # A coefficient that has cancelled down to floating-point noise is charged to the sides.
     ends = problem.lower[column], problem.upper[column]
-    charge = times(
-        np.abs(total.value) + total.error, np.where(is_noise, reach(*ends), magnitude(*ends))
-    )
-    is_gone = (is_noise | (np.abs(total.value) <= _CANCELLED * sizes)) & np.isfinite(charge)
+    charge = times(np.abs(total.value) + total.error, reach(*ends))
+    is_gone = (np.abs(total.value) <= total.error + NOISE * sizes) & np.isfinite(charge)
     is_constant = column == ONE
     shift = sum_by(row, total.value * is_constant, len(rows))
     error = sum_by(
@@ -200,13 +241,22 @@ def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
     is_whole = (np.nan_to_num(np.vstack([sides, shift]) % 1) == 0).all(axis=0) & (largest < 2.0**53)
     error += ROUNDING * largest * ((error > 0) | ((shift != 0) & ~is_whole))
     is_kept = ~(is_constant | is_gone)
+    errors = problem.side_errors_by_row + error[:own]
+
+    # The errors remember the parts that have cancelled in earlier substitutions.
+    is_remainder = is_kept & (np.abs(total.value) <= _CANCELLED * total.size)
+    left = np.abs(sides - shift)[:, :own]
+    has_remainder = ((left > 2 * errors) & (left <= _CANCELLED / ROUNDING * errors)).any(axis=0)
+    is_remainder |= np.isin(row, np.flatnonzero(has_remainder)) & is_constant & (total.value != 0)
+    if len(blamed := hit[is_remainder[group[len(group) - len(hit) :]]]):
+        raise _Cancellation(rows.column[blamed])
+
     kept = column[is_kept], total.value[is_kept], total.take(is_kept).size
     length = np.bincount(row[is_kept], minlength=len(rows))
     rows = Rows(length, *kept, rows.lower - shift - error, rows.upper - shift + error)
     if objective:
         objective = rows.take(np.array([own]))
         objective = replace(objective, lower=-objective.upper, upper=-objective.upper)
-    errors = problem.side_errors_by_row + error[:own]
     return replace(problem, rows=rows.take(np.arange(own)), objective=objective, side_errors=errors)
 
 

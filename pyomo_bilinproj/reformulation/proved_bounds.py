@@ -10,6 +10,7 @@ from pyomo.core import Constraint, Objective
 from pyomo.gdp import Disjunction
 
 from ..lifted.intervals import Box
+from ..lifted.rounded_data import with_room_for_remainders
 from ..lifted.scaling import scaled
 from ..modeling.data import new_nodes, variables_in
 from ..modeling.lifting import with_operands
@@ -69,7 +70,9 @@ class ProvedBounds:
         self.root = root = self._case(model)
         if not for_writing:
             self._find_local_columns(copy)
-        problem = reading.problem
+        always = ~reading.problem.is_constraint
+        always[root.rows] = True
+        problem = with_room_for_remainders(reading.problem, always)
         problem = scaled(problem.with_slack()) if for_writing else scaled(problem).with_slack()
         box = on_own_thread(lambda: bound_cases(problem, root, tightening, deadline), deadline)
         self._unit, self.box = problem.unit, Box(box.lower * problem.unit, box.upper * problem.unit)
