@@ -121,6 +121,8 @@ class Problem:
     new_columns: int = 0
     # By how much the sides of the first rows were widened for the rounding of their constants.
     side_errors: Floats | None = None
+    # For the first rows, max(1, |side|) as the user wrote it, without the constants of the body.
+    written_scales: Floats | None = None
 
     @property
     def width(self) -> int:
@@ -231,6 +233,7 @@ class Problem:
             is_constraint=self.is_constraint[rows],
             expands=self.expands[rows],
             side_errors=self.side_errors_by_row[rows],
+            written_scales=None,
         )
 
     def with_more_rows(self, rows: Rows, is_constraint: bool = False) -> Problem:
@@ -272,6 +275,19 @@ class Problem:
     def loosened(self, tolerance: float) -> Problem:
         """Return the problem with each constraint widened by tolerance * max(1, |side|)."""
         return self._widened(lambda problem, side: tolerance * problem._scale_of(side))
+
+    def with_room(self, tolerance: float) -> Problem:
+        """As `loosened` for an unscaled problem, but by no more than the check of a point allows.
+
+        The check measures x + M*(1 - z) >= 2 against the side 2, and not against 2 - M.
+        """
+        written = NO_FLOATS if self.written_scales is None else self.written_scales
+
+        def margin(problem: Problem, side: Floats) -> Floats:
+            most = np.append(written, np.full(len(side) - len(written), np.inf))
+            return tolerance * np.minimum(problem._scale_of(side), most)
+
+        return self._widened(margin)
 
     def widened_by(self, amounts: Floats) -> Problem:
         """Return the problem with each of its first constraints widened by its own amount."""

@@ -1,53 +1,84 @@
-"""Give room to the rows in which rounded data has failed to cancel.
+"""Relax the rows that only the rounding of their data makes restrictive.
 
-Three shares of 0.33333333 turn the balance `sum(share * feed) == feed` into `-1e-8 * feed == 0`.
-Exact arithmetic concludes that the feed is zero, although a feed of 10 meets the balance as it was
-written far within any tolerance. A certificate must not rest on such a remainder.
+Three shares of 0.33333333 and their balance imply `-1e-8 * feed == 0`. Exact arithmetic concludes
+that the feed is zero, although a feed of 10 meets each row far within the tolerance. So the
+relaxation must admit both the points of the data as it is and those of the data as it was meant.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..numerics import Bools, reach, times
+from ..numerics import Bools, magnitude
 from ..runtime.deadline import Deadline
 from .intervals import Box, propagate
-from .problem import Infeasible, Problem
+from .problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
+from .remainders import Reduced, rows_with_remainders
+from .rows import Rows
 
-# Data with eight digits leaves a coefficient of up to this share of the parts that cancelled in it.
-_REMAINDER = 1e-7
+# The check of a point refuses a larger violation, so a larger remainder counts as meant.
+_LARGEST_REMAINDER = 10 * FEASIBILITY_TOLERANCE
 
 
 @np.errstate(all="ignore")
-def with_room_for_remainders(problem: Problem, in_force: Bools | None = None) -> Problem:
-    """Return the problem with each side widened that the row could only meet by its remainders.
+def without_remainders(
+    problem: Problem, deadline: Deadline, in_force: Bools | None = None
+) -> Problem:
+    """Return the problem, relaxed in the rows that have a remainder. The rows keep their places.
 
-    A side moves by the most that the remainders can add, and only if the other entries cannot make
-    up for that within their bounds. So `purge == 1e-8 * feed` stays as it is for a purge that may
-    be positive. Widening loses no point. `in_force` marks the rows that may bound the columns, if
-    not all do.
+    A side goes if the bounds imply it but for the remainders, which drops a redundant balance. If
+    one side is left, each remainder whose sign tightens it is subtracted from the row. Neither step
+    loses a point. `in_force` marks the rows that hold at every point, if not all do.
     """
     rows = problem.rows
-    is_remainder = (rows.value != 0) & (np.abs(rows.value) <= _REMAINDER * rows.size)
-    is_remainder &= problem.is_constraint[rows.row]
-    if not is_remainder.any():
+    in_force = np.ones(len(rows), dtype=bool) if in_force is None else in_force
+    if not (found := list(rows_with_remainders(problem, in_force, deadline))):
         return problem
-    is_sound = (rows.total(is_remainder) == 0) & (True if in_force is None else in_force)
-    box = Box(problem.lower, problem.upper)
+    box, is_sound = Box(problem.lower, problem.upper), in_force.copy()
+    is_sound[[reduced.row for reduced in found]] = False
     try:
-        propagate(problem.with_rows(np.flatnonzero(is_sound)), box, Deadline())
+        propagate(problem.with_rows(np.flatnonzero(is_sound)), box, deadline)
     except Infeasible:
         box = Box(problem.lower, problem.upper)
-    ends = np.array(box.at(rows.column))
-    far = reach(ends[0], ends[1])
-    ends = np.where(is_remainder, ends.clip(-far, far), ends)
-    sides = []
-    for sign, side in (-1.0, rows.lower), (1.0, rows.upper):
-        terms = times(sign * rows.value, ends)
-        excess = rows.total(np.where(is_remainder, terms.max(axis=0).clip(min=0), 0.0))
-        room = sign * side - rows.total(np.where(is_remainder, 0.0, terms.min(axis=0)))
-        sides.append(np.where(room < excess, side + sign * excess, side))
-    # The rows as written have the same remainders, and only serve to tighten intervals.
-    return replace(problem, rows=replace(rows, lower=sides[0], upper=sides[1]), as_written=None)
+    # A remainder is judged where its column is 1, or as near to that as its bounds allow.
+    typical = magnitude(box.lower, box.upper).clip(max=1)
+    parts, source = [rows], np.arange(len(rows))
+    for reduced in found:
+        terms = [a * typical[k] for k, a in reduced.remainders.items()]
+        terms += [side for side, is_one in zip(reduced.sides, reduced.is_remainder) if is_one]
+        if max(map(abs, terms)) <= _LARGEST_REMAINDER:
+            source[reduced.row] = len(rows) + len(parts) - 1
+            parts.append(_relaxed(problem, reduced, box))
+    # The rows as written would bring the remainders back.
+    twin = None if parts[1:] else problem.as_written
+    return replace(problem, rows=Rows.stack(parts).take(source), as_written=twin)
+
+
+def _relaxed(problem: Problem, reduced: Reduced, box: Box) -> Rows:
+    """The one row. `box` holds all feasible points."""
+    row = problem.rows.take(np.array([reduced.row]))
+    ends = [(a * problem.lower[k], a * problem.upper[k]) for k, a in reduced.rest.items()]
+    least, most = sum(map(min, ends)), sum(map(max, ends))
+    low, high = (0.0 if is_one else s for s, is_one in zip(reduced.sides, reduced.is_remainder))
+    has_lower, has_upper = least < low, most > high
+    if has_lower and has_upper:
+        return row
+    if not (has_lower or has_upper):
+        return replace(row, lower=np.array([-math.inf]), upper=np.array([math.inf]))
+    # Times this sign, the side that is left is a lower one.
+    sign, side = (1.0, 0) if has_lower else (-1.0, 1)
+    row = row.scaled(np.array([sign]))
+    excess = max(sign * reduced.sides[side], 0.0) if reduced.is_remainder[side] else 0.0
+    harmful = {
+        k: sign * a
+        for k, a in reduced.remainders.items()
+        if (box.lower[k] >= 0 if sign * a < 0 else box.upper[k] <= 0)
+    }
+    columns = np.append(row.column, np.array(list(harmful), dtype=np.int64))
+    changes = -np.array(list(harmful.values()))
+    values, sizes = np.append(row.value, changes), np.append(row.size, np.abs(changes))
+    row = Rows.summed(np.zeros_like(columns), columns, values, sizes, row.lower - excess)
+    return row.scaled(np.array([sign]))

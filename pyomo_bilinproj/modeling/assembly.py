@@ -97,7 +97,9 @@ def _assemble(
     box = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
     is_constraint = np.arange(len(rows)) < len(constraints)
     problem = Problem(*box, rows, is_constraint, expands, *_terms(columns), objective)
-    return replace(problem, side_errors=errors), columns, kept
+    sides = np.abs([row[1:3] for row in constraints], dtype=float).reshape(-1, 2)
+    scales = sides.min(axis=1).clip(min=1)
+    return replace(problem, side_errors=errors, written_scales=scales), columns, kept
 
 
 def _definition(column: int, form: Affine) -> LiftedRow:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,6 +43,19 @@ def lifted_point(
     return np.array(numbers)
 
 
+class AsWritten(Protocol):
+    """The user's model behind a reformulated one. Values are those of the latter, by id."""
+
+    # Whether the reformulated model has points that the user's lacks.
+    has_ties: bool
+
+    def check(self, values: Mapping[int, float]) -> tuple[float, str | None]:
+        """The user's objective at the point that would be loaded, and its fault or None."""
+
+    def start_of_a_ray(self, values: Mapping[int, float]) -> Mapping[int, float] | None:
+        """A point nearby from which any ray is one of the user's model too, or None."""
+
+
 class ModelJudge:
     """Accepts a point only by the user's own constraints: in the lifted problem 0/0 is anything.
 
@@ -60,14 +73,13 @@ class ModelJudge:
         self.size = len(checker.variables)
         self._expressions = expressions_of(reading.columns, has_units=False)
         self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
-        # For a reformulated model: why the model as it was written refuses these values, or None.
-        self.fault_as_written: Callable[[dict[int, float]], str | None] = lambda values: None
+        self.as_written: AsWritten | None = None
         self.tolerance = TOLERANCE
         # Why the last point was refused.
         self.last_fault: str | None = None
         self.start = self.lifted({})
 
-    def lifted(self, values: dict[int, float]) -> Floats:
+    def lifted(self, values: Mapping[int, float]) -> Floats:
         return lifted_point(self._reading.columns, values, self._expressions)
 
     def values(self, columns: Floats) -> dict[int, float]:
@@ -90,15 +102,15 @@ class ModelJudge:
         """The same for values from `moved_inside`. After a refusal, `last_fault` says why."""
         columns, problem = self.lifted(values), self._reading.problem
         check = self._checker.check(values, self.tolerance, self._small_scales(columns))
-        fault, value = (
-            self._checker.uncheckable or check.fault,
-            self._reading.weight * check.objective,
-        )
+        objective, fault = check.objective, self._checker.uncheckable or check.fault
+        if not fault and self.as_written:
+            objective, fault = self.as_written.check(values)
+        value = self._reading.weight * objective
         if not fault and self._cutoff is not None:
             # The rows of the relaxation admit a point just past the limit.
             is_worse = value > problem.cutoff_limit(problem.cutoff_limit(self._cutoff))
             fault = "it is worse than the cutoff" if is_worse else None
-        if fault := fault or self.fault_as_written(values):
+        if fault:
             self.last_fault = fault
             return None
         return Point(columns, value, tuple(values.values()), source)
@@ -107,7 +119,13 @@ class ModelJudge:
         return self.lifted(self.values(columns))
 
     def is_ray(self, point: Point, direction: Floats) -> bool:
-        return is_ray(self._reading, point.columns, direction)
+        if not is_ray(self._reading, point.columns, direction):
+            return False
+        if self.as_written is None:
+            return True
+        values = dict(zip(map(id, self._checker.variables), point.values))
+        start = self.as_written.start_of_a_ray(values)
+        return start is not None and is_ray(self._reading, self.lifted(start), direction)
 
     def assignments(self, point: Point) -> list[tuple[Any, float]]:
         return list(zip(self._checker.variables, point.values))

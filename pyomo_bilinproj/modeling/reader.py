@@ -17,7 +17,6 @@ from pyomo.core import Constraint, Objective, Suffix, minimize
 
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
-from ..lifted.rounded_data import with_room_for_remainders
 from ..lifted.scaling import estimate_magnitudes, objective_scale
 from ..numerics import Bools, Floats, Ints
 from .affine import ONE, Affine
@@ -34,7 +33,7 @@ from .scope import (
     top_of,
     with_meaningful_bounds,
 )
-from .walker import OutOfTime, Walker
+from .walker import OutOfTime, Walker, check_discretised
 
 # Bounds that cross by less than this share differ only by rounding.
 _CROSSING_TOLERANCE = 1e-9
@@ -137,8 +136,7 @@ def read(
     """
     reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
     constraints = chain(in_force(model, Constraint), implied)
-    reading = reader.read(model, constraints, list(in_force(model, Objective)), also)
-    return replace(reading, problem=with_room_for_remainders(reading.problem))
+    return reader.read(model, constraints, list(in_force(model, Objective)), also)
 
 
 def read_constraints(
@@ -277,6 +275,7 @@ class _Reader:
             raise ValueError(f"its bound {bound} cannot be evaluated ({error})") from None
 
     def _variable_bounds(self, variable: Any) -> tuple[float, float]:
+        check_discretised(variable)
         sides = [variable.lower, variable.upper]
         if not self._use_present_values and (variable.fixed or any(map(data_in, sides))):
             self._protected.add(id(variable))

@@ -14,11 +14,12 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericConstant
-from pyomo.dae import Integral
+from pyomo.dae import DerivativeVar, Integral
 
 from ..lifted.functions import FUNCTIONS
 from .affine import ONE, Affine
-from .data import data_in, present_value
+from .data import data_in, new_nodes, present_value, variables_in
+from .evaluation import Evaluator
 from .lifting import Lifter, TooLarge
 from .logarithms import entropy, log_mean
 
@@ -172,7 +173,13 @@ class Walker(expr.StreamBasedExpressionVisitor):
                 # Inside such a node, data may be text, or infinite in a branch not taken.
                 used = leaf(exception=False)
                 self.data[id(leaf)] = leaf, present_value(leaf) if used is None else used
-        if self._use_present_values and not node.is_potentially_variable():
+        variables = variables_in(node)
+        for variable in variables:
+            check_discretised(variable)
+        if self._use_present_values and all(v.fixed for v in variables) and not _has_integral(node):
+            # Unlike Pyomo, this ignores an undefined branch that is not taken.
+            if variables and math.isfinite(number := Evaluator({})(node)):
+                return number
             # An external function's library may be available only to the solver.
             with suppress(OSError):
                 return _evaluate(node)
@@ -246,6 +253,20 @@ class Walker(expr.StreamBasedExpressionVisitor):
             return False
         lower = node.lower
         return lower.__class__ in native_numeric_types and lower > 0
+
+
+def check_discretised(variable: Any) -> None:
+    """Raise a ValueError for a free derivative that no equation ties to its state yet."""
+    # A discretisation turns a DerivativeVar into a plain Var.
+    if variable.ctype is DerivativeVar and not variable.fixed:
+        raise ValueError(
+            f"the DerivativeVar '{variable.parent_component().name}' is not discretised; "
+            "apply dae.finite_difference or dae.collocation to each of its ContinuousSets first"
+        )
+
+
+def _has_integral(node: Any) -> bool:
+    return any(getattr(part, "ctype", None) is Integral for part in new_nodes(node, {}))
 
 
 def _is_supported(node: Any) -> bool:

@@ -10,7 +10,8 @@ from pyomo.core import Constraint, Objective
 from pyomo.gdp import Disjunction
 
 from ..lifted.intervals import Box
-from ..lifted.rounded_data import with_room_for_remainders
+from ..lifted.problem import FEASIBILITY_TOLERANCE
+from ..lifted.rounded_data import without_remainders
 from ..lifted.scaling import scaled
 from ..modeling.data import new_nodes, variables_in
 from ..modeling.lifting import with_operands
@@ -42,9 +43,18 @@ class ProvedBounds:
     """
 
     def __init__(
-        self, copy: DisjunctiveCopy, size_limit: int, tightening: Deadline, deadline: Deadline
+        self,
+        copy: DisjunctiveCopy,
+        size_limit: int,
+        tightening: Deadline,
+        deadline: Deadline,
+        tolerance: float = FEASIBILITY_TOLERANCE,
     ) -> None:
-        """After `tightening` a case gets only what its own rows imply. Raises OutOfTime."""
+        """After `tightening` a case gets only what its own rows imply. Raises OutOfTime.
+
+        A `tolerance` above the default widens every constraint first. The bounds and the big Ms
+        then admit the points that the engine finds when it widens the constraints in turn.
+        """
         model, self._deadline = copy.model, deadline
         for_writing = copy.purpose is Purpose.WRITING
         self._constraints = {
@@ -72,7 +82,9 @@ class ProvedBounds:
             self._find_local_columns(copy)
         always = ~reading.problem.is_constraint
         always[root.rows] = True
-        problem = with_room_for_remainders(reading.problem, always)
+        problem = without_remainders(reading.problem, deadline, always)
+        if tolerance > FEASIBILITY_TOLERANCE:
+            problem = problem.loosened(tolerance)
         problem = scaled(problem.with_slack()) if for_writing else scaled(problem).with_slack()
         box = on_own_thread(lambda: bound_cases(problem, root, tightening, deadline), deadline)
         self._unit, self.box = problem.unit, Box(box.lower * problem.unit, box.upper * problem.unit)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -13,13 +13,14 @@ from pyomo.core import Constraint, ConstraintList, LogicalConstraint, Objective,
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity
 
+from ..lifted.scaling import objective_scale
 from ..modeling.data import variables_in
 from ..modeling.evaluation import Evaluator
 from ..modeling.feasibility import Checker
 from ..modeling.incumbent import inside
 from ..modeling.model_copy import add_to
 from ..modeling.points import TOLERANCE
-from ..modeling.reader import detached
+from ..modeling.reader import detached, read_constraints
 from ..modeling.scope import in_force
 from ..modeling.time_limit import in_time
 from ..reductions.reduction import Reduction
@@ -31,10 +32,19 @@ from .nudge import Nudge
 from .proved_bounds import ProvedBounds, choice_of
 from .ranges import declared_bounds
 
-# The objective as written may differ from the copy's by this share, as a nudge moves the point.
-_JUMP = 10 * TOLERANCE
+# A nudge moves the objective by up to this many tolerances. A larger difference is a jump.
+_JUMP = 10
 # A strict inequality that holds by this share of its size is beyond any solver's tolerance.
 _CLEAR_MARGIN = 1e-4
+
+
+class _Try(NamedTuple):
+    """A point of the copy, the same point of the user's model, and what that model says of it."""
+
+    values: Mapping[int, float]
+    point: dict[int, float]
+    objective: float
+    fault: str | None
 
 
 class Reformulation(Reduction[Any, dict[int, float]]):
@@ -46,12 +56,20 @@ class Reformulation(Reduction[Any, dict[int, float]]):
     """
 
     def __init__(
-        self, block: Any, size_limit: int, tightening: Deadline, deadline: Deadline
+        self,
+        block: Any,
+        size_limit: int,
+        tightening: Deadline,
+        deadline: Deadline,
+        tolerance: float = TOLERANCE,
     ) -> None:
-        """The Disjuncts' bounds are tightened until `tightening`."""
+        """The Disjuncts' bounds are tightened until `tightening`.
+
+        `tolerance` is the share of its scale by which a point may miss a constraint.
+        """
         with PauseGC():
             self._copy = copy = DisjunctiveCopy(block, Purpose.SOLVING, deadline)
-            self._bounds = ProvedBounds(copy, size_limit, tightening, deadline)
+            self._bounds = ProvedBounds(copy, size_limit, tightening, deadline, tolerance)
             self.model, self._deadline = copy.model, deadline
             self._disjunctions = relax_disjunctions(self.model, self._bounds, deadline)
             links = add_to(self.model, "sos_links", ConstraintList())
@@ -61,12 +79,20 @@ class Reformulation(Reduction[Any, dict[int, float]]):
         for variable in copy.stand_ins:
             variable.bounds = self._bounds_of(variable)
         self.checker = Checker(block, for_new_points=True, alone=True, with_logic=True)
-        self.tolerance = TOLERANCE
+        self._tolerance = tolerance
         self._objective = next(in_force(self.model, Objective), None)
+        # The size of an objective whose terms are all tiny, and otherwise 1.
+        self._objective_unit = 1.0
+        if copy.steps.variables:
+            reading = read_constraints(self.model, [], size_limit, True, deadline.at)
+            self._objective_unit /= objective_scale(reading.problem)
+        # Whether the copy has points that the model lacks, on the sides of strict inequalities.
+        self.has_ties = any(edge.is_strict for edge in copy.steps.edges)
         # Whether a point was refused that the closure of a strict inequality may have let in.
         self.has_refused_a_tie = False
         members = [member for choice in copy.sos_choices for member in choice.members]
-        self._nudge = Nudge(self._bounds, copy.steps.edges, members) if copy.steps.edges else None
+        edges = copy.steps.edges
+        self._nudge = Nudge(self._bounds, edges, members, tolerance) if edges else None
 
     @property
     def reduced(self) -> Any:
@@ -75,19 +101,32 @@ class Reformulation(Reduction[Any, dict[int, float]]):
     def back(self, values: Mapping[int, float]) -> dict[int, float]:
         """A point of the copy as one of the user's model. Both are by the ids of the variables."""
         if self._nudge is not None:
-            for point, fault in self._tries(values, Deadline()):
-                if fault is None:
-                    return point
+            for found in self._tries(values, Deadline()):
+                if found.fault is None:
+                    return found.point
         return self._own(values)
 
-    def fault(self, values: Mapping[int, float]) -> str | None:
-        """Why the model as the user wrote it refuses a point of the copy, or None."""
-        fault: str | None = "a strict inequality in Expr_if, ceil or floor cannot hold there"
-        for _, fault in self._tries(values, self._deadline):
-            if fault is None:
-                return None
-        self.has_refused_a_tie |= any(is_strict for _, is_strict in self._copy.steps.edges)
-        return fault
+    def check(self, values: Mapping[int, float]) -> tuple[float, str | None]:
+        """The user's objective at the point that `back` gives, and why it is refused or None."""
+        fault = "a strict inequality in Expr_if, ceil or floor cannot hold there"
+        for found in self._tries(values, self._deadline):
+            if found.fault is None:
+                return found.objective, None
+            fault = found.fault
+        self.has_refused_a_tie |= self.has_ties
+        return math.nan, fault
+
+    def start_of_a_ray(self, values: Mapping[int, float]) -> Mapping[int, float] | None:
+        """A point of the copy at or next to this one that rests on no tie, or None.
+
+        A ray of the copy moves towards the side of no row, so it never reaches a tie from there.
+        """
+        if self._nudge is None:
+            return values
+        for found in self._tries(values, self._deadline):
+            if found.fault is None and self._nudge.is_inside_the_edges(found.values):
+                return found.values
+        return None
 
     def source_of(self, component: Any) -> Any:
         """The user's component that one of the copy is or stands for; None if there is none."""
@@ -100,20 +139,17 @@ class Reformulation(Reduction[Any, dict[int, float]]):
 
     def keep_off_ties(self) -> None:
         """Give strict inequalities a margin. Then `model` is good for points, not for bounds."""
-        self._copy.steps.margin.value = _CLEAR_MARGIN
+        self._copy.steps.margin.value = max(_CLEAR_MARGIN, 2 * self._tolerance)
 
-    def _tries(
-        self, values: Mapping[int, float], deadline: Deadline
-    ) -> Iterator[tuple[dict[int, float], str | None]]:
-        """Points of the user's model at or next to one of the copy, each with its fault."""
+    def _tries(self, values: Mapping[int, float], deadline: Deadline) -> Iterator[_Try]:
+        """The points at or next to one of the copy."""
         objective = self._objective if self._copy.steps.variables else None
         for candidate in self._nudge.candidates(values, deadline) if self._nudge else [values]:
-            check = self.checker.check(point := self._own(candidate), self.tolerance)
+            check = self.checker.check(point := self._own(candidate), self._tolerance)
             value = check.objective if objective is None else Evaluator(values)(objective.expr)
-            if check.fault or abs(check.objective - value) <= _JUMP * max(1, abs(value)):
-                yield point, check.fault
-            else:
-                yield point, "the objective jumps there"
+            allowed = _JUMP * self._tolerance * max(self._objective_unit, abs(value))
+            jump = None if abs(check.objective - value) <= allowed else "the objective jumps there"
+            yield _Try(candidate, point, check.objective, check.fault or jump)
 
     def _own(self, values: Mapping[int, float]) -> dict[int, float]:
         point, values = dict[int, float](), into_domains(self._copy.with_domains, values)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core.expr as expr
 from pyomo.core import (
@@ -25,6 +25,7 @@ from pyomo.core import (
 from pyomo.gdp import Disjunct, Disjunction
 
 from ..modeling.data import bottom_up, operands_of, with_operands_replaced
+from ..modeling.evaluation import Evaluator
 from ..modeling.model_copy import add_to
 from ..modeling.time_limit import in_time
 from ..runtime.deadline import Deadline
@@ -38,6 +39,8 @@ _CONNECTIVES = (
 _RELATIONS = expr.InequalityExpression, expr.RangedExpression, expr.EqualityExpression
 # Branches that may be undefined are nested, by recursion. Deeper ones are not relaxed.
 _DEEPEST_NESTING = 40
+# Two numbers that differ by less than this share may be equal but for their rounding.
+_TIE = 1e-12
 
 
 def is_step(node: Any) -> bool:
@@ -46,14 +49,30 @@ def is_step(node: Any) -> bool:
     return isinstance(node, expr.Expr_ifExpression) or hasattr(type(node), "pw_linear_function")
 
 
+class Edge(NamedTuple):
+    """A row `body <= 0` at whose side a value jumps. It stands for small <= large, or for <.
+
+    `small` and `large` are the expressions as they were written, with any steps inside them.
+    """
+
+    row: Any
+    is_strict: bool
+    small: Any
+    large: Any
+
+    def holds(self, at: Evaluator) -> bool:
+        """Whether the comparison is true at a point, and for a strict one clearly so."""
+        small, large = at(self.small), at(self.large)
+        return large - small > _TIE * abs(large) if self.is_strict else small <= large
+
+
 class Steps:
     """What all scopes share, and what a point of the result must be checked for."""
 
     def __init__(self, ranges: Ranges, margin: Any, deadline: Deadline) -> None:
         """A strict inequality must hold by `margin` times its size: 0, or a Param that is 0."""
         self.ranges, self.margin, self.deadline = ranges, margin, deadline
-        # Each row `body <= 0` at whose side a value jumps, and whether it stands for `body < 0`.
-        self.edges: list[tuple[Any, bool]] = []
+        self.edges: list[Edge] = []
         self.variables: list[Any] = []
         # The calls of piecewise functions, which have no value outside their domains.
         self.calls: list[Any] = []
@@ -137,15 +156,24 @@ class Scope:
         block.rows, sign = ConstraintList(), 1 if node.getname() == "floor" else -1
         distance = sign * (self._of(argument) - block.result)
         gap = self._ranges.least_gap(argument, node)
-        self._add_edge(block, -distance, False, gap, 1)
-        self._add_edge(block, distance - 1, True, gap, 1)
+        x, k = sign * argument, sign * block.result
+        self._add_edge(block, -distance, (k, x), False, gap, 1)
+        self._add_edge(block, distance - 1, (x, k + 1), True, gap, 1)
         return block.result
 
-    def _add_edge(self, block: Any, body: Any, is_strict: bool, gap: float, size: Any) -> None:
+    def _add_edge(
+        self,
+        block: Any,
+        body: Any,
+        written: tuple[Any, Any],
+        is_strict: bool,
+        gap: float,
+        size: Any,
+    ) -> None:
         room = (gap or self._steps.margin * size) if is_strict else 0
         row = block.rows.add((None, body + room, 0))
         if not gap:
-            self._steps.edges.append((row, is_strict))
+            self._steps.edges.append(Edge(row, is_strict, *written))
 
     def _branch_by_data(self, node: Any) -> Any:
         condition = self._ranges(node.args[0])
@@ -201,7 +229,7 @@ class Scope:
             # M is proved without a margin, so there must be none while the Disjunct is off.
             size = max([1, *numbers]) * case.binary_indicator_var
             gap = self._ranges.least_gap(small, large)
-            self._add_edge(case, body, is_strict, gap, size)
+            self._add_edge(case, body, (small, large), is_strict, gap, size)
             if not gap:
                 a, b = map(self._ranges.form, (large, small) if is_strict else (small, large))
                 self._steps.deciders[a, b].append((case, not is_strict))
