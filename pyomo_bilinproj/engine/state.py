@@ -15,6 +15,7 @@ from ..branching.explorer import Subtree
 from ..branching.tree import Tree
 from ..lifted.integer_rows import with_whole_sides
 from ..lifted.problem import Infeasible, Problem
+from ..lifted.rounded_data import without_remainders
 from ..lifted.scaling import scaled
 from ..milp.convex_qp import ConvexQp
 from ..milp.stage import MilpStage
@@ -61,6 +62,7 @@ class State:
         self._seconds_given, self._kept_bound = task.deadline.seconds_left, -math.inf
         shared = (1, None) if task.has_own_executor else (task.workers, task.executor)
         self.dispatcher = Dispatcher(*shared)
+        problem = without_remainders(problem, task.deadline)
         self._given = problem if task.is_for_writing else with_whole_sides(problem)
         self._judge = judge
         self.judge: ReducedJudge | None = None
@@ -98,7 +100,7 @@ class State:
 
     def use_room(self) -> None:
         """Begin anew with the constraints widened by the user's tolerance, for the search too."""
-        self._given, self.room = self._given.loosened(self.room), 0.0
+        self._given, self.room = self._given.with_room(self.room), 0.0
         self._kept_bound = -math.inf
         self.load(None)
 

@@ -63,8 +63,7 @@ class Bookkeeper:
         problem, limit = reading.problem, None if cutoff is None else reading.weight * cutoff
         self._judge = judge = ModelJudge(reading, self.checker, limit)
         judge.tolerance = config.feasibility_tolerance
-        if reformulation is not None:
-            judge.fault_as_written = reformulation.fault
+        judge.as_written = reformulation
         if config.local_solver is not None:
             judge.local_solver = LocalSolver(config.local_solver, model, judge, self.deadline)
         self.problem = problem if limit is None else problem.with_cutoff(limit)

@@ -83,6 +83,8 @@ class ClaimReader:
         if status in (Status.UNBOUNDED, Status.INFEASIBLE_OR_UNBOUNDED):
             is_linear = not len(self._reading.problem.arguments) and not self._reading.left_out
             is_global &= is_linear or not partner.calls_its_relaxation_unbounded
+            # Its ray may rest on a tie, which the user's model does not admit.
+            is_global &= not (self._judge.as_written and self._judge.as_written.has_ties)
         elif point and is_global and self._lies_at_infinity(point):
             is_global = False
             if status != Status.COMPLETED:

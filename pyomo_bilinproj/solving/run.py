@@ -161,9 +161,12 @@ class Run:
         if needs_reformulation(self._model, deadline):
             progress.advance("reformulating", 0, 1)
             self._users.reformulation = Reformulation(
-                self._model, config.max_lifted_size, time_for_cases(deadline), deadline
+                self._model,
+                config.max_lifted_size,
+                time_for_cases(deadline),
+                deadline,
+                config.feasibility_tolerance,
             )
-            self._users.reformulation.tolerance = config.feasibility_tolerance
         self._reading_began = progress.seconds
         return read_and_log(self._users.solved, config, progress, deadline.at)
 
