@@ -51,6 +51,11 @@ def recover(state: State, proof: Infeasible) -> None:
     elif state.room:
         state.use_room()
     else:
+        if search and not search.points:
+            # Without any room, the search would miss the points of a model with rounded data.
+            state.room = FEASIBILITY_TOLERANCE / 10
+            state.use_room()
+            search, problem, state.milp = state.search, state.problem, None
         state.is_loosened, state.past_bound = True, interval_bound(problem)
         if search:
             search.refuse_below(-math.inf)
