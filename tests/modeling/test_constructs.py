@@ -169,6 +169,24 @@ def test_after_collocation():
     assert optimum(m) == pytest.approx(best, abs=1e-5)
 
 
+@pytest.mark.parametrize("place", ["constraint", "disjunct", "external function"])
+def test_a_derivative_that_is_not_discretised_is_refused_by_name(place):
+    m = cut_corner()
+    m.t, m.z = dae.ContinuousSet(bounds=(0, 1)), dae.ContinuousSet(bounds=(0, 1))
+    m.level, m.f = pyo.Var(m.t, m.z), pyo.ExternalFunction(abs)
+    m.slope = dae.DerivativeVar(m.level, wrt=(m.t, m.z))
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, wrt=m.t, nfe=2)
+    row = (m.f(m.slope[1, 1]) if place == "external function" else m.slope[1, 1]) <= m.x
+    is_choice = place == "disjunct"
+    m.ode = gdp.Disjunction(expr=[[row], [m.x == 0]]) if is_choice else pyo.Constraint(expr=row)
+    for call in [pyo.SolverFactory("bilinproj").solve] + [transform] * (not is_choice):
+        with pytest.raises(ValueError, match="DerivativeVar 'slope' is not discretised"):
+            call(m)
+    assert m.x.bounds == (0, 1) and m.x.value is None
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, wrt=m.z, nfe=2)
+    assert transform(m).bound >= 9 / 16
+
+
 def test_an_integral_is_opaque_until_it_is_discretised():
     m = loose_model()
     m.t = dae.ContinuousSet(bounds=(0, 1))

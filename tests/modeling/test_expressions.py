@@ -77,6 +77,34 @@ def test_what_cannot_be_relaxed_is_opaque_and_imposes_no_domain():
     assert_survives(m, [(m.x, -3), (m.y, -3)])
 
 
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda m: m.f(m.t),
+        lambda m: m.f(m.f(m.t) - 1),
+        lambda m: m.named("water", m.t),
+        lambda m: pyo.floor(m.f(m.t) + 0.7),
+        lambda m: pyo.Expr_if(m.t >= 1, m.f(m.t), pyo.log(-m.t)),
+    ],
+)
+def test_a_function_of_fixed_variables_is_a_number(limit):
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.t = pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(0, 9)), pyo.Var()
+    m.f = pyo.ExternalFunction(lambda t: t + 1)
+    m.named = pyo.ExternalFunction(lambda name, t: len(name) - 1.0)
+    m.t.fix(3)
+    m.c = pyo.Constraint(expr=m.x + m.y <= limit(m))
+    m.obj = pyo.Objective(expr=m.x * m.y, sense=pyo.maximize)
+    report = pyo.SolverFactory("bilinproj").solve(m, threads=1, time_limit=5).report
+    assert (report.status, report.incumbent) == ("optimal", pytest.approx(4, rel=2e-4))
+    report = transform(m, terms="all")
+    assert not report.left_out and m.x.ub == pytest.approx(4, abs=1e-4)
+    m.t.fix(5)
+    assert report.changed_data == ["t"]
+    transform(m, terms="all", mutable_params="ignore")
+    assert m.x.ub == 9
+
+
 def test_a_variable_exponent_keeps_a_negative_base():
     m = triangle(lambda x, y: x * y, lower=-3)
     m.power = pyo.Constraint(expr=m.x**m.y <= 9)

@@ -19,6 +19,7 @@ from .plants import plant
 @pytest.fixture(autouse=True)
 def presolve_of_small_models(monkeypatch):
     monkeypatch.setattr(tuning, "DEFINITIONS_WORTH_A_PRESOLVE", 0)
+    monkeypatch.setattr(tuning, "SHARE_WORTH_A_PRESOLVE", 0)
 
 
 def solve(model, **options):
@@ -35,17 +36,25 @@ def exact_image(reading, chain, point):
     values = [point[id(c.source)] if c.kind == "variable" else None for c in reading.columns]
     problem = chain.reduced
     values = [values[k] if k >= 0 else None for k in chain.columns]
-    terms = [*zip(problem.products.x, problem.products.y, problem.products.w)]
-    for x, y, w in [*terms, *zip(problem.squares.x, problem.squares.x, problem.squares.w)]:
-        values[w] = values[x] * values[y]
+    products, squares = problem.products, problem.squares
+    terms = [*zip(products.own, *products.operands.T, products.is_quotient)]
+    for own, a, b, is_quotient in sorted(
+        terms + [(w, x, x, 0) for x, w in zip(squares.x, squares.w)]
+    ):
+        values[own] = values[a] / values[b] if is_quotient else values[a] * values[b]
     return values
 
 
+@pytest.mark.parametrize("with_quotients", [False, True])
 @pytest.mark.parametrize("spread", [0, 3, 6])
-def test_an_exactly_feasible_point_stays_within_the_stated_errors(spread):
-    for seed in range(60):
-        model, point = plant(seed, spread)
+def test_an_exactly_feasible_point_stays_within_the_stated_errors(spread, with_quotients):
+    reached = 0
+    for seed in range(20 if with_quotients else 60):
+        model, point = plant(seed, spread, with_quotients)
         reading, chain = presolved(model)
+        before, after = (p.products.is_quotient.sum() for p in (reading.problem, chain.reduced))
+        assert before == after and (before >= 2) == with_quotients
+        reached += chain.reduced.width < reading.problem.width
         problem, x = chain.reduced, exact_image(reading, chain, point)
         assert all(
             a <= v <= b for a, v, b in zip(problem.lower.tolist(), x, problem.upper.tolist())
@@ -56,6 +65,7 @@ def test_an_exactly_feasible_point_stays_within_the_stated_errors(spread):
             activity = sum(Fraction(value[e]) * x[rows.column[e]] for e in entries)
             room = sum(Fraction(error[e]) * abs(x[rows.column[e]]) for e in entries)
             assert lower <= activity + room and activity - room <= upper, seed
+    assert reached >= 15
 
 
 def test_the_random_plants_reach_each_rule():
@@ -77,6 +87,30 @@ def test_the_optimum_is_that_of_scip(seed):
     report = solve(model)
     assert report.status == "optimal"
     assert report.incumbent == pytest.approx(optimum(plant(seed)[0]), rel=2e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimum_with_quotients_is_that_of_scip(seed):
+    model, point = plant(seed, with_quotients=True)
+    assert presolved(model)[1].links
+    report = solve(model.clone())
+    assert report.status == "optimal"
+    assert report.incumbent == pytest.approx(optimum(model.clone()), rel=2e-4, abs=1e-4)
+    transform(model)
+    assert_survives(model, [(x, float(point[id(x)])) for x in model.x.values()])
+
+
+def test_quotients_that_share_a_numerator_keep_their_own_findings():
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z, m.copy = (pyo.Var(bounds=(1, 4)) for _ in range(4))
+    m.rows = pyo.ConstraintList(rule=lambda m: [m.copy == m.y, m.x <= m.y, m.x >= m.z])
+    m.obj = pyo.Objective(expr=m.x / m.y - m.x / m.z + m.copy)
+    assert presolved(m)[1].links
+    reports = [transform(m.clone(), presolve=is_on) for is_on in (True, False)]
+    with_presolve, without = (
+        [(t.x, t.y, t.skipped == "presolved") for t in r.terms] for r in reports
+    )
+    assert with_presolve == without and len(without) == 2
 
 
 @pytest.mark.parametrize("seed", range(24))
