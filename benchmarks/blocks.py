@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from .instances import Instance, transform, warm_up
 from .runner import Record
+from .samples import RUN_HEADER, run_label
 from .stats import table
 
 WORKERS = "one worker", "two threads", "two processes", "Dask, two workers"
@@ -46,7 +47,7 @@ def measure(instance: Instance, kind: str, seconds: float) -> Record:
 def report(records: Sequence[Record]) -> str:
     rows = [
         (
-            r["name"],
+            *run_label(r),
             r["workers"],
             r["passes"],
             f"{r['seconds'] / r['passes']:.2f}",
@@ -55,4 +56,6 @@ def report(records: Sequence[Record]) -> str:
         for r in records
         if "passes" in r
     ]
-    return table("Passes over blocks", ("instance", "workers", "passes", "each (s)", "bound"), rows)
+    return table(
+        "Passes over blocks", (*RUN_HEADER, "workers", "passes", "each (s)", "bound"), rows
+    )

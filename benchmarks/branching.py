@@ -8,7 +8,8 @@ from functools import partial
 
 from .instances import Instance, sign_of, transform, warm_up
 from .runner import Job, Record
-from .stats import mean, shifted_geometric_mean, table
+from .samples import Sample, sample_table
+from .stats import mean, shifted_geometric_mean
 
 SOLVE = {"cutoff": "search", "nodes": math.inf}
 _NEAR = 1e-3
@@ -38,46 +39,42 @@ def measure_tree(instance: Instance, terms: str, seconds: float) -> Record:
 def tree_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
     for instance in instances:
         for terms in "none", "useful":
-            key = {
-                "experiment": "branching",
-                "name": instance.name,
-                "terms": terms,
-                "limit": seconds,
-            }
+            key = instance.key | {"experiment": "branching", "terms": terms, "limit": seconds}
             yield Job(key, partial(measure_tree, instance, terms, seconds), 2 * seconds + 20)
 
 
 def tree_report(records: Sequence[Record]) -> str:
+    header = "subset", "instances", "solved", "time (s)", "speed-up", "nodes, solved by both"
+    title = "Our tree: without → with projections"
+    text = sample_table(title, (*header, "mean gap"), records, _rows)
+    faults = sorted({r["name"] for r in records if r.get("wrong") or "error" in r})
+    return f"{text}\nCrashed, or a bound past the best known value: {faults}\n"
+
+
+def _rows(sample: Sample) -> Iterator[tuple[object, ...]]:
+    def gap(run: Record) -> float:
+        return 0 if run.get("solved") else min(run.get("gap") or 1, 1)
+
     def seconds(run: Record) -> float:
         return run["seconds"] if run.get("solved") else run["limit"]
 
-    pairs = list(zip(records[::2], records[1::2]))
+    pairs = list(zip(sample.runs[::2], sample.runs[1::2]))
     solved = [pair for pair in pairs if any(run.get("solved") for run in pair)]
-    subsets = {"solved by either": solved}
+    subsets = {"all": pairs, "solved by either": solved}
     subsets |= {
         f"of those, {s} s or more": [p for p in solved if max(map(seconds, p)) >= s]
         for s in (1, 10)
     }
-    rows = []
     for name, subset in filter(lambda item: item[1], subsets.items()):
         both = [pair for pair in subset if all(run.get("solved") for run in pair)]
-        counts = [sum(bool(pair[k].get("solved")) for pair in subset) for k in (0, 1)]
+        counts = [sample.count(pair[k].get("solved") for pair in subset) for k in (0, 1)]
         times = [shifted_geometric_mean((seconds(pair[k]) for pair in subset), 1) for k in (0, 1)]
         nodes = [shifted_geometric_mean((pair[k]["nodes"] for pair in both), 100) for k in (0, 1)]
         cells = (
             "{} → {}".format(*counts),
             "{:.2f} → {:.2f}".format(*times),
             f"{times[0] / times[1]:.2f}",
+            "{:.0f} → {:.0f}".format(*nodes) if both else "-",
+            "{:.1%} → {:.1%}".format(*(mean(map(gap, side)) for side in zip(*subset))),
         )
-        rows.append((name, len(subset), *cells, "{:.0f} → {:.0f}".format(*nodes)))
-    header = "subset", "instances", "solved", "time (s)", "speed-up", "nodes, solved by both"
-    faults = [r["name"] for r in records if r.get("wrong") or "error" in r]
-    text = table("Our tree: without → with projections", header, rows)
-    gaps = [
-        mean(0 if run.get("solved") else min(run.get("gap") or 1, 1) for run in side)
-        for side in zip(*pairs)
-    ]
-    return (
-        f"{text}\nMean gap on all {len(pairs)}: {gaps[0]:.1%} → {gaps[1]:.1%}. "
-        f"Crashed, or a bound past the best known value: {faults}\n"
-    )
+        yield name, sample.per_order(len(subset)), *cells

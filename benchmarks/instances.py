@@ -1,7 +1,9 @@
-"""A folder of OSiL or scalar GAMS files with reference values in MINLPLib's .solu format."""
+"""A folder of OSiL or scalar GAMS files, with their best known values and their starts."""
 
 from __future__ import annotations
 
+import csv
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo_bilinproj import Report, get_report, read_osil
 
 from .gams import read_scalar_gams
+from .orders import permute
 
 
 @dataclass(frozen=True)
@@ -18,17 +21,43 @@ class Instance:
     name: str
     path: Path
     best: float | None
+    # The seed of the permutation of its variables and rows; 0 is the file's order.
+    order: int = 0
+
+    @property
+    def key(self) -> dict[str, Any]:
+        """What tells this instance's records from those of the others."""
+        return {"name": self.name, "order": self.order}
 
     def load(self) -> pyo.ConcreteModel:
-        return read_scalar_gams(self.path) if self.path.suffix == ".gms" else read_osil(self.path)
+        """The model in this order. NAME_start.json beside its file gives first values by name."""
+        model = read_scalar_gams(self.path) if self.path.suffix == ".gms" else read_osil(self.path)
+        start = self.path.with_name(f"{self.name}_start.json")
+        if start.exists():
+            variables = {str(name): variable for name, variable in model.x.items()}
+            for name, value in json.loads(start.read_text(encoding="utf-8")).items():
+                if name not in variables:
+                    raise ValueError(f"{start.name} names '{name}', which is not in the model")
+                variables[name].set_value(value, skip_validation=True)
+        permute(model, self.order)
+        return model
 
 
-def find_instances(folder: Path, solu: Path | None) -> list[Instance]:
+def best_values(folder: Path, solu: Path | None) -> dict[str, float]:
+    """The columns `name` and `best` of instances.csv, overridden by MINLPLib's .solu files."""
     best = {}
+    if (listing := folder / "instances.csv").exists():
+        rows = csv.DictReader(listing.read_text(encoding="utf-8-sig").splitlines())
+        best = {row["name"]: float(row["best"]) for row in rows if row.get("best")}
     for path in [solu] if solu else folder.glob("*.solu"):
         for fields in map(str.split, path.read_text().splitlines()):
             if len(fields) == 3 and fields[0] in ("=opt=", "=best="):
                 best[fields[1]] = float(fields[2])
+    return best
+
+
+def find_instances(folder: Path, solu: Path | None) -> list[Instance]:
+    best = best_values(folder, solu)
     paths = {path.stem: path for path in sorted(folder.glob("*.gms"))}
     paths |= {path.name.split(".osil")[0]: path for path in sorted(folder.glob("*.osil*"))}
     return [Instance(name, path, best.get(name)) for name, path in paths.items()]

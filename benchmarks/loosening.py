@@ -13,7 +13,7 @@ from pyomo_bilinproj import Report
 
 from .instances import Instance, sign_of, warm_up
 from .runner import Record
-from .stats import table
+from .samples import Sample, sample_table
 
 _FACTOR, _MOST_DRAWS = 1000, 3
 # A loosening matters if the root's bound loses this share of the gap that it then has.
@@ -72,10 +72,12 @@ def _switches(rows: Sequence[tuple[Any, Any]]) -> Iterator[tuple[Any, float, Any
 
 
 def report(records: Sequence[Record]) -> str:
-    draws = [draw for record in records for draw in record.get("draws", ())]
-    kinds = {"weakens the root": True, "does not": False}
-    own = {
-        label: [d["named"] for d in draws if d["matters"] == kind] for label, kind in kinds.items()
-    }
-    rows = [(label, len(named), sum(named)) for label, named in own.items()]
-    return table("Loosened a thousandfold", ("the change", "cases", "among the first three"), rows)
+    header = "the change", "cases", "among the first three"
+    return sample_table("Loosened a thousandfold", header, records, _rows)
+
+
+def _rows(sample: Sample) -> Iterator[tuple[object, ...]]:
+    draws = [draw for record in sample.runs for draw in record.get("draws", ())]
+    for label, matters in ("weakens the root", True), ("does not", False):
+        named = [draw["named"] for draw in draws if draw["matters"] == matters]
+        yield label, sample.per_order(len(named)), sample.count(named)

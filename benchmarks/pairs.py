@@ -11,7 +11,9 @@ import pyomo.environ as pyo
 
 from .branching import loss
 from .instances import Instance, sign_of, transform, warm_up
+from .progress import integrals, logged_steps
 from .runner import Job, Record
+from .samples import RUN_HEADER, Sample, run_label, sample_table, samples
 from .solvers import RELATIVE_GAP, preload, solve
 from .stats import mean, shifted_geometric_mean, table
 
@@ -45,16 +47,25 @@ def measure_paired(instance: Instance, pair: str, seconds: float) -> Record:
     model = instance.load()
     started = time.perf_counter()
     options = {"time_limit": seconds, "rel_gap": RELATIVE_GAP, "threads": 1}
-    results = pyo.SolverFactory("bilinproj").solve(model, solver=partner, **options)
+    with logged_steps() as steps:
+        results = pyo.SolverFactory("bilinproj").solve(model, solver=partner, **options)
     result = {
         "solved": pyo.check_optimal_termination(results),
         "seconds": time.perf_counter() - started,
         "first": next((at for at, _, value in results.report.history if value is not None), None),
         "parts": [asdict(part) for part in results.report.statistics],
+        "longest_step": steps.longest,
+        "primal": results.report.incumbent,
+        "dual": results.report.bound,
     }
-    return _judged(
-        instance, model, result | {"primal": results.report.incumbent, "dual": results.report.bound}
-    )
+    if instance.best is not None:
+        result["primal_integral"], result["dual_integral"] = integrals(
+            results.report.history,
+            lambda value: loss(instance, sign_of(model), value) or 0.0,
+            seconds,
+            result["solved"],
+        )
+    return _judged(instance, model, result)
 
 
 def _judged(instance: Instance, model: pyo.ConcreteModel, result: Record) -> Record:
@@ -70,7 +81,7 @@ def _judged(instance: Instance, model: pyo.ConcreteModel, result: Record) -> Rec
 
 def paired_jobs(instances: Sequence[Instance], pair: str, seconds: float) -> Iterator[Job]:
     for instance in instances:
-        key = {"name": instance.name, "limit": seconds, "experiment": "paired", "pair": pair}
+        key = instance.key | {"limit": seconds, "experiment": "paired", "pair": pair}
         yield Job(key, partial(measure_paired, instance, pair, seconds), 2 * seconds + 20)
 
 
@@ -80,29 +91,73 @@ def jobs(
     """The solver alone on each model, and then after the transformation or as our partner."""
     solver = PAIRS[pair][0]
     for instance, paired in zip(instances, paired_jobs(instances, pair, seconds)):
-        key = {"name": instance.name, "limit": seconds, "solver": solver}
+        key = instance.key | {"limit": seconds, "solver": solver}
         measure, limit = partial(measure_alone, instance, solver, seconds), paired.kill_after
         yield Job(key | {"experiment": "alone"}, partial(measure, False), limit)
         other = Job(key | {"experiment": "transformed"}, partial(measure, True), limit)
         yield other if transformed else paired
 
 
+def summary_report(records: Sequence[Record]) -> str:
+    """The solver's figures on a set. The distances leave out instances with no best known value."""
+
+    def rows(sample: Sample) -> Iterator[list[object]]:
+        runs = sample.runs
+        known = [run for run in runs if "primal_integral" in run or _is_faulty(run)]
+        steps = [run["longest_step"] for run in runs if run.get("longest_step") is not None]
+        yield [
+            sample.per_order(len(runs)),
+            sample.count(run.get("solved") for run in runs),
+            f"{mean(map(_gap, runs)):.1%}",
+            _mean_distance(known, "point_off"),
+            sample.count(run.get("primal") is None for run in runs),
+            *(_mean_distance(known, k) for k in ("bound_off", "primal_integral", "dual_integral")),
+            sample.count(map(_is_faulty, runs)),
+            f"{max(steps):.2f}" if steps else "-",
+        ]
+
+    header = "instances", "solved", "mean gap", "point off", "no point", "bound off"
+    header += "primal integral", "dual integral", "wrong or crashed", "longest step (s)"
+    return sample_table("The solver", header, records, rows)
+
+
+def _is_faulty(run: Record) -> bool:
+    return bool(run.get("wrong") or "error" in run)
+
+
+def _mean_distance(runs: Sequence[Record], key: str) -> str:
+    """A distance is 100% at most, and where it is missing or its run is wrong or crashed."""
+    values = [1.0 if _is_faulty(r) or r[key] is None else min(max(r[key], 0), 1) for r in runs]
+    return f"{mean(values):.1%}" if values else "-"
+
+
 def each_report(records: Sequence[Record]) -> str:
     """A row for each run. "Off" is the distance from the best known value."""
 
     def cells(run: Record) -> list[str]:
-        numbers = _gap(run), run.get("point_off"), run.get("bound_off")
-        first = "-" if run.get("first") is None else f"{run['first']:.1f}"
-        return [first, *("-" if x is None else f"{max(x, 0):.2%}" for x in numbers)]
+        keys = "point_off", "bound_off", "primal_integral", "dual_integral"
+        shares = _gap(run), *map(run.get, keys)
+        times = run.get("first"), run.get("longest_step")
+        return [
+            run["experiment"],
+            *("-" if x is None else f"{max(x, 0):.2%}" for x in shares),
+            *("-" if x is None else f"{x:.1f}" for x in times),
+            "crashed" if "error" in run else "wrong" if run.get("wrong") else "-",
+        ]
 
-    header = "instance", "run", "first point (s)", "gap", "point off", "bound off"
-    return table("Each run", header, [(r["name"], r["experiment"], *cells(r)) for r in records])
+    header = *RUN_HEADER, "run", "gap", "point off", "bound off", "primal integral"
+    header += "dual integral", "first point (s)", "longest step (s)", "fault"
+    return table("Each run", header, [(*run_label(run), *cells(run)) for run in records])
 
 
-def compared(records: Sequence[Record]) -> list[Pair]:
-    """(alone, paired), but for the models that the solver's licence refuses."""
-    pairs = zip(records[::2], records[1::2])
-    return [pair for pair in pairs if "license" not in pair[0].get("error", "")]
+def licensed(records: Sequence[Record]) -> list[Record]:
+    """The records of `jobs`, without the models that the solver's licence refuses."""
+    pairs = [pair for pair in _pairs(records) if "license" not in pair[0].get("error", "")]
+    return [run for pair in pairs for run in pair]
+
+
+def _pairs(records: Sequence[Record]) -> list[Pair]:
+    return list(zip(records[::2], records[1::2]))
 
 
 def seconds_of(run: Record) -> float:
@@ -111,45 +166,48 @@ def seconds_of(run: Record) -> float:
 
 
 def report(
-    runs: dict[str, list[Pair]],
+    runs: dict[str, list[Record]],
     groups: Mapping[str, str],
     sides: tuple[str, str] = ("alone", "paired"),
 ) -> str:
     """`groups` has the group of each instance, if the set has any."""
     rows, changes = [], []
-    for name, pairs in runs.items():
+    for name, sample in ((name, s) for name, own in runs.items() for s in samples(own)):
+        pairs, labels = _pairs(sample.runs), (sample.order, sample.part, name)
         subsets = {"all": pairs, "solved by both": [p for p in pairs if _is_solved(all, p)]}
         for group in dict.fromkeys(groups.values()):
             subsets[group] = [pair for pair in pairs if groups[pair[0]["name"]] == group]
-        rows += [(name, label, *_compare(subset)) for label, subset in subsets.items() if subset]
+        rows += [(*labels, label, *_compare(own, sample)) for label, own in subsets.items() if own]
         won, lost = (
             [p[k]["name"] for p in pairs if p[k].get("solved") and not p[1 - k].get("solved")]
             for k in (1, 0)
         )
-        changes.append((name, ", ".join(won), ", ".join(lost)))
-    header = "pair", "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
+        if sample.orders == 1:
+            changes.append((*labels, ", ".join(won), ", ".join(lost)))
+    first = "order", "part", "pair"
+    header = *first, "subset", "instances", "solved", "time (s)", "speed-up", "mean gap"
     header += "mean gap, open for both", "no point", "point off", "wrong or crashed", "bound off"
     text = table(f"{sides[0].capitalize()} → {sides[1]}", header, rows)
-    return text + "\n" + table("Solved by one side only", ("pair", *sides[::-1]), changes)
+    return text + "\n" + table("Solved by one side only", (*first, *sides[::-1]), changes)
 
 
 def _is_solved(quantifier: Callable[[Iterable[object]], bool], pair: Pair) -> bool:
     return quantifier(run.get("solved") for run in pair)
 
 
-def _compare(pairs: Sequence[Pair]) -> list[object]:
+def _compare(pairs: Sequence[Pair], sample: Sample) -> list[object]:
     sides = list(zip(*pairs))
     times = [shifted_geometric_mean(map(seconds_of, side), 1) for side in sides]
     left_open = [pair for pair in pairs if not _is_solved(any, pair)]
-    faults = [sum(bool(r.get("wrong") or "error" in r) for r in side) for side in sides]
+    faults = [sample.count(map(_is_faulty, side)) for side in sides]
     return [
-        len(pairs),
-        "{} → {}".format(*(sum(bool(r.get("solved")) for r in side) for side in sides)),
+        sample.per_order(len(pairs)),
+        "{} → {}".format(*(sample.count(r.get("solved") for r in side) for side in sides)),
         "{:.2f} → {:.2f}".format(*times),
         f"{times[0] / times[1]:.2f}",
         _mean_gaps(pairs),
-        f"{_mean_gaps(left_open)} on {len(left_open)}" if left_open else "-",
-        "{} → {}".format(*(sum(r.get("primal") is None for r in side) for side in sides)),
+        f"{_mean_gaps(left_open)} on {sample.per_order(len(left_open))}" if left_open else "-",
+        "{} → {}".format(*(sample.count(r.get("primal") is None for r in side) for side in sides)),
         _points_off(pairs),
         "{} → {}".format(*faults),
         "{:.1%} → {:.1%}".format(*(mean(r.get("bound_off", 1.0) for r in side) for side in sides)),

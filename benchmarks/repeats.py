@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import random
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from .instances import Instance, warm_up
 from .runner import Record
+from .samples import RUN_HEADER, Sample, run_label, sample_table
 from .stats import relative_gap, shifted_geometric_mean, table
 
 CHANGES = 10
@@ -35,13 +36,18 @@ def measure_what_ifs(instance: Instance, seconds: float) -> Record:
 
 
 def what_if_report(records: Sequence[Record]) -> str:
-    runs = [r for r in records if "error" not in r]
+    header = "instances", "speed-up", "least", "most", "solved by both", "other optimum"
+    return sample_table(f"{CHANGES} changes of prices", header, records, _what_if_rows)
+
+
+def _what_if_rows(sample: Sample) -> Iterator[tuple[object, ...]]:
+    if not (runs := [r for r in sample.runs if "error" not in r]):
+        return
     pairs = [p for r in runs for p in zip(r["fresh values"], r["reused values"]) if None not in p]
     ratios = [r["fresh"] / r["reused"] for r in runs]
     cells = (f"{x:.2f}" for x in (shifted_geometric_mean(ratios, 0), min(ratios), max(ratios)))
-    row = len(runs), *cells, len(pairs), sum(relative_gap(*pair) > 2e-4 for pair in pairs)
-    header = "instances", "speed-up", "least", "most", "solved by both", "other optimum"
-    return table(f"{CHANGES} changes of prices", header, [row])
+    others = sample.count(relative_gap(*pair) > 2e-4 for pair in pairs)
+    yield sample.per_order(len(runs)), *cells, sample.per_order(len(pairs)), others
 
 
 def measure_halves(instance: Instance, calls: int, seconds: float) -> Record:
@@ -55,12 +61,12 @@ def measure_halves(instance: Instance, calls: int, seconds: float) -> Record:
 def halves_report(wholes: Sequence[Record], halves: Sequence[Record]) -> str:
     rows = [
         (
-            one["name"],
+            *run_label(one),
             two.get("reused"),
             *(f"{run.get(key) or 0:.6g}" for key in ("point", "bound") for run in (one, two)),
             f"{relative_gap(one.get('bound'), two.get('bound')):.2%}",
         )
         for one, two in zip(wholes, halves)
     ]
-    header = "instance", "reused", "point", "in halves", "bound", "in halves", "bounds differ"
+    header = *RUN_HEADER, "reused", "point", "in halves", "bound", "in halves", "bounds differ"
     return table("One run against two of half the time", header, rows)

@@ -8,7 +8,8 @@ from functools import partial
 
 from .instances import Instance, sign_of, transform
 from .runner import Job, Record
-from .stats import gap_closed, mean, shifted_geometric_mean, table
+from .samples import Sample, sample_table
+from .stats import gap_closed, mean, shifted_geometric_mean
 
 # The paper's Algorithm 1 once, with no other cuts; and the defaults.
 SETTINGS = {"Algorithm 1": {"terms": "all", "rounds": 1, "effort": "fast"}, "default": {}}
@@ -31,32 +32,36 @@ def measure_lp(instance: Instance, setting: str, seconds: float) -> Record:
 def lp_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
     for instance in instances:
         for setting in SETTINGS:
-            key = {"experiment": "lp", "name": instance.name, "setting": setting, "limit": seconds}
+            key = instance.key | {"experiment": "lp", "setting": setting, "limit": seconds}
             yield Job(key, partial(measure_lp, instance, setting, seconds), 2 * seconds + 20)
 
 
 def affected_report(records: Sequence[Record]) -> str:
-    runs = [r for r in records if r["setting"] == "Algorithm 1" and r.get("terms")]
+    return sample_table("AFFECTED", ("measure", "here", "paper"), records, _affected_rows)
+
+
+def _affected_rows(sample: Sample) -> list[tuple[object, ...]]:
+    runs = [r for r in sample.runs if r["setting"] == "Algorithm 1" and r.get("terms")]
     affected = [r for r in runs if r["effectiveness"]]
     filtered = [r for r in runs if r["filter_rate"]]
     iterations = shifted_geometric_mean((r["lp_iterations"] for r in affected), 100)
-    wrong = sum(
+    wrong = sample.count(
         "error" in r
         or (
             None not in (r["bound"], r["best"])
             and r["sign"] * (r["bound"] - r["best"]) > 1e-4 * max(1, abs(r["best"]))
         )
-        for r in records
+        for r in sample.runs
     )
-    rows = [
-        ("Instances with a bilinear term", len(runs), "about 1200"),
+    return [
+        ("Instances with a bilinear term", sample.per_order(len(runs)), "about 1200"),
         (
             "Of those, stopped by the time limit",
-            sum(r["status"] == "time_limit" for r in runs),
+            sample.count(r["status"] == "time_limit" for r in runs),
             "-",
         ),
         ("Runs that crashed, or whose bound passes the best known value", wrong, "-"),
-        ("Affected (Ψ > 0)", len(affected), 564),
+        ("Affected (Ψ > 0)", sample.per_order(len(affected)), 564),
         ("Mean Ψ, all", f"{mean(r['effectiveness'] for r in runs):.1%}", "18.9%"),
         ("Mean Ψ, affected", f"{mean(r['effectiveness'] for r in affected):.1%}", "40.3%"),
         (
@@ -66,34 +71,31 @@ def affected_report(records: Sequence[Record]) -> str:
         ),
         ("Iterations, affected (ours with OBBT)", f"{iterations:.0f}", 9374),
     ]
-    return table("AFFECTED", ("measure", "here", "paper"), rows)
 
 
-def gaps_closed(lp: Sequence[Record], instances: Sequence[Instance]) -> dict[str, list[float]]:
+def gaps_closed(lp: Sequence[Record]) -> dict[str, list[float]]:
     """For each comparison, the gap closed on every affected instance with a known optimum."""
-    affected = {r["name"] for r in lp if r["setting"] == "Algorithm 1" and r.get("effectiveness")}
-    best = {i.name: i.best for i in instances if i.best is not None and i.name in affected}
+    baselines = {(r["name"], r["order"]): r for r in lp if r["setting"] == "Algorithm 1"}
     found: dict[str, list[float]] = {}
-
-    def add(label: str, run: Record, new: float | None, old: float | None) -> None:
-        if run["name"] in best and (new, old) != (None, None):
-            bounds = (-math.inf if bound is None else run["sign"] * bound for bound in (new, old))
-            found.setdefault(label, []).append(gap_closed(run["sign"] * best[run["name"]], *bounds))
-
     for run in lp:
-        baseline = next(r for r in lp if r["name"] == run["name"] and r["setting"] == "Algorithm 1")
-        add(
-            f"our LP, {run['setting']}, against OBBT alone",
-            run,
-            run.get("bound"),
-            baseline.get("bound_obbt"),
-        )
+        baseline = baselines[run["name"], run["order"]]
+        new, old = run.get("bound"), baseline.get("bound_obbt")
+        if not baseline.get("effectiveness") or baseline["best"] is None or new is old is None:
+            continue
+        sign, label = baseline["sign"], f"our LP, {run['setting']}, against OBBT alone"
+        bounds = (-math.inf if bound is None else sign * bound for bound in (new, old))
+        found.setdefault(label, []).append(gap_closed(sign * baseline["best"], *bounds))
     return found
 
 
-def rootgap_report(closed: dict[str, list[float]]) -> str:
+def rootgap_report(records: Sequence[Record]) -> str:
+    header = "bound", "all", "changed", "better", "worse"
+    return sample_table("ROOTGAP: mean gap closed", header, records, _rootgap_rows)
+
+
+def _rootgap_rows(sample: Sample) -> list[tuple[object, ...]]:
     def cell(values: list[float]) -> str:
-        return f"{mean(values):.1%} on {len(values)}" if values else "-"
+        return f"{mean(values):.1%} on {sample.per_order(len(values))}" if values else "-"
 
     rows = [
         (
@@ -103,9 +105,7 @@ def rootgap_report(closed: dict[str, list[float]]) -> str:
             cell([v for v in values if v >= _CHANGED]),
             cell([v for v in values if v <= -_CHANGED]),
         )
-        for label, values in closed.items()
+        for label, values in gaps_closed(sample.runs).items()
     ]
     paper = "the paper, inside SCIP", "7.5% on 547", "20.8% on 178", "24.9% on 165", "-31.1% on 13"
-    return table(
-        "ROOTGAP: mean gap closed", ("bound", "all", "changed", "better", "worse"), [*rows, paper]
-    )
+    return [*rows, paper]

@@ -1,4 +1,4 @@
-"""The MINLPLib instances of each set, by group."""
+"""The instances of each set, by group. All but the flowsheets are from MINLPLib."""
 
 from __future__ import annotations
 
@@ -37,6 +37,17 @@ _NAMES = {
         "cutting": """
             ex1265a tln6 tln7 ex1266
         """,
+    },
+    "applications": {
+        "energy": "chp_shorttermplan1a chp_shorttermplan2a heatexch_spec3",
+        "gas": "gasnet_al3 oil",
+        "water": "waterno2_04 waterno2_12",
+        "process": "casctanks case_1scv2 hda sepasequ_convent super3t waste",
+        "scheduling": "crudeoil_pooling_dt4 csched2 multiplants_stg1 procurement1mot",
+        "power": "nuclearvd powerflow0039p transswitch0030r",
+    },
+    "flowsheets": {
+        "with a start": "diafiltration gdp_col hydro_california opf118_polar pareto_mvr",
     },
     "broad": {
         "quadratic": """
