@@ -6,9 +6,9 @@ import bisect
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_matrix, csr_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_matrix
 
+from ..lifted.incidence import Incidence
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..numerics import Bools, Ints, ranges
@@ -118,10 +118,10 @@ def find_partition(problem: Problem, hint: Ints | None = None) -> Partition | No
 class _Graph:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._rows, products = problem, problem.rows, problem.products
+        self._incidence = Incidence(problem)
         # An edge from the column that a term defines to each of its operands.
-        other = np.where(products.is_quotient, products.w, products.x)
         self._own = np.concatenate([products.own, products.own, *(c.w for c in problem.curves)])
-        self._operand = np.concatenate([products.y, other, *(c.x for c in problem.curves)])
+        self._operand = np.concatenate([*products.operands.T, *(c.x for c in problem.curves)])
 
     def by_sizes(self) -> Partition | None:
         rows, width = self._rows, self._problem.width
@@ -144,13 +144,10 @@ class _Graph:
         return self._without(is_link, (hint < 0) & self._problem.is_constraint)
 
     def _components(self, is_link: Bools, is_linking: Bools) -> Ints:
-        rows, width = self._rows, self._problem.width
-        entries = ~is_link[rows.column] & ~is_linking[rows.row]
-        edges = ~is_link[self._own] & ~is_link[self._operand]
-        heads = np.append(rows.column[entries], self._own[edges])
-        tails = np.append(width + rows.row[entries], self._operand[edges])
-        graph = coo_matrix((np.ones(len(heads)), (heads, tails)), (width + len(rows),) * 2)
-        return connected_components(graph, directed=False)[1][:width].astype(np.int64)
+        # A term goes out with the column that it defines. `_own` lists each product twice.
+        graph, own = self._incidence, self._own[len(self._problem.products) :]
+        is_out = np.append(is_linking, is_link[own])
+        return graph.components(~is_link[graph.column] & ~is_out[graph.relation])[: len(is_link)]
 
     def _with_operands(self, keys: Ints) -> Ints:
         width = self._problem.width

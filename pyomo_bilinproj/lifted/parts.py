@@ -1,15 +1,14 @@
-"""Split a problem into parts that share no row and no term."""
+"""Parts of a problem as problems of their own: any chosen one, or all independent ones."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..numerics import Ints
+from .incidence import Incidence
 from .problem import Problem, Products
 from .rows import Rows
 
@@ -35,6 +34,46 @@ class Part:
         return replace(rows, column=self.columns[rows.column])
 
 
+def subproblem(
+    problem: Problem,
+    columns: Ints,
+    chosen: Sequence[Ints],
+    renumber: Callable[[Ints], Ints],
+    offsets: Sequence[Ints] | None = None,
+) -> Problem:
+    """The problem of these columns and of the chosen relations, without an objective.
+
+    `chosen` has the indices of the rows, of the products, and of the curves of each function.
+    `renumber` gives the place in `columns` of each column of those relations.
+
+    Where a column is taken several times, `offsets` tells its copies apart. It is shaped like
+    `chosen`, and a relation's offset is added to its columns before they are renumbered. Every
+    function then keeps its place among the curves, even if none of its terms is chosen.
+    """
+
+    def new(kind: int, old: Ints, relations: Ints | slice = slice(None)) -> Ints:
+        return renumber(old if offsets is None else old + offsets[kind][relations])
+
+    rows, products, terms = problem.rows.take(chosen[0]), problem.products, chosen[1]
+    x, y, w = (new(1, ends[terms]) for ends in (products.x, products.y, products.w))
+    curves = [
+        replace(whole.take(own), x=new(kind, whole.x[own]), w=new(kind, whole.w[own]))
+        for kind, (whole, own) in enumerate(zip(problem.curves, chosen[2:]), start=2)
+        if len(own) or offsets is not None
+    ]
+    return Problem(
+        problem.lower[columns],
+        problem.upper[columns],
+        problem.integer[columns],
+        replace(rows, column=new(0, rows.column, rows.row)),
+        problem.is_constraint[chosen[0]],
+        np.full(len(rows), -1),
+        Products(x, y, w, products.is_quotient[terms]),
+        tuple(curves),
+        None,
+    )
+
+
 def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
     """Yield the independent parts of a problem, with small ones bundled.
 
@@ -53,47 +92,31 @@ def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
     # A row without entries goes to the first part.
     row_label = np.zeros(len(rows), dtype=np.int64)
     row_label[rows.row] = label[rows.column]
-    curve_groups = [grouped(label[curves.w]) for curves in problem.curves]
     cost_groups = grouped(label[objective.column]) if objective else []
     local = np.full(problem.width + 1, -1)
-    groups = zip(grouped(label), grouped(row_label), grouped(label[products.w]))
-    for k, (columns, own_rows, terms) in enumerate(groups):
+    labels = [label, row_label, label[products.w], *(label[c.w] for c in problem.curves)]
+    for k, (columns, *chosen) in enumerate(zip(*map(grouped, labels))):
         local[columns] = np.arange(len(columns))
-        part_rows = rows.take(own_rows)
-        curves = [whole.take(group[k]) for whole, group in zip(problem.curves, curve_groups)]
         cost = None
         if objective:
             kept, zero = cost_groups[k], np.zeros(1)
             entries = local[objective.column[kept]], objective.value[kept], objective.size[kept]
             cost = Rows(np.array([len(kept)]), *entries, zero, zero)
-        x, y, w = (local[column[terms]] for column in (products.x, products.y, products.w))
-        part = Problem(
-            problem.lower[columns],
-            problem.upper[columns],
-            problem.integer[columns],
-            replace(part_rows, column=local[part_rows.column]),
-            problem.is_constraint[own_rows],
-            local[problem.expands[own_rows]],
-            Products(x, y, w, products.is_quotient[terms]),
-            tuple(replace(c, x=local[c.x], w=local[c.w]) for c in curves if len(c.x)),
-            cost,
+        part = replace(
+            subproblem(problem, columns, chosen, local.take),
+            expands=local[problem.expands[chosen[0]]],
+            objective=cost,
             scale=problem.unit[columns],
             new_columns=int(problem.is_new[columns].sum()),
         )
-        yield Part(part, columns, own_rows, terms)
+        yield Part(part, columns, chosen[0], chosen[1])
 
 
 def _labels(problem: Problem) -> Ints:
     """Give each column the number of its part, which is a bundle of connected components."""
     if problem.width < 2 * _SMALLEST_PART:
         return np.zeros(problem.width, dtype=np.int64)
-    rows, products = problem.rows, problem.products
-    links = [(rows.column, rows.column[rows.start[rows.row]])]
-    links += [(products.x, products.w), (products.y, products.w)]
-    links += [(curves.x, curves.w) for curves in problem.curves]
-    heads, tails = map(np.concatenate, zip(*links))
-    graph = coo_matrix((np.ones(len(heads)), (heads, tails)), shape=(problem.width,) * 2)
-    component = connected_components(graph, directed=False)[1]
+    component = Incidence(problem).components()[: problem.width]
     bundle, filled = [0], 0
     for size in np.bincount(component).tolist():
         filled = filled + size if filled + size < _SMALLEST_PART else 0

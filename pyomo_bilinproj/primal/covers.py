@@ -6,18 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
+from ..lifted.incidence import components
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..numerics import Bools, Ints
-
-
-def components(first: Ints, second: Ints, size: int) -> Ints:
-    """A label for each node of the graph with these edges, equal where nodes are connected."""
-    graph = coo_matrix((np.ones(len(first)), (first, second)), (size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+from ..numerics import Bools
 
 
 def cover(problem: Problem, box: Box, terms: Bools, narrow: bool = True) -> Bools:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from .. import tuning
+from ..lifted.incidence import Incidence
 from ..lifted.problem import Problem
 from ..numerics import Bools, Ints
-from .neighbourhoods import incidence
 
 # A row or a column with this many times the median of entries, such as a total, ties all periods.
 _HUB = 8
@@ -25,12 +25,13 @@ def along_the_horizon(problem: Problem, is_wanted: Bools) -> Ints:
     of a schedule's horizon. The order is that of the distance from there, one connected part after
     the other. It starts at the end that the model states first.
     """
-    row, column = incidence(problem)
-    length, degree = np.bincount(row)[row], np.bincount(column)[column]
+    incidence = Incidence(problem)
+    row, column = incidence.relation, incidence.column
+    length, degree = incidence.length[row], incidence.degree[column]
     is_local = (length <= _HUB * np.median(length)) & (degree <= _HUB * np.median(degree))
-    size, places = problem.width + row.max() + 1, (column[is_local], problem.width + row[is_local])
-    graph = coo_matrix((np.ones(is_local.sum()), places), (size,) * 2).tocsr()
-    part, distance = connected_components(graph, directed=False)[1], np.zeros(size)
+    part = incidence.components(is_local)
+    places, distance = (column[is_local], problem.width + row[is_local]), np.zeros(len(part))
+    graph = coo_matrix((np.ones(is_local.sum()), places), (len(part),) * 2).tocsr()
     for _ in range(2):
         ends = np.lexsort((distance, part))[np.cumsum(np.bincount(part)) - 1]
         distance = dijkstra(graph, directed=False, indices=ends, unweighted=True, min_only=True)

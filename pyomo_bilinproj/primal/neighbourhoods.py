@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..lifted.incidence import Incidence
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
-from ..numerics import Bools, Floats, Ints, sum_by
+from ..numerics import Bools, Floats, sum_by
 from .terms import Terms
 
 # A window is where a random walk from a few columns is likely to be after this many steps.
@@ -19,13 +20,6 @@ _INTEGERS = 200
 _VIOLATED = 1e-5
 
 
-def incidence(problem: Problem) -> tuple[Ints, Ints]:
-    """The row and the column of each entry, where each term counts as a further row."""
-    rows, terms = problem.rows, Terms(problem)
-    of_terms = len(rows) + np.append(np.arange(len(terms)), terms.term)
-    return np.append(rows.row, of_terms), np.concatenate([rows.column, terms.w, terms.column])
-
-
 class Windows:
     """Random sets of columns that lie close together in the graph of rows and terms.
 
@@ -35,10 +29,9 @@ class Windows:
 
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
-        self._integer, (self._row, self._column) = problem.integer, incidence(problem)
-        self._terms = Terms(problem)
-        self._length = np.bincount(self._row)
-        self._degree = np.bincount(self._column, minlength=problem.width).clip(1)
+        self._integer, self._terms, graph = problem.integer, Terms(problem), Incidence(problem)
+        self._row, self._column = graph.relation, graph.column
+        self._length, self._degree = graph.length, graph.degree.clip(1)
 
     def draw(self, among: Bools, seeds: Bools) -> Bools:
         """Mark a window of the columns `among`, around some of the `seeds` if there are any."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from ..lifted.incidence import Incidence
 from ..lifted.intervals import PASSES
-from ..lifted.problem import Problem, Products
+from ..lifted.parts import subproblem
+from ..lifted.problem import Problem
 from ..lifted.rows import NO_INTS
 from ..numerics import Bools, Ints, ranges
 
@@ -17,63 +17,43 @@ _ENTRIES, _ENTRIES_PER_COLUMN = 3000, 8
 
 
 class Neighbourhoods:
-    """The graph of columns and relations, which are the rows, the products and then the curves.
+    """Finds the relations near some columns. Relations are numbered as in `Incidence`.
 
     Any set of relations is a relaxation of the problem, so what it implies holds for the whole.
     """
 
     def __init__(self, problem: Problem) -> None:
-        rows, products, curves = problem.rows, problem.products, problem.curves
-        counts = [len(rows), len(products), *(len(c.w) for c in curves)]
-        # The first relation of each kind, and the number of all.
-        self._first = np.cumsum([0, *counts])
-        self.count = int(self._first[-1])
-        self._length = np.concatenate([rows.length, np.repeat([3] + [2] * len(curves), counts[1:])])
-        terms = [(products.x, products.y, products.w), *((c.x, c.w) for c in curves)]
-        self._column = np.concatenate([rows.column, *(np.column_stack(t).ravel() for t in terms)])
-        self._start = np.cumsum(self._length) - self._length
-        order = np.argsort(self._column, kind="stable")
-        self._relation = np.repeat(np.arange(self.count), self._length)[order]
-        self._degree = np.bincount(self._column, minlength=problem.width)
-        self._place = np.cumsum(self._degree) - self._degree
+        self._graph = graph = Incidence(problem)
+        self.count = len(graph.length)
+        # Where each relation's columns start in the graph, and each column's relations in here.
+        self._start = np.cumsum(graph.length) - graph.length
+        self._place = np.cumsum(graph.degree) - graph.degree
+        self._relation = graph.relation[np.argsort(graph.column, kind="stable")]
 
     def around(self, columns: Ints, in_force: Bools) -> tuple[Ints, Ints]:
         """The relations in force that propagation soon reaches from the columns, and all columns.
 
         Long rows, and columns that are in many relations, are the first to be passed over.
         """
-        relations, newest = NO_INTS, columns
+        graph, relations, newest = self._graph, NO_INTS, columns
         room = _ENTRIES + _ENTRIES_PER_COLUMN * len(columns)
         for _ in range(PASSES):
-            newest = _smallest(newest, self._degree, room)
-            near = self._relation[ranges(self._place[newest], self._degree[newest])]
-            near = _smallest(np.setdiff1d(near[in_force[near]], relations), self._length, room)
+            newest = _smallest(newest, graph.degree, room)
+            near = self._relation[ranges(self._place[newest], graph.degree[newest])]
+            near = _smallest(np.setdiff1d(near[in_force[near]], relations), graph.length, room)
             if not len(near):
                 break
-            reached = self._column[ranges(self._start[near], self._length[near])]
+            reached = graph.column[ranges(self._start[near], graph.length[near])]
             newest, room = np.setdiff1d(reached, columns), room - len(reached)
             relations, columns = np.append(relations, near), np.append(columns, newest)
         return relations, np.sort(columns)
 
     def part(self, problem: Problem, relations: Ints, columns: Ints) -> Problem:
         """These relations alone, for propagation. `columns` are sorted, and hold all of theirs."""
-        relations = np.sort(relations)
-        kinds = np.split(relations, np.searchsorted(relations, self._first[1:-1]))
-        rows, products, *curves = (own - first for own, first in zip(kinds, self._first))
-        taken, old, local = problem.rows.take(rows), problem.products, columns.searchsorted
-        terms = (c.take(own) for c, own in zip(problem.curves, curves) if len(own))
-        x, y, w = (local(ends[products]) for ends in (old.x, old.y, old.w))
-        return Problem(
-            problem.lower[columns],
-            problem.upper[columns],
-            problem.integer[columns],
-            replace(taken, column=local(taken.column)),
-            problem.is_constraint[rows],
-            np.full(len(rows), -1),
-            Products(x, y, w, old.is_quotient[products]),
-            tuple(replace(c, x=local(c.x), w=local(c.w)) for c in terms),
-            None,
-        )
+        relations, first = np.sort(relations), self._graph.first
+        kinds = np.split(relations, relations.searchsorted(first[1:-1]))
+        chosen = [own - start for own, start in zip(kinds, first)]
+        return subproblem(problem, columns, chosen, columns.searchsorted)
 
 
 def _smallest(items: Ints, size: Ints, room: int) -> Ints:
