@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import tuning
-from ..branching.choice import Pseudocosts, ends_of_split, score
+from ..branching.choice import Pseudocosts, ends_of_split, fractions
 from ..branching.nodes import Split
-from ..lifted.intervals import INTEGER_TOLERANCE, Box
+from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lp.solver import BasisPart, Solver
 from ..numerics import Bools, Floats, Ints, sum_by
@@ -173,13 +173,12 @@ class _Forest:
         point = np.clip(outcome.point, box.lower, box.upper, out=outcome.point)
         w, worth, weights = _violations(problem, point, outcome.pressure)
         left = np.fmin((box.upper - box.lower) / (problem.upper - problem.lower), 1)
-        below = point - np.floor(point)
-        fractional = problem.integer & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
+        fractional, to_whole = fractions(point, problem.integer)
         weights *= left**0.5 * box.is_free(np.arange(problem.width))
-        distance = np.where(fractional, [below, 1 - below], weights)
+        distance = np.where(fractional, to_whole, weights)
         pseudocosts = job.pseudocosts + self._learnt
-        expected = pseudocosts.expected(job.place[columns], distance, job.is_integer_place)
-        scores = score(*(expected + 1e-9 * distance)) * np.where(
+        scores = pseudocosts.scores(job.place[columns], distance, job.is_integer_place)
+        scores *= np.where(
             fractional, _INTEGER_PREFERENCE * np.where(job.is_link[columns], _LINK_PREFERENCE, 1), 1
         )
         best = np.lexsort((-scores, nodes.block_of))[nodes.starts[0]]

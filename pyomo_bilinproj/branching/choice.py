@@ -80,6 +80,10 @@ class Pseudocosts:
         weight = self.count[:, columns] / (self.count[:, columns] + 0.5)
         return distance * np.where(known, weight * own + (1 - weight) * rates, rates)
 
+    def scores(self, columns: Ints, distance: Floats, integer: Bools) -> Floats:
+        """Each column's score. Where no branching has gained anything yet, the distances decide."""
+        return score(*(self.expected(columns, distance, integer) + 1e-9 * distance))
+
 
 def weighted_violations(relaxation: Relaxation) -> Floats:
     """For each column, the objective that the errors of its terms are worth by the multipliers."""
@@ -102,6 +106,18 @@ def score(down: Floats, up: Floats) -> Floats:
     """The product rule: a branching is good if both children gain."""
     most = np.maximum(down, up)
     return np.maximum(np.minimum(down, up), _LEAST_BALANCE * most) * most
+
+
+def greatest(weights: Floats, count: int) -> Ints:
+    """The places of at most `count` of the greatest weights that are not zero, in order."""
+    return np.argsort(-weights, kind="stable")[: min(count, np.count_nonzero(weights))]
+
+
+def fractions(values: Floats, integer: Bools) -> tuple[Bools, Floats]:
+    """Mark the integers whose values are fractional, and give the distances down and up."""
+    below = values - np.floor(values)
+    distance = np.array([below, 1 - below])
+    return integer & (distance.min(axis=0) > INTEGER_TOLERANCE), distance
 
 
 def candidates(
@@ -132,17 +148,15 @@ def candidates(
         if problem.integer.any():
             point = with_switches_shown(problem, box, point)
         values = np.clip(point[columns], lower, upper)
-        below = values - np.floor(values)
-        fractional = problem.integer[columns] & (np.minimum(below, 1 - below) > INTEGER_TOLERANCE)
+        fractional, to_whole = fractions(values, problem.integer[columns])
         errors = weighted_violations(relaxation)[columns] * left**2 * ~fractional
-        distance = np.where(fractional, [below, 1 - below], np.sqrt(errors / (errors.sum() or 1)))
-    # Where no branching has gained anything yet, the distances alone decide.
-    expected = pseudocosts.expected(columns, distance, problem.integer) + 1e-9 * distance
-    scores = score(expected[0], expected[1]) * np.where(fractional, _INTEGER_PREFERENCE, 1)
+        distance = np.where(fractional, to_whole, np.sqrt(errors / (errors.sum() or 1)))
+    scores = pseudocosts.scores(columns, distance, problem.integer)
+    scores *= np.where(fractional, _INTEGER_PREFERENCE, 1)
     if len(links) and (is_first := fractional & np.isin(columns, links)).any():
         distance = distance * is_first
     scores = np.where(distance[0] > 0, np.fmax(scores, 1e-300), 0)
-    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
+    order = greatest(scores, len(scores))
     # The best factor is always among the first two, so that a trial can prefer it to an integer.
     if len(factors := np.flatnonzero(~fractional[order])) and factors[0] > 1:
         order = np.insert(np.delete(order, factors[0]), 1, order[factors[0]])

@@ -8,14 +8,14 @@ from .. import tuning
 from ..lifted.intervals import Box, through_rows
 from ..lifted.rows import NO_INTS, NO_ROWS, Rows
 from ..lp.safe_bound import summed_rows
-from ..numerics import Floats, Ints
+from ..numerics import Ints
 from ..tightening.corner_filter import Witnesses
 from ..tightening.diagonals import CornerCount, project
 from ..tightening.dispatch import Dispatcher
 from ..tightening.obbt import tighten_columns
 from ..tightening.relaxation import Relaxation
 from ..tightening.sweep import Sweep
-from .choice import weighted_violations
+from .choice import greatest, weighted_violations
 from .nodes import RootNode
 from .polygon_record import PolygonRecord
 
@@ -60,7 +60,9 @@ class NodeTightener:
         relaxation = self._relaxation
         problem, box = relaxation.problem, relaxation.box
         is_waiting, size = np.ones(problem.width, dtype=bool), _FIRST_BATCH
-        while len(batch := _greatest(weighted_violations(relaxation) * is_waiting, size)):
+        while len(batch := greatest(weighted_violations(relaxation) * is_waiting, size)):
+            # Any batch may turn out to be the last, and its OBBT must know the terms beforehand to
+            # note the corners that it reaches.
             before, terms, is_waiting[batch] = box.copy(), self._terms_to_project(record), False
             witnesses = Witnesses(problem, terms, box)
             sweep = Sweep(relaxation, witnesses, self._dispatcher, lambda *_: None)
@@ -96,7 +98,7 @@ class NodeTightener:
             return NO_INTS
         errors, w = relaxation.optimum.product_errors, relaxation.problem.products.w
         worth = np.abs(errors) * relaxation.pressure()[w]
-        return _greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
+        return greatest(worth * (root.structure.projectable & ~record.idle), _DIAGONAL_TERMS)
 
     def _project(self, sweep: Sweep, terms: Ints) -> None:
         """Solve the diagonal LPs towards the two corners on each term's violated side."""
@@ -105,8 +107,3 @@ class NodeTightener:
             corners = (2 * (errors < 0) + np.arange(2)).ravel()
             project(sweep, np.repeat(terms, 2), corners, CornerCount())
             self.projected[terms] = True
-
-
-def _greatest(weights: Floats, count: int) -> Ints:
-    """The places of the greatest weights that are not zero, in order."""
-    return np.argsort(-weights, kind="stable")[: min(count, np.count_nonzero(weights))]
