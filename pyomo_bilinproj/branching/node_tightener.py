@@ -65,7 +65,9 @@ class NodeTightener:
             # note the corners that it reaches.
             before, terms, is_waiting[batch] = box.copy(), self._terms_to_project(record), False
             witnesses = Witnesses(problem, terms, box)
-            sweep = Sweep(relaxation, witnesses, self._dispatcher, lambda *_: None)
+            sweep = Sweep(
+                relaxation, witnesses, self._dispatcher, lambda *_: None, keeps_proofs=True
+            )
             self._tighten_columns(sweep, batch)
             is_long = relaxation.budget.work.ticks > tuning.LONGEST_JOB_TICKS
             has_paid = not is_long and box.shrinkage(before)[batch].mean() >= _WORTH_A_BATCH

@@ -38,7 +38,9 @@ def tighten_bounds(sweep: Sweep, columns: Ints, signs: Floats, filter_first: boo
     # The scale is a power of two, so dividing the certified side by it is exact.
     direction = signs * np.ldexp(1.0, -np.frexp(width)[1])
     target = np.clip(np.where(signs > 0, upper, lower), -_FAR, _FAR)
-    probes = Probes(columns[:, None], direction[:, None], target[:, None])
+    probes = Probes(
+        columns[:, None], direction[:, None], target[:, None], wants_proofs=sweep.keeps_proofs
+    )
 
     def reached(chosen: Ints) -> Bools:
         seen = np.where(signs > 0, witnesses.most[columns], witnesses.least[columns])

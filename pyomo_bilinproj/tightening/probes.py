@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,14 +53,15 @@ class Probes:
     direction: Floats
     target: Floats
     steering: type[Steering] = Steering
+    # Whether the multipliers are returned too, which a remote worker must then send back.
+    wants_proofs: bool = False
 
     def __len__(self) -> int:
         return len(self.columns)
 
     def take(self, chosen: Ints) -> Probes:
-        return Probes(
-            self.columns[chosen], self.direction[chosen], self.target[chosen], self.steering
-        )
+        columns, direction = self.columns[chosen], self.direction[chosen]
+        return replace(self, columns=columns, direction=direction, target=self.target[chosen])
 
     def distance(self, values: Floats) -> Floats:
         """Return how far `values` fall short of each target, measured in widths of the box."""
@@ -81,7 +82,7 @@ class ProbeBounds:
     reached: Bools
     # Each LP solution, in the watched columns.
     points: Floats
-    # The rows and multipliers behind each side.
+    # The rows and multipliers behind each side, if the probes want them.
     proofs: Sequence[tuple[Ints, Floats]] = ()
 
 
@@ -126,4 +127,5 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
     side[proved] = -refined_minimum(program, costs, proofs)
     side[~np.isfinite(normal).all(axis=1)] = np.inf
     seen = np.reshape(points, (len(points), len(watched)))
-    return ProbeBounds(normal, side, solved, ~solved & (nearest <= REACHED), seen, proofs)
+    reached = ~solved & (nearest <= REACHED)
+    return ProbeBounds(normal, side, solved, reached, seen, proofs if probes.wants_proofs else ())

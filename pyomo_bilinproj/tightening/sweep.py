@@ -33,11 +33,16 @@ class Sweep:
     """
 
     def __init__(
-        self, relaxation: Relaxation, witnesses: Witnesses, dispatcher: Dispatcher, advance: Advance
+        self,
+        relaxation: Relaxation,
+        witnesses: Witnesses,
+        dispatcher: Dispatcher,
+        advance: Advance,
+        keeps_proofs: bool = False,
     ) -> None:
         self.relaxation, self.witnesses, self.dispatcher = relaxation, witnesses, dispatcher
-        self._advance = advance
-        # The rows and multipliers of each LP that proved something.
+        self._advance, self.keeps_proofs = advance, keeps_proofs
+        # With `keeps_proofs`, the rows and multipliers of each LP of OBBT that proved a bound.
         self.proofs: list[tuple[Ints, Floats]] = []
         if relaxation.point is not None:
             witnesses.record(relaxation.point[None, relaxation.problem.arguments])
