@@ -44,7 +44,7 @@ class ForestJob:
 
 
 @dataclass
-class Harvest:
+class ForestResult:
     """For each block, certified bounds at half its nodes and in the end."""
 
     half_bounds: Floats
@@ -55,10 +55,10 @@ class Harvest:
     work: Work
 
     @staticmethod
-    def lost(job: ForestJob) -> Harvest:
+    def lost(job: ForestJob) -> ForestResult:
         count, nothing = len(job.blocks), Pseudocosts.of_size(len(job.is_integer_place))
         bounds = np.full(count, -np.inf)
-        return Harvest(bounds, bounds, [[]] * count, nothing, Work())
+        return ForestResult(bounds, bounds, [[]] * count, nothing, Work())
 
 
 @dataclass(order=True)
@@ -75,18 +75,18 @@ class _Leaf:
     choice: tuple[int, float, float] | None = field(default=None, compare=False)
 
 
-def grow_remotely(job: ForestJob, budget: Budget) -> Harvest:
+def grow_remotely(job: ForestJob, budget: Budget) -> ForestResult:
     return on_own_thread(lambda: grow(job, budget), budget.deadline)
 
 
-def grow(job: ForestJob, budget: Budget) -> Harvest:
+def grow(job: ForestJob, budget: Budget) -> ForestResult:
     """Branch and bound on each block, lowest leaf first, without a cutoff.
 
     The leaves of a block cover it at all times, so their least bound is valid whenever the work
     stops. A block is finished when its lowest leaf's optimum is all but feasible.
     """
     with np.errstate(all="ignore"):
-        return Harvest.lost(job) if budget.spent else _Forest(job, budget).grow()
+        return ForestResult.lost(job) if budget.spent else _Forest(job, budget).grow()
 
 
 class _Forest:
@@ -95,7 +95,7 @@ class _Forest:
         self._learnt = Pseudocosts.of_size(len(job.is_integer_place))
         self._leaves: list[list[_Leaf]] = [[] for _ in range(len(job.blocks))]
 
-    def grow(self) -> Harvest:
+    def grow(self) -> ForestResult:
         job, blocks = self._job, self._job.blocks
         ends = (
             np.split(x, blocks.starts[0, 1:]) for x in (blocks.problem.lower, blocks.problem.upper)
@@ -123,7 +123,7 @@ class _Forest:
             half_bounds = np.where(2 * nodes <= job.nodes + 2, self._bounds(), half_bounds)
         lowest = [heapq.nsmallest(_POINTS, own) for own in self._leaves]
         points = [[leaf.point for leaf in own if leaf.point is not None] for own in lowest]
-        return Harvest(half_bounds, self._bounds(), points, self._learnt, self._budget.work)
+        return ForestResult(half_bounds, self._bounds(), points, self._learnt, self._budget.work)
 
     def _bounds(self) -> Floats:
         return np.array([own[0].bound if own else math.inf for own in self._leaves])

@@ -17,7 +17,7 @@ from ..runtime.budget import Budget
 from ..runtime.collector import Collector
 from ..runtime.task import Task
 from .copies import Copies
-from .forest import ForestJob, Harvest, grow, grow_remotely
+from .forest import ForestJob, ForestResult, grow, grow_remotely
 
 
 class Passes:
@@ -39,7 +39,7 @@ class Passes:
 
     def run(
         self, costs: Floats, nodes: int, tolerance: float, budget: Budget, box: Box | None = None
-    ) -> Harvest:
+    ) -> ForestResult:
         """Minimise the costs over each block, within the box if one is given.
 
         The tasks are the same for any number of workers, and so are their results.
@@ -61,13 +61,13 @@ class Passes:
         else:
             with ThreadPoolExecutor(task.workers) if task.workers > 1 else nullcontext() as threads:
                 results = list((threads.map if threads else map)(grow, jobs, budgets))
-        parts = [result or Harvest.lost(job) for result, job in zip(results, jobs)]
+        parts = [result or ForestResult.lost(job) for result, job in zip(results, jobs)]
         for part in parts:
             self._pseudocosts += part.pseudocosts
             budget.work.add(part.work)
         bounds = np.hstack([[p.half_bounds, p.bounds] for p in parts])
         points = list(chain.from_iterable(part.points for part in parts))
-        return Harvest(bounds[0], bounds[1], points, self._pseudocosts, budget.work)
+        return ForestResult(bounds[0], bounds[1], points, self._pseudocosts, budget.work)
 
 
 def _shapes(blocks: Copies) -> Ints:

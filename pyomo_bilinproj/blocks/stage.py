@@ -85,12 +85,12 @@ class BlockStage:
         """Do a pass, and decide on the next. `target` is the LP value that would close the gap."""
         master, prices, count = self._master, self._prices, self.partition.count
         gap, costs, is_first = self._gap(target), master.costs(prices), self._value == -math.inf
-        harvest = self._passes.run(costs, self._nodes, _TOLERANCE * gap / count, self.budget)
+        result = self._passes.run(costs, self._nodes, _TOLERANCE * gap / count, self.budget)
         # An empty block is left to the root, which knows what its tolerances mean.
-        minima = np.where(harvest.bounds < np.inf, harvest.bounds, -np.inf)
+        minima = np.where(result.bounds < np.inf, result.bounds, -np.inf)
         value, self.passes = master.value(prices, minima), self.passes + 1
         self._enter(costs, minima, value, relaxation)
-        master.learn(prices, minima, harvest.points)
+        master.learn(prices, minima, result.points)
         gain, self._best = value - self._best, max(self._best, value)
         if value > self._value:
             self._centre, self._value = prices, value
@@ -107,7 +107,7 @@ class BlockStage:
             return
         self._prices, promise, self._outer = step
         # What better prices promise, and what the second half of the nodes gained.
-        by_prices, by_nodes = promise - self._value, float((minima - harvest.half_bounds).sum())
+        by_prices, by_nodes = promise - self._value, float((minima - result.half_bounds).sum())
         self._promise = max(by_prices, 1e-12)
         prospect = max(by_prices, by_nodes if self._nodes < _MOST_NODES else 0.0)
         if prospect > _WORTH_A_PASS * self._gap(target):
@@ -153,11 +153,11 @@ class BlockStage:
             return None
         budget, tolerance = Budget(deadline), _TOLERANCE * self._gap(target) / self.partition.count
         arguments = master.costs(self._centre), 2 * self._nodes, tolerance, budget
-        harvest = self._passes.run(*arguments, Box(*box.at(master.columns)))
+        result = self._passes.run(*arguments, Box(*box.at(master.columns)))
         self.budget.work.add(budget.work)
-        if not all(harvest.points):
+        if not all(result.points):
             return None
-        point[master.columns] = np.concatenate([own[0] for own in harvest.points])
+        point[master.columns] = np.concatenate([own[0] for own in result.points])
         return np.clip(point, box.lower, box.upper)
 
     def _gap(self, target: float) -> float:
