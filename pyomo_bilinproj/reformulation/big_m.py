@@ -38,25 +38,35 @@ def products_for(relation: Any, indicators: list[Any]) -> Iterator[Any]:
         yield from [] if upper is None else [switch * (body - upper) <= 0]
 
 
+def live_boxes(bounds: ProvedBounds, disjunction: Any, deadline: Deadline) -> dict[int, Box]:
+    """The box of each Disjunct that is not empty, by its id, on the columns of the Disjunction."""
+    choice = bounds.choices[id(disjunction)]
+    pairs = in_time(zip(disjunction.disjuncts, choice.cases), deadline)
+    return {id(own): bounds.box_of(case, choice) for own, case in pairs if not case.is_empty}
+
+
 def hull_of_bounds(
-    bounds: ProvedBounds, disjunction: Any, twins: Mapping[int, Any] | None = None
+    bounds: ProvedBounds,
+    disjunction: Any,
+    alive: Mapping[int, Box],
+    twins: Mapping[int, Any] | None = None,
 ) -> Iterator[Any]:
     """Yield sum(lower_k * z_k) <= x <= sum(upper_k * z_k) for the variables of a Disjunction.
 
     It must not be nested. Exactly one z_k is then 1, and x is within its bounds in that Disjunct,
-    which cannot be an empty one. With `twins`, the rows are in the variables that it has for the
-    ids of the copy's, and those that it lacks get none.
+    which is one of the `live_boxes` in `alive`. With `twins`, the rows are in the variables that it
+    has for the ids of the copy's, and those that it lacks get none.
     """
 
     def named(variable: Any) -> Any:
         return variable if twins is None else twins.get(id(variable))
 
     choice = bounds.choices[id(disjunction)]
-    alive = [pair for pair in zip(disjunction.disjuncts, choice.cases) if not pair[1].is_empty]
-    indicators = [named(disjunct.binary_indicator_var) for disjunct, _ in alive]
+    disjuncts = [disjunct for disjunct in disjunction.disjuncts if id(disjunct) in alive]
+    indicators = [named(disjunct.binary_indicator_var) for disjunct in disjuncts]
     if not disjunction.xor or len(alive) < 2 or any(z is None for z in indicators):
         return
-    boxes = [bounds.box_of(case, choice) for _, case in alive]
+    boxes = [alive[id(disjunct)] for disjunct in disjuncts]
     lowers, uppers = np.transpose([(box.lower, box.upper) for box in boxes], (1, 2, 0))
     for k, lower, upper in zip(choice.columns.tolist(), lowers, uppers):
         column, size = bounds.reading.columns[k], magnitude(lower, upper).max()
@@ -109,21 +119,17 @@ class _Relaxer:
     def relax(self, disjunction: Any, around: list[Any], is_dead: bool) -> None:
         """`around` holds the indicators of the Disjuncts around it; `is_dead` if one is empty."""
         bounds, choice = self._bounds, self._bounds.choices[id(disjunction)]
-        alive = {
-            id(case): bounds.box_of(case, choice)
-            for case in in_time(choice.cases, self._deadline)
-            if not (case.is_empty or is_dead)
-        }
+        alive = {} if is_dead else live_boxes(bounds, disjunction, self._deadline)
         shape = len(alive), 2, len(choice.columns)
         lower, upper = np.reshape([(b.lower, b.upper) for b in alive.values()], shape).swapaxes(
             0, 1
         )
         least, most = np.sort(lower, axis=0)[:2], -np.sort(-upper, axis=0)[:2]
         self.disjuncts += disjunction.disjuncts
-        for disjunct, case in in_time(zip(disjunction.disjuncts, choice.cases), self._deadline):
+        for disjunct in in_time(disjunction.disjuncts, self._deadline):
             if not disjunct.active:
                 continue
-            indicators, own = [*around, disjunct.binary_indicator_var], alive.get(id(case))
+            indicators, own = [*around, disjunct.binary_indicator_var], alive.get(id(disjunct))
             box = Box(*bounds.box.at(choice.columns))
             if own and not around and len(alive) > 1:
                 # Where this Disjunct has the extreme bound, the others have the next one.
@@ -140,7 +146,7 @@ class _Relaxer:
                 self.relax(inner, indicators, not own)
         if not is_dead:
             self._add_choice(disjunction, around)
-        for relation in () if around else hull_of_bounds(bounds, disjunction):
+        for relation in () if around else hull_of_bounds(bounds, disjunction, alive):
             self.rows.add(relation)
         disjunction.deactivate()
 

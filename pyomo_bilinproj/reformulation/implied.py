@@ -19,7 +19,7 @@ from ..modeling.scope import in_force
 from ..modeling.time_limit import in_time
 from ..modeling.walker import OutOfTime
 from ..runtime.deadline import Deadline
-from .big_m import hull_of_bounds
+from .big_m import hull_of_bounds, live_boxes
 from .disjunctive_copy import DisjunctiveCopy, Purpose, has_conditions
 from .proved_bounds import ProvedBounds, choice_of
 
@@ -103,7 +103,9 @@ def _as_cases(
     twins = {key: originals[key] for key in map(id, used) if key in originals}
     constraints = []
     for disjunction in in_time(in_force(model, Disjunction), deadline):
-        original = originals.get(id(disjunction))
-        if original is not None and (hull := list(hull_of_bounds(proved, disjunction, twins))):
+        if (original := originals.get(id(disjunction))) is None:
+            continue
+        alive = live_boxes(proved, disjunction, deadline)
+        if hull := list(hull_of_bounds(proved, disjunction, alive, twins)):
             constraints += [detached(row, original.name) for row in [*hull, choice_of(original)]]
     return constraints
