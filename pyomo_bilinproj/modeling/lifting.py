@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import math
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from .affine import ONE, Affine
@@ -64,7 +66,7 @@ class Lifter:
         self._expandable: dict[int, tuple[Affine, Affine]] = {}
         self._expansions: dict[int, Affine] = {}
         self._whole_squares: set[int] = set()
-        self._size_limit, self._size, self._expanded = size_limit, 0, 0
+        self._size_limit, self._size, self._expanded = size_limit, 0.0, 0
 
     def charge(self, entries: int) -> None:
         """Count `entries` towards the size limit, and raise TooLarge once it is exceeded."""
@@ -74,6 +76,15 @@ class Lifter:
                 f"the lifted problem passes {self._size_limit:,} columns and coefficients; "
                 "raise the option max_lifted_size to go on"
             )
+
+    @contextmanager
+    def uncharged(self) -> Iterator[None]:
+        """Count nothing towards the size limit while this lasts."""
+        size, self._size = self._size, -math.inf
+        try:
+            yield
+        finally:
+            self._size = size
 
     def leaf(self, kind: str, source: Any) -> int:
         """Return the column of a variable, or of an expression that cannot be relaxed."""

@@ -6,7 +6,6 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -129,14 +128,15 @@ def read(
     values. Otherwise whatever depends on a mutable Param is left out, and fixed variables are
     unbounded. Leaving something out only relaxes the problem. `size_limit` is the most columns plus
     coefficients, and `deadline` is a value of time.monotonic. The variables in `also` get a column
-    even if nothing that is read has them. The constraints in `implied` follow the block's own.
+    even if nothing that is read has them. The constraints in `implied` follow the block's own,
+    and do not count towards `size_limit`, since the user did not write them.
 
     Raises OutOfTime at the deadline, and a ValueError that names the component on bad input or when
     the size limit is exceeded.
     """
     reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
-    constraints = chain(in_force(model, Constraint), implied)
-    return reader.read(model, constraints, list(in_force(model, Objective)), also)
+    objectives = list(in_force(model, Objective))
+    return reader.read(model, in_force(model, Constraint), objectives, also, implied)
 
 
 def read_constraints(
@@ -174,13 +174,24 @@ class _Reader:
         self._protected: set[int] = set()
 
     def read(
-        self, model: Any, given: Iterable[Any], objectives: list[Any], also: Sequence[Any]
+        self,
+        model: Any,
+        given: Iterable[Any],
+        objectives: list[Any],
+        also: Sequence[Any],
+        implied: Sequence[Any] = (),
     ) -> Reading:
         rows, constraints = [], []
-        for constraint in given:
-            for row in self._named("constraint", constraint, self._constraint):
-                rows.append(row)
-                constraints.append(constraint)
+
+        def add(given: Iterable[Any]) -> None:
+            for constraint in given:
+                for row in self._named("constraint", constraint, self._constraint):
+                    rows.append(row)
+                    constraints.append(constraint)
+
+        add(given)
+        with self._lifter.uncharged():
+            add(implied)
         cost, sense = None, 1
         if len(objectives) > 1:
             self._left_out += [(o.name, "one of several active objectives") for o in objectives]

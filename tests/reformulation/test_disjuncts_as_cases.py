@@ -7,6 +7,7 @@ import pytest
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunction
 
+from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.reformulation.implied import implied_bounds
 from pyomo_bilinproj.runtime.deadline import Deadline
 
@@ -77,9 +78,17 @@ def test_no_row_has_a_variable_that_only_disjuncts_have():
     m.duty = pyo.Var(bounds=(0, 9))
     on.heat = pyo.Constraint(expr=m.duty * m.flow >= m.flow + 1)
     off.heat = pyo.Constraint(expr=m.duty == 0)
-    read = implied_bounds(m, 10**6, Deadline(), Deadline()).constraints
-    names = {v.name for row in read for v in identify_variables(row.expr)}
+    rows = implied_bounds(m, 10**6, Deadline(), Deadline()).constraints
+    names = {v.name for row in rows for v in identify_variables(row.expr)}
     assert "flow" in names and "duty" not in names
+
+
+def test_the_rows_of_the_cases_do_not_count_towards_the_size_limit():
+    rows = implied_bounds(m := outlet(), 10**6, Deadline(), Deadline()).constraints
+    # The model has three columns and five coefficients outside its Disjuncts, one a constant.
+    assert len(read(m, True, 8, float("inf"), implied=rows).constraints) == 1 + len(rows) > 2
+    with pytest.raises(ValueError, match="max_lifted_size"):
+        read(m, True, 7, float("inf"), implied=rows)
 
 
 def test_every_point_survives_the_cases():
