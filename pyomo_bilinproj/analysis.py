@@ -120,19 +120,20 @@ def analyse_model(
 def _read_within_implied_bounds(
     model: Any, config: ConfigDict, progress: Progress, deadline: Deadline
 ) -> Reading | None:
+    # A point is checked on the user's constraints, and may be outside the cases by their tolerance.
+    has_point = config.cutoff in ("incumbent", "search")
     implied = None
     if config.mutable_params == "use" and not deadline.passed:
         # The other half is for the rest of the model.
         half = deadline.within(deadline.seconds_left / 2)
-        implied = implied_bounds(model, config.max_lifted_size, time_for_cases(deadline), half)
+        implied = implied_bounds(
+            model, config.max_lifted_size, time_for_cases(deadline), half, as_cases=not has_point
+        )
     if implied is None:
         return read_and_log(model, config, progress, deadline.at)
     # The search would move such variables, although it does not see their constraints.
     also = () if config.cutoff == "search" else implied.factors
-    # A point is checked on the user's constraints, and may be outside the cases by their tolerance.
-    has_point = config.cutoff in ("incumbent", "search")
-    cases = () if has_point else implied.constraints
-    reading = read_and_log(model, config, progress, deadline.at, also, cases)
+    reading = read_and_log(model, config, progress, deadline.at, also, implied.constraints)
     return reading and implied.applied_to(reading, has_point)
 
 

@@ -58,11 +58,11 @@ class Implied:
 
 
 def implied_bounds(
-    model: Any, size_limit: int, tightening: Deadline, deadline: Deadline
+    model: Any, size_limit: int, tightening: Deadline, deadline: Deadline, as_cases: bool = True
 ) -> Implied | None:
     """None if the model has no such components, or none that can be read by the deadline.
 
-    May raise Infeasible.
+    Without `as_cases` the result has no constraints. May raise Infeasible.
     """
     if not has_conditions(model):
         return None
@@ -71,7 +71,7 @@ def implied_bounds(
             copy = DisjunctiveCopy(model, Purpose.WRITING, deadline)
             proved = ProvedBounds(copy, size_limit, tightening, deadline)
             originals = copy.originals(Disjunction)
-            constraints = _as_cases(copy.model, proved, originals, deadline)
+            constraints = _as_cases(copy.model, proved, originals, deadline) if as_cases else []
     except (ValueError, OutOfTime):
         logger.debug("The disjunctions are not used", exc_info=True)
         return None
