@@ -280,8 +280,8 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
         judge.local_solver = LocalSolver(local_solver, model, judge, task.deadline)
     with closing(Engine(reading.problem, task, judge)) as engine:
         if start := users_start(reading, checker, judge):
-            engine.adopt(start)
-        findings, best = engine.solve(), engine.incumbent
+            engine.facts.adopt(start)
+        findings, best = engine.solve(), engine.facts.incumbent
     if best is None:
         refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
         return Analysis(reading, findings, search_failure=f"no feasible point was found{refusal}")

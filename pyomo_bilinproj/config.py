@@ -240,7 +240,7 @@ _declare(
     math.inf,
     _seconds,
     "SECONDS",
-    "Stop branching once the gap has hardly fallen for this long; also the most for one search.",
+    "Stop branching once the gap has hardly fallen for this long; so does the search.",
 )
 _declare(
     "iteration_limit",

@@ -8,6 +8,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_bilinproj
+from pyomo_bilinproj.engine.workers.milp import ConvexQpWorker, MilpWorker
+from pyomo_bilinproj.engine.workers.root import RootWorker
+from pyomo_bilinproj.engine.workers.search import SearchWorker
 from pyomo_bilinproj.lp.highs import doubt_of_milp_bounds
 
 ROOT = Path(__file__).parent.parent
@@ -20,6 +23,12 @@ needs_a_sound_highs = pytest.mark.skipif(
 def transform(model, **options):
     XF.apply_to(model, **options)
     return pyomo_bilinproj.get_report(model)
+
+
+def idle_engine(monkeypatch):
+    """No worker of the engine bids, so a partner is on its own."""
+    for kind in MilpWorker, ConvexQpWorker, RootWorker, SearchWorker:
+        monkeypatch.setattr(kind, "bid", lambda self: None)
 
 
 def unit_square(block=None):

@@ -192,7 +192,7 @@ def test_every_solver_reads_an_lp_file_with_squares_and_keywords_as_names(name, 
 def test_threads_reach_the_solver(monkeypatch):
     given = []
     monkeypatch.setattr(
-        "pyomo_bilinproj.solving.run.share_threads",
+        "pyomo_bilinproj.solving.optimisation.share_threads",
         lambda count, partner: given.append(count) or share_threads(1, partner),
     )
     Path("model.py").write_text(HEAD + "m.o = pyo.Objective(expr=m.x[0])")

@@ -1,27 +1,26 @@
 """The engine pauses, takes a better point, and goes on with the tree that it has."""
 
+import logging
 import math
+import threading
 from concurrent.futures import Executor, Future
 from contextlib import closing
 from dataclasses import replace
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from examples import point_packing
-from pyomo_bilinproj import Report, Status
-from pyomo_bilinproj.branching.tree import Tree
+from pyomo_bilinproj import Report, Status, tuning
 from pyomo_bilinproj.config import SOLVER, task_of
-from pyomo_bilinproj.engine import schedule, steps
-from pyomo_bilinproj.engine.loop import Engine, Peer
+from pyomo_bilinproj.engine.loop import Engine
 from pyomo_bilinproj.modeling.feasibility import Checker
 from pyomo_bilinproj.modeling.points import ModelJudge
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.report.progress import Progress
 from pyomo_bilinproj.runtime.deadline import Deadline
 
-from .helpers import wait_until
+from .milp.test_big_m import network
 
 
 def engine_for(model, judge_kind=ModelJudge, **options):
@@ -36,41 +35,47 @@ class Blind(ModelJudge):
         return None
 
 
-@np.errstate(all="ignore")
-def take_steps(engine, until):
-    while not until(engine.state):
-        engine.take(schedule.choose(engine.state))
+def stopping_after(steps):
+    return iter([False] * steps + [True] * 9).__next__
 
 
-@pytest.mark.parametrize("with_hull", [False, True])
-def test_short_turns_add_up_to_a_proof(with_hull):
+def test_runs_that_end_their_jobs_at_any_point_add_up_to_a_proof(monkeypatch):
+    monkeypatch.setattr(tuning, "SLICE", 0.004)
     with engine_for(point_packing.build_model(5)) as engine:
-        statuses, bounds, state = [], [], engine.state
-        while Status.OPTIMAL not in statuses:
-            state.resume(0.01 * len(statuses))
-            statuses.append(engine.run())
-            if with_hull:
-                engine.take(steps.hull)
-            bounds.append(state.bound)
-        assert set(statuses[:-1]) == {Status.TIME_LIMIT}
-        assert bounds == sorted(bounds)
-        assert -0.5001 < state.bound <= -0.5 == pytest.approx(state.value, rel=1e-4)
+        bounds = []
+        while engine.run(is_stopped=stopping_after(len(bounds))) != Status.OPTIMAL:
+            bounds.append(engine.facts.bound)
+        assert len(bounds) > 5 and bounds == sorted(bounds)
+        assert -0.5001 < engine.facts.bound <= -0.5 == pytest.approx(engine.facts.value, rel=1e-4)
+    assert not [thread for thread in threading.enumerate() if thread.name == "bilinproj"]
 
 
-def test_a_tree_that_the_peer_stopped_goes_on(monkeypatch):
-    grow, peer, is_waiting = Tree.grow, Peer(), []
+@pytest.mark.parametrize("seed", range(8))
+def test_no_pause_lets_the_bound_pass_the_optimum(seed, monkeypatch):
+    """Every job is paused at each of its LPs, and the bound is read there."""
+    monkeypatch.setattr(tuning, "SLICE", 1e-9)
+    (model, best), bounds = network(seed), []
 
-    def grow_after_a_stop(tree):
-        if not is_waiting:
-            is_waiting.append(True)
-            wait_until(lambda: tree.deadline.passed)
-            is_waiting[0] = False
-        return grow(tree)
+    def read_the_bound():
+        bounds.append(engine.facts.claimed_bound)
+        return False
 
-    monkeypatch.setattr(Tree, "grow", grow_after_a_stop)
-    peer.wants_a_stop = lambda: any(is_waiting)
-    with engine_for(point_packing.build_model(5)) as engine:
-        assert engine.run(peer) == Status.OPTIMAL and is_waiting
+    with engine_for(model) as engine:
+        assert engine.run(is_stopped=read_the_bound) == Status.OPTIMAL
+    assert max(bounds) <= best * (1 + 1e-9) == pytest.approx(engine.facts.value, rel=2e-4)
+
+
+@pytest.mark.parametrize("build", [lambda: point_packing.build_model(5), lambda: network(3)[0]])
+def test_a_run_without_a_time_limit_takes_the_same_steps_each_time(build, caplog, monkeypatch):
+    monkeypatch.setattr(tuning, "SLICE", 0.01)
+    caplog.set_level(logging.DEBUG, "pyomo_bilinproj.steps")
+    runs = []
+    for _ in range(2):
+        caplog.clear()
+        report = pyo.SolverFactory("bilinproj").solve(build(), threads=1).report
+        steps = [r.args[0] for r in caplog.records if r.name == "pyomo_bilinproj.steps"]
+        runs.append((steps, report.incumbent, report.bound, report.lp_solves))
+    assert runs[0] == runs[1] and len(set(runs[0][0])) >= 3
 
 
 def test_a_point_from_outside_closes_the_tree_that_had_stalled():
@@ -78,21 +83,20 @@ def test_a_point_from_outside_closes_the_tree_that_had_stalled():
         other.run()
     with engine_for(point_packing.build_model(4), Blind, patience=0) as engine:
         assert engine.run() in (Status.STALLED, Status.COMPLETED)
-        nodes = engine.state.tree.nodes
-        assert engine.adopt(other.incumbent)
-        engine.state.task = replace(engine.state.task, stall_seconds=math.inf)
-        engine.state.resume()
+        facts, nodes = engine.facts, engine.tree.nodes
+        task = replace(facts.task, stall_seconds=math.inf)
+        facts.resume(task, other.facts._judge, other.facts.incumbent, [])
         assert engine.run() == Status.OPTIMAL
-        assert engine.state.bound == pytest.approx(-1, rel=2e-4)
-        assert engine.state.tree.nodes >= nodes > 1
+        assert facts.bound == pytest.approx(-1, rel=2e-4)
+        assert engine.tree.nodes >= nodes > 1
 
 
 def test_a_bound_that_was_proved_under_a_cutoff_is_no_bound_beyond_it():
     with engine_for(point_packing.build_model(4)) as engine:
-        take_steps(engine, lambda state: state.root.cutoff is not None)
+        engine.run(is_stopped=lambda: engine.root.cutoff is not None)
         # Under a cutoff that leaves no point, any number is a bound for the points that are left.
-        engine.state.root.whole.relaxation.bound = 1e6
-        assert engine.state.bound == pytest.approx(engine.state.root.cutoff, abs=1e-5)
+        engine.root.root.whole.relaxation.bound = 1e6
+        assert engine.root.bound == pytest.approx(engine.root.cutoff, abs=1e-5)
 
 
 class Holding(Executor):
@@ -114,14 +118,19 @@ class Holding(Executor):
 
 def test_nodes_that_a_worker_has_not_finished_stay_in_the_bound_and_come_back():
     executor = Holding()
-    with engine_for(point_packing.build_model(6), Blind, executor=executor, workers=2) as engine:
-        take_steps(engine, lambda state: len(executor.jobs) >= 2)
-        tree, lent = engine.state.tree, executor.jobs[1].nodes
+
+    def check_once_lent():
+        if len(executor.jobs) < 2:
+            return False
+        tree, lent = engine.tree.tree, executor.jobs[1].nodes
         tree._open.clear()
         assert tree.is_open and tree.bound == min(node.bound for node in lent)
-        tree.close()
-        assert set(map(id, lent)) <= set(map(id, tree.leaves))
-        assert tree.bound == min(node.bound for node in lent)
+        return True
+
+    with engine_for(point_packing.build_model(6), Blind, executor=executor, workers=2) as engine:
+        engine.run(is_stopped=check_once_lent)
+        tree, lent = engine.tree.tree, executor.jobs[1].nodes
+        assert not tree.has_lent_nodes and set(map(id, lent)) <= set(map(id, tree.leaves))
 
 
 def test_the_statistics_say_who_found_the_point_and_what_each_part_did(capsys):

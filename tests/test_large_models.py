@@ -14,6 +14,8 @@ from pyomo_bilinproj.lifted.rows import NO_ROWS
 from pyomo_bilinproj.lp.solver import Solver
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics import relax_and_fix
+from pyomo_bilinproj.primal.heuristics.flat_start import FlatStart
+from pyomo_bilinproj.primal.heuristics.penalty_slp import PenaltySlp
 from pyomo_bilinproj.primal.heuristics.undercover_lns import UndercoverLns
 from pyomo_bilinproj.primal.horizon import along_the_horizon
 from pyomo_bilinproj.runtime.budget import Budget
@@ -74,9 +76,8 @@ def test_the_integers_of_a_schedule_are_ordered_by_period():
 @pytest.mark.parametrize(("releases", "found"), [(0, None), (3, [1, 0, 1, 1, 1, 1, 1])])
 def test_relax_and_fix_steps_back_from_a_dead_end(releases, found, monkeypatch):
     """A one in second place leaves the fourth at one half, which shows only once it is whole."""
-    limits = {"INTEGERS_OF_A_STRETCH": 1, "MOST_RELEASES": releases}
-    for name, value in limits.items():
-        monkeypatch.setattr(tuning, name, value)
+    monkeypatch.setattr(relax_and_fix, "_INTEGERS_OF_A_STRETCH", 1)
+    monkeypatch.setattr(relax_and_fix, "_MOST_RELEASES", releases)
     m, points = pyo.ConcreteModel(), []
     m.z, m.slack = pyo.Var(range(7), domain=pyo.Binary), pyo.Var(bounds=(0, 1e-3))
     m.obj = pyo.Objective(expr=-sum(m.z.values()) - 9 * m.z[1])
@@ -90,17 +91,18 @@ def test_relax_and_fix_steps_back_from_a_dead_end(releases, found, monkeypatch):
     space.dense_costs.return_value = np.bincount(*problem.costs, problem.width)
     monkeypatch.setattr(relax_and_fix, "along_the_horizon", lambda *_: order)
     monkeypatch.setattr(relax_and_fix, "follow_twice", lambda _, own, box: points.extend(own))
-    on_own_thread(lambda: relax_and_fix.RelaxAndFix(space).run([]), Deadline())
+    on_own_thread(lambda: relax_and_fix.RelaxAndFix(space).run(None), Deadline())
     assert [x[order[1:]].round().tolist() for x in points] == [found] * (found is not None)
 
 
 def test_stretches_alone_find_a_good_plan_for_the_whole_horizon(monkeypatch):
     limits = {"LARGE_FOR_A_SEARCH": 0, "MOST_PRODUCTS_FOR_A_RESTART": 0}
     limits |= {"PRODUCTS_OF_A_STRETCH": 60}
-    limits |= {"SEARCH_AFTER_TIGHTENING": tuning.StallLimit(4, math.inf)}
+    limits |= {"SEARCH_TRIES": 4, "SEARCH_TICKS": math.inf}
     for name, value in limits.items():
         monkeypatch.setattr(tuning, name, value)
-    monkeypatch.setattr(UndercoverLns, "suits_continuous", False)
+    for kind in UndercoverLns, FlatStart, PenaltySlp:
+        monkeypatch.setattr(kind, "share", 0.0)
     m = multi_period_pooling(200)
     assert transform(m, cutoff="search", effort="fast", terms="none").incumbent < 0
     assert all(sum(m.out[t, :, :].value) > 1 for t in range(10))

@@ -16,8 +16,7 @@ from ..lifted.problem import Problem
 from ..lp.solver import BasisPart, Solver
 from ..numerics import Bools, Floats, Ints, sum_by
 from ..primal.terms import Terms
-from ..runtime.budget import Budget, Work
-from ..runtime.lp_thread import on_own_thread
+from ..runtime.budget import Budget
 from .batch import Outcome, solve_batch
 from .copies import Copies
 
@@ -52,13 +51,12 @@ class ForestResult:
     # The LP optima of a few leaves, the lowest first.
     points: list[list[Floats]]
     pseudocosts: Pseudocosts
-    work: Work
 
     @staticmethod
     def lost(job: ForestJob) -> ForestResult:
         count, nothing = len(job.blocks), Pseudocosts.of_size(len(job.is_integer_place))
         bounds = np.full(count, -np.inf)
-        return ForestResult(bounds, bounds, [[]] * count, nothing, Work())
+        return ForestResult(bounds, bounds, [[]] * count, nothing)
 
 
 @dataclass(order=True)
@@ -73,10 +71,6 @@ class _Leaf:
     point: Floats | None = field(default=None, compare=False)
     # Its column to branch on, with the distances for the two sides; None if it stays a leaf.
     choice: tuple[int, float, float] | None = field(default=None, compare=False)
-
-
-def grow_remotely(job: ForestJob, budget: Budget) -> ForestResult:
-    return on_own_thread(lambda: grow(job, budget), budget.deadline)
 
 
 def grow(job: ForestJob, budget: Budget) -> ForestResult:
@@ -123,7 +117,7 @@ class _Forest:
             half_bounds = np.where(2 * nodes <= job.nodes + 2, self._bounds(), half_bounds)
         lowest = [heapq.nsmallest(_POINTS, own) for own in self._leaves]
         points = [[leaf.point for leaf in own if leaf.point is not None] for own in lowest]
-        return ForestResult(half_bounds, self._bounds(), points, self._learnt, self._budget.work)
+        return ForestResult(half_bounds, self._bounds(), points, self._learnt)
 
     def _bounds(self) -> Floats:
         return np.array([own[0].bound if own else math.inf for own in self._leaves])
@@ -147,7 +141,7 @@ class _Forest:
         box = Box(*map(np.concatenate, zip(*((leaf.lower, leaf.upper) for leaf in leaves))))
         bases = [leaf.basis for leaf in leaves]
         outcome = solve_batch(nodes, box, job.costs[columns], bases, self._solver)
-        self._budget.work.ticks += tuning.TICKS_OF_A_NODE
+        self._budget.charge(tuning.TICKS_BESIDE_THE_LPS[0])
         for leaf, bound in zip(leaves, outcome.bounds.tolist()):
             if leaf.split:
                 self._learnt.record(leaf.split, bound - leaf.bound)

@@ -16,7 +16,7 @@ from ..lp.safe_bound import Program, refined_minimum
 from ..numerics import Floats
 from ..runtime.budget import Budget
 from ..runtime.deadline import Deadline
-from ..runtime.task import Task
+from ..runtime.pool import Pool
 from ..tightening.relaxation import Relaxation
 from .copies import Copies
 from .partition import Partition
@@ -51,13 +51,13 @@ class BlockStage:
         problem: Problem,
         partition: Partition,
         relaxation: Relaxation,
-        task: Task,
         budget: Budget,
     ) -> None:
         """`problem` is that of the relaxation, without the row of a cutoff."""
-        self._problem, self._task, self.budget = problem, task, budget
+        self._problem, self.budget = problem, budget
         self.is_open, self.passes, self._nodes = True, 0, _FIRST_NODES
-        self._is_cut_short, self._handed_out = False, 0
+        # Whether the passes ended only for lack of time.
+        self.is_cut_short, self._handed_out = False, 0
         self._first_value = self._best = relaxation.value
         self._rows: list[tuple[float, Derived]] = []
         self._use(partition, relaxation)
@@ -68,24 +68,19 @@ class BlockStage:
         blocks = Copies.of(
             problem, Rows.stack([problem.rows, relaxation.cuts.rows]), box, partition
         )
-        self._passes = Passes(blocks, partition.is_link[self._master.columns], self._task)
+        self._passes = Passes(blocks, partition.is_link[self._master.columns])
         self._prices = self._master.prices_of(relaxation.program.rows, *relaxation.multipliers)
         # The best prices with their value, and the share of a block's gap that a step may move.
         self._centre, self._value, self._radius = self._prices, -math.inf, 0.6
         self._promise, self._stalls = 1.0, 0
         self._outer: Floats | None = None
 
-    def serve(self, task: Task, deadline: Deadline) -> None:
-        """Go on for a later call, with the passes that the last one had no time for."""
-        self._task, self.budget.deadline = task, deadline
-        self._passes.serve(task)
-        self.is_open, self._is_cut_short = self.is_open or self._is_cut_short, False
-
-    def round(self, relaxation: Relaxation, target: float) -> None:
+    def round(self, relaxation: Relaxation, target: float, pool: Pool) -> None:
         """Do a pass, and decide on the next. `target` is the LP value that would close the gap."""
+        self.is_open = True
         master, prices, count = self._master, self._prices, self.partition.count
         gap, costs, is_first = self._gap(target), master.costs(prices), self._value == -math.inf
-        result = self._passes.run(costs, self._nodes, _TOLERANCE * gap / count, self.budget)
+        result = self._passes.run(costs, self._nodes, _TOLERANCE * gap / count, self.budget, pool)
         # An empty block is left to the root, which knows what its tolerances mean.
         minima = np.where(result.bounds < np.inf, result.bounds, -np.inf)
         value, self.passes = master.value(prices, minima), self.passes + 1
@@ -101,7 +96,7 @@ class BlockStage:
         self._stalls = 0 if gain > _LEAST_GAIN * gap else self._stalls + 1
         is_idle = self._stalls >= (1 if is_first else _MOST_STALLS)
         step = not is_idle and master.step(self._centre, self._radius * gap / count, self.budget)
-        self._is_cut_short = self.budget.out_of_time and not is_idle
+        self.is_cut_short = self.budget.out_of_time and not is_idle
         if not step:
             self.is_open = False
             return
@@ -134,7 +129,7 @@ class BlockStage:
         first, self._handed_out = self._handed_out, len(self._rows)
         return Cuts.of(BlockRows, Derived.stack([self._rows[k][1] for k in best if k >= first]))
 
-    def point(self, box: Box, target: float, deadline: Deadline) -> Floats | None:
+    def point(self, box: Box, target: float, deadline: Deadline, pool: Pool) -> Floats | None:
         """Fix the links as the master has them, and join the best LP optimum of each block."""
         master, problem = self._master, self._problem
         box = Box(*box.at(np.arange(problem.width)))
@@ -152,7 +147,7 @@ class BlockStage:
         except Infeasible:
             return None
         budget, tolerance = Budget(deadline), _TOLERANCE * self._gap(target) / self.partition.count
-        arguments = master.costs(self._centre), 2 * self._nodes, tolerance, budget
+        arguments = master.costs(self._centre), 2 * self._nodes, tolerance, budget, pool
         result = self._passes.run(*arguments, Box(*box.at(master.columns)))
         self.budget.work.add(budget.work)
         if not all(result.points):

@@ -148,7 +148,8 @@ class Explorer:
     def _recorded(self, effort: Effort, before: float) -> Iterator[None]:
         """Enter the ticks of some work, and what it added to the LP value `before`."""
         work, gain = self._budget.work, math.inf
-        ticks, work.ticks = work.ticks, work.ticks + tuning.TICKS_BESIDE_THE_LPS[effort]
+        ticks = work.ticks
+        self._budget.charge(tuning.TICKS_BESIDE_THE_LPS[effort])
         try:
             yield
             gain = self._relaxation.value - before

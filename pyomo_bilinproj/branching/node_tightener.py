@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import tuning
 from ..lifted.intervals import Box, through_rows
 from ..lifted.rows import NO_INTS, NO_ROWS, Rows
 from ..lp.safe_bound import summed_rows
@@ -69,8 +68,7 @@ class NodeTightener:
                 relaxation, witnesses, self._dispatcher, lambda *_: None, keeps_proofs=True
             )
             self._tighten_columns(sweep, batch)
-            is_long = relaxation.budget.work.ticks > tuning.LONGEST_JOB_TICKS
-            has_paid = not is_long and box.shrinkage(before)[batch].mean() >= _WORTH_A_BATCH
+            has_paid = box.shrinkage(before)[batch].mean() >= _WORTH_A_BATCH
             if not has_paid or len(batch) < size:
                 self._project(sweep, terms)
             if not has_paid:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import heapq
 import math
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future
 
 from .. import tuning
 from ..runtime.budget import Budget, Work
-from ..runtime.collector import Collector
-from ..runtime.task import Task
+from ..runtime.deadline import Deadline
+from ..runtime.pool import Pool
 from .choice import Pseudocosts
 from .explorer import Explorer, Job, Subtree, explore_remotely
 from .nodes import Node, RootNode
@@ -19,6 +20,9 @@ from .nodes import Node, RootNode
 _NODES_OF_A_JOB = 8
 # After this many lost jobs in a row, the rest of the tree is explored here.
 _MOST_LOSSES = 3
+# A tree whose bound cannot rise ends after this many nodes without progress, or as many as before.
+_STALL_NODES = 200
+_WHAT = "A part of the tree"
 
 
 class Tree:
@@ -28,38 +32,43 @@ class Tree:
     are taken in the order of their jobs, which makes the tree the same on every run.
     """
 
-    def __init__(self, root: RootNode, first: Node, task: Task, has_search: bool) -> None:
+    def __init__(
+        self, root: RootNode, first: Node, deadline: Deadline, has_search: bool, work: Work
+    ) -> None:
         """`has_search` says that someone checks the LP optima that look feasible."""
-        self.root, self._has_search = root, has_search
-        self.deadline = task.deadline
-        # Whoever finds a better point lowers it.
-        self.cutoff = math.inf if task.cutoff is None else task.cutoff
-        self._open, self._closed = [first], list[Node]()
-        self.first_bound, self._closed_bound = first.bound, math.inf
-        self._explorer = Explorer(root, Budget(task.deadline))
-        self._lent: deque[tuple[Job, Future[Subtree]]] = deque()
+        self.root, self._has_search, self._work = root, has_search, work
+        self._deadline, self._workers_deadline = deadline, deadline.shared()
+        self.cutoff = self._target = math.inf
+        self._open, self._closed, self._closed_bound = [first], list[Node](), math.inf
+        self._explorer = Explorer(root, Budget(deadline))
+        # The job that is explored here, which may be paused, and those of the pool's workers.
+        self._own: Job | None = None
+        self._lent: deque[tuple[Job, Pool, Future[Subtree]]] = deque()
         self.pseudocosts = Pseudocosts.empty(root.problem)
-        self.nodes, self.work = 0, Work()
-        self._hire(task)
+        self.nodes = self._losses = 0
         # The columns along which some leaf was given up on its way to infinity.
         self.unbounded_columns: set[int] = set()
         # The bound and the cutoff, and the number of nodes when either last moved.
         self._last_progress = (self.bound, self.cutoff), 0
 
-    def _hire(self, task: Task) -> None:
-        has_threads = task.executor is None and task.workers > 1
-        self._threads = ThreadPoolExecutor(task.workers) if has_threads else None
-        self._tasks = Collector(task.executor or self._threads, "A part of the tree")
-        self._workers_deadline, self._losses = self.deadline.within(math.inf), 0
-        self._task, self._last_node = task, self.nodes + task.nodes
+    def aim(self, cutoff: float, target_of: Callable[[float], float]) -> None:
+        """Take a cutoff if it is better, and the rule for the bound that closes the gap to it."""
+        self.cutoff, old = min(self.cutoff, cutoff), self._target
+        self._target = target_of(self.cutoff)
+        if self._target > old:
+            # A smaller gap is wanted, so the leaves that were within the old one are open again.
+            self._open = sorted(self._open + [n for n in self._closed if n.bound >= old])
+            self._closed = [node for node in self._closed if node.bound < old]
+            self._closed_bound = min((node.bound for node in self._closed), default=math.inf)
+        self._note_progress()
 
-    def serve(self, task: Task) -> None:
-        """Go on after `close`, under the task of a later call, whose gap may be smaller."""
-        within_gap = self._target
-        self._open = sorted(self._open + [n for n in self._closed if n.bound >= within_gap])
-        self._closed = [node for node in self._closed if node.bound < within_gap]
-        self._closed_bound = min((node.bound for node in self._closed), default=math.inf)
-        self._hire(task)
+    @property
+    def _jobs(self) -> list[Job]:
+        return [*filter(None, [self._own]), *(job for job, *_ in self._lent)]
+
+    @property
+    def has_lent_nodes(self) -> bool:
+        return bool(self._lent)
 
     @property
     def open_nodes(self) -> int:
@@ -69,7 +78,7 @@ class Tree:
     def leaves(self) -> list[Node]:
         """The nodes that may hold a point that meets the cutoff."""
         limit = self.root.problem.cutoff_limit(self.cutoff)
-        lent = [node for job, _ in self._lent for node in job.nodes]
+        lent = [node for job in self._jobs for node in job.nodes]
         return [node for node in self._open + self._closed + lent if node.bound <= limit]
 
     @property
@@ -95,82 +104,77 @@ class Tree:
 
     @property
     def _open_bound(self) -> float:
-        firsts = self._open[:1] + [job.nodes[0] for job, _ in self._lent]
+        firsts = self._open[:1] + [job.nodes[0] for job in self._jobs]
         return min((node.bound for node in firsts), default=math.inf)
-
-    @property
-    def _target(self) -> float:
-        return self._task.target(self.cutoff if math.isfinite(self.cutoff) else None)
-
-    @property
-    def is_at_its_limit(self) -> bool:
-        return self.nodes >= self._last_node and not self._lent
 
     @property
     def is_futile(self) -> bool:
         """Whether the tree is stuck, and has long had neither a better bound nor a better point."""
         since = self._last_progress[1]
-        return self.is_stuck and self.nodes - since > max(tuning.STALL_NODES, since)
+        return self.is_stuck and self.nodes - since > max(_STALL_NODES, since)
 
-    def grow(self) -> Subtree | None:
+    def grow(self, last_node: float, pool: Pool | None) -> Subtree | None:
         """Take the result of one job, which is done here unless workers have it. None if lost."""
-        task, deadline = self._task, self.deadline
-        is_young = task.has_own_executor and self.work.ticks < tuning.TICKS_BEFORE_OTHER_PROCESSES
-        if self._tasks.executor is not None and self._losses < _MOST_LOSSES and not is_young:
-            self._lend()
+        if pool and pool.is_parallel and self._losses < _MOST_LOSSES:
+            self._lend(last_node, pool)
         if self._lent:
-            (subtree,) = self._tasks.collect([self._lent[0][1]], deadline)
-            self._losses = 0 if subtree or deadline.passed else self._losses + 1
-            self._merge(self._lent.popleft()[0], subtree)
+            subtree = self._take_back(self._deadline)
+            self._losses = 0 if subtree or self._deadline.passed else self._losses + 1
         else:
-            job = self._job(self._take(_NODES_OF_A_JOB), tuning.LOCAL_JOB_TICKS)
-            self._merge(job, subtree := self._explorer.explore(job))
+            most = last_node - self.nodes
+            self._own = self._job(self._take(_NODES_OF_A_JOB), tuning.LOCAL_JOB_TICKS, most)
+            self._merge(self._own, subtree := self._explorer.explore(self._own))
+            self._own = None
+        self._note_progress()
+        return subtree
+
+    def recall(self) -> None:
+        """Take the results that arrive in a moment, and open the nodes of the other jobs again."""
+        self._workers_deadline.stop()
+        while self._lent:
+            self._take_back(self._workers_deadline)
+        self._workers_deadline = self._deadline.shared()
+
+    def _note_progress(self) -> None:
         # Under an infinite bound, better points may keep coming for ever.
         state = self.bound, self.cutoff if math.isfinite(self.bound) else math.inf
         if state != self._last_progress[0]:
             self._last_progress = state, self.nodes
-        return subtree
-
-    def close(self) -> None:
-        self._recall()
-        if self._threads:
-            self._threads.shutdown()
 
     def _take(self, count: int) -> list[Node]:
         return [heapq.heappop(self._open) for _ in range(min(count, len(self._open)))]
 
-    def _job(self, nodes: list[Node], ticks: float, sharers: int = 1) -> Job:
-        most = math.ceil(min(self._nodes_left, 1e9) / sharers)
-        limits = ticks, most, self._has_search
+    def _job(self, nodes: list[Node], ticks: float, most_nodes: float) -> Job:
+        limits = ticks, math.ceil(min(most_nodes, 1e9)), self._has_search
         return Job(nodes, self.cutoff, self._target, self.pseudocosts, *limits)
 
-    @property
-    def _nodes_left(self) -> float:
-        return self._last_node - self.nodes - sum(job.most_nodes for job, _ in self._lent)
-
-    def _lend(self) -> None:
+    def _lend(self, last_node: float, pool: Pool) -> None:
         """Keep each worker busy. The first nodes are explored here, until there are enough."""
-        workers = self._task.workers
+        workers = pool.size
         if not self._lent and len(self._open) < workers:
             return
-        while len(self._lent) < workers and self._nodes_left > 0:
-            if not self._open or self._open[0].bound >= self._target:
+        while len(self._lent) < workers and pool.is_parallel:
+            left = last_node - self.nodes - sum(job.most_nodes for job in self._jobs)
+            if left <= 0 or not self._open or self._open[0].bound >= self._target:
                 return
             # Every other worker's share of the best nodes stays for it.
             best = self._take(_NODES_OF_A_JOB * workers)
             for k, node in enumerate(best):
                 if k % workers:
                     heapq.heappush(self._open, node)
-            job = self._job(best[::workers], tuning.REMOTE_JOB_TICKS, workers - len(self._lent))
+            most = left / (workers - len(self._lent))
+            job = self._job(best[::workers], tuning.SLICE * tuning.TICKS_OF_A_SECOND, most)
             arguments = self.root, job, Budget(self._workers_deadline)
-            self._lent.append((job, self._tasks.submit(explore_remotely, *arguments)))
+            self._lent.append((job, pool, pool.submit(explore_remotely, *arguments)))
 
-    def _recall(self) -> None:
-        """Take the results that arrive in a moment, and open the nodes of the other jobs again."""
-        self._workers_deadline.stop()
-        subtrees = self._tasks.collect([future for _, future in self._lent], self._workers_deadline)
-        for subtree in subtrees:
-            self._merge(self._lent.popleft()[0], subtree)
+    def _take_back(self, deadline: Deadline) -> Subtree | None:
+        """Wait for the oldest lent job."""
+        job, pool, future = self._lent[0]
+        subtree: Subtree | None = pool.collect([future], deadline, _WHAT)[0]
+        self._lent.popleft()
+        self._merge(job, subtree)
+        deadline.spend(subtree.work.ticks / pool.size if subtree else 0.0)
+        return subtree
 
     def _merge(self, job: Job, subtree: Subtree | None) -> None:
         for node in job.nodes if subtree is None else subtree.open:
@@ -181,4 +185,4 @@ class Tree:
             self._closed_bound = min([self._closed_bound, *(n.bound for n in subtree.closed)])
             self.pseudocosts += subtree.pseudocosts
             self.nodes += subtree.nodes
-            self.work.add(subtree.work)
+            self._work.add(subtree.work)

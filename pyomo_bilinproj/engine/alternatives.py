@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..lifted.integer_rows import no_goods
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..numerics import Bools, Floats, Ints
 from ..primal.incumbents import Judge, Point
+from ..runtime.deadline import Deadline
 from ..runtime.task import Task, Unobserved
 from .loop import Engine
 
@@ -31,9 +33,10 @@ class Alternatives:
     give too few points. A flow is a continuous variable from 0 on that is linear in some row.
     """
 
-    def __init__(self, problem: Problem, is_variable: Bools, judge: Judge, task: Task) -> None:
+    def __init__(self, problem: Problem, variables: list[int], judge: Judge, task: Task) -> None:
         self._problem, self._judge, self._deadline = problem, judge, task.deadline
         self._task = replace(task, observer=Unobserved(), rel_gap=max(task.rel_gap, _LEAST_GAP))
+        is_variable = np.isin(np.arange(problem.width), variables)
         is_free, rows = is_variable & (problem.lower < problem.upper), problem.rows
         is_linear = np.isin(np.arange(problem.width), rows.column[rows.length[rows.row] > 1])
         is_flow = is_free & is_linear & ~problem.integer & (problem.lower == 0)
@@ -41,8 +44,9 @@ class Alternatives:
         self._flows = self._all_flows[:0]
         self.points: list[Point] = []
 
-    def find(self, count: int) -> None:
+    def find(self, count: int, deadline: Deadline) -> None:
         """Add to `points` until the best `count` have had their turn, or the time is over."""
+        self._deadline = deadline
         self._by_no_goods(count)
         self._by_single_changes(count, self._integers[~self._is_binary(self._integers)])
         if len(self.best(count)) < count:
@@ -65,9 +69,7 @@ class Alternatives:
             if (new := next((c for c in choices if not _is_among(c, known)), None)) is None:
                 return
             known.append(new)
-            signs = np.where(np.array(known) > self._problem.lower[columns], -1.0, 1.0)
-            sides = 1 + (signs * known).sum(axis=1)
-            rows = Rows.at_least(np.tile(columns, (len(known), 1)), signs, sides)
+            rows = no_goods(columns, np.array(known), self._problem.lower[columns])
             self._solve(rows, self.best(1)[0], count, 1 / (count - len(known)))
 
     def _by_single_changes(self, count: int, columns: Ints) -> None:

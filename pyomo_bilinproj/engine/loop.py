@@ -2,55 +2,48 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
 
+from .. import tuning
 from ..lifted.problem import Infeasible, Problem
-from ..numerics import Floats
-from ..primal.heuristics.sub_nlp import SubNlp
-from ..primal.incumbents import Judge, Point
-from ..runtime.lp_thread import on_own_thread, run_until_interrupted
+from ..primal.incumbents import Judge
+from ..runtime.budget import Work
+from ..runtime.lp_thread import on_own_thread
 from ..runtime.task import Task
-from ..status import Status
+from ..runtime.turn import Slice
+from ..status import SETTLED, Status
 from ..tightening.findings import Findings
-from . import schedule, steps
 from .experience import Experience
-from .recovery import recover
-from .state import State
+from .facts import Facts
+from .recovery import Recovery
+from .worker import Team, Worker
+from .workers.milp import ConvexQpWorker, MilpWorker
+from .workers.presolve import PresolveWorker
+from .workers.ray import RayWorker
+from .workers.root import RootWorker
+from .workers.search import SearchWorker
+from .workers.tree import TreeWorker
+
+# Each step is logged with its name, its seconds, and whether no other worker had a bid.
+steps_log = logging.getLogger("pyomo_bilinproj.steps")
 
 
 class CutoffTooLow(Infeasible):
     """Infeasibility was proved with the cutoff, and not without it."""
 
 
-class Peer:
-    """Whoever shares the loop with the engine. This one stands for nobody."""
-
-    def is_due(self, is_engine_idle: bool) -> bool:
-        """Whether the next turn is its own."""
-        return False
-
-    def take_turn(self) -> None:
-        pass
-
-    def hear(self, seconds: float) -> bool:
-        """Trade news after a step of the engine that took so long. Returns whether all is over."""
-        return False
-
-    def wants_a_stop(self) -> bool:
-        """Whether the running step should end now. It is asked from outside the step."""
-        return False
-
-
 class Engine:
     """Proves a certified dual bound for a problem and, given a judge, looks for its best point.
 
-    The engine works on arrays alone, which it scales; its own methods take and return the model's
-    units. The judge checks each candidate on the user's constraints.
+    The engine works on arrays alone, which it scales. The judge checks each candidate on the user's
+    constraints. No job is under way between two calls of `run`, and each goes on from the last.
     """
 
     def __init__(
@@ -61,128 +54,178 @@ class Engine:
         experience: Experience | None = None,
     ) -> None:
         """`experience` is that of earlier solves, and this one adds to it."""
-        self.state = State(problem, task, judge, experience)
-        self._deadline, self.has_run = task.deadline, False
+        self.facts, self._experience = Facts(problem, task, judge), experience
+        self._recovery, self.has_run, self._is_late = Recovery(self.facts), False, False
+        # The statistics, and the work and the nodes of the workers on earlier forms of the problem.
+        self._work, self._past_nodes = Work(), 0
+        self._hire()
 
-    def serve(self, task: Task, judge: Judge, best: Point | None) -> None:
-        """Go on after `close`, for a later call whose judge has accepted the incumbent."""
-        self._deadline = task.deadline
-        self.state.serve(task, judge, best)
+    def _hire(self) -> None:
+        """Make the workers for the present form of the problem, in the order of the opening."""
+        facts, self._form = self.facts, self.facts.form
+        self.root = RootWorker(facts, self._experience)
+        self.tree = TreeWorker(facts, self._experience)
+        self._team, self._workers = Team(facts, "step", self._work), list[Worker]()
+        if facts.form.awaits_presolve:
+            self._workers = [PresolveWorker(facts)]
+        elif facts.judge is None:
+            self._workers = [self.root, self.tree]
+        elif not facts.form.is_exhausted:
+            search = SearchWorker(facts, self._experience)
+            self._workers = [ConvexQpWorker(facts), search, RayWorker(facts), self.root, self.tree]
+            self._workers += [] if facts.form.lives_on_tolerances else [MilpWorker(facts)]
 
     @np.errstate(all="ignore")
-    def run(self, peer: Peer | None = None) -> Status:
-        """Work until the gap is closed or a limit is met. A later call goes on from there.
+    def run(
+        self,
+        seconds: float = math.inf,
+        partner: Worker | None = None,
+        is_stopped: Callable[[], bool] = bool,
+    ) -> Status:
+        """Work until the model is settled, no worker is needed, or these seconds are over.
 
-        1. Choose: the peer if it is due, or else the engine's next step.
-        2. Run that step for some ticks. Nothing else happens in it, but the peer may stop it.
-        3. Record its statistics, and allow what it has earned.
-        4. Hear the peer: hand over our point, and enter its points and claims.
+        `is_stopped` is called on this thread before each step, and may end the run.
         """
-        state, peer, seconds = self.state, peer or Peer(), 0.0
-        while not peer.hear(seconds):
-            step, seconds = schedule.choose(state), 0.0
-            if peer.is_due(step is None):
-                peer.take_turn()
-            elif step is None:
-                break
-            else:
-                seconds = self.take(step, peer)
-        return state.status
-
-    def take(self, step: steps.Step, peer: Peer | None = None) -> float:
-        """Run one step on a thread of its own and record it. Returns its seconds."""
-        state, started = self.state, time.monotonic()
-        self.has_run, is_stopped = True, False
-
-        def supervise() -> None:
-            nonlocal is_stopped
-            if peer and peer.wants_a_stop():
-                is_stopped = True
-                state.turn.stop()
-
-        if run_until_interrupted(lambda: self._record(step), self._deadline, supervise)[1]:
-            raise KeyboardInterrupt
-        if is_stopped:
-            # The step took the stop for its time limit, but the peer's news may settle nothing.
-            state.resume()
-        return time.monotonic() - started
-
-    def _record(self, step: steps.Step) -> None:
-        state, started = self.state, time.perf_counter()
-        worker = state.milp if step is steps.milp else state.search
-        phase, ticks = state.phase, worker.budget.work.ticks if worker else 0.0
-        bound, value, points = state.claimed_bound, state.value, len(self.points)
+        facts = self.facts
+        facts.deadline.renew(seconds)
+        # Ticks are the same in every run, so a run that ends well within its limit is reproducible.
+        # A longer one goes by the clock, and so does one with a partner, whose work has no ticks.
+        share = tuning.SHARE_COUNTED_IN_TICKS
+        clock_starts = time.monotonic() + (0.0 if partner else share * facts.deadline.seconds_left)
         try:
-            step(state)
-            self._use_the_incumbent()
-            if state.tree and not state.tree.is_open and not state.tree.leaves:
-                raise Infeasible
-            ticks = worker.budget.work.ticks - ticks if worker else 0.0
-            schedule.follow_up(state, step, phase, ticks, bound)
-        except Infeasible as proof:
-            recover(state, proof)
-        seconds, name = time.perf_counter() - started, step.__name__.replace("_", " ")
-        gain = max(min(state.claimed_bound, value) - bound, value - state.value)
-        state.past_work.count(("step", name), 1, seconds, len(self.points) - points, gain)
-        if state.tree:
-            state.tree_gaps.record(seconds, state.tree.cutoff - state.claimed_bound)
+            while True:
+                self._loop(partner, is_stopped, clock_starts)
+                # A job may still prove the problem infeasible on its way out.
+                if not self._stop_jobs():
+                    break
+        finally:
+            self._stop_jobs()
+            self._is_late = facts.deadline.passed
+            facts.deadline.renew(math.inf)
+        return self.status
 
-    def _use_the_incumbent(self) -> None:
-        state = self.state
-        if state.milp:
-            state.milp.check(state.value)
-        if state.tree and state.cutoff is not None:
-            state.tree.cutoff = min(state.tree.cutoff, state.cutoff)
+    def _loop(
+        self, partner: Worker | None, is_stopped: Callable[[], bool], clock_starts: float
+    ) -> None:
+        facts = self.facts
+        while True:
+            workers = [*filter(None, [partner]), *self._workers]
+            for worker in workers:
+                worker.poll()
+            if is_stopped() or facts.deadline.passed or self._is_settled:
+                return
+            bids = {worker: bid for worker in workers if (bid := worker.bid())}
+            if (chosen := self._team.scheduler.choose(bids)) is None:
+                return
+            self.has_run, name, now = True, chosen.name, time.monotonic()
+            ticks = tuning.SLICE * tuning.TICKS_OF_A_SECOND if now < clock_starts else math.inf
+            facts.task.observer.advance(name, 0, 1)
+            budget, is_alone = Slice(ticks, max(now, clock_starts) + tuning.SLICE), len(bids) == 1
+            with self._recovering(chosen):
+                outcome = self._team.step(chosen, bids, budget)
+                steps_log.debug("%s ran for %.3f s; alone: %s", name, outcome.seconds, is_alone)
+            self._follow_the_form()
+
+    @contextmanager
+    def _recovering(self, worker: Worker) -> Iterator[None]:
+        try:
+            yield
+        except Infeasible as proof:
+            cutoff = worker.cutoff
+            self._abandon_jobs()
+            self._recovery.recover(proof, cutoff)
+
+    def _stop_jobs(self) -> bool:
+        """Returns whether the problem has a new form because of what they proved."""
+        for worker in self._workers:
+            with self._recovering(worker):
+                worker.stop()
+        return self._follow_the_form()
+
+    def _abandon_jobs(self) -> None:
+        for worker in self._workers:
+            with suppress(Infeasible):
+                worker.stop()
+
+    def _follow_the_form(self) -> bool:
+        if self.facts.form is self._form:
+            return False
+        self.root.close()
+        for work in self.root.root.work, *(worker.work for worker in self._workers):
+            self._work.add(work)
+        self._past_nodes += self.tree.nodes
+        self._hire()
+        return True
+
+    @property
+    def _is_settled(self) -> bool:
+        """Whether more work can tell nothing new, not even by refuting a partner's word."""
+        facts = self.facts
+        if facts.infeasibility or facts.has_ray:
+            return True
+        # For a caller who writes it, the root is finished even with no gap left.
+        if facts.task.is_for_writing or (verdict := facts.verdict).status not in SETTLED:
+            return False
+        claims = [claim for claim in facts.claims if claim.source == verdict.proved_by]
+        if claims and verdict.status != Status.OPTIMAL:
+            return facts.has_searched
+        # Without a bound the optimum may lie at a pole, which takes ten times the starts to find.
+        tries = tuning.TRIES_TO_REFUTE * (1 if facts.bound > -math.inf else 10)
+        return facts.tries >= tries or not any(claim.is_suspect for claim in claims)
 
     def solve(self) -> Findings:
         """A whole run, with the hull of the tree in its findings.
 
         Infeasible is raised only if no point comes within the solvers' tolerance of feasible.
         """
-        state, tree = self.state, None
-        while self.run() != Status.INFEASIBLE and state.tree is not tree and (tree := state.tree):
-            tree.close()
-            self.take(steps.hull)
-        if state.infeasibility:
-            raise state.infeasibility
-        return state.findings()
+        facts = self.facts
+        share = 1 - tuning.SHARE_FOR_THE_HULL * facts.task.mode.branches
+        while self.run(share * facts.deadline.seconds_left) != Status.INFEASIBLE:
+            with self._recovering(self.tree):
+                if hull := on_own_thread(self.tree.hull, facts.deadline):
+                    on_own_thread(lambda: self.root.adopt(*hull), facts.deadline)
+            if not self._follow_the_form():
+                break
+        if facts.infeasibility:
+            raise facts.infeasibility
+        return self.findings()
 
     def close(self) -> None:
-        self.state.close()
+        """End all threads. The engine can still be resumed."""
+        if self._experience:
+            is_small = self.tree.was_easy and not self._past_nodes
+            self._experience.was_easy = is_small and self.facts.is_closed
+        self.root.close()
+        self.facts.pool.close()
 
     @property
-    def points(self) -> list[Point]:
-        """All that the judge accepted, with their columns in the engine's units."""
-        return self.state.search.points if self.state.search else []
+    def status(self) -> Status:
+        """Why the last run ended, as far as the engine's own work tells."""
+        facts = self.facts
+        if facts.infeasibility:
+            return Status.INFEASIBLE
+        if facts.has_ray:
+            return Status.UNBOUNDED
+        if facts.is_closed and facts.cutoff is not None:
+            return Status.OPTIMAL
+        status = Status.TIME_LIMIT if self._is_late else self.tree.status or self.root.status
+        if status in (Status.STALLED, Status.COMPLETED) and len(self.tree.columns_to_bound):
+            return Status.NEEDS_BOUNDS
+        has_work = len(facts.form.problem.products) or facts.form.is_exhausted
+        return Status.NO_BILINEAR_TERMS if status == Status.COMPLETED and not has_work else status
 
-    @property
-    def incumbent(self) -> Point | None:
-        search, judge = self.state.search, self.state.judge
-        return judge.back(search.best) if search and search.best and judge else None
-
-    def adopt(self, point: Point) -> bool:
-        """Take a point that the judge accepted. Returns whether it is the new incumbent."""
-        assert self.state.search and self.state.judge
-        is_best = self.state.search.adopt(self.state.judge.forward(point))
-        self._use_the_incumbent()
-        return is_best
-
-    def suggest(self, columns: Floats) -> None:
-        """Let the search start from a point that is nearly feasible."""
-        assert self.state.search
-        self.state.search.request(SubNlp, self.state.reduction.forward(columns))
-
-    def repair(self, columns: Floats) -> Point | None:
-        """A feasible point near one that the judge refused. It does not become the incumbent."""
-        search, judge, start = (
-            self.state.search,
-            self.state.judge,
-            self.state.reduction.forward(columns),
-        )
-        assert search and judge
-        self.state.turn.renew(math.inf)
-        point = on_own_thread(lambda: search.repair(start), self._deadline)
-        return point and judge.back(point)
+    def findings(self) -> Findings:
+        """The bounds, polygons and cuts that hold for all points that meet the cutoff."""
+        form, findings = self.facts.form, self.root.findings()
+        if form.is_exhausted:
+            findings.skipped = ["not needed"] * len(findings.skipped)
+        findings.status, findings.bounds = self.status, (*findings.bounds[:2], self.facts.bound)
+        findings.nodes = max(self._past_nodes + self.tree.nodes, 1)
+        for work in self._work, *(worker.work for worker in self._workers):
+            findings.work.add(work)
+        if findings.status == Status.NEEDS_BOUNDS:
+            findings.columns_to_bound = self.tree.columns_to_bound
+        return form.back(findings)
 
 
 def run_once(problem: Problem, task: Task) -> Findings:

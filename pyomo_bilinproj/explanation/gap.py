@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.state import State
+from ..engine.loop import Engine
 from ..modeling.reader import Reading
 from ..modeling.scope import starred_name
 from ..numerics import Floats, sum_by
+from ..reductions.reduction import Chain
 from ..report.data import GapShare, Narrowing
 from ..runtime.budget import Budget
 from ..runtime.deadline import Deadline
+from ..tightening.tightener import Tightener
 from .gap_shares import Worth, worth_of
 from .narrowing import Trials, big_ms, usual_sizes
 from .slips import Slip, find_slip
@@ -43,34 +45,35 @@ class _Trial(NamedTuple):
 
 
 def explain_gap(
-    reading: Reading, state: State, source_of: Source, deadline: Deadline
+    reading: Reading, engine: Engine, source_of: Source, deadline: Deadline
 ) -> tuple[tuple[GapShare, ...], tuple[Narrowing, ...]]:
-    """The shares of the root's gap, and what narrowing would gain. The state stays as it is."""
-    whole, search = state.root.whole, state.search
-    if not (whole and search and state.problem.objective):
+    """The shares of the root's gap, and what narrowing would gain. The engine stays as it is."""
+    whole, form, incumbent = engine.root.root.whole, engine.facts.form, engine.facts.incumbents.best
+    if not (whole and form.problem.objective):
         return (), ()
     trials = Trials(whole.relaxation, Budget(deadline))
     if (lp := trials.relaxation.last_solved or whole.relaxation.last_solved) is None:
         return (), ()
-    problem, best = whole.problem, search.centre
+    problem, best = whole.problem, incumbent.columns if incumbent else None
     if best is not None:
         best = np.append(best, best[problem.new_products].prod(axis=1))
-    explainer = _Explainer(reading, state, source_of, worth_of(problem, lp, best))
+    explainer = _Explainer(reading, whole, form.reduction, source_of, worth_of(problem, lp, best))
     if best is None or trials.value is None:
         return tuple(explainer.shares()), ()
-    slip = find_slip(reading, state.reduction.back(best[: state.problem.width]), _LOOSE, deadline)
+    slip = find_slip(reading, form.reduction.back(best[: form.problem.width]), _LOOSE, deadline)
     return tuple(explainer.shares()), tuple(explainer.narrowings(trials, best, slip, deadline))
 
 
 class _Explainer:
     """Columns and rows are the engine's, unless they are called given."""
 
-    def __init__(self, reading: Reading, state: State, source_of: Source, worth: Worth) -> None:
-        assert state.root.whole
+    def __init__(
+        self, reading: Reading, whole: Tightener, reduction: Chain, source_of: Source, worth: Worth
+    ) -> None:
         self._reading, self._source_of, self._worth = reading, source_of, worth
-        self._problem = problem = state.root.whole.problem
-        self._box = state.root.whole.relaxation.box
-        columns, rows = state.reduction.columns, state.reduction.rows
+        self._problem = problem = whole.problem
+        self._box = whole.relaxation.box
+        columns, rows = reduction.columns, reduction.rows
         self._given = np.pad(columns, (0, problem.width - len(columns)), constant_values=-1)
         rows = np.pad(rows, (0, len(problem.rows) - len(rows)), constant_values=-1)
         self._given_rows = np.where(rows < len(reading.constraints), rows, -1)

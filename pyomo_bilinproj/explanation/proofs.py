@@ -62,7 +62,7 @@ def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
     task = Task(settings, deadline, observer, None, 1, None, tuning.NODES_FOR_A_CONFLICT)
     judge = LiftedJudge(loose := _loosened(problem), loose.unit)
     with closing(Engine(problem, replace(task, is_for_writing=False), judge)) as engine:
-        return Outcome(engine.run() == Status.INFEASIBLE, engine.incumbent is not None)
+        return Outcome(engine.run() == Status.INFEASIBLE, engine.facts.incumbent is not None)
 
 
 def _loosened(problem: Problem) -> Problem:

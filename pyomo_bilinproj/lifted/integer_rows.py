@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, reach
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, reach
 from .intervals import INTEGER_TOLERANCE, Box
 from .problem import FEASIBILITY_TOLERANCE, Problem
 from .rows import Rows
@@ -111,3 +111,14 @@ def with_switches_shown(problem: Problem, box: Box, point: Floats) -> Floats:
     shown = point.copy()
     shown[columns] = x[columns] + np.where(has_room, step, -step)
     return shown
+
+
+def no_goods(columns: Ints, choices: Floats, lower: Floats) -> Rows:
+    """For each row of `choices`, the row that one of these columns takes its other value.
+
+    Each column has the two values `lower` and `lower` + 1.
+    """
+    signs = np.where(choices > lower, -1.0, 1.0)
+    return Rows.at_least(
+        np.tile(columns, (len(choices), 1)), signs, 1 + (signs * choices).sum(axis=1)
+    )

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import highspy
 
+from ..runtime.budget import Budget
 from ..runtime.deadline import Deadline
 
 logger = logging.getLogger(__name__)
@@ -56,6 +58,16 @@ def doubt_of_milp_bounds() -> str | None:
     )
 
 
+def charge_in_callback(highs: Any, budget: Budget, ticks: float) -> None:
+    """Charge the work of a run that is under way. A pause does not count towards its time limit."""
+    deadline = budget.deadline
+    lag = time.monotonic() - deadline.clock()
+    budget.charge(ticks)
+    if (pause := time.monotonic() - deadline.clock() - lag) > _POLL_SECONDS / 10:
+        limit = highs.getOptionValue("time_limit")[1] + pause
+        highs.setOptionValue("time_limit", min(limit, highs.getRunTime() + deadline.seconds_left))
+
+
 def run_or_abandon(highs: Any, deadline: Deadline) -> bool:
     """Run HiGHS, and return False if it was still running shortly after the deadline.
 
@@ -67,6 +79,8 @@ def run_or_abandon(highs: Any, deadline: Deadline) -> bool:
     future = thread.submit(highs.run)
     while not (future.done() or deadline.passed):
         wait([future], _POLL_SECONDS)
+    # HiGHS may be paused in a callback, and then cannot notice anything until the next slice.
+    deadline.spend(0.0)
     has_ended = bool(wait([future], _GRACE_SECONDS).done)
     thread.shutdown(wait=has_ended)
     if has_ended:

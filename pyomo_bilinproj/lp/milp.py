@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import highspy
@@ -17,21 +17,23 @@ from ..lifted.rows import Rows
 from ..lifted.scaling import column_scale, power_of_two
 from ..numerics import Bools, Floats, Ints, reach
 from ..runtime.budget import Budget
-from .highs import doubt_of_milp_bounds, is_accepted, new_highs, run_or_abandon
+from .highs import charge_in_callback, doubt_of_milp_bounds, is_accepted, new_highs, run_or_abandon
 from .safe_bound import Program
 from .solver import MINIMIZE, ROW_WISE, infinite_if_huge, scaled_rows, without_fixed_big_ms
 
-# Sub-MILPs, strong branching and cuts at nodes take most of the time of a short run, and repay it
+# Strong branching and cuts at nodes take most of the time of a short run, and repay it
 # only in a long one. Older releases lack some of these options.
 _FOR_A_SHORT_RUN = {
     "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}
+_WITHOUT_SUB_MILPS = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
 }
 # The largest scaled cost. HiGHS prunes by an absolute tolerance, which the bound gives back.
 _LARGEST_COST, _PRUNING_TOLERANCE = 1024.0, 1e-5
@@ -47,6 +49,7 @@ _DEFAULT_TOLERANCE, _LEAST_TOLERANCE = 1e-6, 1e-9
 # The check lets a row with large terms be violated by this much.
 _LARGEST_LEAK = 1e-5
 _ALONG_ANOTHER_PATH = {"presolve": "off", "random_seed": 1}
+_MOST_NODES = 10**8
 _STATUS = highspy.HighsModelStatus
 _ENDS_WITH_A_BOUND = (
     _STATUS.kOptimal,
@@ -63,14 +66,16 @@ class MilpLimits(NamedTuple):
     rel_gap: float
     # Whether HiGHS keeps its own defaults, which suit a long run.
     is_thorough: bool = False
-    # A dual bound that is enough.
-    target: float = math.inf
     # Without any solution, the run goes on to this multiple of the nodes.
     node_factor: int = 1
-    # A bound from elsewhere. A run that is still behind it after a few nodes is given up.
-    rival: float = -math.inf
     # Whether to go without presolve and with another seed, to test the word of an earlier run.
     is_second_try: bool = False
+    # Whether HiGHS may use its heuristics that solve sub-MILPs. They cannot be paused.
+    has_sub_milps: bool = False
+
+
+# The limits of a MILP within a heuristic.
+SHORT_RUN = MilpLimits(100, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,8 @@ class MilpResult:
     bound: float
     # Whether the run ended by itself, at the optimum or without any solution, and not at a limit.
     is_finished: bool
-    nodes: int = 0
+    # The value of its best solution.
+    value: float = math.inf
 
 
 def solve_milp(
@@ -95,6 +101,7 @@ def solve_milp(
     limits: MilpLimits,
     start: Floats | None = None,
     constant: float = 0.0,
+    is_enough: Callable[[MilpResult], bool] | None = None,
 ) -> MilpResult:
     """Minimise the costs plus `constant`. `start` holds a value for each column in `integer`.
 
@@ -102,10 +109,12 @@ def solve_milp(
     tolerance cannot switch them off, and that tolerance is matched to the largest M that is left.
     If an integer within the tolerance can still move a row by more than the check allows, the run
     gives only points.
+
+    While HiGHS runs, `is_enough` hears what it has so far, and may end the run.
     """
     if budget.out_of_time:
         return MilpResult([], -math.inf, False)
-    width, started = len(program.lower), time.perf_counter()
+    width, started = len(program.lower), budget.deadline.clock()
     scale, kinds = column_scale(program.lower, program.upper), np.zeros(width, dtype=np.int32)
     scale[integer], kinds[integer] = 1.0, int(highspy.HighsVarType.kInteger)
     is_switch = (kinds != 0) & (program.lower < program.upper)
@@ -126,7 +135,7 @@ def solve_milp(
     unit = float(power_of_two(np.array([np.abs(cost).max() or 1.0]))[0]) / _LARGEST_COST
 
     weight = len(value) + tuning.LP_ENTRIES_OVERHEAD
-    nodes = min(limits.node_factor * limits.nodes, tuning.MOST_MILP_NODES)
+    nodes = min(limits.node_factor * limits.nodes, _MOST_NODES)
     iterations = tuning.ITERATIONS_OF_A_MILP_ROOT + tuning.ITERATIONS_OF_A_MILP_NODE * nodes
     grace, rate = _HUNG_SECONDS[limits.is_thorough]
     seconds = min(budget.deadline.seconds_left, grace + iterations * weight * rate)
@@ -136,6 +145,7 @@ def solve_milp(
     is_strict = limits.is_thorough or limits.is_second_try or tolerance == _LEAST_TOLERANCE
     options |= {"mip_feasibility_tolerance": tolerance} if is_strict else {}
     options |= {} if limits.is_thorough else _FOR_A_SHORT_RUN
+    options |= {} if limits.has_sub_milps else _WITHOUT_SUB_MILPS
     options |= _ALONG_ANOTHER_PATH if limits.is_second_try else {}
     highs = new_highs(options)
     shape = width, len(lower), len(value), ROW_WISE, MINIMIZE, constant / unit
@@ -144,36 +154,89 @@ def solve_milp(
         return MilpResult([], -math.inf, False)
     if start is not None:
         highs.setSolution(len(integer), integer.astype(np.int32), start)
-    target, rival = limits.target / unit + _PRUNING_TOLERANCE, limits.rival / unit
-    points, has_ended = _run(highs, budget, limits._replace(target=target, rival=rival))
-    points = [point * scale for point in reversed(points) if len(point) == width]
-    budget.work.solves += 1
-    budget.work.seconds += time.perf_counter() - started
-    if not has_ended:
-        return MilpResult(points, -math.inf, False)
-
-    info, status = highs.getInfo(), highs.getModelStatus()
-    count = max(info.simplex_iteration_count, 0) if info.valid else 0
-    budget.work.ticks += tuning.milp_ticks(count, len(value), limits.is_thorough)
-    if status == _STATUS.kInfeasible and (points or highs.getRunTime() >= seconds):
-        # An LP that was cut short can pass for an infeasible one.
-        status = _STATUS.kUnknown
-    bound = -math.inf
-    if status == _STATUS.kInfeasible:
-        bound = math.inf
-    elif info.valid and not len(integer) and status == _STATUS.kOptimal:
-        bound = (info.objective_function_value - _PRUNING_TOLERANCE) * unit
-    elif info.valid and len(integer) and status in _ENDS_WITH_A_BOUND:
-        bound = (info.mip_dual_bound - _PRUNING_TOLERANCE) * unit
-        bound = bound if math.isfinite(bound) else -math.inf
     carries_a_bound = tolerance * leak <= _LARGEST_LEAK and _is_well_scaled(column, value, *box)
     carries_a_bound &= not (len(integer) and doubt_of_milp_bounds())
-    return MilpResult(
-        points,
-        bound if carries_a_bound else -math.inf,
-        status in (_STATUS.kOptimal, _STATUS.kInfeasible),
-        max(info.mip_node_count, 0) if info.valid else 0,
-    )
+    run = _Run(highs, budget, limits, scale, unit, len(value), carries_a_bound)
+    result = run.solve(bool(len(integer)), is_enough)
+    budget.work.solves += 1
+    budget.work.seconds += budget.deadline.clock() - started
+    return result
+
+
+@dataclass
+class _Run:
+    """One run on a model whose columns are divided by `scale`, and its costs by `unit`."""
+
+    highs: Any
+    budget: Budget
+    limits: MilpLimits
+    scale: Floats
+    unit: float
+    entries: int
+    carries_a_bound: bool
+    _points: list[Floats] = field(default_factory=list)
+    _charged: float = 0.0
+    _is_abandoned: bool = False
+
+    def solve(
+        self, has_integers: bool, is_enough: Callable[[MilpResult], bool] | None
+    ) -> MilpResult:
+        highs, deadline = self.highs, self.budget.deadline
+        highs.cbMipInterrupt.subscribe(lambda event: self._on_progress(event, is_enough))
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: self._keep(event.data_out.mip_solution)
+        )
+        has_ended = run_or_abandon(highs, deadline)
+        if has_ended and highs.getModelStatus() == _STATUS.kUnknown:
+            # The simplex method gives up on some infeasible LPs with free columns.
+            highs.clearSolver()
+            highs.setOptionValue("solver", "ipm")
+            has_ended = run_or_abandon(highs, deadline)
+        if not has_ended:
+            self._is_abandoned = True
+            return MilpResult(self._points.copy(), -math.inf, False)
+        info, status, value, bound = highs.getInfo(), highs.getModelStatus(), math.inf, -math.inf
+        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            self._keep(highs.getSolution().col_value)
+            value = info.objective_function_value
+        is_late = highs.getRunTime() >= highs.getOptionValue("time_limit")[1]
+        # An LP that was cut short can pass for an infeasible one.
+        if is_empty := status == _STATUS.kInfeasible and not (self._points or is_late):
+            bound = math.inf
+        elif info.valid and status in (_ENDS_WITH_A_BOUND if has_integers else [_STATUS.kOptimal]):
+            bound = info.mip_dual_bound if has_integers else value
+            bound = bound if math.isfinite(bound) else -math.inf
+        self.budget.charge(self._new_ticks(info.simplex_iteration_count if info.valid else 0))
+        return self._result(bound, value, is_empty or status == _STATUS.kOptimal)
+
+    def _on_progress(self, event: Any, is_enough: Callable[[MilpResult], bool] | None) -> None:
+        data = event.data_out
+        if self._is_abandoned:
+            return event.interrupt(True)
+        bound = data.mip_dual_bound if math.isfinite(data.mip_dual_bound) else -math.inf
+        is_over = is_enough and is_enough(self._result(bound, data.mip_primal_bound, False))
+        if is_over or (self._points and data.mip_node_count > self.limits.nodes):
+            return event.interrupt(True)
+        # Older releases do not tell the iterations.
+        iterations = getattr(data, "mip_total_lp_iterations", 0)
+        charge_in_callback(self.highs, self.budget, self._new_ticks(iterations))
+        return event.interrupt(self.budget.out_of_time)
+
+    def _keep(self, solution: Any) -> None:
+        point = np.array(solution)
+        if len(point) == len(self.scale) and np.isfinite(point).all():
+            point = point * self.scale
+            if not (self._points and np.array_equal(self._points[0], point)):
+                self._points = [point, *self._points]
+
+    def _new_ticks(self, iterations: int) -> float:
+        total = tuning.milp_ticks(max(iterations, 0), self.entries, self.limits.is_thorough)
+        before, self._charged = self._charged, max(total, self._charged)
+        return self._charged - before
+
+    def _result(self, bound: float, value: float, is_finished: bool) -> MilpResult:
+        bound = (bound - _PRUNING_TOLERANCE) * self.unit if self.carries_a_bound else -math.inf
+        return MilpResult(self._points, bound, is_finished, value * self.unit)
 
 
 def _largest_leak(rows: Rows, is_switch: Bools) -> float:
@@ -189,37 +252,6 @@ def _largest_leak(rows: Rows, is_switch: Bools) -> float:
     side = np.minimum(sides, np.abs(sides - big_m)).min(axis=0)
     scale = np.maximum(np.maximum(side, 1), np.where(others > 0, others, steps))
     return float((big_m / scale).max(initial=0))
-
-
-def _run(highs: Any, budget: Budget, limits: MilpLimits) -> tuple[list[Floats], bool]:
-    """Run until the deadline, which Ctrl-C may move.
-
-    Returns the improving solutions, and whether the run has ended, so that `highs` may be read.
-    """
-    points: list[Floats] = []
-
-    def stop_if_done(event: Any) -> None:
-        bound, nodes = event.data_out.mip_dual_bound, event.data_out.mip_node_count
-        has_enough = bound >= limits.target or (points and nodes > limits.nodes)
-        is_behind = nodes > tuning.NODES_TO_OVERTAKE and bound < limits.rival
-        event.interrupt(bool(has_enough or is_behind) or budget.out_of_time)
-
-    highs.cbMipInterrupt.subscribe(stop_if_done)
-    highs.cbMipImprovingSolution.subscribe(
-        lambda event: points.append(np.array(event.data_out.mip_solution))
-    )
-    has_ended = run_or_abandon(highs, budget.deadline)
-    if has_ended and highs.getModelStatus() == _STATUS.kUnknown:
-        # The simplex method gives up on some infeasible LPs with free columns.
-        highs.clearSolver()
-        highs.setOptionValue("solver", "ipm")
-        has_ended = run_or_abandon(highs, budget.deadline)
-    feasible = highspy.SolutionStatus.kSolutionStatusFeasible
-    if has_ended and highs.getInfo().primal_solution_status == feasible:
-        last = np.array(highs.getSolution().col_value)
-        if not (points and np.array_equal(points[-1], last)):
-            points.append(last)
-    return [point for point in points.copy() if np.isfinite(point).all()], has_ended
 
 
 def _is_well_scaled(column: Ints, value: Floats, lower: Floats, upper: Floats) -> bool:

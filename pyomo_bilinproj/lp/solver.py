@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import replace
 from enum import Enum, auto
 from itertools import chain, pairwise
@@ -18,7 +17,7 @@ from ..lifted.rows import NO_FLOATS, NO_INTS, Rows
 from ..lifted.scaling import column_scale, power_of_two
 from ..numerics import Floats, Ints
 from ..runtime.budget import Budget
-from .highs import is_accepted, new_highs, run_or_abandon, set_options
+from .highs import charge_in_callback, is_accepted, new_highs, run_or_abandon, set_options
 from .safe_bound import Program
 
 _OPTIONS = {
@@ -64,7 +63,7 @@ _NOISE_MULTIPLIER = 1e-13
 # On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
 # a second plus about 20 times the seconds that its iteration limit should take.
 _HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
-# An LP that may take so many ticks gets a callback for Ctrl-C, which would slow a shorter one.
+# An LP that may take so many ticks gets a callback for pauses and Ctrl-C. It would slow short ones.
 _TICKS_OF_A_LONG_LP = 5e7
 
 
@@ -167,12 +166,10 @@ class Solver:
         matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
         self._is_broken = False
         self._change("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
-        self.budget.work.ticks += tuning.ITERATIONS_TO_LOAD * (
-            len(value) + tuning.LP_ENTRIES_OVERHEAD
-        )
         self._is_cold = basis is None or not basis.statuses.valid
         if basis is not None and not self._is_cold:
             self._call("setBasis", basis.statuses)
+        self.budget.charge(tuning.ITERATIONS_TO_LOAD * (len(value) + tuning.LP_ENTRIES_OVERHEAD))
 
     def add_rows(self, rows: Rows) -> int:
         """Returns the index of the first new row."""
@@ -285,19 +282,27 @@ class Solver:
         is_long = is_retry or (self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP)
         set_options(highs, _FOR_MANY_ITERATIONS if is_long else _FOR_FEW_ITERATIONS)
         self._is_cold = False
+        share, charged = tuning.SHARE_AFTER_PRESOLVE if self._has_presolve else 1, 0.0
+
+        def charge_so_far(event: Any) -> None:
+            nonlocal charged
+            before, charged = charged, share * event.data_out.simplex_iteration_count * weight
+            charge_in_callback(highs, budget, charged - before)
+            # HiGHS knows the time limit, but Ctrl-C moves the deadline while it runs.
+            event.interrupt(budget.out_of_time)
+
         if limit * weight < _TICKS_OF_A_LONG_LP:
             self._call("run")
         else:
-            highs.cbSimplexInterrupt.subscribe(self._stop_if_late)
+            highs.cbSimplexInterrupt.subscribe(charge_so_far)
             self._call("run")
             highs.cbSimplexInterrupt.clear()
         # After an error the count is whatever was in memory.
         status, count = highs.getInfoValue("simplex_iteration_count")
         count = max(count, 0) if status == highspy.HighsStatus.kOk else 0
-        share = tuning.SHARE_AFTER_PRESOLVE if self._has_presolve else 1
         budget.work.solves += 1
         budget.work.iterations += count
-        budget.work.ticks += (share * count + tuning.LP_ITERATIONS_OVERHEAD) * weight
+        budget.charge((share * count + tuning.LP_ITERATIONS_OVERHEAD) * weight - charged)
         return _STATUSES.get(highs.getModelStatus(), LpStatus.FAILED)
 
     def point(self) -> Floats:
@@ -317,17 +322,13 @@ class Solver:
         used = np.flatnonzero(np.abs(duals) > _NOISE_MULTIPLIER)
         return used, duals[used] * self._row_scale[used] / cost_scale
 
-    def _stop_if_late(self, event: Any) -> None:
-        """HiGHS knows the time limit, but Ctrl-C moves the deadline while it runs."""
-        event.interrupt(self.budget.out_of_time)
-
     def _change(self, method: str, *arguments: Any) -> None:
         self._is_broken = self._is_broken or not is_accepted(self._call(method, *arguments), method)
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        started = time.perf_counter()
+        started = self.budget.deadline.clock()
         result = getattr(self._highs, method)(*arguments)
-        self.budget.work.seconds += time.perf_counter() - started
+        self.budget.work.seconds += self.budget.deadline.clock() - started
         return result
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
+import sys
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from .. import tuning
 from ..gaps import is_clearly_less
 from ..lifted.estimators import estimators
 from ..lifted.intervals import Box, propagate
@@ -21,7 +21,6 @@ from ..lp.safe_bound import Program
 from ..numerics import Floats
 from ..runtime.budget import Budget
 from ..runtime.deadline import Deadline
-from ..runtime.task import Task
 from .encoding import Encoding
 from .refinement import Refinement
 
@@ -29,6 +28,9 @@ from .refinement import Refinement
 _SHARE_OF_THE_GAP = 0.5
 # A relaxation that is to be refined is solved only to this share of the open gap, or the second.
 _SHARE_OF_THE_OPEN_GAP, _LOOSEST_GAP = 0.05, 5e-3
+# A round ends after so many nodes, so that the next can use a better root and incumbent. Each has
+# so many times the nodes of the last, which keeps the lost work small.
+_FIRST_NODES, _NODE_GROWTH = 1000, 8
 
 
 class MilpStage:
@@ -43,133 +45,129 @@ class MilpStage:
     certified bound, and it settles nothing until a second path has reached it too.
     """
 
-    def __init__(self, problem: Problem, task: Task) -> None:
-        self._task, self.budget = task, Budget(task.deadline)
-        self.bound, self.is_confirmed = -math.inf, False
-        # The highest bound that any run has claimed, and what the user should know of the claims.
-        self._claimed, self.doubt = (
-            -math.inf,
-            doubt_of_milp_bounds() if problem.integer.any() else None,
-        )
-        # Whether another round could tell anything new, and whether the MILP was the model itself.
-        self.is_open, self.is_exact = problem.integer.any() or not len(problem.arguments), False
-        self.rounds = 0
-        self._nodes = tuning.FIRST_MILP_NODES
-        self._tight_gap, self._may_be_loose = _SHARE_OF_THE_GAP * task.rel_gap, True
-        self._refinement, self._too_few_seconds = Refinement(), math.inf
-        # The MILP that `bound` came from, and the nodes that it took.
-        self._proof: tuple[Problem, Encoding, int] | None = None
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.budget, self.bound, self.is_confirmed = budget, -math.inf, False
+        # What the user should know of the claims, and the highest bound that any run has claimed.
+        self.doubt = doubt_of_milp_bounds() if problem.integer.any() else None
+        self._claimed, self._is_refuted = -math.inf, False
+        # Whether another round could tell anything new, and whether the MILP is the model itself.
+        self.is_open, self.is_exact, self.rounds = True, False, 0
+        self._nodes, self._may_be_loose, self._refinement = _FIRST_NODES, True, Refinement()
+        self._solutions: list[Floats] = []
+        # The MILP that `bound` came from.
+        self._proof: tuple[Problem, Encoding] | None = None
+        self.aim(None, math.inf, math.inf, 0.0)
 
-    def serve(self, task: Task) -> None:
-        """Go on for a later call. A round that ran out of time is repeated if it gets far more."""
-        self._task, self._tight_gap = task, _SHARE_OF_THE_GAP * task.rel_gap
-        if task.deadline.seconds_left > 2 * self._too_few_seconds:
-            self.is_open, self._too_few_seconds = True, math.inf
+    def aim(self, incumbent: Floats | None, value: float, target: float, rel_gap: float) -> None:
+        """Take the incumbent and the bound that would prove it. A round may be under way."""
+        self._incumbent, self._value, self._target = incumbent, value, target
+        self._tight_gap = _SHARE_OF_THE_GAP * rel_gap
+        self._check(value)
 
-    def check(self, value: float) -> None:
-        """Withdraw the bound for good if a point of this value contradicts it."""
-        if is_clearly_less(value, self._claimed) and self.bound > -math.inf:
-            self.bound, self.is_open, self._too_few_seconds = -math.inf, False, math.inf
+    def take_solutions(self) -> list[Floats]:
+        """The solutions that were found since the last call, the best last."""
+        solutions, self._solutions = self._solutions, []
+        return solutions
 
     def round(
-        self,
-        problem: Problem,
-        program: Program,
-        cutoff: float,
-        incumbent: Floats | None,
-        deadline: Deadline,
-        polygons: Polygons | None = None,
-        certified: float = -math.inf,
-    ) -> list[Floats]:
-        """Solve one MILP, and return its solutions, the best first.
+        self, problem: Problem, program: Program, cutoff: float, polygons: Polygons | None
+    ) -> None:
+        """Solve one MILP.
 
         `program` and `polygons` hold the points of `problem` that meet `cutoff`. No round's cutoff
         is worse than that of the round before.
         """
         encoding = self._refinement.encode(problem, program, polygons)
-        self.rounds += 1
         columns = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
-        self.is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
-        value = math.inf if incumbent is None else problem.value(incumbent)
-        share = tuning.SHARE_FOR_AN_EXACT_MILP if self.is_exact else tuning.SHARE_FOR_A_STEP
-        self.budget.deadline = deadline.within(share * deadline.seconds_left)
-        limits = self._limits(value)._replace(rival=certified if self.is_exact else -math.inf)
-        start = None if incumbent is None else encoding.integers_at(incumbent)
-        started, result = time.monotonic(), self._solve(problem, encoding, limits, start)
-        points = result.points
-        # A solver that cannot even see the incumbent finds nothing for the wrong reason.
-        sees_it = incumbent is None or (
-            points and not is_clearly_less(value, problem.value(points[0]))
+        self.is_exact = is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
+        self.rounds, value, gap = self.rounds + 1, self._value, self._tight_gap
+        if self._may_be_loose and not is_exact and math.isfinite(value - self.bound):
+            open_gap = (value - self.bound) / (abs(value) or 1.0)
+            gap = max(gap, min(_SHARE_OF_THE_OPEN_GAP * open_gap, _LOOSEST_GAP))
+        earlier = self.bound, self.is_confirmed, self._proof
+
+        def take_the_bound(result: MilpResult) -> bool:
+            bound = min(result.bound, cutoff)
+            # A solver that cannot even see the incumbent finds nothing for the wrong reason.
+            is_sound = not (is_clearly_less(value, result.value) or self._is_refuted)
+            if is_sound and bound > earlier[0] and (problem.objective or bound == math.inf):
+                self.bound, self.is_confirmed, self._proof = bound, False, (problem, encoding)
+                self._claimed = max(self._claimed, bound)
+                self._check(self._value)
+            elif not self._is_refuted:
+                self.bound, self.is_confirmed, self._proof = earlier
+            return self.bound >= self._target or self._is_refuted
+
+        limits = MilpLimits(
+            self._nodes * (_NODE_GROWTH if is_exact else 1), gap, True, has_sub_milps=is_exact
         )
-        bound = min(result.bound, cutoff)
-        if sees_it and bound > self.bound and (problem.objective or bound == math.inf):
-            self.bound, self.is_confirmed = bound, False
-            self._claimed, self._proof = (
-                max(self._claimed, bound),
-                (problem, encoding, result.nodes),
-            )
-        self.check(value)
+        result = self._solve(problem, encoding, limits, take_the_bound)
+        if self.budget.out_of_time:
+            return
         if not problem.integer.any():
             self.is_open = False
         elif not result.is_finished:
-            # HiGHS starts anew in each round, and the next one would have less time.
-            if self.is_open and self.budget.out_of_time:
-                self.is_open, self._too_few_seconds = False, (time.monotonic() - started) / share
-            self._nodes = min(tuning.MILP_NODE_GROWTH * self._nodes, tuning.MOST_MILP_NODES)
-        elif not points or not self._refinement.cut_off(problem, encoding, points[0]):
+            self._nodes *= _NODE_GROWTH
+        elif not (result.points and self._refinement.cut_off(problem, encoding, result.points[0])):
             # There is nothing to refine, so only a tighter gap can tell more.
-            self.is_open &= bool(points) and limits.rel_gap > self._tight_gap
+            self.is_open &= bool(result.points) and gap > self._tight_gap
             self._may_be_loose = False
-        return points
 
-    def try_again(self, incumbent: Floats | None, deadline: Deadline) -> list[Floats]:
-        """Solve the MILP of the bound again along another path, and return its solutions.
+    def try_again(self) -> None:
+        """Solve the MILP of the bound again along another path.
 
         The run has no presolve and another seed. If the first run found no solution, it gets the
         constraints widened by the solvers' tolerance. Only the lesser of the two runs' bounds is
         kept, so a run that fails or stops at a limit confirms no more than it has proved itself.
         """
         assert self._proof
-        problem, encoding, nodes = self._proof
-        if self.bound == math.inf and (program := _loosened(problem, deadline)):
+        problem, encoding = self._proof
+        if self.bound == math.inf and (program := _loosened(problem, self.budget.deadline)):
             encoding = Encoding(problem, program)
-        self.budget.deadline = deadline.within(
-            tuning.SHARE_FOR_AN_EXACT_MILP * deadline.seconds_left
-        )
-        target = self._task.target(None if incumbent is None else problem.value(incumbent))
-        nodes = tuning.MILP_NODE_GROWTH * max(nodes, tuning.FIRST_MILP_NODES)
-        limits = MilpLimits(nodes, self._tight_gap, True, target, is_second_try=True)
-        start = None if incumbent is None else encoding.integers_at(incumbent)
-        result = self._solve(problem, encoding, limits, start)
-        if result.bound < target:
-            claim = "has no feasible point" if self.bound == math.inf else "is solved"
-            self.doubt = (
-                f"HiGHS claimed that the model {claim}, but a second run along another path did "
-                "not confirm that, so the claim was not used"
-            )
+
+        def is_decided(result: MilpResult) -> bool:
+            self._check(result.value)
+            return result.bound >= self._target or self._is_refuted
+
+        limits = MilpLimits(sys.maxsize, self._tight_gap, True, is_second_try=True)
+        result = self._solve(problem, encoding, limits, is_decided)
+        if not is_decided(result):
+            self.doubt = f"{self._claim}, but a second run along another path did not confirm that"
+            self.is_open &= self.budget.out_of_time
         is_usable = problem.objective or result.bound == math.inf
         self.bound = min(self.bound, result.bound) if is_usable else -math.inf
         self.is_confirmed = True
-        self.is_open &= self._claimed < math.inf
-        self.check(problem.value(result.points[0]) if result.points else math.inf)
-        return result.points
+
+    @property
+    def _claim(self) -> str:
+        what = "no feasible point" if self._claimed == math.inf else "no better point"
+        return f"HiGHS claimed that the model has {what}"
+
+    def _check(self, value: float) -> None:
+        """Withdraw the bound for good if a solution of this value contradicts any claim."""
+        if is_clearly_less(value, self._claimed) and not self._is_refuted:
+            self.doubt = f"{self._claim}, but it has one, so HiGHS's bounds were not used"
+            self.bound, self.is_open, self._is_refuted = -math.inf, False, True
 
     def _solve(
-        self, problem: Problem, encoding: Encoding, limits: MilpLimits, start: Floats | None
+        self,
+        problem: Problem,
+        encoding: Encoding,
+        limits: MilpLimits,
+        is_enough: Callable[[MilpResult], bool],
     ) -> MilpResult:
-        constant, program = problem.value(np.zeros(problem.width)), encoding.program
-        result = solve_milp(
-            program, problem.costs, encoding.integer, self.budget, limits, start, constant
-        )
-        return replace(result, points=[point[: problem.width] for point in result.points])
+        constant, known = problem.value(np.zeros(problem.width)), 0
+        start = None if self._incumbent is None else encoding.integers_at(self._incumbent)
 
-    def _limits(self, value: float) -> MilpLimits:
-        gap = self._tight_gap
-        if self._may_be_loose and not self.is_exact and math.isfinite(value - self.bound):
-            open_gap = (value - self.bound) / (abs(value) or 1.0)
-            gap = max(gap, min(_SHARE_OF_THE_OPEN_GAP * open_gap, _LOOSEST_GAP))
-        nodes = self._nodes * (tuning.MILP_NODE_GROWTH if self.is_exact else 1)
-        return MilpLimits(nodes, gap, True, self._task.target(value))
+        def hear(result: MilpResult) -> bool:
+            nonlocal known
+            new, known = result.points[: len(result.points) - known], len(result.points)
+            self._solutions += reversed(new)
+            return is_enough(result)
+
+        arguments = problem.costs, encoding.integer, self.budget, limits, start, constant
+        hear(result := solve_milp(encoding.program, *arguments, hear))
+        return replace(result, points=[point[: problem.width] for point in result.points])
 
 
 def _loosened(problem: Problem, deadline: Deadline) -> Program | None:

@@ -15,13 +15,13 @@ from typing import Any
 
 from pyomo.opt import ReaderFactory, ResultsFormat
 
-from .. import tuning
 from ..report.streams import try_write
 from ..status import Status
 from .interfaces import status_of
 from .messages import Reply, Request, dual_bound
 from .nl_file import along_request, write_nl
 from .partner import GlobalPartner
+from .time_split import Duration, TimeSplit
 from .watchdog import PartnerFailure, with_grace
 
 
@@ -33,7 +33,8 @@ class Couenne(GlobalPartner):
     # Its tree is CBC's.
     errs_on_big_m = True
     gap_option = "allowable_fraction_gap"
-    time_split = tuning.COUENNE_SPLIT
+    # Our tree is mostly stronger than Couenne's.
+    time_split = TimeSplit(stall=Duration(math.inf, 0.2), engine=Duration(math.inf, 0.7))
 
     def own_options(self, request: Request) -> dict[str, Any]:
         cutoff = {"art_cutoff": request.cutoff} if math.isfinite(request.cutoff) else {}

@@ -7,10 +7,10 @@ from typing import Any
 
 from pyomo.core import Constraint, Objective, polynomial_degree
 
-from .. import tuning
 from ..modeling.scope import in_force
 from .messages import Request
 from .partner import Partner
+from .time_split import Duration, TimeSplit
 
 # Values of the parameter `optimalitytarget`.
 _FIRST_ORDER, _GLOBAL_OPTIMUM = 2, 3
@@ -20,7 +20,8 @@ class Cplex(Partner):
     rows = "linear"
     calls_its_relaxation_unbounded = True
     gap_option = "mip_tolerances_mipgap"
-    time_split, is_parallel = tuning.CPLEX_SPLIT, True
+    time_split = TimeSplit(Duration(2, 0.1), Duration(0.5, 0.03), Duration(math.inf, 0.3))
+    is_parallel = True
 
     @property
     def is_global(self) -> bool:

@@ -9,13 +9,13 @@ from typing import Any
 
 from pyomo.core import Constraint, ConstraintList, Objective, polynomial_degree
 
-from .. import tuning
 from ..modeling.data import variables_in
 from ..modeling.model_copy import add_to
 from ..modeling.scope import in_force, sides_of
 from .interfaces import call, call_contrib
 from .messages import Exchange, Reply, Request, dual_bound
 from .partner import Partner
+from .time_split import Duration, TimeSplit
 from .watchdog import alarm_after
 
 logger = logging.getLogger(__name__)
@@ -30,7 +30,8 @@ class Gurobi(Partner):
 
     rows = None
     gap_option = "MIPGap"
-    time_split, is_parallel = tuning.GUROBI_SPLIT, True
+    time_split = TimeSplit(Duration(10, 0.35), Duration(0.3, 0.02), Duration(math.inf, 0.1))
+    is_parallel = True
     _interface: Any = None
     _has_run = False
 

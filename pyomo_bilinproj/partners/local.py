@@ -10,19 +10,19 @@ from typing import Any
 
 from pyomo.core import Constraint, Reals, value
 
-from .. import tuning
 from ..modeling.points import TOLERANCE
 from ..modeling.scope import in_force, sides_of
 from ..status import Status
 from .messages import Reply, Request
 from .partner import Partner
+from .time_split import Duration, TimeSplit
 
 
 class LocalPartner(Partner):
     """A local solver that branches on integers by itself, as Bonmin and Knitro do."""
 
     rows = None
-    time_split = tuning.LOCAL_SOLVER_SPLIT
+    time_split = TimeSplit(stall=Duration(math.inf, math.inf), engine=Duration(math.inf, 0.8))
 
     def run(self, request: Request) -> Reply:
         reply = super().run(request)

@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from .. import tuning
 from ..gaps import absolute_gap
 from ..modeling.solvers import find_solver, options_of, plain, product_of, without
 from ..modeling.time_limits import with_limit
 from ..status import Status
 from .interfaces import call
 from .messages import Reply, Request
+from .time_split import TimeSplit
 from .watchdog import alarm_after
 
 # Parts of the names that solvers have for the gap at which they stop.
@@ -42,7 +42,7 @@ class Partner:
     # Its option for the relative gap.
     gap_option: ClassVar[str | None] = None
     # How it shares the time with the engine: in turns, or paused in a child process.
-    time_split: ClassVar[tuning.TimeSplit] = tuning.DEFAULT_SPLIT
+    time_split: ClassVar[TimeSplit] = TimeSplit()
     takes_slices: ClassVar[bool] = False
     # Whether it can use more than one thread.
     is_parallel: ClassVar[bool] = False

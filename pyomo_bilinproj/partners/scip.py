@@ -13,13 +13,13 @@ from typing import Any
 
 from pyomo.core import Constraint
 
-from .. import tuning
 from ..modeling.data import variables_in
 from ..modeling.scope import in_force
 from ..status import Status
 from .messages import INFINITE, Reply, Request, dual_bound
 from .nl_file import along_request, write_nl
 from .partner import GlobalPartner
+from .time_split import Duration, TimeSplit
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +44,8 @@ class Scip(GlobalPartner):
     # Its own OBBT finds such bounds under the cutoff, and having them early slows it more often.
     gains_from_bounds = False
     gap_option = "limits/gap"
-    time_split, takes_slices = tuning.SCIP_SPLIT, True
+    time_split = TimeSplit(Duration(0.5, 0.05), Duration(0.9, 0.04), Duration(math.inf, 0.6))
+    takes_slices = True
 
     def own_options(self, request: Request) -> dict[str, Any]:
         threads = {"lp/threads": request.threads} if request.threads else {}

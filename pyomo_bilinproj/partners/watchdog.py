@@ -8,7 +8,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .. import tuning
+# A partner may overrun its time by these seconds plus this share before it is stopped.
+_GRACE_SECONDS, _GRACE_SHARE = 1.0, 0.05
 
 
 class PartnerFailure(Exception):
@@ -17,7 +18,7 @@ class PartnerFailure(Exception):
 
 def with_grace(seconds: float) -> float:
     """The time after which a partner that was given these seconds is stopped."""
-    return seconds * (1 + tuning.GRACE_SHARE) + tuning.GRACE_SECONDS
+    return seconds * (1 + _GRACE_SHARE) + _GRACE_SECONDS
 
 
 @contextmanager

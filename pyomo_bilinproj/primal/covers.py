@@ -64,7 +64,9 @@ def first_statements(problem: Problem, backwards: bool = False) -> Bools:
     rows, products = problem.rows, problem.products
     first = rows.start[(rows.length == 2) & (rows.lower == 0) & (rows.upper == 0)]
     labels = components(rows.column[first], rows.column[first + 1], problem.width)[products.w]
-    order = np.arange(len(products))[:: -1 if backwards else 1]
+    # The products of one statement share their factors, whatever the order of the model's rows.
+    statement = components(products.x, products.y, problem.width)[products.x]
+    order = np.argsort(statement, kind="stable")[:: -1 if backwards else 1]
     marks = np.zeros(len(products), dtype=bool)
     marks[order[np.unique(labels[order], return_index=True)[1]]] = True
     return marks

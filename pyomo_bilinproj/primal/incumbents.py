@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Protocol
 
 import numpy as np
 
-from .. import tuning
 from ..gaps import is_clearly_less
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
@@ -24,6 +24,19 @@ EARLIER_SOLVE = "earlier solve"
 FAR = 1e9
 # Such a column may not hide a violation of this size.
 _PLAIN_VIOLATION = 1e-3
+# A better point is put to the check only if that should end within these seconds after the limit.
+_GRACE_SECONDS = 0.3
+
+
+class Origin(Enum):
+    """Where a start for the search comes from. The value is how many of the latest are kept."""
+
+    # The user's start, a partner's point, or an LP optimum that satisfies every term.
+    NEARLY_FEASIBLE = None
+    # A solution of the MILP relaxation.
+    MILP = 4
+    # The LP optimum of some node.
+    NODE = 1
 
 
 @dataclass(frozen=True)
@@ -60,11 +73,23 @@ class Judge(Protocol):
 class Incumbents:
     """Every point that was the incumbent or was handed in, and the best that is not refuted."""
 
-    def __init__(self, problem: Problem, judge: Judge, task: Task) -> None:
-        self.problem, self.judge, self._task = problem, judge, task
+    def __init__(self) -> None:
         self.points: list[Point] = []
         self.best: Point | None = None
         self.bound, self._seconds_to_judge = -math.inf, 0.0
+
+    def reset(
+        self, problem: Problem, judge: Judge | None, task: Task, points: list[Point], bound: float
+    ) -> None:
+        """Hold just these points, which this judge has accepted, under this certified bound."""
+        self._problem, self._judge, self._task = problem, judge, task
+        self.points, self.bound = points, bound
+        self._choose_the_best()
+
+    @property
+    def judge(self) -> Judge:
+        assert self._judge
+        return self._judge
 
     @property
     def value(self) -> float:
@@ -79,30 +104,34 @@ class Incumbents:
         self._task.observer.incumbent(point.value, point.heuristic or point.source)
         return True
 
-    def refuse_below(self, bound: float) -> None:
-        """Let no point be the incumbent that this certified bound refutes, now or later."""
-        self.bound, before = bound, self.best
-        unrefuted = filter(self._may_lead, self.points)
-        self.best = min(unrefuted, key=lambda point: point.value, default=None)
-        if self.best is not before:
-            self._task.observer.incumbent(self.value)
-
-    @property
-    def has_time_to_judge(self) -> bool:
-        """On a large model the check is slow, and must not carry the run past its limit."""
-        needed = self._seconds_to_judge - tuning.GRACE_FOR_A_CHECK
-        return self.best is None or self._task.deadline.seconds_left >= needed
-
-    def judged(self, columns: Floats) -> Point | None:
-        """The candidate as a point, or None if the judge refuses it."""
+    def offer(self, columns: Floats, heuristic: str) -> bool | None:
+        """Put a candidate to the judge. Returns None if it is refused, or else whether it leads."""
         started = time.monotonic()
+        # On a large model the check is slow, and must not carry the run past its limit.
+        if self.best and self._task.deadline.seconds_left < self._seconds_to_judge - _GRACE_SECONDS:
+            return False
         point = self.judge.accept(columns)
         self._seconds_to_judge = time.monotonic() - started
-        return point
+        if point is None:
+            return None
+        is_better = point.value < self.value and not self._hides_a_violation(point)
+        return is_better and self.adopt(replace(point, heuristic=heuristic))
 
-    def hides_a_violation(self, point: Point) -> bool:
+    def refuse_below(self, bound: float) -> None:
+        """Let no point be the incumbent that this certified bound refutes, now or later."""
+        was_infinite, self.bound = self.bound == -math.inf, bound
+        if was_infinite or is_clearly_less(self.value, bound):
+            self._choose_the_best()
+
+    def _choose_the_best(self) -> None:
+        before, unrefuted = self.value, filter(self._may_lead, self.points)
+        self.best = min(unrefuted, key=lambda point: point.value, default=None)
+        if self.value != before:
+            self._task.observer.incumbent(self.value)
+
+    def _hides_a_violation(self, point: Point) -> bool:
         """Whether a plain violation passed the check only as the terms are all but infinite."""
-        excess = self.problem.rows.excess(point.columns).max(initial=0)
+        excess = self._problem.rows.excess(point.columns).max(initial=0)
         return self._is_far_out(point) and bool(excess > _PLAIN_VIOLATION)
 
     def _may_lead(self, point: Point) -> bool:
@@ -114,4 +143,4 @@ class Incumbents:
 
     def _is_far_out(self, point: Point) -> bool:
         x = point.columns
-        return bool((self.problem.is_open_towards(x) & (np.abs(x) > FAR)).any())
+        return bool((self._problem.is_open_towards(x) & (np.abs(x) > FAR)).any())

@@ -87,7 +87,7 @@ class InteriorPoint:
                 np.concatenate([self._pairs[0], below, self._column]),
                 np.concatenate([self._pairs[1], self._column, below]),
             )
-            budget.work.ticks += tuning.NEWTON_STEPS_TO_ORDER * self._ticks(0.0)
+            budget.charge(tuning.NEWTON_STEPS_TO_ORDER * self._ticks(0.0))
 
     @property
     def is_affordable(self) -> bool:
@@ -236,7 +236,7 @@ class InteriorPoint:
         softness = sum_by(self._home, give, count) + _DUAL_SHIFT
         shift = self._shift / _SHIFT_DECAY if self._shift > _PRIMAL_SHIFT else 0.0
         while True:
-            self._budget.work.ticks += self._ticks(self._kkt.operations)
+            self._budget.charge(self._ticks(self._kkt.operations))
             diagonal = np.append(stiffness[:width] + shift + _PRIMAL_SHIFT, -softness)
             if self._kkt.factorise(diagonal, values) == count:
                 break

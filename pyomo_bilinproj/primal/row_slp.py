@@ -4,45 +4,33 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import tuning
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
-from ..lp.milp import MilpLimits, solve_milp
+from ..lp.milp import SHORT_RUN, solve_milp
 from ..lp.safe_bound import Program
-from ..lp.solver import Basis, LpStatus, Solver
+from ..lp.solver import LpStatus, Solver
 from ..numerics import Floats, ranges, sum_by
 from ..runtime.budget import Budget
-from .starts import with_stand_in_bounds
-from .terms import Terms
+from .penalty_steps import MILP_PENALTY, Pace, PenaltySteps
 
-# From the second number of steps on, the radii shrink while no row is elastic.
-_MOST_STEPS, _FREE_STEPS, _DECAY = 200, 40, 0.8
-_SHRINK, _GROW = 0.5, 1.5
-# Penalties are in units of the largest cost.
-_LARGEST_PENALTY, _MILP_PENALTY = 1e6, 100.0
-# A point is done when each row holds to the first share, and the objective moves by the second.
-_RESIDUAL, _STANDSTILL = 1e-8, 1e-5
-# It is given up after this many steps at a high penalty that left the violation as it was.
-_STALLS = 12
+# A point is done when each row holds to this share of its size.
+_RESIDUAL = 1e-8
 # From inside: the vertices for a centre, the steps, their first radius and its decay.
 _VERTICES, _INNER_STEPS, _INNER_RADIUS, _INNER_DECAY = 20, 70, 0.3, 0.92
 
 
-class RowSlp:
-    """The penalty SLP of Zhang, Kim and Lasdon (1985), in the model's own variables.
+class RowSlp(PenaltySteps):
+    """Penalty SLP in the model's own variables, in which each nonlinear row is made elastic.
 
-    Each nonlinear row becomes its tangent at the present point plus two elastic columns, whose
-    cost doubles while they are in use. `SuccessiveLps` makes each term elastic instead. Here the
-    errors of a row's terms may cancel, and no term needs a column, a bound or a scale, which suits
-    the long balances of a plant. Each argument may move by its own radius, which halves when it
-    turns back. Nothing here is certified: the caller checks the point on the user's constraints.
+    `SuccessiveLps` makes each term elastic instead. Here the errors of a row's terms may cancel,
+    and no term needs a column, a bound or a scale, which suits the long balances of a plant.
     """
 
+    pace = Pace(free_steps=40, most_steps=200, penalty_growth=2.0, stalls=9, standstill=1e-5)
+
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        self._problem, self._terms = problem, Terms(problem)
-        self._solver = Solver(budget, precise=True)
-        self._basis: Basis | None = None
+        super().__init__(problem, budget)
         terms, width = self._terms, problem.width
         # An inner term keeps its column, as others depend on it. An outer one is substituted.
         self._is_inner = np.isin(terms.w, problem.arguments) | (terms.w != terms.own)
@@ -71,43 +59,10 @@ class RowSlp:
 
         `radius` is a share of each argument's size at the start, or of its range if that is less.
         """
-        problem, arguments, solver = self._problem, self._problem.arguments, self._solver
         point = np.clip(start, box.lower, box.upper)
-        width = np.minimum(np.maximum(1, np.abs(point)), box.upper - box.lower)[arguments]
-        radii, last_step = radius * width, np.zeros(len(arguments))
-        penalties, value, violation, stalls = np.full(self._soft, penalty), np.inf, np.inf, 0
-        for number in range(_MOST_STEPS):
-            status = self._step(point, box, radii, penalties)
-            if status is LpStatus.INFEASIBLE and number < 2:
-                # The start is far from the linear rows.
-                radii = np.maximum(radii, width) * 1e3 ** (number + 1)
-                continue
-            if status is LpStatus.UNBOUNDED and np.isinf([box.lower, box.upper]).any():
-                box = with_stand_in_bounds(box, point)
-                continue
-            if status is not LpStatus.OPTIMAL:
-                break
-            moved = self._moved(box)
-            step, point = (moved - point)[arguments], moved
-            before, value = value, problem.value(point)
-            is_still = abs(value - before) <= _STANDSTILL * abs(value) + 1e-9
-            if is_still and self._holds(point):
-                return point, True
-
-            elastic = solver.point()[problem.width :].reshape(2, -1).sum(axis=0)
-            in_use = elastic > 1e-10
-            is_stuck = in_use.any() and elastic.sum() > 0.9 * violation
-            stalls = stalls + 1 if is_stuck and penalties.max() ** 2 > _LARGEST_PENALTY else 0
-            if stalls >= _STALLS:
-                break
-            violation = elastic.sum()
-            penalties = np.minimum((1 + in_use) * penalties, _LARGEST_PENALTY)
-            at_radius = np.abs(step) > 0.9 * radii
-            factor = np.where(step * last_step < 0, _SHRINK, np.where(at_radius, _GROW, 1.0))
-            if not in_use.any() and (number >= _FREE_STEPS or is_still):
-                factor = np.minimum(factor, 1) * (_SHRINK**2 if is_still else _DECAY)
-            radii, last_step = radii * factor, np.where(step != 0, step, last_step)
-        return point, False
+        width = np.minimum(np.maximum(1, np.abs(point)), box.upper - box.lower)
+        penalties = np.full(self._soft, penalty)
+        return self._descend(point, box, width[self._problem.arguments], radius, penalties, np.inf)
 
     def from_inside(self, start: Floats, box: Box, penalty: float) -> Floats:
         """Approach a local optimum from a point at which all flows are positive.
@@ -128,7 +83,7 @@ class RowSlp:
             if 2 * number < _INNER_STEPS:
                 inner.lower[held] = (point[held] + box.lower[held]) / 2
             if (
-                self._step(point, inner, radii, np.full(self._soft, penalty))
+                self._warm_step(point, inner, radii, np.full(self._soft, penalty))
                 is not LpStatus.OPTIMAL
             ):
                 break
@@ -152,22 +107,19 @@ class RowSlp:
         """One step as a MILP, which ends on whole integers."""
         problem, arguments = self._problem, self._problem.arguments
         radii = np.where(problem.integer, np.inf, radius * np.maximum(1, np.abs(point)))[arguments]
-        program, costs = self._linearised(point, box, radii, np.full(self._soft, _MILP_PENALTY))
-        limits, integer = MilpLimits(*tuning.MILP_OF_A_SEARCH), np.flatnonzero(problem.integer)
+        program, costs = self._linearised(point, box, radii, np.full(self._soft, MILP_PENALTY))
+        integer = np.flatnonzero(problem.integer)
         objective = np.arange(self._width), costs
-        found = solve_milp(program, objective, integer, self._solver.budget, limits).points
+        found = solve_milp(program, objective, integer, self._solver.budget, SHORT_RUN).points
         return self._completed(found[0][: len(point)]) if found else None
 
     def _step(self, point: Floats, box: Box, radii: Floats, penalties: Floats) -> LpStatus:
         program, costs = self._linearised(point, box, radii, penalties)
         self._solver.load(program, self._basis, np.ones(self._width))
-        status = self._solver.minimize(np.arange(self._width), costs, primal=False)
-        self._basis = self._solver.basis() if status is LpStatus.OPTIMAL else None
-        return status
+        return self._solver.minimize(np.arange(self._width), costs, primal=False)
 
     def _moved(self, box: Box) -> Floats:
-        solution = self._solver.point()[: self._problem.width]
-        return self._completed(solution.clip(box.lower, box.upper))
+        return self._completed(super()._moved(box))
 
     def _own_rows(self) -> Rows:
         """The rows, the outer terms' bounds, the inner terms' definitions, and the objective.

@@ -9,9 +9,10 @@ from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.problem import Problem
 from ..lifted.scaling import column_scale
 from ..lp.safe_bound import Program
-from ..lp.solver import Basis, LpStatus, Solver
+from ..lp.solver import LpStatus, Solver
 from ..numerics import Floats, Ints
 from ..runtime.budget import Budget
+from ..tightening.snapshot import Snapshot
 
 # An unbounded column is confined to this, so that every objective has an optimum.
 _STAND_IN_BOUND = 1e5
@@ -29,23 +30,26 @@ def with_stand_in_bounds(box: Box, point: Floats) -> Box:
 class Starts:
     """The relaxation holds the cutoff, so its points lie where a better solution may be."""
 
-    def __init__(self, problem: Problem, budget: Budget, random: np.random.Generator) -> None:
-        self._problem, self._budget, self._random = problem, budget, random
-        self._solver = Solver(budget)
+    def __init__(
+        self, problem: Problem, budget: Budget, random: np.random.Generator, root: Snapshot | Box
+    ) -> None:
+        """Before the root has an LP, a box serves to measure the noise of `costs`."""
+        self._problem, self._budget, self._random, self._root = problem, budget, random, root
         self._integer = np.flatnonzero(problem.integer)
-        self.confine(Box(problem.lower, problem.upper))
-
-    def confine(self, box: Box) -> None:
-        """Measure the noise of `costs` by this box."""
+        self._loaded: Solver | None = None
+        box = root if isinstance(root, Box) else Box(root.program.lower, root.program.upper)
         self._scale = column_scale(box.lower, box.upper)
         self._scale[self._integer] = 1.0
         self._box = with_stand_in_bounds(box, np.zeros(len(box.lower)))
 
-    def use(self, program: Program, basis: Basis | None) -> None:
-        self.confine(Box(program.lower, program.upper))
-        self._solver.load(
-            Program(program.rows, self._box.lower, self._box.upper), basis, self._scale
-        )
+    @property
+    def _solver(self) -> Solver:
+        if self._loaded is None:
+            assert isinstance(self._root, Snapshot)
+            program = Program(self._root.program.rows, self._box.lower, self._box.upper)
+            self._loaded = Solver(self._budget)
+            self._loaded.load(program, self._root.basis, self._scale)
+        return self._loaded
 
     def costs(self, noise: float) -> tuple[Ints, Floats]:
         """The objective plus a random push on each argument and integer, of that relative size."""

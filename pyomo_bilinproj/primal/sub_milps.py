@@ -11,7 +11,7 @@ from ..lifted.estimators import estimators
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_ROWS, Rows
-from ..lp.milp import MilpLimits, MilpResult, solve_milp
+from ..lp.milp import SHORT_RUN, MilpResult, solve_milp
 from ..lp.safe_bound import Program
 from ..milp.refinement import Refinement
 from ..numerics import Floats, Ints
@@ -32,18 +32,17 @@ def solve_relaxation(
     extra: Rows = NO_ROWS,
     node_factor: int = 1,
     refinement: Refinement | None = None,
-    whole: Ints | None = None,
 ) -> MilpResult:
     """The MILP relaxation, with the early rows, of the box's points that clearly beat `to_beat`.
 
-    The box is tightened in place. If `whole` is given, the other integers count as continuous.
+    The box is tightened in place.
     """
     problem, budget = space.problem, space.budget
     if problem.objective and to_beat is not None:
         value = problem.value(to_beat)
         limit = value - _LEAST_GAIN * max(abs(value), 1e-2)
         problem = replace(problem, cutoff_margin=0.0).with_cutoff(limit)
-    budget.work.ticks += tuning.TICKS_OF_A_PROPAGATION
+    budget.charge(tuning.TICKS_OF_A_STEP)
     try:
         propagate(problem, box, budget.deadline)
     except Infeasible:
@@ -51,9 +50,8 @@ def solve_relaxation(
     rows = Rows.stack([problem.rows, estimators(problem, box), space.early_rows, extra])
     box = with_stand_in_bounds(box, np.zeros(problem.width))
     encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
-    limits = MilpLimits(*tuning.MILP_OF_A_SEARCH, node_factor=node_factor)
-    integer = encoding.integer if whole is None else whole
-    result = solve_milp(encoding.program, costs, integer, budget, limits)
+    limits = SHORT_RUN._replace(node_factor=node_factor)
+    result = solve_milp(encoding.program, costs, encoding.integer, budget, limits)
     points = [point[: problem.width] for point in result.points]
     if refinement and points:
         refinement.cut_off(problem, encoding, points[0])
@@ -80,7 +78,7 @@ def follow_tangents(space: Workspace, point: Floats, box: Box) -> Floats:
 def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:
     """A relaxation's integers often admit no point, but others do near where they led."""
     if solutions:
-        space.anchor = space.follow(solutions[0])
-        if not space.local.holds(space.anchor):
-            follow_tangents(space, space.anchor, box)
+        space.commons.anchor = end = space.follow(solutions[0])
+        if not space.local.holds(end):
+            follow_tangents(space, end, box)
         space.follow_all(solutions[1:])

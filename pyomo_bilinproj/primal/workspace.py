@@ -1,50 +1,116 @@
-"""What all heuristics work on, and the way from a start to an incumbent."""
+"""What a heuristic works on, and the way from a start to an incumbent."""
 
 from __future__ import annotations
 
-import time
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
 from .. import tuning
-from ..lifted.intervals import Box
-from ..lifted.problem import Problem
+from ..gaps import is_progress, share_closed
+from ..lifted.intervals import Box, propagate
+from ..lifted.problem import Infeasible, Problem
 from ..lifted.rows import NO_ROWS
 from ..numerics import Floats, sum_by
-from ..runtime.budget import Budget
-from ..runtime.task import Task
-from .incumbents import Incumbents, Judge
-from .local import METHODS, LocalSolvers
+from ..runtime.budget import Budget, Work
+from ..runtime.deadline import Deadline
+from ..runtime.turn import Turn
+from ..tightening.snapshot import Snapshot
+from .incumbents import Incumbents, Judge, Point
+from .local import LocalSolvers, Method, MethodRecord
 from .neighbourhoods import fixed_at
 from .starts import Starts
 
-# A point must be better by this share to replace the incumbent, and by the second to be progress.
-_BETTER, _PROGRESS = 1e-7, 1e-4
+# A candidate must be better than the incumbent by this share to be put to the judge.
+_BETTER = 1e-7
 
 
-class Workspace(Incumbents):
-    """The incumbent, the root's box and LP, and the local solvers. All randomness is seeded."""
+class Commons:
+    """What all heuristics on one problem share."""
 
-    def __init__(self, problem: Problem, judge: Judge, task: Task, seed: int) -> None:
-        super().__init__(problem, judge, task)
-        self.budget, self.random = Budget(task.deadline), np.random.default_rng(seed)
-        self.box = Box(problem.lower, problem.upper)
-        self.early_rows = NO_ROWS
-        self.starts = Starts(problem, self.budget, self.random)
-        self.local = LocalSolvers(problem, self.budget, self.random)
-        # The root's LP optimum, and where a local solver last ended with whole integers.
-        self.optimum: Floats | None = None
+    def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
+        self.problem, self.incumbents, self.work = problem, incumbents, work
+        self.methods = MethodRecord(problem)
+        # Where a local solver last ended with whole integers, and how often each choice came up.
         self.anchor: Floats | None = None
-        # The heuristic that is running, the size of the noise for its objective, and how many more
-        # solutions of MILPs it may follow.
+        self.visits = Counter[bytes]()
+        # The calls of all heuristics that have ended.
+        self.calls = 0
+        self._box: Box | None = None
+
+    def first_box(self, deadline: Deadline) -> Box:
+        """The box of interval propagation, for the time before the root has one."""
+        if self._box is None:
+            self._box = Box(self.problem.lower, self.problem.upper)
+            # The root proves the same again, and knows what it means.
+            with suppress(Infeasible):
+                propagate(self.problem, box := self._box.copy(), deadline)
+                self._box = box
+        return self._box
+
+
+class Workspace:
+    """One heuristic's view of the root, with its own local solvers and seeded random numbers.
+
+    A heuristic may be paused in any LP, and others run meanwhile. So it shares no solver with them,
+    and only the incumbent and the `Commons` can change under it.
+    """
+
+    def __init__(self, commons: Commons, turn: Turn, seed: Sequence[int]) -> None:
+        self.commons, self.problem, self._turn = commons, commons.problem, turn
+        self.budget, self.random = Budget(turn, work=commons.work), np.random.default_rng(seed)
+        self.is_large, self.is_first_seed = commons.methods.is_large, not seed[0]
+        self._root: Snapshot | None = None
+        self._starts: Starts | None = None
+        # The root's LP optimum, and its cuts that every LP should have.
+        self.optimum: Floats | None = None
+        self.early_rows = NO_ROWS
+        # The heuristic's name, the size of the noise for its objective, and how many more solutions
+        # of MILPs it may follow in this call.
         self.heuristic, self.noise, self.starts_left = "", 0.0, 0
-        self._visits = Counter[bytes]()
+
+    def use(self, root: Snapshot | None) -> None:
+        """Stay in this relaxation's box, and draw starts from its LP. Only between two calls."""
+        if root is not None and root is not self._root:
+            width, self._root, self._starts = self.problem.width, root, None
+            # The relaxation may have new products after the problem's own columns.
+            self.box = Box(root.box.lower[:width], root.box.upper[:width])
+            self.optimum = None if root.optimum is None else root.optimum[:width]
+            rows = root.early_rows
+            self.early_rows = rows.take(np.flatnonzero(rows.largest(rows.column) < width))
+
+    @cached_property
+    def box(self) -> Box:
+        return self.commons.first_box(self._turn)
+
+    @property
+    def starts(self) -> Starts:
+        arguments = self.problem, self.budget, self.random, self._root or self.box
+        self._starts = self._starts or Starts(*arguments)
+        return self._starts
+
+    @cached_property
+    def local(self) -> LocalSolvers:
+        return LocalSolvers(self.problem, self.budget, self.random, self.commons.methods)
+
+    @property
+    def judge(self) -> Judge:
+        return self.commons.incumbents.judge
+
+    @property
+    def best(self) -> Point | None:
+        return self.commons.incumbents.best
+
+    @property
+    def value(self) -> float:
+        return self.commons.incumbents.value
 
     @property
     def centre(self) -> Floats | None:
+        """The incumbent's columns."""
         return None if self.best is None else self.best.columns
 
     def dense_costs(self, noise: float) -> Floats:
@@ -56,44 +122,58 @@ class Workspace(Incumbents):
 
     def offer(self, candidates: Iterable[Floats]) -> None:
         """Put each candidate to the judge that would beat the incumbent."""
-        for columns in candidates:
-            if self._would_lead(columns) and self.has_time_to_judge:
-                point = self.judged(columns)
-                if point is None:
-                    self.local.successive_lps.keep_clearer()
-                elif point.value < self.value and not self.hides_a_violation(point):
-                    self.adopt(replace(point, heuristic=self.heuristic))
+        for columns in filter(self._would_lead, candidates):
+            if (leads := self.commons.incumbents.offer(columns, self.heuristic)) is None:
+                self.local.successive_lps.keep_clearer()
+            elif leads:
+                # The others should hear of it at once, as it may settle the problem.
+                self._turn.end_slice()
 
-    def solve_locally(self, start: Floats, is_near: bool = False) -> Floats:
+    def solve_locally(
+        self,
+        start: Floats,
+        is_near: bool = False,
+        method: Method | None = None,
+        box: Box | None = None,
+    ) -> Floats:
         """Offer a local optimum with the start's integers, and return where the solver ended.
 
-        `is_near` says that the start is nearly feasible.
+        `is_near` says that the start is nearly feasible. Without a `method`, they take turns.
         """
-        box, local, before = self.with_integers_of(start), self.local, self.value
-        if self.problem.integer.any() and local.is_empty(box):
+        box, turn, incumbents = (
+            self.with_integers_of(start, box),
+            self._turn,
+            self.commons.incumbents,
+        )
+        if self.problem.integer.any() and self.local.is_empty(box):
             return start
         if self.judge.local_solver is not None:
             found = self.judge.local_solver(start, box)
-            self.budget.work.ticks += tuning.TICKS_OF_A_LOCAL_SOLVE * (self.problem.width + 100)
             self.offer([] if found is None else [found])
+            self.budget.charge(tuning.TICKS_OF_A_LOCAL_SOLVE * (self.problem.width + 100))
             return start
-        method, started, count = local.portfolio.choose(), time.perf_counter(), len(self.points)
-        end, candidates = local.solve(method, start, box, is_near, self.value, self.bound)
+        chosen, ticks, started = method or self.commons.methods.choose(), turn.ticks, turn.clock()
+        end, candidates = self.local.solve(
+            chosen, start, box, is_near, self.value, incumbents.bound
+        )
+        before, count = self.value, len(incumbents.points)
         self.offer(candidates)
-        weight = 1 if self.best else tuning.WEIGHT_OF_A_FAILURE
-        local.portfolio.settle(method, is_progress(self.value, before), weight)
-        self.count(("local solver", METHODS[method]), started, count, before)
+        if method is None:
+            gain = share_closed(incumbents.bound, before, self.value)
+            self.commons.methods.charge(chosen, turn.ticks - ticks, gain)
+        results = len(incumbents.points) - count, before - self.value
+        self.budget.work.count(("local solver", chosen.value), 1, turn.clock() - started, *results)
         return end
 
     def follow(self, solution: Floats) -> Floats:
         """`solve_locally` from a MILP's solution, unless its integers are well known."""
-        key = (solution[self.problem.integer].round() + 0.0).tobytes()
-        self._visits[key] += 1
+        key, visits = (solution[self.problem.integer].round() + 0.0).tobytes(), self.commons.visits
+        visits[key] += 1
         # It may owe its value to the MILP's tolerance, which is looser than the repair's.
         if self._would_lead(solution) and self.local.holds(solution):
-            self.offer(self.local.repair(solution, self.with_integers_of(solution)))
+            self.offer(self.local.successive_lps.repair(solution, self.with_integers_of(solution)))
         # A choice that keeps coming back is tried ever more rarely.
-        if self.budget.out_of_time or not self.starts_left or self._visits[key].bit_count() > 1:
+        if self.budget.out_of_time or not self.starts_left or visits[key].bit_count() > 1:
             return solution
         self.starts_left -= 1
         return self.solve_locally(solution)
@@ -103,14 +183,5 @@ class Workspace(Incumbents):
             if self.starts_left and not self.budget.out_of_time:
                 self.follow(solution)
 
-    def count(self, key: tuple[str, str], started: float, points: int, value: float) -> None:
-        """Enter a call that began at this time, with so many points and this incumbent's value."""
-        found, seconds = len(self.points) - points, time.perf_counter() - started
-        self.budget.work.count(key, 1, seconds, found, value - self.value)
-
     def _would_lead(self, columns: Floats) -> bool:
         return is_progress(self.problem.value(columns), self.value, _BETTER)
-
-
-def is_progress(value: float, before: float, share: float = _PROGRESS) -> bool:
-    return value < before - share * abs(value) - 1e-9

@@ -19,7 +19,7 @@ logger = logging.getLogger("pyomo_bilinproj.progress")
 
 _ROUNDS = f"{'Round':>5} {'LPs':>8} {'Bounds':>7} {'Cuts':>7}"
 _TREE = f"{'Nodes':>14} {'Open':>15}"
-_SECONDS_BETWEEN_LINES = 1.0
+_SECONDS_BETWEEN_LINES, _LONGEST_SILENCE = 1.0, 3.0
 _BAR_WIDTH = 30
 # Short phases get no bar, and long ones are not redrawn faster than anyone reads.
 _SECONDS_BEFORE_BAR, _SECONDS_BETWEEN_DRAWS = 0.5, 0.2
@@ -34,7 +34,7 @@ class Progress:
     """Logs the bound and the incumbent as they change, and keeps their history for the report.
 
     Objective values come in for minimising, and are shown divided by `weight`. Used as a
-    context on a terminal, it has a thread redraw the bar, so that it moves during a long LP too.
+    context, it has a thread that adds a row after a few silent seconds, and redraws the bar.
     A stream or file that fails gets no more lines, and the run goes on after a warning.
     """
 
@@ -47,10 +47,12 @@ class Progress:
         self._header, self._next_line = "", 0.0
         self._last_shown = self._bound, self._incumbent = -math.inf, math.inf
         self._history: list[tuple[float, float | None, float | None]] = []
-        self._drawn = 0
-        self._screen, self._ended = threading.Lock(), threading.Event()
-        has_bar = sys.stdout in self._streams and is_terminal(sys.stdout)
-        self._drawer = threading.Thread(target=self._keep_drawing, daemon=True) if has_bar else None
+        self._drawn, self._last_said = 0, 0.0
+        self._screen, self._ended = threading.RLock(), threading.Event()
+        self._has_bar = sys.stdout in self._streams and is_terminal(sys.stdout)
+        self._drawer = (
+            threading.Thread(target=self._keep_drawing, daemon=True) if self._streams else None
+        )
 
     def __enter__(self) -> Progress:
         if self._drawer:
@@ -77,6 +79,7 @@ class Progress:
             logger.debug("%s", text)
         with self._screen:
             self._clear()
+            self._last_said = self.seconds
             for stream in list(self._streams):
                 if error := try_write(stream, text):
                     self._streams = [other for other in self._streams if other is not stream]
@@ -162,8 +165,11 @@ class Progress:
             count = f"{done}/{total} " * (total > 1)
             line = f"{phase:>9} [{bar:<{_BAR_WIDTH}}] {count}{self.seconds:.1f}s"
             with self._screen:
-                try_write(sys.stdout, "\r" + line.ljust(self._drawn), end="")
-                self._drawn = max(self._drawn, len(line))
+                if self.seconds - self._last_said > _LONGEST_SILENCE:
+                    self._line(self._header or _ROUNDS, f"    {phase}")
+                if self._has_bar:
+                    try_write(sys.stdout, "\r" + line.ljust(self._drawn), end="")
+                    self._drawn = max(self._drawn, len(line))
 
     def _clear(self) -> None:
         if self._drawn:

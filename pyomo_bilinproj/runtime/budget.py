@@ -43,9 +43,13 @@ class Budget:
     """A deadline, and limits on iterations and ticks. Only its own methods move the limits."""
 
     def __init__(
-        self, deadline: Deadline, iterations: float = math.inf, ticks: float = math.inf
+        self,
+        deadline: Deadline,
+        iterations: float = math.inf,
+        ticks: float = math.inf,
+        work: Work | None = None,
     ) -> None:
-        self.deadline, self.work = deadline, Work()
+        self.deadline, self.work = deadline, work or Work()
         self._iteration_limit, self._tick_limit = iterations, ticks
         self._overdraft = math.inf
 
@@ -70,6 +74,11 @@ class Budget:
     def spent(self) -> bool:
         return self.iterations_left <= 0 or self.ticks_left <= 0 or self.out_of_time
 
+    def charge(self, ticks: float) -> None:
+        """Enter this work. The job that does it may be paused here."""
+        self.work.ticks += ticks
+        self.deadline.spend(ticks)
+
     def allow(self, ticks: float) -> None:
         """Leave exactly this many ticks."""
         self._tick_limit = self.work.ticks + ticks
@@ -89,6 +98,10 @@ class Budget:
         self._iteration_limit = self.work.iterations + iterations
         self.allow(math.inf)
 
-    def share(self, fraction: float) -> Budget:
-        """A budget of its own for part of what is left. Its work must be added back."""
-        return Budget(self.deadline, fraction * self.iterations_left, fraction * self.ticks_left)
+    def share(self, fraction: float, is_here: bool = True) -> Budget:
+        """A budget of its own for part of what is left, for this thread or for another.
+
+        Its work must be added back.
+        """
+        deadline = self.deadline if is_here else self.deadline.shared()
+        return Budget(deadline, fraction * self.iterations_left, fraction * self.ticks_left)

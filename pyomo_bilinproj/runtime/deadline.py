@@ -47,8 +47,28 @@ class Deadline:
     def stop(self) -> None:
         self._at = -math.inf
 
+    def shared(self) -> Deadline:
+        """The same deadline for other threads, whose work must not pause anyone."""
+        return _Shared(math.inf, self)
+
+    # Each deadline within a worker's job leads up to that worker's `Turn`, which overrides these.
+
+    def spend(self, ticks: float) -> None:
+        """Count this work towards the present slice. If that is over, wait here for the next."""
+        if self._parent is not None:
+            self._parent.spend(ticks)
+
+    def clock(self) -> float:
+        """A time in seconds that stands still while the job is paused."""
+        return time.monotonic() if self._parent is None else self._parent.clock()
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self.seconds_left, time.time() + self.seconds_left)
+
+
+class _Shared(Deadline):
+    def spend(self, ticks: float) -> None:
+        pass
 
 
 def _arrived(seconds: float, wall_clock: float) -> Deadline:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
 
@@ -42,6 +42,12 @@ class Interrupts:
             yield
         finally:
             self._is_allowed = was_allowed
+
+    @contextmanager
+    def ending_the_block(self) -> Iterator[None]:
+        """Ctrl-C gives up this block, and the solve goes on to its results."""
+        with suppress(KeyboardInterrupt), self.allowed(False):
+            yield
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         self._is_pending = not self._is_allowed

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from ..gaps import target_bound
 from ..numerics import Ints
 from ..tuning import Settings
 from .deadline import Deadline
+from .mode import Mode
 
 
 class Observer(Protocol):
@@ -81,6 +83,12 @@ class Task:
     row_blocks: Ints | None = None
     abs_gap: float = 0.0
     seed: int = 0
+    # Whether the user's model has an objective, even one that the problem leaves out.
+    has_objective: bool = True
+
+    @cached_property
+    def mode(self) -> Mode:
+        return Mode.of(self.nodes, self.iteration_limit is not None, self.is_for_writing)
 
     def target(self, cutoff: float | None) -> float:
         """The dual bound from which on the cutoff counts as met."""

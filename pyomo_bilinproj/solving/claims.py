@@ -3,62 +3,61 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..engine.loop import Engine
-from ..gaps import DISAGREEMENT
+from ..engine.facts import Facts
+from ..engine.ledger import Claim
+from ..engine.repair import repaired
+from ..gaps import DISAGREEMENT, is_clearly_less
 from ..lifted.scaling import column_units, scaled
 from ..modeling.points import ModelJudge
 from ..modeling.reader import Reading
 from ..numerics import Floats
 from ..partners.messages import Reply
 from ..partners.partner import Partner
-from ..primal.incumbents import FAR, Point
+from ..primal.incumbents import FAR, START, Origin, Point
 from ..status import Status
-from .copies import has_big_m, has_tiny_coefficients
-from .ledger import Claim
+from .copies import has_big_m, has_tiny_coefficients, needs_scaling
 
 # A quotient this large has a divisor within a solver's tolerance of zero.
 _FAR_AT_A_POLE = 1e8
+# With up to so many columns and entries, a few tries of the search take no time.
+_SMALL_ENOUGH_TO_REFUTE = 300
 
 
 class ClaimReader:
-    """`note` takes what the user should know. Points go to the engine, and so into the ledger."""
+    """Points go into the facts, and so does what the user should know of them."""
 
-    def __init__(
-        self, reading: Reading, judge: ModelJudge, engine: Engine, note: Callable[[str], None]
-    ) -> None:
-        self._reading, self._judge, self._engine, self._note = reading, judge, engine, note
+    def __init__(self, reading: Reading, judge: ModelJudge, facts: Facts) -> None:
+        self._reading, self._judge, self._facts, self._note = reading, judge, facts, facts.note
 
-    def point_in(
-        self, name: str, reply: Reply, repair: Callable[[Floats], Point | None] | None
-    ) -> Point | None:
+    def point_in(self, name: str, reply: Reply, is_last: bool) -> Point | None:
         """The partner's point, or one next to it, if the user's constraints accept it.
 
-        Without `repair`, as while the engine runs, its search is left to start from the point.
+        Its last point is repaired if need be. The search is left to start from an earlier one.
         """
-        judge, engine, given = self._judge, self._engine, reply.values
+        judge, facts, given = self._judge, self._facts, reply.values
         if all(x is None for x in given) and (judge.size or reply.status != Status.OPTIMAL):
             return None
         values = judge.moved_inside(given)
         point = judge.accept_values(values, name)
-        is_best = point is not None and engine.adopt(point)
-        if repair is None and (is_best or point is None):
-            engine.suggest(point.columns if point else judge.lifted(values))
-        if point is not None or repair is None:
+        is_best = point is not None and facts.adopt(point)
+        if not is_last and (is_best or point is None):
+            start = point.columns if point else judge.lifted(values)
+            facts.suggest(Origin.NEARLY_FEASIBLE, facts.form.reduction.forward(start))
+        if point is not None or not is_last:
             return point
         fault, columns = judge.last_fault, judge.lifted(values)
         # Undoing a solver's presolve, or rounding its integers, can magnify a small violation.
-        if (repaired := repair(columns)) is not None:
+        if (near := repaired(facts, columns)) is not None:
             stated = self._reading.problem.value(columns)
-            is_its = abs(repaired.value - stated) <= DISAGREEMENT * max(1.0, abs(repaired.value))
-            engine.adopt(repaired := replace(repaired, source=name) if is_its else repaired)
+            is_its = abs(near.value - stated) <= DISAGREEMENT * max(1.0, abs(near.value))
+            facts.adopt(near := replace(near, source=name) if is_its else near)
             if is_its:
-                return repaired
+                return near
         if reply.status in (Status.OPTIMAL, Status.LOCALLY_OPTIMAL):
             self._note(f"the point from {name} was refused, as {fault}")
         return None
@@ -90,7 +89,23 @@ class ClaimReader:
             if status != Status.COMPLETED:
                 self._note(f"{name}'s bounds are not used, as its point is all but infinite")
         value = math.inf if point is None else point.value
-        return Claim(name, is_global, status, reply.dual_bound, cutoff, value)
+        return Claim(
+            name, is_global, status, reply.dual_bound, cutoff, value, is_suspect=self._is_suspect
+        )
+
+    @property
+    def _is_suspect(self) -> bool:
+        """Whether the model is small or badly scaled, or nothing has beaten the user's start."""
+        first = next(iter(self._facts.incumbents.points), None)
+        if first and first.source == START and not is_clearly_less(self._facts.value, first.value):
+            return True
+        return self._is_small_or_badly_scaled
+
+    @cached_property
+    def _is_small_or_badly_scaled(self) -> bool:
+        problem = self._reading.problem
+        is_small = problem.width + len(problem.rows.value) <= _SMALL_ENOUGH_TO_REFUTE
+        return is_small or needs_scaling(self._reading)
 
     @cached_property
     def _loses_coefficients(self) -> bool:

@@ -10,7 +10,10 @@ from typing import Any
 from pyomo.common.config import ConfigDict
 
 from ..engine.experience import Experience
+from ..engine.facts import Facts
+from ..engine.ledger import Claim, Ledger
 from ..engine.loop import Engine
+from ..engine.verdict import Verdict
 from ..lifted.fingerprint import fingerprint
 from ..lifted.problem import Problem
 from ..modeling.points import ModelJudge
@@ -18,8 +21,6 @@ from ..modeling.reader import Reading
 from ..primal.incumbents import EARLIER_SOLVE, SEARCH, Point
 from ..runtime.task import Task
 from ..status import SETTLED, Status
-from .ledger import Claim, Ledger
-from .verdict import Verdict
 
 # After these, more time or other limits can take the same engine further.
 _UNFINISHED = (
@@ -56,7 +57,6 @@ class Memory:
         self._unfinished: _Unfinished | None = None
         # Of the present solve: whether it goes on with the last one, and else why not.
         self.is_continued, self.remark = False, ""
-        self.claims: list[Claim] = []
         self.has_solved = False
 
     def is_of(self, model: Any) -> bool:
@@ -67,10 +67,11 @@ class Memory:
     ) -> Engine:
         """The last solve's engine if that can go on, or else a new one with its experience."""
         last, self._unfinished = self._unfinished, None
-        self._problem, self._options = fingerprint(problem), {k: config[k] for k in _BUILT_IN}
-        self.is_continued, self.remark, self.claims = False, "", []
+        self._problem = fingerprint(problem) if config.reuse else b""
+        self._options = {k: config[k] for k in _BUILT_IN}
+        self.is_continued, self.remark = False, ""
         if last is not None:
-            old = last.engine.incumbent
+            old = last.engine.facts.incumbent
             best = old and _checked(old.values, judge, old.source, old.heuristic)
             is_same = old is None or (best is not None and best.value <= old.value)
             if changed := [name for name in _BUILT_IN if last.options[name] != config[name]]:
@@ -78,24 +79,24 @@ class Memory:
             elif last.problem != self._problem or not is_same:
                 self.remark = "the solve starts afresh, as the model has changed"
             else:
-                self.is_continued, self.claims = True, last.claims
-                last.engine.serve(task, judge, best)
+                self.is_continued = True
+                last.engine.facts.resume(task, judge, best, last.claims)
                 return last.engine
         return Engine(problem, task, judge, self._experience)
 
     def reused(self, engine: Engine) -> str | None:
         """For the report, what the present solve took from the last one."""
-        if self.is_continued or engine.state.has_reused_proof:
+        if self.is_continued or engine.root.has_reused_proof:
             return "tree" if self.is_continued else "proofs"
         return "hints" if self.has_solved else None
 
-    def offer_points(self, engine: Engine, judge: ModelJudge) -> None:
+    def offer_points(self, facts: Facts, judge: ModelJudge) -> None:
         """Hand over the earlier incumbents that are still feasible."""
         for values in () if self.is_continued else self._points:
             point = _checked(values, judge, SEARCH, EARLIER_SOLVE)
-            if point and point.value < engine.state.value:
-                engine.adopt(point)
-            if engine.state.turn.passed:
+            if point and point.value < facts.value:
+                facts.adopt(point)
+            if facts.deadline.passed:
                 break
 
     def keep(self, engine: Engine, reading: Reading, ledger: Ledger, verdict: Verdict) -> None:

@@ -6,96 +6,80 @@ import logging
 import math
 import time
 from contextlib import suppress
+from typing import Any
 
 from .. import tuning
-from ..engine.stall import GapHistory
-from ..engine.state import Phase
-from ..partners.messages import Reply
-from ..partners.partner import Partner
 from ..partners.session import CRASHED, Session
 from ..partners.watchdog import with_grace
 from ..primal.incumbents import Point
-from ..status import SETTLED, Status
-from .bookkeeper import Bookkeeper
-from .peer import SolverPeer
+from ..runtime.scheduler import Bid
+from ..runtime.turn import Slice
+from ..status import Status
+from .partner_worker import SHORTEST_TURN, PartnerWorker
+from .threads import Threads
 
 logger = logging.getLogger(__name__)
 
+# It gives up its tree for our root only after these seconds, in which it may finish its own, and
+# only if the time left is the second many times what it has had.
+_SECONDS_BEFORE_A_RESTART, _TIME_TO_CATCH_UP = 0.8, 2.0
 
-class Race(SolverPeer):
+
+class Race(PartnerWorker):
     """After each step the partner's points and bound are entered, and it is handed the incumbent.
 
-    On one thread the partner is paused while the engine works. Each side has a short time to
-    itself, the engine first. The engine then keeps most of the time, unless there is a point and
-    the partner leads: its gap is still closing where ours has stalled, or else its bound is ahead.
+    On a core of its own, the partner's steps only wait for it once no other worker is needed. On
+    the engine's core it is paused between its steps, and bids for them like any worker.
     """
 
-    def __init__(
-        self, book: Bookkeeper, partner: Partner, threads: int, takes_slices: bool
-    ) -> None:
-        super().__init__(book)
-        self._partner, self._threads, self._takes_slices = partner, threads, takes_slices
-        self._ours, self._theirs, self._bound = GapHistory(), GapHistory(), -math.inf
-        self._head_start = tuning.HEAD_START.under(book.deadline.seconds_left)
+    def __init__(self, threads: Threads, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._threads, self._is_paused = threads.partner or 1, threads.takes_slices
         self._session: Session | None = None
-        self._news: list[Reply] = []
-        # The seconds that it is owed, and the value of the last point that it was offered.
-        self._credit, self._offered = 0.0, math.inf
-        # Its best point that passed the check, and the place of its claim in the ledger.
-        self._point: Point | None = None
-        self._claim: int | None = None
+        self._created = self._started = time.monotonic()
+        # Its bound, the seconds of its steps, and the value of the last point that it was offered.
+        self._bound, self._seconds, self._offered = -math.inf, 0.0, math.inf
         self._may_restart = True
-        # Whether it cannot run in a child process, as when its licence is for this one only.
-        self.is_refused = False
 
-    def is_due(self, is_engine_idle: bool) -> bool:
-        if self._session is None:
-            is_time = is_engine_idle or not self._takes_slices or self.seconds >= self._head_start
-            return is_time and self.book.verdict.status not in SETTLED
-        is_owed = is_engine_idle or self._credit >= tuning.SHORTEST_TURN
-        return is_owed and not self._session.has_ended and self.book.verdict.status not in SETTLED
+    @property
+    def bound(self) -> float:
+        is_useful = self.facts.value < math.inf and not self.facts.task.is_certified_only
+        return self._bound if is_useful else -math.inf
 
-    def take_turn(self) -> None:
+    def bid(self) -> Bid | None:
+        session = self._session
+        if not self._is_wanted or (session and session.has_ended):
+            return None
+        if session is None:
+            # On one core, a model that the engine finds easy is solved before a process starts.
+            is_early = self._is_paused and time.monotonic() - self._created < tuning.HEAD_START
+            return Bid(share=0.0) if is_early else Bid(advance=math.inf)
+        # Without callbacks it cannot show its progress, so it gets more for nothing.
+        share = self._is_paused * (1 if session.is_reporting else tuning.SHARE_TO_SETTLE)
+        return Bid(share, tuning.SOON * (self._seconds < tuning.HEAD_START))
+
+    def step(self, budget: Slice) -> float:
         if (session := self._session) is None:
             try:
                 self._start(None)
             # A model may refuse to be pickled in many ways, and the system may refuse a process.
             except Exception:
-                logger.debug("%s cannot run in a child process", self._partner.name, exc_info=True)
-                self.is_refused = True
-            return
-        last = time.monotonic()
-        until = last + max(self._credit, tuning.SHORTEST_TURN)
-        if self._takes_slices:
-            session.child.resume()
-        while last < until and not (session.has_ended or self.is_over):
-            self._listen(min(until - last, tuning.SHORTEST_TURN))
-            seconds, last = time.monotonic() - last, time.monotonic()
-            self._theirs.record(seconds, self.state.value - self._bound)
-        if self._takes_slices:
-            session.child.pause()
-        self._credit = 0.0
+                logger.debug("%s cannot run in a child process", self.name, exc_info=True)
+                self.ends_the_run = True
+            return 0.0
+        started = time.monotonic()
+        session.child.resume() if self._is_paused else None
+        while time.monotonic() < budget.until and not session.has_ended and self._is_wanted:
+            self._listen(SHORTEST_TURN)
+        session.child.pause() if self._is_paused else None
+        self._seconds += time.monotonic() - started
+        return 0.0
 
-    def wants_a_stop(self) -> bool:
-        session = self._session
-        if session is None or self._takes_slices or (reply := session.news()) is None:
-            return False
-        self._news.append(reply)
-        return session.has_ended or reply.dual_bound >= self.state.task.target(self.state.value)
-
-    def hear(self, seconds: float) -> bool:
-        super().hear(seconds)
-        self._ours.record(seconds, self.state.value - self.state.claimed_bound)
-        if self._session is not None:
+    def poll(self) -> None:
+        if (session := self._session) is not None:
             self._listen(0.0)
-            if self._takes_slices:
-                share = self._share()
-                self._credit += seconds * share / (1 - share)
-            else:
-                self._theirs.record(seconds, self.state.value - self._bound)
-            if self._may_restart and not (self._session.has_ended or self.is_over):
-                self._consider_a_restart(self._session)
-        return self.is_refused or self.is_over
+            if self._may_restart and not session.has_ended and self._is_wanted:
+                self._consider_a_restart(session)
 
     def close(self, waits: bool) -> None:
         """A partner without callbacks has its point and its bound only at its own time limit."""
@@ -103,29 +87,19 @@ class Race(SolverPeer):
             return
         try:
             if waits and not (session.has_ended or session.is_reporting):
-                session.child.resume() if self._takes_slices else None
-                until = time.monotonic() + with_grace(self.seconds) - self.seconds
-                while not session.has_ended and (left := until - time.monotonic()) > 0:
-                    self._listen(min(left, tuning.SHORTEST_TURN))
+                session.child.resume() if self._is_paused else None
+                until = self._started + with_grace(time.monotonic() - self._started)
+                while not session.has_ended and time.monotonic() < until:
+                    self._listen(SHORTEST_TURN)
                 if not session.has_ended:
-                    self.book.note(f"{self._partner.name} overran its time, and was stopped")
+                    self.facts.note(f"{self.name} overran its time, and was stopped")
             if self._claim is not None and not session.has_ended:
-                self.book.log_partner(self._partner.name, Status.COMPLETED)
+                self._log(Status.COMPLETED)
         finally:
             session.close()
 
-    def _share(self) -> float:
-        """The partner's share of the one thread."""
-        state, least = self.state, tuning.LEAST_SHARE_OF_A_SIDE
-        if self._session and not self._session.is_reporting:
-            return 0.5
-        # The root's bound moves in leaps, so it shows no rate.
-        ours = state.tree is None or not self._ours.has_stalled(0.0), state.claimed_bound
-        leads = (not self._theirs.has_stalled(0.0), self._bound) > ours and state.value < math.inf
-        return 1 - least if leads and not state.task.is_certified_only else least
-
     def _start(self, start: Point | None) -> None:
-        seconds, requests, old = self.book.deadline.seconds_left, self.book.requests, self._session
+        seconds, requests, old = self.facts.deadline.seconds_left, self._requests, self._session
         requests.cutoff = min(requests.cutoff, requests.cutoff_for(start))
         self._partner.prepare()
         self._session = Session(
@@ -134,49 +108,39 @@ class Race(SolverPeer):
         )
         if old is not None:
             old.close()
-        self._theirs, self._bound, self._offered = GapHistory(), -math.inf, math.inf
-        self._point = self._claim = None
-        self._credit = tuning.SHORTEST_TURN + self._head_start if self._takes_slices else 0.0
+        self._bound, self._seconds, self._offered = -math.inf, 0.0, math.inf
+        self._started, self._point, self._claim = time.monotonic(), None, None
 
     def _listen(self, seconds: float) -> None:
-        book, session, partner = self.book, self._session, self._partner
+        facts, session = self.facts, self._session
         assert session
-        if self.state.value < self._offered and book.ledger.has_objective:
-            self._offered = self.state.value
-            best = book.engine.incumbent
+        if facts.value < self._offered and facts.task.has_objective:
+            self._offered, best = facts.value, facts.incumbent
             if best and (self._point is None or best.value < self._point.value):
                 session.offer(best.values, best.value)
-        news, self._news = [*self._news, *filter(None, [session.news(seconds)])], []
-        for reply in news:
+        if (reply := session.news(seconds)) is not None:
             self._bound = max(self._bound, reply.dual_bound)
-            if reply is news[-1] and session.has_ended and not session.failure:
-                book.enter_reply(partner, reply, self._point, self._claim)
-            else:
-                self._point, self._claim = book.enter_progress(
-                    partner, reply, self._point, self._claim
-                )
-        if session.failure and not (self.has_failed or self.is_refused):
-            # A crash is not worth repeating in this process.
-            self.is_refused = (
-                session.failure != CRASHED and not self._point and self._bound == -math.inf
-            )
-            if not self.is_refused:
-                self.has_failed = True
-                book.note(f"{partner.name} {session.failure}")
+            self._enter(reply, session.has_ended and not session.failure)
+        if session.failure and not (self.has_failed or self.ends_the_run):
+            # It may need this process, as for its licence. But a crash is not worth repeating here.
+            has_begun = self._point is not None or self._bound > -math.inf
+            self.has_failed = has_begun or session.failure == CRASHED
+            self.ends_the_run = not self.has_failed
+            if self.has_failed:
+                facts.note(f"{self.name} {session.failure}")
 
     def _consider_a_restart(self, session: Session) -> None:
         """Its tree is given up only for a root that is ahead of it, and with time to catch up."""
-        book, spent, is_reporting = self.book, self._theirs.seconds, session.is_reporting
-        if self.state.phase < Phase.TREE or (
-            is_reporting and spent < tuning.SECONDS_BEFORE_A_RESTART
-        ):
+        facts, is_reporting = self.facts, session.is_reporting
+        spent = self._seconds if self._is_paused else time.monotonic() - self._started
+        if facts.first_node is None or (is_reporting and spent < _SECONDS_BEFORE_A_RESTART):
             return
-        self._may_restart, best = False, book.verdict.incumbent
-        if best is None or book.deadline.seconds_left < tuning.TIME_TO_CATCH_UP * spent:
+        self._may_restart, best = False, facts.verdict.incumbent
+        if best is None or facts.deadline.seconds_left < _TIME_TO_CATCH_UP * spent:
             return
-        lead = self.state.root.bound - self._bound
+        lead = facts.first_node.node.bound - self._bound
         is_ahead = lead >= tuning.WORTH_A_RESTART * (best.value - self._bound)
-        if (is_ahead or not is_reporting) and book.hand_over_findings(self._partner, is_ahead):
+        if (is_ahead or not is_reporting) and self._hand_over_findings(is_ahead):
             # If no second process can be had, the first goes on.
             with suppress(OSError):
                 self._start(None if is_reporting else best)

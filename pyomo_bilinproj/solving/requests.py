@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.config import ConfigDict
 
-from ..engine.loop import Engine
+from ..engine.facts import Facts
 from ..gaps import target_bound
 from ..modeling.reader import Reading
 from ..partners.messages import Request
@@ -44,20 +44,22 @@ class RequestBuilder:
         # The cutoff under which the partner's model or its tree was last cut down.
         self.cutoff = math.inf
 
-    def add_findings(self, partner: Partner, engine: Engine, is_ahead: bool) -> int | None:
+    def add_findings(self, partner: Partner, facts: Facts, is_ahead: bool) -> int | None:
         """Tighten the model of all later requests, if the partner gains from that.
 
         Rows count as a gain only if they put the engine's bound ahead of the partner's. Returns
         their number, or None if the model stays as it is.
         """
-        if partner.rows is None or not len(self._reading.problem.products):
+        if partner.rows is None or not (
+            len(self._reading.problem.products) and facts.root_findings
+        ):
             return None
-        best, config = engine.incumbent, self._config
+        best, config = facts.incumbent, self._config
         only_linear = "linear" in (partner.rows, config.rows)
         point = best.columns if best else None
-        policy = Policy(config.terms == "all", engine.state.cutoff is not None, only_linear, point)
+        policy = Policy(config.terms == "all", facts.cutoff is not None, only_linear, point)
         with np.errstate(all="ignore"):
-            selection = select(self._reading, engine.state.findings(), policy)
+            selection = select(self._reading, facts.form.back(facts.root_findings()), policy)
         if not (partner.gains_from_bounds or (len(selection.cuts) and is_ahead)):
             return None
         self._selection, self._copy = selection, None

@@ -10,6 +10,7 @@ from pyomo.core import Constraint, Objective, SymbolMap, Var
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
+from ..engine.verdict import Verdict
 from ..explanation.duals import Duals, NoDuals
 from ..modeling.feasibility import Checker
 from ..modeling.scope import in_force
@@ -17,7 +18,6 @@ from ..report import Report
 from ..report.text import ending
 from ..status import Status
 from .plan import Plan
-from .verdict import Verdict
 
 # Any other status is `feasible` with a point, and `noSolution` without one.
 _CONDITIONS = {
@@ -47,14 +47,14 @@ class Results(SolverResults):
         """The incumbent, and after it those that the option `plans` asked for."""
         return vars(self).get("_plans", _Plans())
 
-    def attach(self, plans: list[Plan], remarks: list[str]) -> None:
-        """Remarks join the report's notes, but not the message, as they warn of nothing."""
-        self._plans = _Plans(plans)
-        self._report = replace(self._report, notes=(*self._report.notes, *remarks))
+    def attach(self, plans: list[Plan], remarks: list[str], duals: Duals | NoDuals | None) -> None:
+        """Remarks join the report's notes, but not the message, as they warn of nothing.
 
-    def attach_duals(self, duals: Duals | NoDuals | None) -> None:
-        """Keep what the solve found of the incumbent's duals, for the new interface's loader."""
+        What the solve found of the incumbent's duals is kept for the new interface's loader.
+        """
+        self._plans = _Plans(plans)
         self._plans.duals = duals
+        self._report = replace(self._report, notes=(*self._report.notes, *remarks))
 
 
 class _Plans(list[Plan]):

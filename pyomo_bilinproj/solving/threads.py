@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .. import tuning
 from ..partners.partner import Partner
 from ..processes import child as processes
 from ..processes.quota import cpu_quota
+
+# By default no more threads are used than these, as a tree's one master keeps no more busy.
+_MOST_DEFAULT_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ def share_threads(given: int | None, partner: Partner | None) -> Threads:
     A solver object stays in this process, where its licence and its callbacks are. So does one
     that shares a single thread with the engine, unless it can be paused and tells of its progress.
     """
-    total = given or min(processes.cores(), tuning.MOST_DEFAULT_THREADS)
+    total = given or min(processes.cores(), _MOST_DEFAULT_THREADS)
     if partner is None or not (partner.is_named and partner.is_global):
         # A partner's own choice would go by the host's cores.
         is_capped = partner is not None and cpu_quota() and partner.users_option("threads") is None

@@ -2,60 +2,84 @@
 
 from __future__ import annotations
 
+import logging
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
 from .. import tuning
-from ..engine import steps
-from ..partners.partner import Partner
+from ..engine.stall import GapHistory
+from ..partners.session import what_happened
+from ..runtime.scheduler import Bid
+from ..runtime.turn import Slice
 from ..status import SETTLED, Status
-from .bookkeeper import Bookkeeper
-from .peer import SolverPeer
+from .partner_worker import PartnerWorker
+from .threads import Threads
 
-# What a partner says when it sees no reason to go on.
-_FINAL = (*SETTLED, Status.LOCALLY_OPTIMAL)
+logger = logging.getLogger(__name__)
+
+# Without a time limit the partner must still get its turn, so the engine stalls for at most this.
+_LONGEST_STALL_SECONDS = 60.0
 
 
-class Turns(SolverPeer):
+class Turns(PartnerWorker):
     """A strong partner has a head start. It gets the rest of the time once the engine has stalled.
 
     The engine has any time that is left after that, unless a local partner has converged.
     """
 
-    def __init__(self, book: Bookkeeper, partner: Partner, threads: int | None) -> None:
-        super().__init__(book)
-        self._partner, self._threads = partner, threads
-        split, seconds = partner.time_split, book.deadline.seconds_left
-        self._head_start = split.head_start.under(seconds) if book.variables else 0.0
-        self._stall_seconds = min(split.stall.under(seconds), tuning.LONGEST_STALL_SECONDS)
-        self._engines_seconds = split.engine.under(seconds)
-        self._has_finished = self._has_the_last_word = False
-        self.state.resume(self._engines_seconds)
+    def __init__(self, threads: Threads, seconds: float, has_variables: bool, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._threads, split = threads.partner, self._partner.time_split
+        self._head_start = split.head_start.under(seconds) * has_variables
+        self._stall_seconds = min(split.stall.under(seconds), _LONGEST_STALL_SECONDS)
+        self._gaps, self._last = GapHistory(), time.monotonic()
+        self._engines_end = self._last + self._head_start + split.engine.under(seconds)
+        self._has_finished = False
 
-    def is_due(self, is_engine_idle: bool) -> bool:
-        has_stalled = is_engine_idle or self.state.tree_gaps.has_stalled(self._stall_seconds)
-        is_wanted = not self._has_finished and self.book.verdict.status not in SETTLED
-        return is_wanted and (bool(self._head_start) or has_stalled)
+    def poll(self) -> None:
+        facts, before, self._last = self.facts, self._last, time.monotonic()
+        # The root's bound moves in leaps, so only the tree's shows a rate.
+        if facts.tree.ticks:
+            self._gaps.record(self._last - before, facts.value - facts.claimed_bound)
 
-    def take_turn(self) -> None:
-        book, partner, claims = self.book, self._partner, self.book.ledger.claims
-        self.state.resume()
-        if seconds := self._head_start:
-            self._head_start = 0.0
-            book.run_partner(partner, seconds, self._threads, with_incumbent=False)
-            self._has_finished = any(claim.status in _FINAL for claim in claims)
-            if not self._has_finished:
-                self.state.resume(self._engines_seconds)
-            return
+    def bid(self) -> Bid | None:
+        if self._has_finished or not self._is_wanted:
+            return None
+        has_stalled = self._gaps.has_stalled(self._stall_seconds) or self._last >= self._engines_end
+        return Bid(advance=math.inf) if self._head_start or has_stalled else Bid(share=0.0)
+
+    def step(self, budget: Slice) -> float:
+        facts, seconds, self._head_start = self.facts, self._head_start, 0.0
+        if seconds:
+            self._take_a_turn(seconds, with_incumbent=False)
+            final = (*SETTLED, Status.LOCALLY_OPTIMAL)
+            self._has_finished = self._claim is not None and self._claim.status in final
+            return 0.0
         self._has_finished = True
-        if partner.rows is not None and self.state.tree:
-            book.engine.take(steps.hull)
         # A partner that has been contradicted would only say the same again.
-        if self.hear(0.0) or book.verdict.objections:
-            return
-        its_bound = max((claim.dual_bound for claim in claims), default=-float("inf"))
-        book.hand_over_findings(partner, self.state.bound > its_bound)
-        share = tuning.LEAST_SHARE_OF_A_SIDE if book.ledger.is_certified_only else 1.0
-        seconds = share * book.deadline.seconds_left
-        self.has_failed = not book.run_partner(partner, seconds, self._threads, with_incumbent=True)
-        self._has_the_last_word = book.verdict.status == Status.LOCALLY_OPTIMAL
+        if not facts.verdict.objections:
+            its_bound = max((claim.dual_bound for claim in facts.claims), default=-math.inf)
+            self._hand_over_findings(facts.bound > its_bound)
+            share = tuning.FLOOR if facts.task.is_certified_only else 1.0
+            self.has_failed = not self._take_a_turn(share * facts.deadline.seconds_left, True)
+            self.ends_the_run = facts.verdict.status == Status.LOCALLY_OPTIMAL
+        return 0.0
 
-    def hear(self, seconds: float) -> bool:
-        return super().hear(seconds) or self._has_the_last_word
+    def _take_a_turn(self, seconds: float, with_incumbent: bool) -> bool:
+        """Returns False if the partner failed. The incumbent serves as its start and its cutoff."""
+        self._progress.say(f"{self.name} gets {seconds:.3g} s")
+        requests, start = self._requests, self.facts.verdict.incumbent if with_incumbent else None
+        requests.cutoff = min(requests.cutoff, requests.cutoff_for(start))
+        self._point = self._claim = None
+        try:
+            request = requests.request(seconds, self._threads, start)
+            reply = self._partner.solve(request)
+        # Each interface has its own errors, and none of them may cost the user the incumbent.
+        except Exception as error:
+            logger.debug("%s failed", self.name, exc_info=True)
+            self.facts.note(f"{self.name} {what_happened(error)}")
+            return False
+        self._enter(replace(reply, values=request.unscaled(reply.values)), is_last=True)
+        return True

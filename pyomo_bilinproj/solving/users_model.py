@@ -29,6 +29,7 @@ class UsersModel:
         self.reformulation: Reformulation | None = None
         # The solved model's checker, along whose variables the values of a point run.
         self.solved_checker = Checker(self.model, alone=True)
+        self.reading_seconds = 0.0
         # The factor from the model's objective values to those of points.
         self.weight = next((float(o.sense) for o in in_force(self.model, Objective)), 1.0)
 

@@ -8,12 +8,12 @@ import math
 import numpy as np
 from pyomo.common.config import ConfigDict
 
+from ..engine.ledger import Ledger
+from ..engine.verdict import Verdict
 from ..primal.incumbents import EARLIER_SOLVE, START, Point
 from ..report.progress import Progress
 from ..status import Status
-from .ledger import Ledger
 from .users_model import UsersModel
-from .verdict import Verdict
 
 logger = logging.getLogger(__name__)
 

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import pickle
 import threading
 import uuid
 from collections.abc import Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from ..lp.safe_bound import Program
 from ..lp.solver import Solver
 from ..numerics import Ints
 from ..runtime.budget import Budget, Work
-from ..runtime.collector import Collector
-from ..runtime.deadline import Deadline
 from ..runtime.lp_thread import on_own_thread
+from ..runtime.pool import Pool
 from .probes import ProbeBounds, Probes, run_batch
 
+_WHAT = "A batch of LPs"
 # A worker process keeps the last relaxation that it was sent here, under its key.
 _received: dict[str, bytes] = {}
 _receiving = threading.Lock()
@@ -36,8 +33,7 @@ class Dispatcher:
     """
 
     def __init__(self, workers: int, executor: Executor | None) -> None:
-        self.workers, self._tasks = workers, Collector(executor, "A batch of LPs")
-        self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
+        self.workers, self._pool = workers, Pool(workers, executor)
         self._solvers: dict[int, Solver] = {}
         self._loaded: set[int] = set()
         self._program: Any = None
@@ -46,16 +42,10 @@ class Dispatcher:
 
     @property
     def executor(self) -> Executor | None:
-        return self._tasks.executor
+        return self._pool.executor
 
     def close(self) -> None:
-        """Stop the solvers and the threads. A later batch starts them again."""
-        # After Ctrl-C this stops each thread at the end of its present LP.
-        for solver in list(self._solvers.values()):
-            solver.budget = Budget(Deadline(-math.inf))
-        if self._threads:
-            self._threads.shutdown(cancel_futures=True)
-            self._threads = ThreadPoolExecutor(self.workers)
+        self._pool.close()
 
     def share(self, program: Program, basis: Any) -> None:
         """Set the LP and the starting basis of the coming batches, to be loaded on first use."""
@@ -83,23 +73,16 @@ class Dispatcher:
         """
         if self.executor is not None:
             return self._run_remotely(batches, watched, budget)
-        shares = [budget.share(1 / len(batches)) for _ in batches]
 
-        def run_here(slot: int) -> ProbeBounds:
-            with np.errstate(all="ignore"):
-                solver = self.solver(slot, shares[slot])
-                return run_batch(solver, self._program, batches[slot], watched)
+        def run_here(slot: int, share: Budget) -> ProbeBounds:
+            return run_batch(self.solver(slot, share), self._program, batches[slot], watched)
 
-        spread = self._threads.map if self._threads and len(batches) > 1 else map
-        answers: list[ProbeBounds | None] = list(spread(run_here, range(len(batches))))
-        for share in shares:
-            budget.work.add(share.work)
-        return answers
+        return self._pool.map(run_here, range(len(batches)), budget, _WHAT)
 
     def _run_remotely(
         self, batches: Sequence[Probes], watched: Ints, budget: Budget
     ) -> list[ProbeBounds | None]:
-        share = budget.share(1 / len(batches))
+        share = budget.share(1 / len(batches), is_here=False)
         is_new = not self._key
         if is_new:
             self._key = uuid.uuid4().hex
@@ -108,15 +91,16 @@ class Dispatcher:
         waiting = list(range(len(batches)))
         # A worker that has not seen this relaxation says so, and gets it on the second try.
         for payload in [self._payload] if is_new else [b"", self._payload]:
-            submit = partial(self._tasks.submit, _run_remote_batch, self._key, payload)
+            submit = partial(self._pool.submit, _run_remote_batch, self._key, payload)
             futures = [submit(batches[k], share) for k in waiting]
-            asked, waiting = zip(waiting, self._tasks.collect(futures, budget.deadline)), []
+            asked, waiting = zip(waiting, self._pool.collect(futures, budget.deadline, _WHAT)), []
             for k, result in asked:
                 if result == _UNKNOWN_RELAXATION:
                     waiting.append(k)
                 elif result is not None:
                     answers[k] = result[0]
                     budget.work.add(result[1])
+                    budget.deadline.spend(result[1].ticks / self.workers)
         return answers
 
 

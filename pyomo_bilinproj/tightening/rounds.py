@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import tuning
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
@@ -38,17 +37,12 @@ class Root:
         self.rounds = self.own_rounds = 0
         self._active: list[int] = []
         self._all_started = self._has_tried_products = False
-        self.cutoff = task.cutoff
-        self.deadline = task.deadline.earlier_by(tuning.SECONDS_TO_COLLECT * problem.width)
+        self.cutoff, self.deadline = task.cutoff, task.deadline
 
     @property
     def whole(self) -> Tightener | None:
         """The only part of a root that was started whole; None if the time ran out before."""
         return self.tighteners[0][1] if self.tighteners else None
-
-    def serve(self, task: Task) -> None:
-        """Go on under the task of a later call."""
-        self._task = replace(task, cutoff=self.cutoff)
 
     def start(self, whole: bool = False, proof: Proof | None = None) -> None:
         """Solve the first LP of each part. With `whole`, the problem is not split into parts.
@@ -83,7 +77,7 @@ class Root:
                 budget,
                 self._dispatcher,
                 task.observer.advance,
-                task.nodes < math.inf,
+                task.mode.counts_nodes,
             )
             self.tighteners.append((part, tightener))
             with _located(part):
@@ -94,17 +88,17 @@ class Root:
         if after is None:
             self._log()
 
-    def round(self) -> bool:
+    def round(self, task: Task) -> bool:
         """Do a round on each part for which the last one paid. Returns whether another is due.
 
         New products are tried after the first round, when the box is tight enough to judge them.
         """
-        task, is_first = self._task, not self.own_rounds
-        if is_first and (len(self.problem.products) or task.nodes > 1):
+        self._task, is_first = task, not self.own_rounds
+        if is_first and (len(self.problem.products) or task.mode.branches):
             self._active = [
                 k for k, (p, _) in enumerate(self.tighteners) if len(p.problem.arguments)
             ]
-        target, untried = task.target(task.cutoff), [] if self._has_tried_products else self._active
+        target, untried = task.target(self.cutoff), [] if self._has_tried_products else self._active
         if not self._active or self.bound >= target:
             return False
         self._active = [k for k in self._active if _round(*self.tighteners[k])]
@@ -112,14 +106,14 @@ class Root:
         if is_first and self.bound < target:
             self._active = sorted({*self._active, *filter(self._try_new_products, untried)})
             self._separate_before_a_tree()
-            self._has_tried_products = task.cutoff is not None
+            self._has_tried_products = self.cutoff is not None
         self.rounds, self.own_rounds = self.rounds + 1, self.own_rounds + 1
         self._log()
         return bool(self._active) and self.own_rounds < task.settings.rounds
 
     def _separate_before_a_tree(self) -> None:
         """Cuts that close the gap steadily cost far less here than the nodes that they save."""
-        if self._task.nodes > 1 and self.whole and self.problem.objective:
+        if self._task.mode.branches and self.whole and self.problem.objective:
             constant = float(self.problem.objective.lower[0])
             self.whole.separate_towards(self._task.target(self.cutoff) - constant)
 
@@ -130,7 +124,7 @@ class Root:
             part, tightener = self.tighteners[index]
             gap = math.inf if self.cutoff is None else self.cutoff - self.bound
             with _located(part):
-                kept = try_new_products(tightener, family, gap, self._task.nodes > 1)
+                kept = try_new_products(tightener, family, gap, self._task.mode.branches)
             if kept is not None:
                 self._extend(index, kept[0], part.columns[kept[1]])
         return self.tighteners[index][1] is not first
@@ -161,8 +155,6 @@ class Root:
 
     @property
     def status(self) -> Status:
-        if self.deadline.passed:
-            return Status.TIME_LIMIT
         if any(t.relaxation.budget.iterations_left <= 0 for _, t in self.tighteners):
             return Status.ITERATION_LIMIT
         return Status.COMPLETED

@@ -301,7 +301,7 @@ class Tightener:
             if self.projects_violated_terms:
                 self._project(sweep, *queue.corners())
             self._use_findings()
-            relaxation.budget.work.ticks += tuning.TICKS_OF_A_PASS
+            relaxation.budget.charge(tuning.TICKS_OF_A_PASS)
             gain = self._gain_since(before) / self._settings.least_gain
             if gain > 1 and self._grants < self._settings.most_grants:
                 self._grants += 1

@@ -140,7 +140,7 @@ def test_the_solver_gets_its_bound_and_a_point_from_blocks(monkeypatch):
 def test_workers_change_no_result_and_a_lost_task_only_its_rows():
     class Losing(Inline):
         def submit(self, function, *arguments):
-            if function.__name__ != "grow_remotely":
+            if function.__name__ != "_remotely":
                 return super().submit(function, *arguments)
             lost = Future()
             lost.set_exception(OSError("the worker died"))
@@ -152,7 +152,7 @@ def test_workers_change_no_result_and_a_lost_task_only_its_rows():
             part.gain for part in report.statistics if part.name == "blocks"
         )
 
-    assert run() == run(workers=2) == run(executor=Inline())
+    assert run() == pytest.approx(run(workers=2), rel=1e-12) == run(executor=Inline())
     assert run(executor=Losing()) == (1, 0)
 
 

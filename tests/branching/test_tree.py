@@ -20,7 +20,6 @@ from pyomo_bilinproj.branching.effort import Effort, EffortRecord
 from pyomo_bilinproj.branching.explorer import Explorer
 from pyomo_bilinproj.config import parse_options, task_of
 from pyomo_bilinproj.engine.loop import Engine
-from pyomo_bilinproj.engine.schedule import choose
 from pyomo_bilinproj.modeling.expressions import expressions_of
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics.multistart import Multistart
@@ -31,7 +30,6 @@ from ..helpers import assert_survives, cut_corner, optimum, snapshot, transform,
 from ..lifted.test_lp_faults import FAULTS
 from ..random_models import expression_model, mixed_model, quadratic_model
 from ..structured_models import in_random_units, switched_pools
-from ..test_engine import take_steps
 from ..tightening.test_dispatch import Inline
 
 SOLVE = {"cutoff": "search", "nodes": math.inf}
@@ -215,14 +213,14 @@ def test_cheap_nodes_with_lagrangian_bounds_keep_every_point(first, monkeypatch)
             parse_options({"nodes": math.inf, "effort": "fast"}), Deadline(), Unobserved()
         )
         with closing(Engine(reading.problem, task)) as engine:
-            state = engine.state
-            take_steps(engine, lambda s: not choose(s) or (s.tree and s.tree.nodes >= 20))
-        for point in points if state.tree else ():
+            engine.run(is_stopped=lambda: engine.tree.nodes >= 20)
+        tree, unit = engine.tree.tree, engine.facts.form.problem.unit
+        for point in points if tree else ():
             for variable, value in point:
                 variable.set_value(value, skip_validation=True)
             columns = expressions_of(reading.columns, False)
-            x = [pyo.value(columns[k]) for k in range(reading.problem.width)] / state.problem.unit
-            boxes = ((leaf, leaf.box(state.tree.root)) for leaf in state.tree.leaves)
+            x = [pyo.value(columns[k]) for k in range(reading.problem.width)] / unit
+            boxes = ((leaf, leaf.box(tree.root)) for leaf in tree.leaves)
             room = 1e-12 * np.abs(x)
             assert any(
                 leaf.bound <= reading.sense * model.obj()

@@ -91,7 +91,7 @@ def network(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_fixed_charge_network_ends_at_its_optimum(seed, monkeypatch):
     (m, best), is_certified = network(seed), seed % 2 == 1
-    monkeypatch.setattr(tuning, "LARGE_FOR_A_TREE", 0)
+    monkeypatch.setattr(tuning, "DELAY_OF_A_MILP", -100.0)
     report = solve(m, certified_only=is_certified, time_limit=60)
     assert (report.status, report.incumbent) == (Status.OPTIMAL, pytest.approx(best, rel=2e-4))
     assert report.bound <= best * (1 + 1e-9) and (report.certified or not is_certified)
@@ -118,7 +118,7 @@ def test_a_big_m_that_cannot_be_shrunk_leaves_only_points(big_m, has_a_bound):
 
 def with_a_poor_start(monkeypatch):
     """A model whose start is feasible, and whose better points only a MILP's solutions give."""
-    monkeypatch.setattr(tuning, "SHORT_SEARCH", tuning.StallLimit(0, 0))
+    monkeypatch.setattr(tuning, "SHARE_FOR_AN_OPENING", 0)
     m = trim_loss()
     m.cuts.set_values(dict.fromkeys(m.cuts, 1))
     m.rolls.set_values({0: 9, 1: 9})
@@ -128,13 +128,13 @@ def with_a_poor_start(monkeypatch):
 def test_a_second_try_refutes_a_false_optimum(stage_goes_first, monkeypatch):  # noqa: F811
     m, start = with_a_poor_start(monkeypatch)
 
-    def errs_at_first(program, costs, integer, budget, limits, given, constant):
+    def errs_at_first(program, costs, integer, budget, limits, given, *rest):
         if limits.is_second_try:
-            return solve_milp(program, costs, integer, budget, limits, given, constant)
+            return solve_milp(program, costs, integer, budget, limits, given, *rest)
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[integer] = upper[integer] = given
         fixed = replace(program, lower=lower, upper=upper)
-        return solve_milp(fixed, costs, integer, budget, limits, given, constant)
+        return solve_milp(fixed, costs, integer, budget, limits, given, *rest)
 
     monkeypatch.setattr(stage, "solve_milp", errs_at_first)
     report = solve(m)

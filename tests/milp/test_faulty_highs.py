@@ -3,6 +3,7 @@
 import itertools
 import threading
 import time
+from functools import partial
 
 import highspy
 import numpy as np
@@ -11,11 +12,13 @@ import pytest
 
 from pyomo_bilinproj.lifted.rows import Rows
 from pyomo_bilinproj.lp.highs import run_or_abandon
+from pyomo_bilinproj.lp.milp import MilpLimits, solve_milp
 from pyomo_bilinproj.lp.safe_bound import Program
 from pyomo_bilinproj.lp.solver import LpStatus, Solver
 from pyomo_bilinproj.runtime.budget import Budget
 from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.runtime.lp_thread import on_own_thread
+from pyomo_bilinproj.runtime.turn import Slice, Turn
 
 from ..helpers import needs_a_sound_highs
 from .test_convex_qp import planted_qp
@@ -164,3 +167,20 @@ def test_a_run_that_ignores_the_deadline_is_abandoned():
     assert not run_or_abandon(Deaf(), Deadline(time.monotonic()))
     Deaf.release.set()
     assert run_or_abandon(Deaf(), Deadline())
+
+
+@needs_a_sound_highs
+def test_a_milp_that_is_paused_again_and_again_ends_as_one_that_is_not():
+    rng, results = np.random.default_rng(0), []
+    weights = rng.integers(20, 60, (3, 25)).astype(float)
+    rows = Rows.at_least(np.tile(np.arange(25), (3, 1)), weights, weights.sum(axis=1) / 2)
+    costs = np.arange(25), weights.mean(axis=0) + rng.random(25)
+    arguments = Program(rows, np.zeros(25), np.ones(25)), costs, np.arange(25)
+    for ticks in np.inf, 1e4:
+        turn, steps = Turn(Deadline()), 0
+        while not steps or turn.is_paused:
+            solve = partial(solve_milp, *arguments, Budget(turn), MilpLimits(10**6, 0.0, True))
+            turn.run(lambda solve=solve: results.append(solve()), Slice(ticks))
+            steps += 1
+    assert steps > 5 and results[0].is_finished
+    assert (results[0].bound, results[0].value) == (results[1].bound, results[1].value)

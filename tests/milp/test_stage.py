@@ -150,7 +150,7 @@ def least_trim_loss():
 
 @pytest.fixture
 def stage_goes_first(monkeypatch):
-    monkeypatch.setattr(tuning, "LARGE_FOR_A_TREE", 0)
+    monkeypatch.setattr(tuning, "DELAY_OF_A_MILP", -math.inf)
 
 
 @needs_a_sound_highs

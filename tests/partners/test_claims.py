@@ -9,7 +9,7 @@ from pyomo_bilinproj.partners.couenne import Couenne
 from pyomo_bilinproj.partners.messages import Reply
 from pyomo_bilinproj.status import Status
 
-from ..helpers import cut_corner
+from ..helpers import cut_corner, idle_engine
 from ..solving.test_solver import WEAK, solve
 from .helpers import Recorder, ask, installed, knapsack
 
@@ -49,7 +49,7 @@ def test_cbc_is_not_believed_beside_a_big_m(big, counts, monkeypatch):
     def fill(model, results):
         model.x.value, model.n.value = 1, 3
 
-    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
+    idle_engine(monkeypatch)
     m = knapsack()
     m.switch = pyo.Constraint(expr=m.x <= big * m.n)
     report = solve(m, solver=Recorder("cbc", None, "optimal", fill), time_limit=50).report
@@ -113,7 +113,7 @@ def test_appsis_cplex_has_no_bound_on_an_lp_that_it_does_not_finish():
 )
 def test_couennes_words_that_prove_nothing(reply, monkeypatch):
     monkeypatch.setattr(Couenne, "run", lambda *_: reply)
-    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
+    idle_engine(monkeypatch)
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(), pyo.Var(bounds=(0, 1))
     m.c = pyo.Constraint(expr=m.x * (1 + m.y) <= -1)

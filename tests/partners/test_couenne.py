@@ -8,7 +8,7 @@ import pytest
 from pyomo_bilinproj.partners.couenne import Couenne
 from pyomo_bilinproj.partners.watchdog import PartnerFailure
 
-from ..helpers import cut_corner
+from ..helpers import cut_corner, idle_engine
 from ..solving.test_solver import solve
 from .helpers import ask, installed, market_split
 
@@ -27,7 +27,7 @@ def test_an_infeasible_model():
 
 @pytest.mark.parametrize("objective", [lambda m: m.z + m.x * m.y, lambda m: m.z * m.x])
 def test_its_optimum_of_an_unbounded_model_is_not_believed(objective, monkeypatch):
-    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
+    idle_engine(monkeypatch)
     m = cut_corner()
     m.z = pyo.Var()
     m.obj.set_value(objective(m))

@@ -8,6 +8,7 @@ import pytest
 
 from examples import point_packing
 from pyomo_bilinproj import tuning
+from pyomo_bilinproj.engine.workers.root import RootWorker
 from pyomo_bilinproj.lifted.intervals import Box
 from pyomo_bilinproj.lp.kkt import KktSystem
 from pyomo_bilinproj.modeling.reader import read
@@ -19,7 +20,6 @@ from pyomo_bilinproj.primal.terms import Terms
 from pyomo_bilinproj.runtime.budget import Budget
 from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.runtime.lp_thread import on_own_thread
-from pyomo_bilinproj.tightening.rounds import Root
 
 from ..helpers import cut_corner, unit_square
 
@@ -146,8 +146,7 @@ def test_a_window_of_a_chain_lies_around_its_seed():
 @pytest.mark.parametrize("build", [cut_corner, lambda: haverly(True)])
 def test_a_large_model_has_a_point_before_the_roots_first_lp(build, monkeypatch):
     monkeypatch.setattr(tuning, "LARGE_FOR_A_SEARCH", 0)
-    # The time is up as soon as the root begins.
-    monkeypatch.setattr(Root, "start", lambda root, whole: root.deadline.stop())
+    monkeypatch.setattr(RootWorker, "bid", lambda self: None)
     model = build()
     report = pyo.SolverFactory("bilinproj").solve(model).report
     best = 9 / 16 if build is cut_corner else -400

@@ -6,7 +6,7 @@ from pyomo import network
 from pyomo.gdp import Disjunction
 
 from examples import disjunctive, point_packing, pooling, water_network
-from pyomo_bilinproj.primal.search import Search
+from pyomo_bilinproj.engine.workers.ray import RayWorker
 from pyomo_bilinproj.reductions.judge import ReducedJudge
 from pyomo_bilinproj.writing.block import NewBlock
 
@@ -20,8 +20,10 @@ def reformulated():
 
 
 def assert_feasible(model):
+    """To the tolerance that the manual promises."""
     for row in model.component_data_objects(pyo.Constraint, active=True):
-        assert row.slack() >= -1e-6 * max(1, abs(row())), row.name
+        terms = sum(abs(pyo.value(term)) for term in getattr(row.body, "args", ()))
+        assert row.slack() >= -1e-6 * max(1, abs(row()), min(terms / 100, 10)), row.name
 
 
 CASES = [
@@ -176,14 +178,14 @@ def test_no_direction_is_checked_for_a_ray_after_the_time_limit(monkeypatch):
     m, calls = pyo.ConcreteModel(), []
     m.x = pyo.Var(range(6), initialize=0)
     m.obj = pyo.Objective(expr=sum(m.x[k] ** 3 * m.x[k + 1] for k in range(5)))
-    look = Search.look_for_a_ray
+    look = RayWorker.job
 
-    def late(search):
+    def late(worker):
         calls.append("looked")
-        search.budget.deadline.stop()
-        look(search)
+        worker.facts.deadline.stop()
+        look(worker)
 
-    monkeypatch.setattr(Search, "look_for_a_ray", late)
+    monkeypatch.setattr(RayWorker, "job", late)
     monkeypatch.setattr(ReducedJudge, "is_ray", lambda *_: calls.append("checked"))
     pyo.SolverFactory("bilinproj").solve(m, threads=1, time_limit=20)
     assert set(calls) == {"looked"}

@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 
 from pyomo_bilinproj import Status
 
+from ..helpers import idle_engine
 from .test_solver import available, solve
 
 MODELS, SEEDS_PER_TEST = int(os.environ.get("BILINPROJ_AWKWARD_MODELS", 20)), 20
@@ -109,7 +110,7 @@ def test_the_verdict_agrees_with_enumeration(first, name):
 
 def test_an_unbounded_relaxation_in_cplex_decides_nothing(monkeypatch):
     # As when the time runs out before the engine's first bound.
-    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
+    idle_engine(monkeypatch)
     m, best, _ = awkward_model(332)
     report = solve(m, solver=available("cplex_direct"), time_limit=5).report
     assert math.isfinite(best) and report.status == Status.COMPLETED

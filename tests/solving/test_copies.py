@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 import pytest
 
+from ..helpers import idle_engine
 from .test_solver import available, solve
 
 
@@ -39,7 +40,7 @@ def variable_sides_and_a_taken_name():
     "build", [bounds_in_the_domain, an_objective_in_a_row, variable_sides_and_a_taken_name]
 )
 def test_the_partner_alone_finds_the_optimum_of_a_scaled_copy(build, monkeypatch):
-    monkeypatch.setattr("pyomo_bilinproj.engine.schedule.choose", lambda state: None)
+    idle_engine(monkeypatch)
     report = solve(build(), solver=available("scip_direct")).report
     assert (report.status, report.found_by, report.notes) == ("optimal", "scip_direct", ())
     assert report.incumbent == pytest.approx(4, rel=1e-4)

@@ -1,5 +1,6 @@
 """The time limit and Ctrl-C hold in every phase of a solve, and cost nothing that was found."""
 
+import io
 import itertools
 import math
 import signal
@@ -15,13 +16,14 @@ from pyomo_bilinproj.explanation import duals
 from pyomo_bilinproj.lifted.rows import Rows
 from pyomo_bilinproj.lp.safe_bound import Program
 from pyomo_bilinproj.lp.solver import LpStatus, Solver
+from pyomo_bilinproj.report import progress
 from pyomo_bilinproj.runtime.budget import Budget
 from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.runtime.lp_thread import on_own_thread
-from pyomo_bilinproj.solving import run
+from pyomo_bilinproj.solving import optimisation, run
 from pyomo_bilinproj.solving.memory import Memory
 
-from ..helpers import cut_corner
+from ..helpers import cut_corner, wait_until
 
 
 def pressing_before(function):
@@ -36,10 +38,10 @@ def pressing_before(function):
     ("owner", "name", "status"),
     [
         (run, "read_and_log", "interrupted"),
-        (run, "share_threads", "interrupted"),
+        (optimisation, "share_threads", "interrupted"),
         (Memory, "engine_for", "interrupted"),
         (Memory, "offer_points", "interrupted"),
-        (run, "build_report", "node_limit"),
+        (optimisation, "build_report", "node_limit"),
         (Memory, "keep", "node_limit"),
         (run, "results_of", "node_limit"),
     ],
@@ -115,3 +117,18 @@ def test_the_new_interface_computes_duals_once_within_the_call(has_time, monkeyp
     assert next(calls) == 1
     assert model.dual.get(model.c) == (pytest.approx(0.75, abs=1e-2) if has_time else None)
     assert results.solution_loader.get_duals()[model.c] == pytest.approx(0.75, abs=1e-2)
+
+
+def test_a_silent_phase_gets_rows_in_the_log(monkeypatch):
+    monkeypatch.setattr(progress, "_LONGEST_SILENCE", 0.0)
+    with progress.Progress([log := io.StringIO()]) as own:
+        own.advance("presolve", 0, 1)
+        wait_until(lambda: "presolve" in log.getvalue())
+
+
+def test_time_that_the_plans_do_not_need_goes_back_to_the_solve(monkeypatch):
+    monkeypatch.setattr(tuning, "SHARE_FOR_PLANS", 0.98)
+    monkeypatch.setattr(optimisation.Alternatives, "find", lambda *_: None)
+    model = point_packing.build_model(5)
+    report = pyo.SolverFactory("bilinproj").solve(model, threads=1, plans=2, time_limit=40).report
+    assert (report.status, report.incumbent) == ("optimal", pytest.approx(0.5, rel=2e-4))

@@ -6,7 +6,6 @@ import os
 import signal
 import threading
 import time
-from unittest.mock import MagicMock
 
 import pyomo.environ as pyo
 import pytest
@@ -14,13 +13,13 @@ import pytest
 from benchmarks.pooling import multi_period_pooling
 from examples import point_packing, pooling
 from pyomo_bilinproj import Status, tuning
-from pyomo_bilinproj.engine import steps
 from pyomo_bilinproj.engine.stall import GapHistory
+from pyomo_bilinproj.engine.workers.root import RootWorker
+from pyomo_bilinproj.engine.workers.search import SearchWorker
 from pyomo_bilinproj.partners.messages import Reply, Request
 from pyomo_bilinproj.partners.partner import GlobalPartner
 from pyomo_bilinproj.partners.table import find_partner
 from pyomo_bilinproj.processes import child as processes
-from pyomo_bilinproj.solving.race import Race
 from pyomo_bilinproj.solving.threads import Threads, share_threads
 
 from ..helpers import ROOT, cut_corner, is_alive, snapshot, wait_until
@@ -34,8 +33,8 @@ def children(monkeypatch):
     """The ids of all child processes of a test, none of which may outlive it."""
     pids, start = [], processes.Child.__init__
 
-    def recording(self, job):
-        start(self, job)
+    def recording(self, *arguments, **keywords):
+        start(self, *arguments, **keywords)
         pids.append(self.pid)
 
     monkeypatch.setattr(processes.Child, "__init__", recording)
@@ -48,7 +47,7 @@ def scripted(monkeypatch):
     """Solves with a partner whose run is the given function of the request."""
 
     def solve_with(run, model=None, reports=True, seconds_first=0, **options):
-        monkeypatch.setattr(tuning, "HEAD_START", tuning.Duration(seconds_first, 1))
+        monkeypatch.setattr(tuning, "HEAD_START", seconds_first)
 
         class Scripted(GlobalPartner):
             takes_slices = reports
@@ -199,18 +198,19 @@ def test_a_partner_that_hangs_is_stopped_at_the_limit(scripted):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_leaves_a_point_and_no_process(scripted, threads, ctrl_c, monkeypatch, children):
-    def interrupted(state, search=steps.search):
-        search(state)
-        if state.search.best:
+    def interrupted(search, budget, step=SearchWorker.step):
+        ticks = step(search, budget)
+        if search.facts.incumbent:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return ticks
 
-    monkeypatch.setattr(steps, "search", interrupted)
+    monkeypatch.setattr(SearchWorker, "step", interrupted)
     report = scripted(for_ever, threads=threads, **WEAK)
     assert (report.status, report.found_by, len(children)) == (Status.INTERRUPTED, "search", 1)
 
 
 def test_an_error_in_the_engine_leaves_no_process(scripted, monkeypatch, children):
-    monkeypatch.setattr(steps, "root", lambda *_: 1 / 0)
+    monkeypatch.setattr(RootWorker, "job", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         scripted(for_ever)
     assert children
@@ -285,40 +285,18 @@ def test_a_gap_has_stalled_if_it_would_outlast_a_few_windows(rate, has_stalled):
     assert not history.has_stalled(20.0)
 
 
-@pytest.mark.parametrize(
-    ("ours", "theirs", "value", "leads"),
-    [
-        ([5, 5, 5], [6, 6, 6], 10, True),
-        ([5, 5, 5], [4, 4, 4], 10, False),
-        ([5, 5, 5], [-4, 0, 4], 10, True),
-        ([-3, 1, 5], [6, 6, 6], 10, False),
-        ([5, 5, 5], [6, 6, 6], math.inf, False),
-    ],
-)
-def test_on_one_thread_the_side_that_leads_gets_most_of_the_time(ours, theirs, value, leads):
-    race = MagicMock(_ours=GapHistory(), _theirs=GapHistory(), _bound=theirs[-1])
-    race.state = MagicMock(value=value, claimed_bound=ours[-1])
-    race.state.task.is_certified_only = False
-    for own, its in zip(ours, theirs):
-        race._ours.record(1.0, value - own)
-        race._theirs.record(1.0, value - its)
-    assert (Race._share(race) > 0.5) == leads
-
-
-def test_a_partner_that_ends_stops_a_long_step(scripted, monkeypatch, tmp_path):
+def test_a_partner_that_settles_the_model_ends_a_long_job(scripted, monkeypatch, tmp_path):
     def ends(request):
         wait_until((tmp_path / "begun").exists)
-        return Reply(Status.COMPLETED)
+        return Reply(Status.OPTIMAL, -9 / 16, [0.75, 0.75])
 
-    def long_step(state):
+    def long_job(worker):
         (tmp_path / "begun").touch()
-        wait_until(lambda: state.turn.passed, 20)
-        monkeypatch.setattr(steps, "root", root)
+        wait_until(lambda: worker.turn.spend(1.0) or worker.turn.passed, 20)
 
-    root = steps.root
-    monkeypatch.setattr(steps, "root", long_step)
+    monkeypatch.setattr(RootWorker, "_do_a_round", long_job)
     report = scripted(ends)
-    assert (report.status, report.certified) == (Status.OPTIMAL, True)
+    assert (report.status, report.proved_by) == (Status.OPTIMAL, "mock")
 
 
 def test_its_infeasible_waits_for_our_search_and_is_named_as_its_word(scripted, monkeypatch):

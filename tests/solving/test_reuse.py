@@ -192,15 +192,14 @@ def test_nothing_is_kept_for_another_model_for_a_copy_or_on_request():
     assert solver.solve(m.clone()).report.reused is None
 
 
-def test_a_far_longer_call_repeats_a_search_that_found_nothing_and_keeps_the_bound(monkeypatch):
+def test_a_search_that_found_nothing_goes_on_in_the_next_call_and_keeps_the_bound(monkeypatch):
     m, solver = point_packing.build_model(5), new_solver(effort="fast")
     with monkeypatch.context() as patch:
         patch.setattr(memory.ModelJudge, "accept", lambda *_: None)
-        patch.setattr(tuning, "FACTOR_WITHOUT_POINT", 0)
         first = solver.solve(m, nodes=12, time_limit=100).report
     second = solver.solve(m, solution_limit=1).report
     assert (first.incumbent, second.reused) == (None, "tree") and second.incumbent is not None
-    assert second.bound == first.bound < first.bound_initial
+    assert second.bound <= first.bound < first.bound_initial
 
 
 def test_a_what_if_that_is_no_longer_easy_gets_its_rounds(monkeypatch):

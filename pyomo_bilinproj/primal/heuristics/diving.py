@@ -5,23 +5,28 @@ import numpy as np
 from ...lifted.integer_rows import with_switches_shown
 from ...lifted.intervals import INTEGER_TOLERANCE
 from ...numerics import Floats
+from ..incumbents import Origin
 from .heuristic import Heuristic
 
 
 class Diving(Heuristic):
     """A dive keeps the whole integers of a node's optimum, or some of the incumbent's, or none."""
 
-    name, weight, handicaps = "diving", 3.0, (0.0, 2e8)
+    name, origin = "diving", Origin.NODE
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        return self.share_for_a_first_point
+
+    def run(self, given: Floats | None) -> None:
         space, random, guide = self.space, self.space.random, None
-        if given:
-            guide = with_switches_shown(space.problem, space.box, given[0])
+        if given is not None:
+            guide = with_switches_shown(space.problem, space.box, given)
             if (np.abs(guide - guide.round())[space.problem.integer] <= INTEGER_TOLERANCE).all():
                 space.solve_locally(guide, is_near=True)
                 return
         elif space.best and random.random() < 0.5:
             guide = np.where(random.random(space.problem.width) < 0.7, space.best.columns, 0.5)
-        costs = space.starts.costs(0.0 if given else space.noise)
+        costs = space.starts.costs(space.noise if given is None else 0.0)
         if (start := space.starts.by_diving(costs, guide)) is not None:
             space.follow(start)

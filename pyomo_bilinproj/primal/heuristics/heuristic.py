@@ -2,49 +2,63 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import ClassVar
 
-from ... import tuning
 from ...numerics import Floats
+from ..incumbents import Origin
 from ..neighbourhoods import Windows
 from ..workspace import Workspace
 
+# The most solutions of MILPs from which one call starts a local solver.
+_STARTS_OF_A_CALL = 4
+
 
 class Heuristic:
-    """A way to find feasible points. An instance keeps what it has learnt of one problem."""
+    """A way to find feasible points. An instance keeps what it has learnt of one problem.
+
+    It declares when it is due and what share of the time it wants, so the scheduler knows none.
+    """
 
     # Its name in the log and in the statistics.
     name: ClassVar[str]
-    # Once there is an incumbent, its ticks count this many times.
-    weight: ClassVar[float] = 1.0
-    # The ticks by which it starts behind the others: with few integers, and with many.
-    handicaps: ClassVar[tuple[float, float]] = math.inf, math.inf
+    # It is called with each start of this origin, whatever its share.
+    origin: ClassVar[Origin | None] = None
+    # Whether it needs the root's LP. If not, it also runs while a long first LP is under way.
+    needs_the_root: ClassVar[bool] = True
+    # The seconds by which it may be ahead of its share, which put it into the opening.
+    advance: ClassVar[float] = 0.0
 
     def __init__(self, space: Workspace) -> None:
         self.space, self.calls = space, 0
+        self.has_integers = bool(space.problem.integer.any())
 
     @property
-    def suits_continuous(self) -> bool:
-        """Whether it takes turns on the problem, given that it has no integers."""
-        return False
+    def share(self) -> float:
+        """Its floor as a multiple of the usual one, or 0 if it does not suit the problem now."""
+        return 0.0
 
     @property
-    def handicap(self) -> float:
-        """inf if it runs only on request."""
-        problem, count = self.space.problem, int(self.space.problem.integer.sum())
-        is_long = count >= tuning.INTEGERS_OF_A_HORIZON and len(problem.rows.value) > 0
-        return self.handicaps[is_long] if count else 0.0 if self.suits_continuous else math.inf
-
-    def is_ready(self, tries: int) -> bool:
-        """Whether it may take the next turn, after so many tries of all heuristics."""
-        return True
+    def share_for_a_first_point(self) -> float:
+        """The share of a heuristic that chooses all integers anew. It seldom beats a good point."""
+        return self.has_integers * (1 / 3 if self.space.best else 1.0)
 
     @cached_property
     def windows(self) -> Windows:
         return Windows(self.space.problem, self.space.random)
 
-    def run(self, given: list[Floats]) -> None:
-        """Try once, and offer the candidates to the workspace. A request may give points."""
+    def call(self, given: Floats | None) -> None:
+        """Try once, from the start if one is given."""
+        space = self.space
+        # The first call has no noise, which is of use only once among all seeds.
+        is_plain = space.is_first_seed and not self.calls
+        space.noise = 0.0 if is_plain else 10 ** space.random.uniform(-2, 0.5)
+        space.heuristic, space.starts_left = self.name, _STARTS_OF_A_CALL
+        self.run(given)
+        space.commons.calls += 1
+        # A call that the time limit has ended is made again in the next solve.
+        self.calls += not space.budget.out_of_time
+
+    def run(self, given: Floats | None) -> None:
+        """Offer the candidates of one try to the workspace."""
         raise NotImplementedError

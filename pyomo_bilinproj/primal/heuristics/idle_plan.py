@@ -9,13 +9,15 @@ from .heuristic import Heuristic
 class IdlePlan(Heuristic):
     """Holds each integer at the value that is nearest to zero, and solves for the rest."""
 
-    name, handicaps = "idle plan", (0.0, 0.0)
+    name, needs_the_root = "idle plan", False
 
-    def is_ready(self, tries: int) -> bool:
+    @property
+    def share(self) -> float:
         # Not at first: so poor a point would draw the neighbourhoods to itself.
-        return tries > 0 and self.space.best is None and not self.calls
+        is_needed = self.space.best is None and self.space.commons.calls > 1
+        return float(self.has_integers and is_needed and not self.calls)
 
-    def run(self, given: list[Floats]) -> None:
+    def run(self, given: Floats | None) -> None:
         space, local = self.space, self.space.local
         box = space.with_integers_of(np.clip(0.0, space.box.lower, space.box.upper))
         if not local.is_empty(box):

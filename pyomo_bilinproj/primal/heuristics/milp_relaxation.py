@@ -1,21 +1,36 @@
 """Local solves from solutions of the MILP relaxation."""
 
-from ... import tuning
 from ...numerics import Floats
+from ..incumbents import Origin
 from ..sub_milps import follow_twice, solve_relaxation
 from .heuristic import Heuristic
 
+# Without any point, a MILP that has no solution yet goes on to this multiple of its nodes.
+_FACTOR_WITHOUT_A_POINT = 50
+
+
+class MilpSolutions(Heuristic):
+    """The solutions are those of the MILP stage."""
+
+    name, origin = "MILP solutions", Origin.MILP
+
+    def run(self, given: Floats | None) -> None:
+        assert given is not None
+        self.space.follow(given)
+
 
 class MilpRelaxation(Heuristic):
-    """The solutions are those of the MILP stage, or of a short run under a noisy objective."""
+    """The solutions are those of a short run under a noisy objective."""
 
-    name, weight, handicaps = "MILP relaxation", 3.0, (0.0, 5e8)
+    name, needs_the_root = "MILP relaxation", False
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        return self.share_for_a_first_point
+
+    def run(self, given: Floats | None) -> None:
         space = self.space
-        if given:
-            return space.follow_all(given)
-        noise = 10 ** space.random.uniform(-3, -1) if space.anchor is not None else 0.0
-        costs, factor = space.starts.costs(noise), 1 if space.best else tuning.FIRST_MILP_FACTOR
+        noise = 10 ** space.random.uniform(-3, -1) if space.commons.anchor is not None else 0.0
+        costs, factor = space.starts.costs(noise), 1 if space.best else _FACTOR_WITHOUT_A_POINT
         result = solve_relaxation(space, space.box.copy(), costs, space.centre, node_factor=factor)
         follow_twice(space, result.points, space.box)

@@ -12,10 +12,11 @@ class Multistart(Heuristic):
     name = "multistart"
 
     @property
-    def suits_continuous(self) -> bool:
-        return not self.space.local.is_large or self.space.judge.local_solver is not None
+    def share(self) -> float:
+        suits = not self.space.is_large or self.space.judge.local_solver is not None
+        return float(suits and not self.has_integers)
 
-    def run(self, given: list[Floats]) -> None:
+    def run(self, given: Floats | None) -> None:
         space = self.space
         start = space.starts.optimum(space.starts.costs(space.noise))
         anchor = space.centre if space.best and self.calls % 3 else space.optimum

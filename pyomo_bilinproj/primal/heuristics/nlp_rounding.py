@@ -8,10 +8,14 @@ from .heuristic import Heuristic
 class NlpRounding(Heuristic):
     """Each new incumbent takes the place of that optimum once."""
 
-    name, weight, handicaps = "NLP rounding", 3.0, (0.0, 2e8)
+    name = "NLP rounding"
     _last: Floats | None = None
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        return self.share_for_a_first_point
+
+    def run(self, given: Floats | None) -> None:
         space, local = self.space, self.space.local
         if space.best and self._last is not space.centre:
             self._last = space.best.columns

@@ -1,10 +1,12 @@
 """Penalty SLP on the model's own rows, for problems of some size."""
 
-import math
+import numpy as np
 
-from ... import tuning
 from ...numerics import Floats
 from .heuristic import Heuristic
+
+# On a problem with fewer entries the other local solvers are as good.
+_ENTRIES_OF_A_PLANT = 600
 
 
 class PenaltySlp(Heuristic):
@@ -14,25 +16,22 @@ class PenaltySlp(Heuristic):
     Integers are relaxed at first, then rounded by a MILP on the tangents, and then held.
     """
 
-    name = "penalty SLP"
+    name, needs_the_root = "penalty SLP", False
 
     @property
-    def handicap(self) -> float:
-        problem = self.space.problem
-        is_plant = len(problem.rows.value) >= tuning.ENTRIES_OF_A_SMALL_SEARCH
-        is_ours = self.space.judge.local_solver is None
-        return 0.0 if is_plant and is_ours and len(problem.products) else math.inf
-
-    def is_ready(self, tries: int) -> bool:
+    def share(self) -> float:
         """The others are faster where they work, which takes bounds on the factors."""
-        space = self.space
-        if space.problem.lacks_bounds(space.box.lower, space.box.upper):
-            return True
+        space, problem = self.space, self.space.problem
+        is_plant = len(problem.rows.value) >= _ENTRIES_OF_A_PLANT and len(problem.products)
+        if not is_plant or space.judge.local_solver is not None:
+            return 0.0
+        if problem.lacks_bounds(space.box.lower, space.box.upper):
+            return 10.0
         if space.best is None:
-            return tries > 0 and not space.problem.integer.any()
-        return any(point.heuristic == self.name for point in space.points)
+            return float(not self.has_integers)
+        return float(any(point.heuristic == self.name for point in space.commons.incumbents.points))
 
-    def run(self, given: list[Floats]) -> None:
+    def run(self, given: Floats | None) -> None:
         space, box, random, local = self.space, self.space.box, self.space.random, self.space.local
         slp, start = local.row_slp, space.optimum
         if self.calls % 3 == 2 and space.best:
@@ -41,7 +40,9 @@ class PenaltySlp(Heuristic):
             start = local.restrictions.relaxed_optimum(box, space.dense_costs(0.0))
         if start is None:
             return
-        radius, penalty = 10 ** random.uniform(-0.3, 0.4), 10 ** random.uniform(-2.5, -0.5)
+        # A call without noise takes the middle of both ranges.
+        spread = random.uniform(-1, 1, 2) * (space.noise > 0)
+        radius, penalty = 10 ** (np.array([0.05, -1.5]) + np.array([0.35, 1.0]) * spread)
         if self.calls % 3 == 1 and (centre := slp.centre(box, random)) is not None:
             start = start + random.uniform(0.1, 0.6) * (centre - start)
             start, radius, penalty = (

@@ -1,10 +1,7 @@
 """Relax-and-fix: the integers of a long horizon are made whole one stretch at a time."""
 
-import math
-
 import numpy as np
 
-from ... import tuning
 from ...lifted.estimators import estimators
 from ...lifted.rows import Rows
 from ...lp.milp import MilpLimits, solve_milp
@@ -17,6 +14,11 @@ from ..starts import with_stand_in_bounds
 from ..sub_milps import follow_twice
 from .heuristic import Heuristic
 
+# It is used from the first many integers on, in stretches of the second many, and steps back at
+# most the third many times.
+_INTEGERS_OF_A_HORIZON, _INTEGERS_OF_A_STRETCH, _MOST_RELEASES = 200, 14, 3
+_LIMITS = MilpLimits(20, 1e-2)
+
 
 class RelaxAndFix(Heuristic):
     """Each MILP keeps the integers of two stretches whole, and those of the next continuous.
@@ -26,9 +28,15 @@ class RelaxAndFix(Heuristic):
     first stretch are then fixed. If a MILP has no solution, the stretch before it is released.
     """
 
-    name, weight, handicaps = "relax-and-fix", 3.0, (math.inf, 0.0)
+    name, needs_the_root = "relax-and-fix", False
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        problem = self.space.problem
+        is_long = problem.integer.sum() >= _INTEGERS_OF_A_HORIZON and len(problem.rows.value) > 0
+        return 3 * self.share_for_a_first_point if is_long else 0.0
+
+    def run(self, given: Floats | None) -> None:
         space, problem = self.space, self.space.problem
         box, columns = (
             with_stand_in_bounds(space.box, np.zeros(problem.width)),
@@ -43,9 +51,9 @@ class RelaxAndFix(Heuristic):
         order = along_the_horizon(problem, np.ones(problem.width, dtype=bool))
         # The stretch of each column, and the last one that each row reaches.
         stretch = np.empty(problem.width, dtype=np.int64)
-        stretch[order] = problem.integer[order].cumsum() // tuning.INTEGERS_OF_A_STRETCH
+        stretch[order] = problem.integer[order].cumsum() // _INTEGERS_OF_A_STRETCH
         last = rows.largest(stretch[rows.column])
-        done, end, releases = 0, 2, tuning.MOST_RELEASES
+        done, end, releases = 0, 2, _MOST_RELEASES
         while True:
             is_past = stretch < np.where(problem.integer, done, done - 1)
             values = np.where(problem.integer, point.round(), point)
@@ -55,8 +63,7 @@ class RelaxAndFix(Heuristic):
             kept = np.flatnonzero((last <= end) & (rows.total(~is_past[rows.column]) > 0))
             whole = np.flatnonzero(problem.integer & ~is_past & (stretch < end))
             program = Program(rows.take(kept), near.lower, near.upper)
-            limits = MilpLimits(*tuning.MILP_OF_A_STRETCH)
-            if points := solve_milp(program, priced, whole, space.budget, limits).points:
+            if points := solve_milp(program, priced, whole, space.budget, _LIMITS).points:
                 if end > stretch.max():
                     return follow_twice(space, points[:1], space.box)
                 point, done, end = points[0], end - 1, end + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ... import tuning
+from ...lifted.integer_rows import no_goods
 from ...lifted.intervals import Box
 from ...lifted.rows import NO_ROWS, Rows
 from ...milp.refinement import Refinement
@@ -10,23 +10,30 @@ from ...numerics import Bools, Floats
 from ..neighbourhoods import fixed_at
 from ..sub_milps import follow_twice, solve_relaxation
 from .heuristic import Heuristic
-from .milp_relaxation import MilpRelaxation
+
+# A window whose solutions lead to no better point is refined and solved up to this often.
+_ROUNDS = 4
 
 
 class RelaxationLns(Heuristic):
     """The other integers stay as at the incumbent, and the terms are relaxed ever tighter."""
 
-    name, handicaps = "relaxation LNS", (0.0, 0.0)
+    name = "relaxation LNS"
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        has_centre = self.space.best is not None or self.space.commons.anchor is not None
+        return float(self.has_integers and has_centre)
+
+    def run(self, given: Floats | None) -> None:
         space, best = self.space, self.space.centre
-        if (centre := space.anchor if best is None else best) is None:
-            return MilpRelaxation(space).run([])
+        centre = space.commons.anchor if best is None else best
+        assert centre is not None
         window = self.windows.of_integers(centre)
         near = fixed_at(space.box, centre.round(), space.problem.integer & ~window)
         costs, refinement = space.starts.costs(0.01 * space.noise), Refinement()
         tried = _no_good(centre, window, space.box)
-        for number in range(tuning.ROUNDS_OF_A_WINDOW):
+        for number in range(_ROUNDS):
             result = solve_relaxation(space, near, costs, best, tried, refinement=refinement)
             space.follow_all(result.points) if number else follow_twice(space, result.points, near)
             if not space.starts_left:
@@ -43,6 +50,4 @@ def _no_good(point: Floats, window: Bools, box: Box) -> Rows:
     columns = np.flatnonzero(window & (box.lower < box.upper))
     if not len(columns) or (box.upper - box.lower)[columns].max() > 1:
         return NO_ROWS
-    values = point[columns].round()
-    signs = np.where(values > box.lower[columns], -1.0, 1.0)
-    return Rows.at_least(columns[None], signs[None], np.array([1 + signs @ values]))
+    return no_goods(columns, point[None, columns].round(), box.lower[columns])

@@ -12,10 +12,11 @@ class Sampling(Heuristic):
     name = "sampling"
 
     @property
-    def suits_continuous(self) -> bool:
-        return bool(self.space.problem.products.is_quotient.any()) and not self.space.local.is_large
+    def share(self) -> float:
+        has_quotients = self.space.problem.products.is_quotient.any()
+        return float(has_quotients and not (self.space.is_large or self.has_integers))
 
-    def run(self, given: list[Floats]) -> None:
+    def run(self, given: Floats | None) -> None:
         space, box = self.space, self.space.box
         middle = np.clip(0.0, box.lower, box.upper)
         reach = 10 ** space.random.uniform(0, 3) * (1 + np.abs(middle))

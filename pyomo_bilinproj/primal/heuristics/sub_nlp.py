@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...numerics import Floats
+from ..incumbents import Origin
 from .heuristic import Heuristic
 
 
@@ -12,14 +13,14 @@ class SubNlp(Heuristic):
     Where it has no value, that of the root's optimum stands in.
     """
 
-    name = "sub-NLP"
+    name, origin, needs_the_root = "sub-NLP", Origin.NEARLY_FEASIBLE, False
 
-    def run(self, given: list[Floats]) -> None:
+    def run(self, given: Floats | None) -> None:
         space = self.space
-        for point in given:
-            if (is_known := np.isfinite(point)).all():
-                space.offer([point])
-            start = np.where(is_known, point, 0.0 if space.optimum is None else space.optimum)
-            if space.best is None and space.judge.local_solver is None and is_known.all():
-                space.offer(space.local.repair_by_rows(start, space.with_integers_of(start)))
-            space.solve_locally(start, is_near=True)
+        assert given is not None
+        if (is_known := np.isfinite(given)).all():
+            space.offer([given])
+        start = np.where(is_known, given, 0.0 if space.optimum is None else space.optimum)
+        if space.best is None and space.judge.local_solver is None and is_known.all():
+            space.offer(space.local.repair_by_rows(start, space.with_integers_of(start)))
+        space.solve_locally(start, is_near=True)

@@ -2,9 +2,10 @@
 
 from .diving import Diving
 from .fix_and_optimize import FixAndOptimize
+from .flat_start import FlatStart
 from .heuristic import Heuristic
 from .idle_plan import IdlePlan
-from .milp_relaxation import MilpRelaxation
+from .milp_relaxation import MilpRelaxation, MilpSolutions
 from .multistart import Multistart
 from .nlp_rounding import NlpRounding
 from .penalty_slp import PenaltySlp
@@ -19,12 +20,14 @@ from .undercover_lns import UndercoverLns
 HEURISTICS: tuple[type[Heuristic], ...] = (
     Trivial,
     SubNlp,
+    MilpSolutions,
     IdlePlan,
     PenaltySlp,
     Multistart,
     Sampling,
     FixAndOptimize,
     UndercoverLns,
+    FlatStart,
     RelaxAndFix,
     Diving,
     NlpRounding,

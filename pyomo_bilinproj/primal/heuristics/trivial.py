@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ... import tuning
 from ...numerics import Floats
 from ..neighbourhoods import fixed_at
 from ..sub_milps import solve_relaxation
@@ -15,16 +16,20 @@ class Trivial(Heuristic):
     On a large problem only its integers and a cover are then kept, as in Undercover.
     """
 
-    name = "trivial"
+    name, needs_the_root, advance = "trivial", False, tuning.FIRST
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        return float(not self.calls)
+
+    def run(self, given: Floats | None) -> None:
         space, problem, local = self.space, self.space.problem, self.space.local
         start, box, terms = space.judge.start, space.box, Terms(problem)
         guess = np.clip(np.nan_to_num(start), box.lower, box.upper)
         guess[terms.w] = terms.values(guess)
         is_ours = space.judge.local_solver is None
         # On a small problem a trivial point would only hide that the user's local solver fails.
-        if space.best is None and (local.is_large or is_ours) and local.is_exact(guess):
+        if space.best is None and (space.is_large or is_ours) and local.is_exact(guess):
             space.offer([guess])
         is_given, is_held = ~np.isnan(start), problem.integer.copy()
         is_held[problem.arguments] = True
@@ -34,6 +39,6 @@ class Trivial(Heuristic):
             space.follow_all(solve_relaxation(space, near, problem.costs).points[:1])
         guess = np.nan_to_num(guess, posinf=0.0, neginf=0.0)
         for narrow in True, False:
-            if space.best is None and local.is_large and is_ours:
+            if space.best is None and space.is_large and is_ours:
                 found = local.restrictions.restore(guess, space.with_integers_of(guess), narrow)
                 space.offer([] if found is None else [found])

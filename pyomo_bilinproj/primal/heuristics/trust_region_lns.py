@@ -5,23 +5,27 @@ import numpy as np
 from ...numerics import Floats
 from ..neighbourhoods import fixed_at
 from ..sub_milps import RADII, follow_tangents, solve_relaxation
-from .diving import Diving
 from .heuristic import Heuristic
 
 
 class TrustRegionLns(Heuristic):
     """Without an incumbent, it chooses the integers near the anchor's violated terms anew."""
 
-    name, handicaps = "trust-region LNS", (0.0, 0.0)
+    name = "trust-region LNS"
 
-    def run(self, given: list[Floats]) -> None:
+    @property
+    def share(self) -> float:
+        has_centre = self.space.best is not None or self.space.commons.anchor is not None
+        return float(self.has_integers and has_centre)
+
+    def run(self, given: Floats | None) -> None:
         space = self.space
         problem, box, random = space.problem, space.box, space.random
-        if (centre := space.anchor if space.best is None else space.best.columns) is None:
-            return Diving(space).run([])
+        centre = space.commons.anchor if space.best is None else space.best.columns
+        assert centre is not None
         near = fixed_at(box, centre.round(), problem.integer & ~self.windows.of_integers(centre))
         if space.best is None:
-            space.anchor = follow_tangents(space, centre, near)
+            space.commons.anchor = follow_tangents(space, centre, near)
             return
         cover = space.local.restrictions.cover(box, narrow=random.random() < 0.8)
         # A factor whose products are all zero, such as the content of an idle unit, can be free.

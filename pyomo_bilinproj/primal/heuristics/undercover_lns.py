@@ -7,22 +7,26 @@ from ...numerics import Floats
 from ..neighbourhoods import fixed_at
 from .heuristic import Heuristic
 
+# All starts but one in so many are from a window around the incumbent.
+_TRIES_BETWEEN_RESTARTS = 12
+
 
 class UndercoverLns(Heuristic):
     """Starts from the plain relaxation, mostly with a cover fixed outside a window."""
 
-    name = "undercover LNS"
+    name, needs_the_root = "undercover LNS", False
 
     @property
-    def suits_continuous(self) -> bool:
-        return self.space.local.is_large and self.space.judge.local_solver is None
+    def share(self) -> float:
+        is_ours = self.space.judge.local_solver is None
+        return float(self.space.is_large and is_ours and not self.has_integers)
 
-    def run(self, given: list[Floats]) -> None:
+    def run(self, given: Floats | None) -> None:
         space = self.space
         problem, box, restrictions = space.problem, space.box, space.local.restrictions
         restrictions.restate(backwards=self.calls % 2 == 1)
         is_huge = len(problem.products) > tuning.MOST_PRODUCTS_FOR_A_RESTART
-        if space.best and (is_huge or self.calls % tuning.TRIES_BETWEEN_RESTARTS):
+        if space.best and (is_huge or self.calls % _TRIES_BETWEEN_RESTARTS):
             cover = restrictions.cover(box)
             box = fixed_at(box, space.best.columns, cover & ~self.windows.draw(cover, cover))
         costs = space.dense_costs(0.1 * space.noise)

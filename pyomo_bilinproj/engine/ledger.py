@@ -29,6 +29,8 @@ class Claim:
     value: float = math.inf
     # False for HiGHS's word until a second try has left it standing.
     is_tested: bool = True
+    # Whether a few tries of the search are worth it before its `optimal` ends the solve.
+    is_suspect: bool = False
 
 
 @dataclass
