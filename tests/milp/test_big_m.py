@@ -22,6 +22,7 @@ from pyomo_bilinproj.runtime.budget import Budget
 from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.runtime.lp_thread import on_own_thread
 
+from ..helpers import needs_a_sound_highs
 from .test_stage import least_trim_loss, stage_goes_first, trim_loss  # noqa: F401
 
 
@@ -107,6 +108,7 @@ def test_the_tree_alone_sees_a_binary_that_only_looks_whole():
     assert (report.status, report.incumbent, report.certified) == (Status.OPTIMAL, 5, True)
 
 
+@needs_a_sound_highs
 @pytest.mark.parametrize(("big_m", "has_a_bound"), [(1e3, True), (1e8, False)])
 def test_a_big_m_that_cannot_be_shrunk_leaves_only_points(big_m, has_a_bound):
     rows = Rows.at_least(np.array([[0, 1]]), np.array([[big_m, -1.0]]), np.zeros(1))
