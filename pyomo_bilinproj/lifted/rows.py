@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import ROUNDING, Bools, Floats, Ints, grouped, ranges, sum_by
+from ..numerics import ROUNDING, UNIT_ROUNDOFF, Bools, Floats, Ints, grouped, ranges, sum_by
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,10 @@ class Rows:
         """Return by how much the point violates each row; negative where the row has slack."""
         activity = self.activity(point)
         return np.maximum(self.lower - activity, activity - self.upper)
+
+    def largest_excess(self, point: Floats) -> Floats:
+        """Return `excess` plus what rounding may have lost of it, as where huge terms cancel."""
+        return self.excess(point) + (self.length + 1) * UNIT_ROUNDOFF * self.term_sizes(point)
 
     def term_sizes(self, point: Floats) -> Floats:
         """Return the sum of the absolute terms of each row at the point."""

@@ -75,7 +75,8 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
         paths.append(path)
     rows = problem.rows
     excess, sizes = np.maximum(rows.excess(point), 0.0), rows.term_sizes(point)
-    if (excess > np.minimum(_LARGEST_VIOLATION * sizes, FEASIBILITY_TOLERANCE)).any():
+    may_violate = rows.largest_excess(point) > FEASIBILITY_TOLERANCE
+    if may_violate.any() or (excess > _LARGEST_VIOLATION * sizes).any():
         return False
     slope = _least_slope(columns, (excess[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))
     for k in np.flatnonzero(problem.is_constraint).tolist():

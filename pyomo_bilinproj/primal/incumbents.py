@@ -131,7 +131,7 @@ class Incumbents:
 
     def _hides_a_violation(self, point: Point) -> bool:
         """Whether a plain violation passed the check only as the terms are all but infinite."""
-        excess = self._problem.rows.excess(point.columns).max(initial=0)
+        excess = self._problem.rows.largest_excess(point.columns).max(initial=0)
         return self._is_far_out(point) and bool(excess > _PLAIN_VIOLATION)
 
     def _may_lead(self, point: Point) -> bool:

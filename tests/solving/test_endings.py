@@ -2,12 +2,15 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.opt import TerminationCondition as Condition
 
 from examples import point_packing, pooling
 from pyomo_bilinproj import Report, Status, plot_report
+from pyomo_bilinproj.modeling.rays import is_ray
+from pyomo_bilinproj.modeling.reader import read
 
 from ..helpers import cut_corner, transform, unit_square
 from .test_solver import available, solve
@@ -223,6 +226,16 @@ def test_huge_terms_that_cancel_do_not_make_a_model_feasible():
     m.obj = pyo.Objective(expr=2 * m.u - 3 * m.n - m.n * m.u + 0.5 * m.n * m.v)
     report = solve(m, time_limit=10).report
     assert report.status in (Status.INFEASIBLE, Status.NEEDS_BOUNDS) and report.incumbent is None
+
+
+@pytest.mark.parametrize(("far", "holds"), [(10.0, True), (1e17, False)])
+def test_a_ray_starts_only_where_rounding_cannot_hide_a_violation(far, holds):
+    # At 1e17 the two sides of the equation are equal in floating point, though they differ by 1.
+    m = open_model(lambda m: m.u, lambda m: m.x + m.u - m.v == 0)
+    reading = read(m, True, 10**6, math.inf)
+    names = [column.source.name for column in reading.columns]
+    point = [{"x": 1.0, "u": far, "v": far + 1}[name] for name in names]
+    assert is_ray(reading, np.array(point), np.array([1.0 * (n != "x") for n in names])) == holds
 
 
 @pytest.mark.parametrize("power", [2, 4])
