@@ -122,9 +122,10 @@ def test_a_log_mean(name):
     assert assert_optimal(*duty(MEANS[name])).certified
 
 
-def test_the_search_gets_away_from_zero_over_zero():
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_gets_away_from_zero_over_zero(seed):
     m, best = duty(lambda a, b, log: (a - b) / (log(a / b) * (1 + 0.001 * a)))
-    assert report_of(m, nodes=20).incumbent >= 0.999 * best
+    assert report_of(m, nodes=20, seed=seed).incumbent >= 0.999 * best
 
 
 def test_an_open_gap_names_the_term_that_has_a_pole():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...lifted.intervals import Box
 from ...numerics import Floats
 from .heuristic import Heuristic
 
@@ -22,4 +23,18 @@ class Sampling(Heuristic):
         reach = 10 ** space.random.uniform(0, 3) * (1 + np.abs(middle))
         ends = np.maximum(box.lower, middle - reach), np.minimum(box.upper, middle + reach)
         start = space.judge.completed(space.random.uniform(*ends))
-        space.solve_locally(np.nan_to_num(start, posinf=0.0, neginf=0.0), is_near=True)
+        start = np.nan_to_num(start, posinf=0.0, neginf=0.0)
+        space.solve_locally(start, is_near=True, box=self._away_from_zero(start))
+
+    def _away_from_zero(self, start: Floats) -> Box:
+        """The box in which each divisor keeps its sign and a random share of its first value.
+
+        At 0/0 the lifted quotient is free, which a local solver would take for a gain.
+        """
+        products, box = self.space.problem.products, self.space.box.copy()
+        divisors = products.y[products.is_quotient]
+        lower, upper = box.at(divisors)
+        least = np.clip(self.space.random.random() ** 2 * start[divisors], lower, upper)
+        box.lower[divisors] = np.where(start[divisors] > 0, least, lower)
+        box.upper[divisors] = np.where(start[divisors] < 0, least, upper)
+        return box
