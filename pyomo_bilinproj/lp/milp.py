@@ -217,9 +217,8 @@ class _Run:
         is_over = is_enough and is_enough(self._result(bound, data.mip_primal_bound, False))
         if is_over or (self._points and data.mip_node_count > self.limits.nodes):
             return event.interrupt(True)
-        # Older releases do not tell the iterations.
-        iterations = getattr(data, "mip_total_lp_iterations", 0)
-        charge_in_callback(self.highs, self.budget, self._new_ticks(iterations))
+        # highspy tells the iterations only at the end, so until then only the clock ends a slice.
+        charge_in_callback(self.highs, self.budget, self._new_ticks(0))
         return event.interrupt(self.budget.out_of_time)
 
     def _keep(self, solution: Any) -> None:

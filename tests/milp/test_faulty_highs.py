@@ -176,11 +176,12 @@ def test_a_milp_that_is_paused_again_and_again_ends_as_one_that_is_not():
     rows = Rows.at_least(np.tile(np.arange(25), (3, 1)), weights, weights.sum(axis=1) / 2)
     costs = np.arange(25), weights.mean(axis=0) + rng.random(25)
     arguments = Program(rows, np.zeros(25), np.ones(25)), costs, np.arange(25)
-    for ticks in np.inf, 1e4:
+    for seconds in np.inf, 0.0:
         turn, steps = Turn(Deadline()), 0
         while not steps or turn.is_paused:
             solve = partial(solve_milp, *arguments, Budget(turn), MilpLimits(10**6, 0.0, True))
-            turn.run(lambda solve=solve: results.append(solve()), Slice(ticks))
+            budget = Slice(np.inf, time.monotonic() + seconds)
+            turn.run(lambda solve=solve: results.append(solve()), budget)
             steps += 1
     assert steps > 5 and results[0].is_finished
     assert (results[0].bound, results[0].value) == (results[1].bound, results[1].value)
