@@ -25,13 +25,13 @@ from .modeling.domains import without_objective_domain
 from .modeling.expressions import names_of
 from .modeling.feasibility import Checker
 from .modeling.incumbent import NoIncumbent, present_incumbent
-from .modeling.local_solver import LocalSolver
 from .modeling.points import ModelJudge
 from .modeling.reader import Reading, read
 from .modeling.scope import in_force
 from .modeling.walker import OutOfTime
+from .nlp.as_written import attach_local_solver
 from .numerics import Floats
-from .primal.incumbents import START, Point
+from .primal.point import START, Point
 from .primal.successive_lps import SuccessiveLps
 from .reformulation.implied import implied_bounds
 from .report.data import Conflict
@@ -276,8 +276,7 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
             reading, run_once(reading.problem, task), search_failure=checker.uncheckable
         )
     judge = ModelJudge(reading, checker)
-    if local_solver is not None:
-        judge.local_solver = LocalSolver(local_solver, model, judge, task.deadline)
+    attach_local_solver(judge, reading, model, local_solver)
     with closing(Engine(reading.problem, task, judge)) as engine:
         if start := users_start(reading, checker, judge):
             engine.facts.adopt(start)

@@ -23,6 +23,12 @@ SHARES_OF_THE_SEARCH = 0.4, 1.5, 5.0
 # This is for work that can settle the model but shows little progress before: a MILP that is the
 # model itself, its second try, and a partner without callbacks.
 SHARE_TO_SETTLE = 4.0
+# Among the heuristics, this is for the local solve from the user's start.
+SHARE_OF_THE_USERS_START = 20.0
+# Among the local solvers, this is for one in another process, whose solves take longer than ours.
+SHARE_OF_AN_NLP_SOLVER = 0.4
+# From a far start, a local solver that converges is credited with this share of the gap.
+WORTH_OF_A_LOCAL_OPTIMUM = 0.03
 # The advances of the opening, in seconds: for all up to the first LP, and for the first tries.
 FIRST, SOON = 1.0, 0.2
 # The first MILP waits until it is owed these seconds, by when the tree has solved an easy model.
@@ -55,8 +61,10 @@ TICKS_OF_A_STEP = 2e5
 TICKS_OF_A_PASS = 1e6
 # The same for the parts of a node's work: its first LP, a pass of cuts, and OBBT.
 TICKS_BESIDE_THE_LPS = 3e5, 2.5e5, 6e5
-# A user's local solver is charged this for each column, as its own work cannot be counted.
-TICKS_OF_A_LOCAL_SOLVE = 3e4
+# POUNCE or Ipopt: to start it, for an iteration, and for each entry of the model in an iteration.
+TICKS_OF_AN_NLP_SOLVER = 1e6, 5e4, 90.0
+# What Pyomo's writer of .nl files takes at most for an entry, in seconds.
+SECONDS_TO_WRITE_AN_ENTRY = 1e-5
 # A step of the interior point method: once, for each entry, and for each multiplication.
 TICKS_OF_A_NEWTON_STEP = 8e4, 10.0, 0.1
 # Ordering its matrix takes as long as this many steps without their multiplications.

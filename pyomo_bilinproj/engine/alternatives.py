@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from ..lifted.integer_rows import no_goods
-from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..numerics import Bools, Floats, Ints
-from ..primal.incumbents import Judge, Point
+from ..primal.incumbents import Judge
+from ..primal.local_solver import LocalSolver
+from ..primal.point import Point
 from ..runtime.deadline import Deadline
 from ..runtime.task import Task, Unobserved
 from .loop import Engine
@@ -138,7 +139,8 @@ class _Within:
     def __init__(self, judge: Judge, rows: Rows, start: Floats, pool: list[Point]) -> None:
         self._judge, self._rows, self._pool = judge, rows, pool
         self.start = start
-        self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
+        self.local_solver: LocalSolver | None = None
+        self.is_local_solver_users = False
 
     def accept(self, columns: Floats) -> Point | None:
         if (point := self._judge.accept(columns)) is None:

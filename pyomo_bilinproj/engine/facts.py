@@ -13,7 +13,8 @@ from ..lifted.integer_rows import with_whole_sides
 from ..lifted.problem import Infeasible, Problem
 from ..lifted.rounded_data import without_remainders
 from ..numerics import Floats
-from ..primal.incumbents import Incumbents, Judge, Origin, Point
+from ..primal.incumbents import Incumbents, Judge, Origin
+from ..primal.point import Point
 from ..reductions.judge import ReducedJudge
 from ..runtime.deadline import Deadline
 from ..runtime.pool import Pool

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..gaps import target_bound
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..status import Status
 
 # The names under which the engine's certified bound is credited, and HiGHS's word.

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..lifted.intervals import Box
 from ..numerics import Floats
-from ..primal.incumbents import Point
 from ..primal.neighbourhoods import fixed_at
+from ..primal.point import Point
 from ..primal.successive_lps import SuccessiveLps
 from ..runtime.budget import Budget
 from ..runtime.lp_thread import on_own_thread

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ..gaps import is_clearly_less, target_bound
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..status import Status
 from .ledger import ENGINE, Claim, Ledger
 

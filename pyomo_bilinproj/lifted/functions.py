@@ -101,6 +101,10 @@ def _inverse(inverse: np.ufunc, least: float, most: float) -> Map:
     return apply
 
 
+def _logistic(x: Floats, p: Floats) -> Floats:
+    return 1 / (1 + p * np.exp(x))
+
+
 def _x_log_x(x: Floats) -> Floats:
     return np.where(x == 0, 0.0, x * np.log(x))
 
@@ -156,6 +160,13 @@ FUNCTIONS: dict[str, Function] = {
         np.log,
         growth=lambda p: (0.0, math.inf),
         inverse=lambda w, p: np.log(np.maximum(w, 0.0)),
+    ),
+    # This is the smooth step 1 / (1 + p*exp(x)), for a positive p.
+    "logistic": Function(
+        _logistic,
+        lambda x, p: -_logistic(x, p) * _logistic(-x, 1 / p),
+        lambda s, p, *_: [end - np.log(p) for end in _both_signs(2 * np.arccosh((-4 * s) ** -0.5))],
+        extent=1.0,
     ),
     "log": _plain(
         np.log, np.reciprocal, np.reciprocal, domain=_POSITIVE, inverse=lambda w, p: np.exp(w)

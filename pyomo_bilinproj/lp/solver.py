@@ -60,9 +60,10 @@ _SIMPLEX_INFINITY = 1e13
 _EQUALITY_WIDTH = 1e-7
 # Scaled multipliers this small are noise, which on an unbounded column would void the proof.
 _NOISE_MULTIPLIER = 1e-13
-# On a badly scaled LP HiGHS can loop without counting iterations. It is taken to do so after
-# a second plus about 20 times the seconds that its iteration limit should take.
-_HUNG_SECONDS, _HUNG_RATE = 1.0, 2e-7
+# On a badly scaled LP HiGHS can loop without counting iterations or calling back. It is taken to do
+# so after a second plus about four times the seconds that its iterations should take: all of them
+# in a short LP, and in a long one the next so many after each callback.
+_HUNG_SECONDS, _HUNG_RATE, _ITERATIONS_WITHOUT_A_CALLBACK = 1.0, 4e-8, 1000
 # An LP that may take so many ticks gets a callback for pauses and Ctrl-C. It would slow short ones.
 _TICKS_OF_A_LONG_LP = 5e7
 
@@ -274,9 +275,15 @@ class Solver:
         # A run far longer than the LP is large has stalled.
         limit = 1000.0 + 5 * (len(self._row_scale) + len(self._column_scale))
         limit = min(limit, iterations, ticks / weight)
-        seconds = min(budget.deadline.seconds_left, _HUNG_SECONDS + limit * weight * _HUNG_RATE)
-        # HiGHS's clock adds up over all runs of one model.
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        is_short = limit * weight < _TICKS_OF_A_LONG_LP
+        patience = _HUNG_RATE * weight * (limit if is_short else _ITERATIONS_WITHOUT_A_CALLBACK)
+
+        def renew_the_time_limit() -> None:
+            # HiGHS's clock adds up over all runs of one model.
+            seconds = min(budget.deadline.seconds_left, _HUNG_SECONDS + patience)
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+
+        renew_the_time_limit()
         highs.setOptionValue("simplex_iteration_limit", math.ceil(limit))
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         is_long = is_retry or (self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP)
@@ -288,10 +295,12 @@ class Solver:
             nonlocal charged
             before, charged = charged, share * event.data_out.simplex_iteration_count * weight
             charge_in_callback(highs, budget, charged - before)
+            if charged > before:
+                renew_the_time_limit()
             # HiGHS knows the time limit, but Ctrl-C moves the deadline while it runs.
             event.interrupt(budget.out_of_time)
 
-        if limit * weight < _TICKS_OF_A_LONG_LP:
+        if is_short:
             self._call("run")
         else:
             highs.cbSimplexInterrupt.subscribe(charge_so_far)

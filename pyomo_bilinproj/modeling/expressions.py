@@ -18,7 +18,7 @@ T = TypeVar("T")
 # Names are for people; a deep expression would fill pages.
 _LONGEST_NAME = 120
 _POWERS = ("square", "even_power", "odd_power", "real_power")
-_INFIX = ("sum", "opaque", "product", "quotient", "exponential", *_POWERS)
+_INFIX = ("sum", "opaque", "remainder", "logistic", "product", "quotient", "exponential", *_POWERS)
 
 
 class _Memo(Generic[T]):
@@ -93,6 +93,8 @@ def _expression(column: Column, operands: list[Any]) -> Any:
     (x,) = operands
     if kind in ("xlogx", "log_mean"):
         return x * expr.log(x) if kind == "xlogx" else (x - 1) / expr.log(x)
+    if kind == "logistic":
+        return 1 / (1 + p * expr.exp(x))
     if kind in _POWERS:
         return (
             1 / x
@@ -108,7 +110,7 @@ def _name(column: Column, operands: list[str]) -> str:
     kind, p = column.kind, column.parameter
     if kind == "variable":
         return str(column.source.name)
-    if kind == "opaque":
+    if kind in ("opaque", "remainder"):
         text = text_of(column.source)
     elif column.form is not None:
         coefs = column.form.coefs
@@ -119,6 +121,8 @@ def _name(column: Column, operands: list[str]) -> str:
         text = ("*" if kind == "product" else "/").join(operands)
     elif kind in _POWERS:
         text = f"{operands[0]}**{p:g}"
+    elif kind == "logistic":
+        text = f"1/(1 {_signed(p, f'exp({operands[0]})')})"
     else:
         text = f"{p:g}**{operands[0]}" if kind == "exponential" else f"{kind}({operands[0]})"
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."

@@ -22,15 +22,16 @@ _EXPANSION_BUDGET = 300_000
 class Column(NamedTuple):
     """The definition of one column of the lifted problem.
 
-    `kind` is 'variable', 'opaque' (an expression that cannot be relaxed), 'sum', 'product',
-    'quotient' or the name of a function. `operands` are the indices of earlier columns. `parameter`
-    is the exponent or base of a power, and `form` is the affine form of a sum.
+    `kind` is 'variable', 'opaque' (an expression that cannot be relaxed), 'remainder' (one that
+    is only known to be tiny), 'sum', 'product', 'quotient' or the name of a function. `operands`
+    are the indices of earlier columns. `parameter` is the exponent or base of a power, or the
+    largest value of a remainder, and `form` is the affine form of a sum.
     """
 
     kind: str
     operands: tuple[int, ...] = ()
     parameter: float = 0.0
-    # The user's own object, for a variable, an opaque column or a sum.
+    # The user's own object, or its expression for a column that is no term.
     source: Any = None
     form: Affine | None = None
 
@@ -90,6 +91,10 @@ class Lifter:
         """Return the column of a variable, or of an expression that cannot be relaxed."""
         known = self._known.get(id(source))
         return self._column(id(source), Column(kind, source=source)) if known is None else known
+
+    def remainder(self, source: Any, most: float) -> int:
+        """Return a column without a definition for an expression that lies in [0, most]."""
+        return self._column(id(source), Column("remainder", parameter=most, source=source))
 
     def column_of(self, form: Affine, source: Any) -> int:
         """Return a column that equals `form`, which the user wrote as the expression `source`.

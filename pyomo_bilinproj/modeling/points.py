@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..lifted.intervals import Box
 from ..lifted.scaling import column_units
 from ..numerics import Floats, magnitude
-from ..primal.incumbents import SEARCH, Point
+from ..primal.local_solver import LocalSolver
+from ..primal.point import SEARCH, Point
 from .evaluation import Evaluator
 from .expressions import expressions_of
 from .feasibility import Checker
@@ -70,9 +70,11 @@ class ModelJudge:
         self.variables = {
             k: c.source for k, c in enumerate(reading.columns) if c.kind == "variable"
         }
-        self.size = len(checker.variables)
+        # The values of a point run over these, which include those without a column.
+        self.all_variables = checker.variables
         self._expressions = expressions_of(reading.columns, has_units=False)
-        self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
+        self.local_solver: LocalSolver | None = None
+        self.is_local_solver_users = False
         self.as_written: AsWritten | None = None
         self.tolerance = TOLERANCE
         # Why the last point was refused.

@@ -108,7 +108,7 @@ def _least_slope(columns: list[Column], violation: float) -> float:
 def _path(column: Column, operands: list[_Path], start: float, step: float) -> _Path | None:
     """The column along the ray, or None if it is not known to be a polynomial there."""
     kind, p = column.kind, column.parameter
-    if kind == "opaque":
+    if kind in ("opaque", "remainder"):
         return None
     if kind == "variable":
         return _Path.line(start, step)

@@ -215,6 +215,8 @@ class _Reader:
                 problem.lower[index], problem.upper[index] = bounds
                 # A variable may be fixed outside its domain.
                 problem.integer[index] = column.source.is_integer() and not column.source.fixed
+            elif column.kind == "remainder":
+                problem.lower[index], problem.upper[index] = 0.0, column.parameter
         problem = replace(problem, magnitudes=estimate_magnitudes(problem, _hints(top, columns)))
         data = list(self._walker.data.values())
         has_units = self._walker.has_units or any(

@@ -20,10 +20,13 @@ from ..lifted.functions import FUNCTIONS
 from .affine import ONE, Affine
 from .data import data_in, new_nodes, present_value, variables_in
 from .evaluation import Evaluator
+from .exponentials import least_value, smooth_step
 from .lifting import Lifter, TooLarge
 from .logarithms import entropy, log_mean
 
 _NODES_BETWEEN_CLOCK_READINGS = 2048
+# A base that may be zero is kept above this. It is a power of two, so that it adds no rounding.
+_TINY_BASE = 2.0**-30
 
 
 class OutOfTime(Exception):
@@ -209,6 +212,8 @@ class Walker(expr.StreamBasedExpressionVisitor):
                 if right == 0:
                     return Undefined("it divides by zero; deactivate it or change the data")
                 return left.scaled(1 / right)
+            if left and (step := smooth_step(lifter, left, right, node.args[0])):
+                return step
             if isinstance(left, Affine):
                 mean = log_mean(lifter, left, right, node.args)
                 return mean or lifter.quotient(left, right, node.args)
@@ -240,19 +245,23 @@ class Walker(expr.StreamBasedExpressionVisitor):
         if not isinstance(base, Affine):
             if base > 0:
                 return 1.0 if base == 1 else self._curve("exponential", exponent, sources[1], base)
-        elif self._is_positive(sources[0]):
+        elif (least := least_value(self.lifter, base)) > 0:
+            # This has no value for others, such as 0**2 and (-1)**3.
             return self.lift(expr.exp(sources[1] * expr.log(sources[0])))
+        elif least == 0 and (least_exponent := least_value(self.lifter, exponent)) > 0:
+            return self._power_from_zero(node, least_exponent)
         return Affine({self.lifter.leaf("opaque", node): 1.0})
 
-    def _is_positive(self, node: Any) -> bool:
-        """Return whether the node is an unfixed variable with a constant, positive lower bound.
-
-        Only then is x**y lifted as exp(y*log(x)), which lacks values such as 0**2 and (-1)**3.
-        """
-        if not node.is_variable_type() or node.fixed:
-            return False
-        lower = node.lower
-        return lower.__class__ in native_numeric_types and lower > 0
+    def _power_from_zero(self, node: Any, least_exponent: float) -> Value:
+        """Lift x**y, for x >= 0 and y > 0, as max(x, e)**y less a remainder in [0, e**least y]."""
+        x, y = node.args
+        power = expr.exp(y * expr.log((x + _TINY_BASE + abs(x - _TINY_BASE)) / 2))
+        most = max(2 * _TINY_BASE**least_exponent, 1e-12)
+        result = Affine({self.lifter.remainder(power - node, most): -1.0})
+        lifted = self.lift(power)
+        assert isinstance(lifted, Affine)
+        result.add_form(lifted)
+        return result
 
 
 def check_discretised(variable: Any) -> None:

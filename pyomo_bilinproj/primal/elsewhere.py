@@ -15,8 +15,9 @@ from ..runtime.task import Task
 from ..runtime.turn import Turn
 from ..tightening.snapshot import Snapshot
 from .heuristics.table import HEURISTICS
-from .incumbents import Incumbents, Point
+from .incumbents import Incumbents
 from .lifted_judge import LiftedJudge
+from .point import Point
 from .workspace import Commons, Workspace
 
 

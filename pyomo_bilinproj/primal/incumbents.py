@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum
 from typing import Protocol
 
 import numpy as np
 
 from ..gaps import is_clearly_less
-from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..numerics import Floats
 from ..runtime.task import Task
+from .local_solver import LocalSolver
+from .point import SEARCH, START, Point
 
-SEARCH, START = "search", "start"
-# It stands in place of a heuristic's name.
-EARLIER_SOLVE = "earlier solve"
-# In scaled units, a column without a bound is as good as infinite from here on.
+# A column without a bound is as good as infinite from here on.
 FAR = 1e9
 # Such a column may not hide a violation of this size.
 _PLAIN_VIOLATION = 1e-3
@@ -39,28 +36,14 @@ class Origin(Enum):
     NODE = 1
 
 
-@dataclass(frozen=True)
-class Point:
-    """A point that the user's own constraints accept."""
-
-    # Its value in each lifted column, and the user's objective there, for minimising.
-    columns: Floats
-    value: float
-    # The values of the user's variables, in the judge's order.
-    values: tuple[float, ...]
-    # Who found it: `SEARCH`, `START`, or a partner's name.
-    source: str
-    # For a point of the search, the heuristic.
-    heuristic: str | None = None
-
-
 class Judge(Protocol):
     """The user's model, as far as the search needs it. Arrays run over the lifted columns."""
 
     # The user's values, where they gave any; NaN elsewhere.
     start: Floats
-    # Takes a start and a box to a local optimum, in place of our successive LPs.
-    local_solver: Callable[[Floats, Box], Floats | None] | None
+    # It works on the model as written. If the user has named it, it replaces our own.
+    local_solver: LocalSolver | None
+    is_local_solver_users: bool
 
     def accept(self, columns: Floats) -> Point | None: ...
 
@@ -112,8 +95,10 @@ class Incumbents:
             return False
         point = self.judge.accept(columns)
         self._seconds_to_judge = time.monotonic() - started
-        if point is None:
-            return None
+        return None if point is None else self.consider(point, heuristic)
+
+    def consider(self, point: Point, heuristic: str) -> bool:
+        """Take a point of the search that the judge accepted, if it is the best so far."""
         is_better = point.value < self.value and not self._hides_a_violation(point)
         return is_better and self.adopt(replace(point, heuristic=heuristic))
 
@@ -142,5 +127,7 @@ class Incumbents:
         return not is_clearly_less(point.value, self.bound)
 
     def _is_far_out(self, point: Point) -> bool:
-        x = point.columns
-        return bool((self._problem.is_open_towards(x) & (np.abs(x) > FAR)).any())
+        problem, x = self._problem, point.columns
+        # An estimated unit can be too small by many powers of ten.
+        size = np.abs(x) * problem.unit.clip(max=1.0)
+        return bool((problem.is_open_towards(x) & (size > FAR)).any())

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..lifted.intervals import Box
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Problem
 from ..numerics import Floats
-from .incumbents import SEARCH, Point
+from .local_solver import LocalSolver
+from .point import SEARCH, Point
 from .terms import Terms
 
 # A divisor that is nearer to zero, in its own units, leaves the quotient undefined.
@@ -22,7 +20,8 @@ class LiftedJudge:
     The points that it takes and returns are the problem's columns times `unit`.
     """
 
-    local_solver: Callable[[Floats, Box], Floats | None] | None = None
+    local_solver: LocalSolver | None = None
+    is_local_solver_users = False
 
     def __init__(self, problem: Problem, unit: Floats | float = 1.0) -> None:
         self._problem, self._unit, self._terms = problem, unit, Terms(problem)

@@ -1,8 +1,8 @@
-"""The choice between the local solvers."""
+"""Our own local solvers, behind the protocol that the NLP solvers keep too."""
 
 from __future__ import annotations
 
-from enum import Enum
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -12,61 +12,21 @@ from ..lifted.intervals import Box, propagate
 from ..lifted.problem import FEASIBILITY_TOLERANCE, Infeasible, Problem
 from ..numerics import Floats
 from ..runtime.budget import Budget
-from ..runtime.scheduler import Bid, Scheduler
 from .interior_point import InteriorPoint
+from .local_solver import Nearness, Request, Result
+from .methods import Method, MethodRecord
+from .neighbourhoods import fixed_at
 from .restrictions import Restrictions
 from .row_slp import RowSlp
-from .successive_lps import SuccessiveLps
+from .successive_lps import CAREFUL_STEP, SuccessiveLps
 from .terms import Terms
 
-# The radius and the penalty of successive LPs, for a start that is nearly feasible.
-_CAREFUL_STEP, _ROW_REPAIR_STEP = (0.05, 50.0), (0.01, 10.0)
+# The radius and the penalty of successive LPs on the rows, for a start that is nearly feasible.
+_ROW_REPAIR_STEP = 0.01, 10.0
 # A start of the interior point method is moved by this share of each range, which breaks symmetry.
 _JITTER = 0.03
 # Rows and terms that hold to this share of their size hold as well as after a precise LP.
 _EXACT = 1e-9
-
-
-class Method(Enum):
-    """The local solvers, by their names in the statistics."""
-
-    SUCCESSIVE_LPS = "successive LPs"
-    INTERIOR_POINT = "interior point"
-    RESTRICTIONS = "restrictions"
-
-
-class MethodRecord:
-    """Shares the work among the local solvers that suit a problem, by what each has gained.
-
-    Successive LPs are the fastest on a small problem whose optimum is near a vertex, the interior
-    point method where curvature or many equalities decide, and restrictions on a large problem.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        terms, self._scheduler = len(Terms(problem)), Scheduler[Method]()
-        self.is_large = len(problem.rows.value) + terms >= tuning.LARGE_FOR_A_SEARCH
-        self.can_use_the_interior, self._can_restrict = terms > 0, self.is_large and terms > 0
-        # Restrictions hold the arguments of functions, so they suffice only without any.
-        self._is_curved, self.have_restrictions_worked = bool(problem.curves), False
-
-    def choose(self) -> Method:
-        return self._scheduler.choose(self._bids) or Method.SUCCESSIVE_LPS
-
-    def charge(self, method: Method, ticks: float, gain: float) -> None:
-        cost = (ticks + tuning.TICKS_OF_A_STEP) / tuning.TICKS_OF_A_SECOND
-        self._scheduler.charge(method, self._bids | {method: Bid()}, cost, gain)
-
-    @property
-    def _bids(self) -> dict[Method, Bid]:
-        methods = [Method.INTERIOR_POINT] * self.can_use_the_interior
-        if not self._can_restrict:
-            methods = [Method.SUCCESSIVE_LPS, *methods]
-        elif self._is_curved:
-            methods = [*methods, Method.RESTRICTIONS, Method.SUCCESSIVE_LPS]
-        else:
-            others = [] if self.have_restrictions_worked else [*methods, Method.SUCCESSIVE_LPS]
-            methods = [Method.RESTRICTIONS, *others]
-        return dict.fromkeys(methods, Bid())
 
 
 class LocalSolvers:
@@ -113,35 +73,50 @@ class LocalSolvers:
         end, is_optimal = self.row_slp.solve(start, box, *_ROW_REPAIR_STEP)
         return [end] * is_optimal
 
-    def is_empty(self, box: Box) -> bool:
-        """Whether interval propagation shows that no local solver need try this box."""
+    def propagated(self, box: Box) -> Box | None:
+        """The box after interval propagation, or None if no local solver need try it."""
+        self._budget.charge(tuning.TICKS_OF_A_STEP)
         try:
-            propagate(self._loosened, box.copy(), self._budget.deadline)
+            propagate(self._loosened, box := box.copy(), self._budget.deadline)
         except Infeasible:
-            return True
-        finally:
-            self._budget.charge(tuning.TICKS_OF_A_STEP)
-        return False
+            return None
+        return box
 
-    def solve(
-        self, method: Method, start: Floats, box: Box, is_near: bool, to_beat: float, bound: float
-    ) -> tuple[Floats, list[Floats]]:
-        """Where it ended, and candidates for the judge. `is_near`: the start is nearly feasible."""
+    def solve(self, method: Method, request: Request) -> Result:
+        if method is Method.AS_WRITTEN:
+            solver = self._record.as_written
+            return solver.solve(request) if solver else Result(request.start)
+        (start, box), to_beat = request[:2], request.to_beat
+        is_near = request.nearness is Nearness.NEAR
         if method is Method.RESTRICTIONS:
-            radius = _CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
-            found = self.restrictions.descend(start, box, radius, to_beat, bound)
+            radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
+            found = self.restrictions.descend(start, box, radius, to_beat, request.bound)
             self._record.have_restrictions_worked |= found is not None
-            return (start, []) if found is None else (found, [found])
-        step = _CAREFUL_STEP if is_near else self.random_step()
+            return Result(start) if found is None else Result(found, [found])
+        step = CAREFUL_STEP if is_near else self.random_step()
         if method is Method.SUCCESSIVE_LPS:
             end, is_optimal = self.successive_lps.solve(start, box, *step, to_beat)
-            return end, [end] * is_optimal
+            return Result(end, [end] * is_optimal, has_converged=is_optimal)
         end, is_feasible = self._by_interior_point(start, box, is_near)
         if not is_feasible or self._problem.value(end) >= to_beat:
-            return end, []
+            return Result(end, has_converged=is_feasible)
         # Its point is only close to its bounds, where successive LPs end on them.
         candidates = self.successive_lps.repair(end, box) + [end] * self.is_exact(end)
-        return next(iter(candidates), end), candidates
+        return Result(next(iter(candidates), end), candidates, has_converged=True)
+
+    def with_what_integers_fix(self, box: Box) -> Box:
+        """The model's own box, with this one's integers and the columns that those switch off."""
+        problem, is_held = self._problem, self._problem.integer | (box.lower == box.upper)
+        own = Box(
+            np.where(is_held, box.lower, problem.lower), np.where(is_held, box.upper, problem.upper)
+        )
+        if is_held.any():
+            with suppress(Infeasible):
+                propagate(problem, implied := own.copy(), self._budget.deadline)
+                is_narrow = implied.upper - implied.lower <= _EXACT
+                values = np.clip(0.0, implied.lower, implied.upper)
+                return fixed_at(own, values, is_narrow)
+        return own
 
     def _by_interior_point(self, start: Floats, box: Box, is_near: bool) -> tuple[Floats, bool]:
         problem, random, own = self._problem, self._random, self._terms.own
@@ -173,6 +148,13 @@ def flat_start(box: Box, point: Floats, random: np.random.Generator) -> Floats:
     """All columns at one random share of their ranges, like the flat start of power flow."""
     lower, upper = _finite_ends(box, point)
     return lower + random.uniform(0.5, 0.95) * (upper - lower)
+
+
+def random_start(box: Box, random: np.random.Generator) -> Floats:
+    """A random point of the box, drawn towards zero since most bounds are far too wide."""
+    nearest = np.clip(0.0, box.lower, box.upper)
+    point = random.uniform(*_finite_ends(box, nearest))
+    return nearest + 10 ** random.uniform(-2, 0) * (point - nearest)
 
 
 def _finite_ends(box: Box, point: Floats) -> tuple[Floats, Floats]:

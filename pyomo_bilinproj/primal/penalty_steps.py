@@ -48,8 +48,8 @@ class PenaltySteps:
 
     pace: Pace
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
-        self._problem, self._terms = problem, Terms(problem)
+    def __init__(self, problem: Problem, budget: Budget, terms: Terms | None = None) -> None:
+        self._problem, self._terms = problem, Terms(problem) if terms is None else terms
         self._solver = Solver(budget, precise=True)
         self._basis: Basis | None = None
 
@@ -94,7 +94,7 @@ class PenaltySteps:
             if status is not LpStatus.OPTIMAL:
                 return point, False
             moved = self._moved(box)
-            step, point = (moved - point)[problem.arguments], moved
+            step, point = (moved - point)[self._terms.arguments], moved
             before, value = value, problem.value(point)
             # A large constant in the objective must not end the steps early.
             size = min(abs(value), float(np.abs(costs * point[columns]).sum()))

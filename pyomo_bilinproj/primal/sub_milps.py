@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import tuning
 from ..lifted.estimators import estimators
+from ..lifted.integer_rows import no_goods
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_ROWS, Rows
 from ..lp.milp import SHORT_RUN, MilpResult, solve_milp
 from ..lp.safe_bound import Program
 from ..milp.refinement import Refinement
-from ..numerics import Floats, Ints
+from ..numerics import Bools, Floats, Ints
 from .starts import with_stand_in_bounds
 from .workspace import Workspace
 
@@ -58,7 +59,7 @@ def solve_relaxation(
     return replace(result, points=points)
 
 
-def follow_tangents(space: Workspace, point: Floats, box: Box) -> Floats:
+def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_ROWS) -> Floats:
     """Choose integers by a MILP on the tangents at the point, and return where they lead.
 
     The factor of each product that is in more products moves little or not at all.
@@ -70,7 +71,9 @@ def follow_tangents(space: Workspace, point: Floats, box: Box) -> Floats:
     # The linear rows may leave no solution within a small radius.
     for radius in random.choice(RADII), 1.0:
         shares[held], slp = radius, space.local.successive_lps
-        if (found := slp.step_with_integers(point, box, shares[problem.arguments])) is not None:
+        if (
+            found := slp.step_with_integers(point, box, shares[problem.arguments], extra)
+        ) is not None:
             return space.follow(found)
     return point
 
@@ -82,3 +85,11 @@ def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:
         if not space.local.holds(end):
             follow_tangents(space, end, box)
         space.follow_all(solutions[1:])
+
+
+def no_good(point: Floats, window: Bools, box: Box) -> Rows:
+    """The row that at least one integer in the window differs from the point, if all are binary."""
+    columns = np.flatnonzero(window & (box.lower < box.upper))
+    if not len(columns) or (box.upper - box.lower)[columns].max() > 1:
+        return NO_ROWS
+    return no_goods(columns, point[None, columns].round(), box.lower[columns])

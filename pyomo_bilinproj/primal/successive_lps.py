@@ -15,7 +15,10 @@ from ..lp.solver import LpStatus
 from ..numerics import Floats, Ints
 from ..runtime.budget import Budget
 from .penalty_steps import MILP_PENALTY, Pace, PenaltySteps
+from .terms import Terms
 
+# The radius and the penalty for a start that is nearly feasible.
+CAREFUL_STEP = 0.05, 50.0
 # A point is done when each term holds to this share of max(1, |w|).
 _RESIDUAL = 2e-9
 # How far, as a share of its scale, an argument stays from a pole: at first, and at most.
@@ -34,8 +37,8 @@ class SuccessiveLps(PenaltySteps):
         largest_radius=1.0,
     )
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
-        super().__init__(problem, budget)
+    def __init__(self, problem: Problem, budget: Budget, terms: Terms | None = None) -> None:
+        super().__init__(problem, budget, terms)
         self._w, self._clearance = self._terms.w, _FIRST_CLEARANCE
 
     def solve(
@@ -68,7 +71,9 @@ class SuccessiveLps(PenaltySteps):
         """After a point was refused: near a pole, a tiny residual is a large error."""
         self._clearance = min(10 * self._clearance, _LARGEST_CLEARANCE)
 
-    def step_with_integers(self, start: Floats, box: Box, shares: Floats) -> Floats | None:
+    def step_with_integers(
+        self, start: Floats, box: Box, shares: Floats, extra: Rows
+    ) -> Floats | None:
         """One step as a MILP. Each argument may move by its share of its range.
 
         If one factor of each product stays, the tangents are exact and the result is feasible.
@@ -77,7 +82,8 @@ class SuccessiveLps(PenaltySteps):
         point = np.clip(start, box.lower, box.upper)
         scale, width = self._scales(box, point)
         integer = np.flatnonzero(self._problem.integer)
-        program = self._linearised(point, box, shares * width, scale)
+        tangents = self._linearised(point, box, shares * width, scale)
+        program = Program(Rows.stack([tangents.rows, extra]), tangents.lower, tangents.upper)
         costs = self._costs(box, scale, np.full(len(self._w), MILP_PENALTY))
         found = solve_milp(program, costs, integer, self._solver.budget, SHORT_RUN).points
         return found[0][: len(point)] if found else None
@@ -89,7 +95,7 @@ class SuccessiveLps(PenaltySteps):
             np.isinf(width), column_scale(point, point + 1), column_scale(box.lower, box.upper)
         )
         width = np.minimum(width, np.maximum(2 * scale, np.abs(point)))
-        return np.append(scale, np.ones(2 * len(self._w))), width[self._problem.arguments]
+        return np.append(scale, np.ones(2 * len(self._w))), width[self._terms.arguments]
 
     def _costs(self, box: Box, scale: Floats, penalties: Floats) -> tuple[Ints, Floats]:
         columns, costs = self._problem.costs
@@ -130,7 +136,7 @@ class SuccessiveLps(PenaltySteps):
             np.append(box.lower, np.zeros(2 * count)),
             np.append(box.upper, np.full(2 * count, np.inf)),
         )
-        arguments = problem.arguments
+        arguments = terms.arguments
         lower[arguments] = np.maximum(lower[arguments], point[arguments] - radii)
         upper[arguments] = np.minimum(upper[arguments], point[arguments] + radii)
         return Program(Rows.stack([problem.rows, rows]), lower, upper)

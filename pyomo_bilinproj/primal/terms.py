@@ -19,6 +19,7 @@ class Terms:
     def __init__(self, problem: Problem) -> None:
         self._products, self._curves = products, curves = problem.products, problem.curves
         self.w: Ints = np.concatenate([products.w, *(c.w for c in curves)])
+        self.arguments = problem.arguments
         # The column that each term defines, which for a quotient is not w.
         self.own: Ints = np.concatenate([products.own, *(c.w for c in curves)])
         # For each entry of the Jacobian of f: its term, its column, and the column of which its

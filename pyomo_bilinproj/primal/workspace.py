@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import tuning
 from ..gaps import is_progress, share_closed
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import Infeasible, Problem
@@ -19,13 +18,18 @@ from ..runtime.budget import Budget, Work
 from ..runtime.deadline import Deadline
 from ..runtime.turn import Turn
 from ..tightening.snapshot import Snapshot
-from .incumbents import Incumbents, Judge, Point
-from .local import LocalSolvers, Method, MethodRecord
+from .incumbents import Incumbents, Judge
+from .local import LocalSolvers
+from .local_solver import Nearness, Request, Result
+from .methods import Method, MethodRecord, Rotation
 from .neighbourhoods import fixed_at
+from .point import Point
 from .starts import Starts
 
 # A candidate must be better than the incumbent by this share to be put to the judge.
 _BETTER = 1e-7
+# An NLP solver's point replaces its repaired twin only if it is better by this share.
+_CLEARLY_BETTER = 1e-5
 
 
 class Commons:
@@ -33,10 +37,12 @@ class Commons:
 
     def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
         self.problem, self.incumbents, self.work = problem, incumbents, work
-        self.methods = MethodRecord(problem)
+        self.methods = MethodRecord(problem, incumbents)
         # Where a local solver last ended with whole integers, and how often each choice came up.
         self.anchor: Floats | None = None
         self.visits = Counter[bytes]()
+        # The latest local optimum with the integers relaxed.
+        self.relaxed: Floats | None = None
         # The calls of all heuristics that have ended.
         self.calls = 0
         self._box: Box | None = None
@@ -63,6 +69,8 @@ class Workspace:
         self.commons, self.problem, self._turn = commons, commons.problem, turn
         self.budget, self.random = Budget(turn, work=commons.work), np.random.default_rng(seed)
         self.is_large, self.is_first_seed = commons.methods.is_large, not seed[0]
+        # Whether a core is free for an NLP solver in another process.
+        self.has_spare_core = False
         self._root: Snapshot | None = None
         self._starts: Starts | None = None
         # The root's LP optimum, and its cuts that every LP should have.
@@ -132,38 +140,48 @@ class Workspace:
     def solve_locally(
         self,
         start: Floats,
-        is_near: bool = False,
-        method: Method | None = None,
+        nearness: Nearness = Nearness.FAR,
+        method: Method | Rotation | None = None,
         box: Box | None = None,
     ) -> Floats:
-        """Offer a local optimum with the start's integers, and return where the solver ended.
+        """Offer a local optimum with the start's integers, and return where the solver ended."""
+        box = self.with_integers_of(start, box)
+        if self.problem.integer.any() and self.local.propagated(box) is None:
+            return start
+        return self.solve_within(box, start, nearness, method).end
 
-        `is_near` says that the start is nearly feasible. Without a `method`, they take turns.
-        """
-        box, turn, incumbents = (
-            self.with_integers_of(start, box),
-            self._turn,
-            self.commons.incumbents,
-        )
-        if self.problem.integer.any() and self.local.is_empty(box):
-            return start
-        if self.judge.local_solver is not None:
-            found = self.judge.local_solver(start, box)
-            self.offer([] if found is None else [found])
-            self.budget.charge(tuning.TICKS_OF_A_LOCAL_SOLVE * (self.problem.width + 100))
-            return start
-        chosen, ticks, started = method or self.commons.methods.choose(), turn.ticks, turn.clock()
-        end, candidates = self.local.solve(
-            chosen, start, box, is_near, self.value, incumbents.bound
-        )
+    def solve_within(
+        self, box: Box, start: Floats, nearness: Nearness, method: Method | Rotation | None = None
+    ) -> Result:
+        """A local solve with the integers relaxed. By default all methods take turns."""
+        turn, incumbents = self._turn, self.commons.incumbents
+        method, started = method or self.commons.methods.of_all, turn.clock()
+        chosen = method.begin(turn) if isinstance(method, Rotation) else method
+        box = self.local.with_what_integers_fix(box) if chosen is Method.AS_WRITTEN else box
+        has_own_core = self.has_spare_core and nearness is Nearness.USERS
+        known = self.value, incumbents.bound, has_own_core
+        result = self.local.solve(chosen, Request(start, box, nearness, self.budget, *known))
         before, count = self.value, len(incumbents.points)
-        self.offer(candidates)
-        if method is None:
+        self.offer(result.candidates)
+        if chosen is Method.AS_WRITTEN:
+            self._take_from_an_nlp_solver(result, box)
+        if isinstance(method, Rotation):
             gain = share_closed(incumbents.bound, before, self.value)
-            self.commons.methods.charge(chosen, turn.ticks - ticks, gain)
-        results = len(incumbents.points) - count, before - self.value
-        self.budget.work.count(("local solver", chosen.value), 1, turn.clock() - started, *results)
-        return end
+            method.end(turn, gain, result.has_converged)
+        found = len(incumbents.points) - count, before - self.value
+        if name := result.solver if chosen is Method.AS_WRITTEN else chosen.value:
+            self.budget.work.count(("local solver", name), 1, turn.clock() - started, *found)
+        return result
+
+    def _take_from_an_nlp_solver(self, result: Result, box: Box) -> None:
+        """Successive LPs move its point onto the bounds, and repair one that the check refused."""
+        point, is_whole = result.point, (box.lower == box.upper)[self.problem.integer].all()
+        is_optimum = is_whole and result.has_converged and self._would_lead(result.end)
+        if is_optimum and (point is None or not self.is_large):
+            self.offer(self.local.successive_lps.repair(result.end, box))
+        if point and is_progress(point.value, self.value, _CLEARLY_BETTER):
+            self.commons.incumbents.consider(point, self.heuristic)
+            self._turn.end_slice()
 
     def follow(self, solution: Floats) -> Floats:
         """`solve_locally` from a MILP's solution, unless its integers are well known."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from ..lifted.intervals import Box
 from ..numerics import Floats
-from ..primal.incumbents import Judge, Point
+from ..primal.incumbents import Judge
+from ..primal.local_solver import LocalSolver, Request, Result
+from ..primal.point import Point
 from .reduction import LiftedReduction
 
 
@@ -17,9 +17,9 @@ class ReducedJudge:
     def __init__(self, judge: Judge, reduction: LiftedReduction) -> None:
         self._judge, self._reduction = judge, reduction
         self.start = reduction.forward(judge.start)
-        self.local_solver: Callable[[Floats, Box], Floats | None] | None = None
-        if judge.local_solver is not None:
-            self.local_solver = self._solve_locally
+        own = judge.local_solver
+        self.local_solver: LocalSolver | None = own and _ReducedSolver(own, reduction)
+        self.is_local_solver_users = judge.is_local_solver_users
 
     def forward(self, point: Point) -> Point:
         return replace(point, columns=self._reduction.forward(point.columns))
@@ -38,8 +38,19 @@ class ReducedJudge:
         step = self._reduction.back(direction) - self._reduction.back(0 * direction)
         return self._judge.is_ray(self.back(point), step)
 
-    def _solve_locally(self, start: Floats, box: Box) -> Floats | None:
-        assert self._judge.local_solver
-        reduction = self._reduction
-        found = self._judge.local_solver(reduction.back(start), reduction.back_box(box))
-        return None if found is None else reduction.forward(found)
+
+@dataclass(frozen=True)
+class _ReducedSolver:
+    solver: LocalSolver
+    reduction: LiftedReduction
+
+    @property
+    def is_usable(self) -> bool:
+        return self.solver.is_usable
+
+    def solve(self, request: Request) -> Result:
+        reduction = self.reduction
+        start, box = reduction.back(request.start), reduction.back_box(request.box)
+        result = self.solver.solve(request._replace(start=start, box=box))
+        end = reduction.forward(result.end)
+        return result._replace(end=end, point=result.point and replace(result.point, columns=end))

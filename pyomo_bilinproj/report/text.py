@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby
 
-from ..primal.incumbents import EARLIER_SOLVE
+from ..primal.point import EARLIER_SOLVE
 from ..status import Status
 from .advice import next_step
 from .data import ReportData, gap_text

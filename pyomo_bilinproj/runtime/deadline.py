@@ -58,6 +58,10 @@ class Deadline:
         if self._parent is not None:
             self._parent.spend(ticks)
 
+    def would_pause(self, ticks: float) -> bool:
+        """Whether the job would wait for its next slice if it spent these ticks now."""
+        return self._parent is not None and self._parent.would_pause(ticks)
+
     def clock(self) -> float:
         """A time in seconds that stands still while the job is paused."""
         return time.monotonic() if self._parent is None else self._parent.clock()
@@ -69,6 +73,9 @@ class Deadline:
 class _Shared(Deadline):
     def spend(self, ticks: float) -> None:
         pass
+
+    def would_pause(self, ticks: float) -> bool:
+        return False
 
 
 def _arrived(seconds: float, wall_clock: float) -> Deadline:

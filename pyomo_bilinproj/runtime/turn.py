@@ -89,10 +89,13 @@ class Turn(Deadline):
                 self._may_run.set()
                 self._thread.join(_POLL_SECONDS)
 
+    def would_pause(self, ticks: float) -> bool:
+        is_over = self.ticks + ticks >= self._last_tick or time.monotonic() >= self._until
+        return not self._is_done and (not self._may_run.is_set() or (is_over and not self.passed))
+
     def spend(self, ticks: float) -> None:
         self.ticks += ticks
-        is_over = self.ticks >= self._last_tick or time.monotonic() >= self._until
-        if self._is_done or (self._may_run.is_set() and (not is_over or self.passed)):
+        if not self.would_pause(0.0):
             return
         started, is_first = time.monotonic(), self._may_run.is_set()
         if is_first:

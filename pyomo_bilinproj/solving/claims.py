@@ -18,7 +18,8 @@ from ..modeling.reader import Reading
 from ..numerics import Floats
 from ..partners.messages import Reply
 from ..partners.partner import Partner
-from ..primal.incumbents import FAR, START, Origin, Point
+from ..primal.incumbents import FAR, Origin
+from ..primal.point import START, Point
 from ..status import Status
 from .copies import has_big_m, has_tiny_coefficients, needs_scaling
 
@@ -40,7 +41,9 @@ class ClaimReader:
         Its last point is repaired if need be. The search is left to start from an earlier one.
         """
         judge, facts, given = self._judge, self._facts, reply.values
-        if all(x is None for x in given) and (judge.size or reply.status != Status.OPTIMAL):
+        if all(x is None for x in given) and (
+            len(judge.all_variables) or reply.status != Status.OPTIMAL
+        ):
             return None
         values = judge.moved_inside(given)
         point = judge.accept_values(values, name)

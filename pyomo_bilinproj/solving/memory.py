@@ -18,7 +18,7 @@ from ..lifted.fingerprint import fingerprint
 from ..lifted.problem import Problem
 from ..modeling.points import ModelJudge
 from ..modeling.reader import Reading
-from ..primal.incumbents import EARLIER_SOLVE, SEARCH, Point
+from ..primal.point import EARLIER_SOLVE, SEARCH, Point
 from ..runtime.task import Task
 from ..status import SETTLED, Status
 
@@ -121,6 +121,6 @@ def _checked(
 ) -> Point | None:
     """The values are taken by their place. If variables have moved, that is merely a poor guess."""
     fault, inside = judge.last_fault, judge.moved_inside(values)
-    point = judge.accept_values(inside, source) if len(values) == judge.size else None
+    point = judge.accept_values(inside, source) if len(values) == len(judge.all_variables) else None
     judge.last_fault = fault
     return point and replace(point, heuristic=heuristic)

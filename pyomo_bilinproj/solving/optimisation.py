@@ -27,11 +27,11 @@ from ..explanation.obstacle import obstacle_of
 from ..lifted.problem import FEASIBILITY_TOLERANCE
 from ..modeling.expressions import names_of
 from ..modeling.feasibility import Checker
-from ..modeling.local_solver import LocalSolver
 from ..modeling.points import ModelJudge
 from ..modeling.reader import Reading
+from ..nlp.as_written import attach_local_solver
 from ..partners.partner import Partner
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..processes.pool import ChildPool
 from ..report import Report
 from ..report.builder import build_report
@@ -84,10 +84,7 @@ class Optimisation:
             self._judge = judge = ModelJudge(reading, checker, limit)
             judge.tolerance, judge.as_written = config.feasibility_tolerance, users.reformulation
             self._task = task = self._new_task()
-            if config.local_solver is not None:
-                judge.local_solver = LocalSolver(
-                    config.local_solver, users.solved, judge, task.deadline
-                )
+            attach_local_solver(judge, reading, users.solved, config.local_solver)
             self._problem = reading.problem if limit is None else reading.problem.with_cutoff(limit)
             self._engine = memory.engine_for(self._problem, task, judge, config)
         self._facts = self._engine.facts

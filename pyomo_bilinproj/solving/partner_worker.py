@@ -7,7 +7,7 @@ from ..engine.ledger import Claim
 from ..engine.worker import Worker
 from ..partners.messages import Reply
 from ..partners.partner import Partner
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..report.progress import Progress
 from ..status import SETTLED, Status
 from .claims import ClaimReader

@@ -11,7 +11,7 @@ from typing import Any
 from .. import tuning
 from ..partners.session import CRASHED, Session
 from ..partners.watchdog import with_grace
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..runtime.scheduler import Bid
 from ..runtime.turn import Slice
 from ..status import Status

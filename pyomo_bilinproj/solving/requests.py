@@ -14,7 +14,7 @@ from ..gaps import target_bound
 from ..modeling.reader import Reading
 from ..partners.messages import Request
 from ..partners.partner import Partner
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..report.progress import streams_of
 from ..writing.selection import Policy, Selection, select
 from .copies import PartnersCopy

@@ -19,7 +19,7 @@ from ..lifted.problem import Infeasible
 from ..modeling.reader import CrossedBounds, Reading
 from ..modeling.walker import OutOfTime
 from ..partners.partner import Partner
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..reformulation.disjunctive_copy import needs_reformulation
 from ..reformulation.reformulation import Reformulation
 from ..report import Report

@@ -12,7 +12,7 @@ from ..explanation.duals import Duals, NoDuals, duals_at
 from ..modeling.feasibility import Checker
 from ..modeling.lifting import DEFAULT_SIZE_LIMIT
 from ..modeling.scope import in_force
-from ..primal.incumbents import Point
+from ..primal.point import Point
 from ..reformulation.reformulation import Reformulation
 from .copies import without_transformations
 from .plan import Plan

@@ -10,7 +10,7 @@ from pyomo.common.config import ConfigDict
 
 from ..engine.ledger import Ledger
 from ..engine.verdict import Verdict
-from ..primal.incumbents import EARLIER_SOLVE, START, Point
+from ..primal.point import EARLIER_SOLVE, START, Point
 from ..report.progress import Progress
 from ..status import Status
 from .users_model import UsersModel

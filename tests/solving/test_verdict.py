@@ -9,7 +9,7 @@ import pytest
 from pyomo_bilinproj import Status
 from pyomo_bilinproj.engine.ledger import Claim, Ledger
 from pyomo_bilinproj.engine.verdict import decide
-from pyomo_bilinproj.primal.incumbents import Point
+from pyomo_bilinproj.primal.point import Point
 
 INF, GAP = math.inf, 1e-4
 OPTIMAL, INFEASIBLE, UNBOUNDED = Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ... import tuning
-from ...primal.incumbents import Point
+from ...primal.point import Point
 from ...primal.rays import directions
 from ...runtime.budget import Budget
 from ...runtime.scheduler import Bid

@@ -14,7 +14,8 @@ from ...numerics import Floats
 from ...primal.elsewhere import SearchJob, search_elsewhere
 from ...primal.heuristics.heuristic import Heuristic
 from ...primal.heuristics.table import HEURISTICS
-from ...primal.incumbents import SEARCH, Origin
+from ...primal.incumbents import Origin
+from ...primal.point import SEARCH
 from ...primal.workspace import Commons, Workspace
 from ...runtime.scheduler import Bid
 from ...runtime.task import Unobserved
@@ -133,6 +134,7 @@ class _Member(JobWorker):
         if not facts.form.problem.width or (heuristic.needs_the_root and not facts.relaxation):
             return None
         heuristic.space.use(facts.relaxation)
+        heuristic.space.has_spare_core = facts.task.workers > 1
         if origin is not None and facts.starts[origin]:
             self._last_bid = Bid(heuristic.share or 1.0, tuning.SOON * (origin is not Origin.NODE))
         else:
@@ -163,7 +165,7 @@ class _OtherProcesses(Worker):
         if self._futures:
             is_due = ticks >= self._last_tick or facts.tries >= self._last_try
         else:
-            is_ours = facts.judge is not None and facts.judge.local_solver is None
+            is_ours = facts.judge is not None and not facts.judge.is_local_solver_users
             is_free = pool.executor is not None and pool.size > 1 and not facts.tree.ticks
             is_due = is_ours and is_free and ticks >= tuning.TICKS_BEFORE_OTHER_PROCESSES
         return Bid(advance=tuning.SOON, is_needed=False) if is_due else None

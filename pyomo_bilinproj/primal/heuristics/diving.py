@@ -6,6 +6,7 @@ from ...lifted.integer_rows import with_switches_shown
 from ...lifted.intervals import INTEGER_TOLERANCE
 from ...numerics import Floats
 from ..incumbents import Origin
+from ..local_solver import Nearness
 from .heuristic import Heuristic
 
 
@@ -16,14 +17,14 @@ class Diving(Heuristic):
 
     @property
     def share(self) -> float:
-        return self.share_for_a_first_point
+        return 3 * self.share_for_a_first_point
 
     def run(self, given: Floats | None) -> None:
         space, random, guide = self.space, self.space.random, None
         if given is not None:
             guide = with_switches_shown(space.problem, space.box, given)
             if (np.abs(guide - guide.round())[space.problem.integer] <= INTEGER_TOLERANCE).all():
-                space.solve_locally(guide, is_near=True)
+                space.solve_locally(guide, Nearness.NEAR)
                 return
         elif space.best and random.random() < 0.5:
             guide = np.where(random.random(space.problem.width) < 0.7, space.best.columns, 0.5)

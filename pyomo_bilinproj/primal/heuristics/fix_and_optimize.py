@@ -6,7 +6,7 @@ from functools import cached_property
 from ... import tuning
 from ...numerics import Bools, Floats
 from ..horizon import stretches
-from ..local import Method
+from ..methods import Method
 from ..neighbourhoods import fixed_at
 from .heuristic import Heuristic
 
@@ -20,7 +20,7 @@ class FixAndOptimize(Heuristic):
     def share(self) -> float:
         space = self.space
         is_huge = len(space.problem.products) > tuning.MOST_PRODUCTS_FOR_A_RESTART
-        is_ours = space.judge.local_solver is None
+        is_ours = not space.judge.is_local_solver_users
         return float(is_huge and is_ours and space.best is not None and not self.has_integers)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ... import tuning
 from ...numerics import Floats
 from .heuristic import Heuristic
 
@@ -14,13 +15,14 @@ class IdlePlan(Heuristic):
     @property
     def share(self) -> float:
         # Not at first: so poor a point would draw the neighbourhoods to itself.
-        is_needed = self.space.best is None and self.space.commons.calls > 1
-        return float(self.has_integers and is_needed and not self.calls)
+        commons = self.space.commons
+        is_due = commons.calls > 2 or commons.work.ticks > tuning.TICKS_OF_A_SECOND / 2
+        return 10.0 * (self.has_integers and self.space.best is None and is_due and not self.calls)
 
     def run(self, given: Floats | None) -> None:
         space, local = self.space, self.space.local
         box = space.with_integers_of(np.clip(0.0, space.box.lower, space.box.upper))
-        if not local.is_empty(box):
+        if local.propagated(box) is not None:
             start = local.restrictions.relaxed_optimum(box, space.dense_costs(0.0))
             if start is not None:
                 space.solve_locally(start)

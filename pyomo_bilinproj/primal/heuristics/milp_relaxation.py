@@ -26,7 +26,7 @@ class MilpRelaxation(Heuristic):
 
     @property
     def share(self) -> float:
-        return self.share_for_a_first_point
+        return 2 * self.share_for_a_first_point
 
     def run(self, given: Floats | None) -> None:
         space = self.space

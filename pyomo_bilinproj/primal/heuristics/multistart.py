@@ -13,7 +13,7 @@ class Multistart(Heuristic):
 
     @property
     def share(self) -> float:
-        suits = not self.space.is_large or self.space.judge.local_solver is not None
+        suits = not self.space.is_large or self.space.judge.is_local_solver_users
         return float(suits and not self.has_integers)
 
     def run(self, given: Floats | None) -> None:

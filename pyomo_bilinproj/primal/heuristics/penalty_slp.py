@@ -23,10 +23,10 @@ class PenaltySlp(Heuristic):
         """The others are faster where they work, which takes bounds on the factors."""
         space, problem = self.space, self.space.problem
         is_plant = len(problem.rows.value) >= _ENTRIES_OF_A_PLANT and len(problem.products)
-        if not is_plant or space.judge.local_solver is not None:
+        if not is_plant or space.judge.is_local_solver_users:
             return 0.0
         if problem.lacks_bounds(space.box.lower, space.box.upper):
-            return 10.0
+            return 10.0 if space.is_large else 1.0
         if space.best is None:
             return float(not self.has_integers)
         return float(any(point.heuristic == self.name for point in space.commons.incumbents.points))

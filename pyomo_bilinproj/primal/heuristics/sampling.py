@@ -4,6 +4,7 @@ import numpy as np
 
 from ...lifted.intervals import Box
 from ...numerics import Floats
+from ..local_solver import Nearness
 from .heuristic import Heuristic
 
 
@@ -24,7 +25,7 @@ class Sampling(Heuristic):
         ends = np.maximum(box.lower, middle - reach), np.minimum(box.upper, middle + reach)
         start = space.judge.completed(space.random.uniform(*ends))
         start = np.nan_to_num(start, posinf=0.0, neginf=0.0)
-        space.solve_locally(start, is_near=True, box=self._away_from_zero(start))
+        space.solve_locally(start, Nearness.NEAR, box=self._away_from_zero(start))
 
     def _away_from_zero(self, start: Floats) -> Box:
         """The box in which each divisor keeps its sign and a random share of its first value.

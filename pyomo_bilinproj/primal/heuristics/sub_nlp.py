@@ -4,6 +4,7 @@ import numpy as np
 
 from ...numerics import Floats
 from ..incumbents import Origin
+from ..local_solver import Nearness
 from .heuristic import Heuristic
 
 
@@ -21,6 +22,6 @@ class SubNlp(Heuristic):
         if (is_known := np.isfinite(given)).all():
             space.offer([given])
         start = np.where(is_known, given, 0.0 if space.optimum is None else space.optimum)
-        if space.best is None and space.judge.local_solver is None and is_known.all():
+        if space.best is None and not space.judge.is_local_solver_users and is_known.all():
             space.offer(space.local.repair_by_rows(start, space.with_integers_of(start)))
-        space.solve_locally(start, is_near=True)
+        space.solve_locally(start, Nearness.NEAR)

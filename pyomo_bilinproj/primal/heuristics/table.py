@@ -2,13 +2,15 @@
 
 from .diving import Diving
 from .fix_and_optimize import FixAndOptimize
-from .flat_start import FlatStart
 from .heuristic import Heuristic
 from .idle_plan import IdlePlan
+from .local_opening import LocalOpening
 from .milp_relaxation import MilpRelaxation, MilpSolutions
 from .multistart import Multistart
+from .nlp_diving import NlpDiving
 from .nlp_rounding import NlpRounding
 from .penalty_slp import PenaltySlp
+from .polishing import Polishing
 from .relax_and_fix import RelaxAndFix
 from .relaxation_lns import RelaxationLns
 from .sampling import Sampling
@@ -19,6 +21,7 @@ from .undercover_lns import UndercoverLns
 
 HEURISTICS: tuple[type[Heuristic], ...] = (
     Trivial,
+    LocalOpening,
     SubNlp,
     MilpSolutions,
     IdlePlan,
@@ -27,7 +30,8 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     Sampling,
     FixAndOptimize,
     UndercoverLns,
-    FlatStart,
+    Polishing,
+    NlpDiving,
     RelaxAndFix,
     Diving,
     NlpRounding,

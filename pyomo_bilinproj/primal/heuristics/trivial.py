@@ -27,7 +27,7 @@ class Trivial(Heuristic):
         start, box, terms = space.judge.start, space.box, Terms(problem)
         guess = np.clip(np.nan_to_num(start), box.lower, box.upper)
         guess[terms.w] = terms.values(guess)
-        is_ours = space.judge.local_solver is None
+        is_ours = not space.judge.is_local_solver_users
         # On a small problem a trivial point would only hide that the user's local solver fails.
         if space.best is None and (space.is_large or is_ours) and local.is_exact(guess):
             space.offer([guess])

@@ -15,8 +15,7 @@ class TrustRegionLns(Heuristic):
 
     @property
     def share(self) -> float:
-        has_centre = self.space.best is not None or self.space.commons.anchor is not None
-        return float(self.has_integers and has_centre)
+        return self.share_near_a_centre
 
     def run(self, given: Floats | None) -> None:
         space = self.space

@@ -18,7 +18,7 @@ class UndercoverLns(Heuristic):
 
     @property
     def share(self) -> float:
-        is_ours = self.space.judge.local_solver is None
+        is_ours = not self.space.judge.is_local_solver_users
         return float(self.space.is_large and is_ours and not self.has_integers)
 
     def run(self, given: Floats | None) -> None:

@@ -1,0 +1,152 @@
+"""POUNCE and Ipopt, run as programs on an .nl file.
+
+Both are the interior point method of Waechter and Biegler (2006), and take the same options. As a
+program, a solver can be paused at any moment, and its crash or its hang does not reach the user.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from importlib.util import find_spec
+from pathlib import Path
+
+from pyomo.common import Executable
+
+from .. import tuning
+from ..primal.local_solver import Nearness
+from ..runtime.program import Program
+from .contract import Attempt, Outcome, Unusable
+from .nl_model import NlModel
+
+POUNCE, IPOPT = "POUNCE", "Ipopt"
+_ITERATION = re.compile(rb" *\d+r? *-?\d\.\d+e")
+_FIRST_ITERATION = re.compile(rb" *0 +-?\d\.\d+e")
+# In a .sol file, the codes below this one stand for a local optimum.
+_FIRST_FAILURE = 200
+# At the time limit, a solver gets these seconds to write its last point.
+_GRACE_SECONDS = 0.15
+
+# Both solvers would otherwise move a start 1% into its bounds, and begin with a large barrier.
+_FROM_NEARBY = {"mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
+# They also widen each bound by 1e-8 of its size, up to 1e-4, and stop at a violation of 1e-4. Our
+# check may refuse both. From the start, stricter settings make them fail on hard models.
+_TO_POLISH = {
+    "mu_init": 1e-6,
+    "bound_push": 1e-8,
+    "bound_frac": 1e-8,
+    "bound_relax_factor": 1e-12,
+    "constr_viol_tol": 1e-7,
+}
+_OPTIONS: dict[Nearness, dict[str, float]] = {
+    Nearness.USERS: {"max_iter": 3000},
+    Nearness.FAR: {"max_iter": 300},
+    Nearness.NEAR: {"max_iter": 300, **_FROM_NEARBY},
+    Nearness.OPTIMAL: {"max_iter": 150, **_TO_POLISH},
+}
+# After a failure POUNCE begins again in many ways, which only the user's own start is worth.
+_RETRIES = (
+    *("mu_strategy_fallback", "dual_divergence_retry", "feral_increase_quality_retry"),
+    *("infeasibility_mu_strategy_retry", "infeasibility_perturbed_start_retry"),
+    "feral_infeasibility_scaling_retry",
+)
+
+
+def installed_programs() -> dict[str, str]:
+    """The path of each solver that is installed, by its name. The better one comes first."""
+    package, name = find_spec("pounce"), "pounce.exe" if os.name == "nt" else "pounce"
+    # The command that the wheel puts on the PATH starts Python first, which takes far longer.
+    folders = [Path(p, "bin") for p in (package and package.submodule_search_locations) or ()]
+    pounce = shutil.which(name, path=os.pathsep.join(map(str, folders))) or shutil.which(name)
+    paths = {POUNCE: pounce, IPOPT: Executable("ipopt").path()}
+    return {name: path for name, path in paths.items() if path}
+
+
+class NlProgram:
+    """One of the two programs. `model` gives the file, which they share."""
+
+    def __init__(self, name: str, path: str, model: Callable[[], NlModel]) -> None:
+        self.name, self._path, self._model = name, path, model
+        # The two rules for the barrier parameter fail on different models.
+        self._is_adaptive = True
+        # A later release may refuse an option that is not one of Ipopt's.
+        self._takes_own_options = name == POUNCE
+
+    def solve(self, attempt: Attempt) -> Outcome | None:
+        outcome = self._solve(attempt)
+        if attempt.nearness is Nearness.FAR and outcome and not outcome.has_converged:
+            self._is_adaptive = not self._is_adaptive
+        return outcome
+
+    def _solve(self, attempt: Attempt) -> Outcome | None:
+        model = self._model()
+        try:
+            with tempfile.TemporaryDirectory(prefix="bilinproj-") as name:
+                folder = Path(name)
+                text = model.text(attempt.start, attempt.lower, attempt.upper)
+                (folder / "model.nl").write_bytes(text.encode())
+                if not self._run(folder, model, attempt):
+                    return Outcome(attempt.start, has_converged=False)
+                values, code = model.values((folder / "model.sol").read_text(), attempt.start)
+        except (OSError, ValueError) as error:
+            if attempt.budget.out_of_time:
+                return None
+            self._takes_own_options = False
+            raise Unusable(f"{self.name} gave no point") from error
+        return Outcome(values, code < _FIRST_FAILURE)
+
+    def _run(self, folder: Path, model: NlModel, attempt: Attempt) -> bool:
+        """Returns False if the solver has failed and was stopped when it began again.
+
+        Not all of POUNCE's retries can be switched off in all its releases. Work is charged for
+        each iteration in the log, so that it is the same in every run.
+        """
+        budget, ends_at = attempt.budget, attempt.budget.deadline.at
+        to_start, of_an_iteration, of_an_entry = tuning.TICKS_OF_AN_NLP_SOLVER
+        options = [f"{key}={value}" for key, value in self._options(attempt).items()]
+        command = [self._path, "model.nl", "-AMPL", *options]
+        program, grace, beginnings = Program(command, folder, _environment(model)), 0.0, 0
+        try:
+            for line in program.lines():
+                beginnings += bool(_FIRST_ITERATION.match(line))
+                if beginnings > 1 and attempt.nearness is not Nearness.USERS:
+                    return False
+                ticks = (of_an_iteration + of_an_entry * model.size) * bool(_ITERATION.match(line))
+                must_wait = budget.deadline.would_pause(ticks) and not attempt.has_own_core
+                with program.paused() if must_wait else nullcontext():
+                    budget.charge(ticks)
+                if budget.out_of_time:
+                    break
+            # The last point of a long solve lets the next call go on from there.
+            if attempt.nearness is Nearness.USERS and time.monotonic() >= ends_at:
+                grace = _GRACE_SECONDS
+                if self.name == IPOPT:
+                    program.interrupt()
+        finally:
+            program.close(grace)
+        budget.charge(to_start + of_an_entry * model.size)
+        return True
+
+    def _options(self, attempt: Attempt) -> dict[str, float | str]:
+        options: dict[str, float | str] = dict(_OPTIONS[attempt.nearness])
+        if attempt.nearness is Nearness.FAR:
+            options["mu_strategy"] = "adaptive" if self._is_adaptive else "monotone"
+        if self._takes_own_options:
+            options["solver_selection"] = "nlp"
+            options |= dict.fromkeys(_RETRIES * (attempt.nearness is not Nearness.USERS), "no")
+        if (seconds := attempt.budget.deadline.seconds_left) < math.inf:
+            # Ipopt has no limit on the wall clock before 3.14, but it does answer Ctrl-C.
+            options["max_wall_time" if self.name == POUNCE else "max_cpu_time"] = max(seconds, 0.01)
+        return options
+
+
+def _environment(model: NlModel) -> dict[str, str]:
+    libraries = [*filter(None, [os.environ.get("AMPLFUNC")]), *model.libraries]
+    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
+    return os.environ | threads | ({"AMPLFUNC": "\n".join(libraries)} if libraries else {})
