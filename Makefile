@@ -12,7 +12,7 @@ WINE ?= wine
 
 .PHONY: demo test test-oldest test-windows lint
 
-demo: $(VENV)/has-scip
+demo: $(VENV)/has-nlp,scip
 	$(BIN)/python examples/plant_water.py
 
 test: $(VENV)/has-test

@@ -30,6 +30,7 @@ from .modeling.reader import Reading, read
 from .modeling.scope import in_force
 from .modeling.walker import OutOfTime
 from .nlp.as_written import attach_local_solver
+from .nlp.programs import HOW_TO_INSTALL, installed_programs
 from .numerics import Floats
 from .primal.point import START, Point
 from .primal.successive_lps import SuccessiveLps
@@ -276,14 +277,16 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
             reading, run_once(reading.problem, task), search_failure=checker.uncheckable
         )
     judge = ModelJudge(reading, checker)
-    attach_local_solver(judge, reading, model, local_solver)
+    attach_local_solver(judge, reading, model, local_solver, task.observer)
     with closing(Engine(reading.problem, task, judge)) as engine:
         if start := users_start(reading, checker, judge):
             engine.facts.adopt(start)
         findings, best = engine.solve(), engine.facts.incumbent
     if best is None:
         refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
-        return Analysis(reading, findings, search_failure=f"no feasible point was found{refusal}")
+        advice = "" if local_solver or installed_programs() else f"; {HOW_TO_INSTALL}"
+        failure = f"no feasible point was found{refusal}{advice}"
+        return Analysis(reading, findings, search_failure=failure)
     value = reading.sense * best.value
     cutoff = value if reading.problem.objective else None
     values = judge.assignments(best)

@@ -10,6 +10,8 @@ _ABSOLUTE_GAP = 1e-6
 DISAGREEMENT = 1e-4
 # Any better point counts as this share of the gap, since more tend to follow.
 _LEAST_WORTH_OF_A_POINT = 0.03
+# The first point says little of what more time would bring, so it counts as only this share.
+_FIRST_POINT = 0.1
 
 
 def absolute_gap(value: float, rel_gap: float) -> float:
@@ -40,15 +42,17 @@ def share_closed(
     """The share of the gap that one step closed, for the scheduler.
 
     The step began at the dual bound `bound`, and took the incumbent's value from `old` to `new` and
-    its worker's own bound from `old_own` to `new_own`. The first point or bound counts as 1, and
-    without a point no other rise of a bound counts. Where
-    the gap is larger than the incumbent's value, a better point is measured against that value. The
-    rise of a bound that trails the best one counts the less, the further it trails.
+    its worker's own bound from `old_own` to `new_own`. The first bound counts as 1, and without a
+    point no other rise of a bound counts. Where the gap is larger than the incumbent's value, a
+    better point is measured against that value. The rise of a bound that trails the best one counts
+    the less, the further it trails.
     """
     primal = 0.0
     if is_progress(new, old):
         scale = min(old - min(bound, new), max(abs(old), abs(new)))
-        primal = max((old - new) / scale, _LEAST_WORTH_OF_A_POINT) if old < math.inf else 1.0
+        primal = (
+            max((old - new) / scale, _LEAST_WORTH_OF_A_POINT) if old < math.inf else _FIRST_POINT
+        )
     start = bound if old_own == -math.inf else old_own
     if not start < min(new_own, old):
         return primal

@@ -19,9 +19,10 @@ SHARE_COUNTED_IN_TICKS = 0.1
 FLOOR = 0.15
 # The floors of some workers, as multiples of that. The search gets the first on a small continuous
 # problem, the second on any other, where points are harder to find, and the third without a point.
+# Once it has stalled, the second falls towards the first.
 SHARES_OF_THE_SEARCH = 0.4, 1.5, 5.0
 # This is for work that can settle the model but shows little progress before: a MILP that is the
-# model itself, its second try, and a partner without callbacks.
+# model itself, its second try, a partner without callbacks, and blocks that have gained.
 SHARE_TO_SETTLE = 4.0
 # Among the heuristics, this is for the local solve from the user's start.
 SHARE_OF_THE_USERS_START = 20.0
@@ -29,6 +30,8 @@ SHARE_OF_THE_USERS_START = 20.0
 SHARE_OF_AN_NLP_SOLVER = 0.4
 # From a far start, a local solver that converges is credited with this share of the gap.
 WORTH_OF_A_LOCAL_OPTIMUM = 0.03
+# After n calls in a row that found nothing, a heuristic's floor is divided by 1 + n, up to this.
+MOST_FAILURES_THAT_COUNT = 4
 # The advances of the opening, in seconds: for all up to the first LP, and for the first tries.
 FIRST, SOON = 1.0, 0.2
 # The first MILP waits until it is owed these seconds, by when the tree has solved an easy model.
@@ -183,6 +186,9 @@ SECONDS_TO_EXPLAIN = 0.5
 # It has stalled after so many tries or ticks without a better point, or twice as many if there are
 # integers. A large problem gets the third many ticks for each of its entries.
 SEARCH_TRIES, SEARCH_TICKS, SEARCH_TICKS_OF_AN_ENTRY = 40, 1.5e8, 5e4
+# A small problem is left to the quick local solvers for the first many ticks (a tenth of them
+# without a point), or for the second many tries. An easy model is solved by then.
+TICKS_BEFORE_AN_NLP_SOLVER, TRIES_BEFORE_AN_NLP_SOLVER = 5e7, 30
 # Without any point it goes on for the first many times as long. The opening has the second share.
 FACTOR_WITHOUT_A_POINT, SHARE_FOR_AN_OPENING = 4, 0.1
 # From this many entries and terms on, a problem gets the heuristics for large problems.
@@ -211,6 +217,9 @@ SHARE_FOR_BLOCKS = 0.55
 
 # The ticks of one job of nodes. A remote job must outweigh its transport, and has a whole slice.
 LOCAL_JOB_TICKS = 5e6
+# OBBT at nodes gets these ticks in advance. A narrower box at the top serves all nodes below, which
+# the gain of one node does not show.
+TICKS_AHEAD_FOR_OBBT = 5e7
 # A tree that runs to its end within so many nodes is finished before a polygon has repaid its LPs.
 NODES_BEFORE_DIAGONALS = 30
 # A tree that takes more ticks is worth a pass over blocks, and the rounds that a what-if postponed.

@@ -4,6 +4,7 @@ import signal
 import pytest
 from hypothesis import settings
 
+from pyomo_bilinproj.nlp import programs
 from pyomo_bilinproj.processes import child
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -20,6 +21,12 @@ def refused_by_highs():
     yield records
     logger.removeHandler(handler)
     assert [record.getMessage() for record in records] == []
+
+
+@pytest.fixture
+def without_programs(monkeypatch):
+    """Neither POUNCE nor Ipopt is installed."""
+    monkeypatch.setattr(programs, "_FINDERS", {})
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from pyomo_bilinproj.lifted.rows import NO_ROWS
 from pyomo_bilinproj.lp.solver import Solver
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics import relax_and_fix
-from pyomo_bilinproj.primal.heuristics.flat_start import FlatStart
+from pyomo_bilinproj.primal.heuristics.local_opening import LocalOpening
 from pyomo_bilinproj.primal.heuristics.penalty_slp import PenaltySlp
 from pyomo_bilinproj.primal.heuristics.undercover_lns import UndercoverLns
 from pyomo_bilinproj.primal.horizon import along_the_horizon
@@ -101,7 +101,7 @@ def test_stretches_alone_find_a_good_plan_for_the_whole_horizon(monkeypatch):
     limits |= {"SEARCH_TRIES": 4, "SEARCH_TICKS": math.inf}
     for name, value in limits.items():
         monkeypatch.setattr(tuning, name, value)
-    for kind in UndercoverLns, FlatStart, PenaltySlp:
+    for kind in UndercoverLns, LocalOpening, PenaltySlp:
         monkeypatch.setattr(kind, "share", 0.0)
     m = multi_period_pooling(200)
     assert transform(m, cutoff="search", effort="fast", terms="none").incumbent < 0

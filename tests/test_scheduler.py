@@ -72,7 +72,7 @@ def test_a_run_ends_when_no_worker_is_needed_and_a_worker_without_a_share_comes_
     ("numbers", "share"),
     [
         ((0, 10, 10), 0),
-        ((0, math.inf, 10), 1),
+        ((0, math.inf, 10), 0.1),
         ((8, 10, 9), 0.5),
         ((-1000, 10, 9), 0.1),
         ((0, 10, 10, 0, 2), 0.2),

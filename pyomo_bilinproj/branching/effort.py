@@ -7,13 +7,11 @@ from enum import IntEnum
 
 import numpy as np
 
+from .. import tuning
 from ..numerics import Floats
 
 # OBBT gets at least this share of the ticks, so that its record stays up to date.
 _LEAST_SHARE = 0.1
-# It gets these ticks in advance. A narrower box at the top serves all nodes below, which the gain
-# of one node does not show.
-_ADVANCE = 5e7
 
 
 class Effort(IntEnum):
@@ -44,7 +42,9 @@ class EffortRecord:
         gains as much for a tick as the other work does.
         """
         share = max(self.gains[Effort.OBBT] / (self.gains.sum() or 1.0), _LEAST_SHARE)
-        return bool(self.ticks[Effort.OBBT] <= share * self.ticks.sum() + _ADVANCE)
+        return bool(
+            self.ticks[Effort.OBBT] <= share * self.ticks.sum() + tuning.TICKS_AHEAD_FOR_OBBT
+        )
 
     def record(self, effort: Effort, ticks: float, share: float) -> None:
         self.ticks[effort] += ticks

@@ -76,6 +76,8 @@ class MilpLimits(NamedTuple):
 
 # The limits of a MILP within a heuristic.
 SHORT_RUN = MilpLimits(100, 1e-3)
+# The same while there is no point, when many rough choices of the integers beat a few good ones.
+ROUGH_RUN = MilpLimits(10, 3e-2, node_factor=10)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..modeling.reader import Reading
 from ..numerics import Floats
 from ..primal.local_solver import Nearness, Request, Result
 from ..primal.point import SEARCH, Point
+from ..runtime.task import Observer
 from .callbacks import CallbackSlp
 from .contract import Attempt, NlpSolver, Outcome, Unusable
 from .nl_model import NlModel
@@ -27,13 +28,17 @@ logger = logging.getLogger(__name__)
 
 # A range of this share of its ends is one value that has been rounded outward.
 _ROUNDING = 1e-12
+# From this slope on, a term turns a violation of 1e-8 into an error that matters.
+_STEEP = 1e3
 # A program that has given no point this often in a row is not asked again.
 _MOST_FAILURES = 3
 
 
-def attach_local_solver(judge: ModelJudge, reading: Reading, model: Any, choice: Any) -> None:
+def attach_local_solver(
+    judge: ModelJudge, reading: Reading, model: Any, choice: Any, observer: Observer
+) -> None:
     """Give the judge the user's `choice` of a local solver, or else the best that is installed."""
-    solver = AsWritten(judge, reading, model, choice)
+    solver = AsWritten(judge, reading, model, choice, observer)
     judge.local_solver = solver if solver.is_usable else None
     judge.is_local_solver_users = choice is not None
 
@@ -44,7 +49,10 @@ class AsWritten:
     It keeps to one NLP solver while that converges, and turns to the next when it does not.
     """
 
-    def __init__(self, judge: ModelJudge, reading: Reading, model: Any, choice: Any) -> None:
+    def __init__(
+        self, judge: ModelJudge, reading: Reading, model: Any, choice: Any, observer: Observer
+    ) -> None:
+        self._observer, self._announced = observer, set[str]()
         self._judge, self._problem, self._model = judge, reading.problem, model
         self._variables = variables = judge.all_variables
         place = {id(variable): k for k, variable in enumerate(variables)}
@@ -79,8 +87,9 @@ class AsWritten:
         is_whole = (request.box.lower == request.box.upper)[self._problem.integer].all()
         point = None
         if is_whole and not self._problem.value(columns) >= request.to_beat:
-            point = self._checked(outcome.values)
-            if point is None and outcome.has_converged:
+            if not (outcome.is_widened and self._is_steep(columns)):
+                point = self._checked(outcome.values)
+            if point is None and outcome.is_widened and outcome.has_converged:
                 inside = np.clip(outcome.values, attempt.lower, attempt.upper)
                 point = self._polished(solver, attempt._replace(start=inside))
         end = point.columns if point else np.where(np.isfinite(columns), columns, request.start)
@@ -90,6 +99,9 @@ class AsWritten:
         for solver in list(self._solvers):
             if attempt.budget.deadline.seconds_left < self._seconds_to_write:
                 break
+            if solver.name not in self._announced:
+                self._announced.add(solver.name)
+                self._observer.say(f"The search solves the model locally with {solver.name}.")
             try:
                 outcome = solver.solve(attempt)
             except Unusable as error:
@@ -135,7 +147,19 @@ class AsWritten:
             outcome = solver.solve(attempt._replace(nearness=Nearness.OPTIMAL))
         except Unusable:
             return None
-        return outcome and self._checked(outcome.values)
+        if outcome and (outcome.has_converged or not self._is_steep(self._lifted(outcome.values))):
+            return self._checked(outcome.values)
+        return None
+
+    def _is_steep(self, columns: Floats) -> bool:
+        """Whether a violation that the check allows could be worth much, as near 0/0 or sqrt(0).
+
+        With x <= y/2 widened by 1e-8, the quotient x/y can have any value.
+        """
+        products = self._problem.products
+        slopes = [c.function.derivative(columns[c.x], c.parameter) for c in self._problem.curves]
+        slopes.append(1 / columns[products.y[products.is_quotient]])
+        return not (np.abs(np.concatenate(slopes)) < _STEEP).all()
 
     def _lifted(self, values: Floats) -> Floats:
         return self._judge.lifted(self._inside(values))

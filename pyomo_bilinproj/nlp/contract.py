@@ -27,6 +27,8 @@ class Outcome(NamedTuple):
 
     values: Floats
     has_converged: bool
+    # Whether the solver has widened the bounds and the inequalities, as Ipopt does by default.
+    is_widened: bool = False
 
 
 class Unusable(Exception):

@@ -26,6 +26,10 @@ from .contract import Attempt, Outcome, Unusable
 from .nl_model import NlModel
 
 POUNCE, IPOPT = "POUNCE", "Ipopt"
+HOW_TO_INSTALL = (
+    "an NLP solver often finds one, and is used as soon as it is installed: "
+    "run 'pip install pounce-solver', or put Ipopt on the PATH"
+)
 _ITERATION = re.compile(rb" *\d+r? *-?\d\.\d+e")
 _FIRST_ITERATION = re.compile(rb" *0 +-?\d\.\d+e")
 # In a .sol file, the codes below this one stand for a local optimum.
@@ -41,7 +45,7 @@ _TO_POLISH = {
     "mu_init": 1e-6,
     "bound_push": 1e-8,
     "bound_frac": 1e-8,
-    "bound_relax_factor": 1e-12,
+    "bound_relax_factor": 0,
     "constr_viol_tol": 1e-7,
 }
 _OPTIONS: dict[Nearness, dict[str, float]] = {
@@ -58,14 +62,20 @@ _RETRIES = (
 )
 
 
+def _find_pounce() -> str | None:
+    """The command that the wheel puts on the PATH starts Python first, which takes far longer."""
+    package = find_spec("pounce")
+    folders = [str(Path(p, "bin")) for p in (package and package.submodule_search_locations) or ()]
+    return shutil.which("pounce", path=os.pathsep.join(folders)) or shutil.which("pounce")
+
+
+# POUNCE comes first, as it is a little faster than Ipopt with MUMPS, and as robust.
+_FINDERS = {POUNCE: _find_pounce, IPOPT: lambda: Executable("ipopt").path()}
+
+
 def installed_programs() -> dict[str, str]:
-    """The path of each solver that is installed, by its name. The better one comes first."""
-    package, name = find_spec("pounce"), "pounce.exe" if os.name == "nt" else "pounce"
-    # The command that the wheel puts on the PATH starts Python first, which takes far longer.
-    folders = [Path(p, "bin") for p in (package and package.submodule_search_locations) or ()]
-    pounce = shutil.which(name, path=os.pathsep.join(map(str, folders))) or shutil.which(name)
-    paths = {POUNCE: pounce, IPOPT: Executable("ipopt").path()}
-    return {name: path for name, path in paths.items() if path}
+    """The path of each solver that is installed, by its name."""
+    return {name: path for name, find in _FINDERS.items() if (path := find())}
 
 
 class NlProgram:
@@ -99,7 +109,7 @@ class NlProgram:
                 return None
             self._takes_own_options = False
             raise Unusable(f"{self.name} gave no point") from error
-        return Outcome(values, code < _FIRST_FAILURE)
+        return Outcome(values, code < _FIRST_FAILURE, attempt.nearness is not Nearness.OPTIMAL)
 
     def _run(self, folder: Path, model: NlModel, attempt: Attempt) -> bool:
         """Returns False if the solver has failed and was stopped when it began again.
@@ -137,6 +147,9 @@ class NlProgram:
         options: dict[str, float | str] = dict(_OPTIONS[attempt.nearness])
         if attempt.nearness is Nearness.FAR:
             options["mu_strategy"] = "adaptive" if self._is_adaptive else "monotone"
+            # Many choices of the integers admit no point, and this finds that out sooner.
+            if (attempt.lower == attempt.upper).any():
+                options["expect_infeasible_problem"] = "yes"
         if self._takes_own_options:
             options["solver_selection"] = "nlp"
             options |= dict.fromkeys(_RETRIES * (attempt.nearness is not Nearness.USERS), "no")

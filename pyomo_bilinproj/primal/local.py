@@ -90,19 +90,24 @@ class LocalSolvers:
         is_near = request.nearness is Nearness.NEAR
         if method is Method.RESTRICTIONS:
             radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
-            found = self.restrictions.descend(start, box, radius, to_beat, request.bound)
-            self._record.have_restrictions_worked |= found is not None
-            return Result(start) if found is None else Result(found, [found])
+            best = None
+            for found in self.restrictions.descend(start, box, radius, to_beat, request.bound):
+                self._record.have_restrictions_worked = True
+                request.offer([found])
+                best = found if best is None else min(best, found, key=self._problem.value)
+            return Result(start if best is None else best, has_converged=best is not None)
         step = CAREFUL_STEP if is_near else self.random_step()
         if method is Method.SUCCESSIVE_LPS:
             end, is_optimal = self.successive_lps.solve(start, box, *step, to_beat)
-            return Result(end, [end] * is_optimal, has_converged=is_optimal)
+            request.offer([end] * is_optimal)
+            return Result(end, has_converged=is_optimal)
         end, is_feasible = self._by_interior_point(start, box, is_near)
         if not is_feasible or self._problem.value(end) >= to_beat:
             return Result(end, has_converged=is_feasible)
         # Its point is only close to its bounds, where successive LPs end on them.
         candidates = self.successive_lps.repair(end, box) + [end] * self.is_exact(end)
-        return Result(next(iter(candidates), end), candidates, has_converged=True)
+        request.offer(candidates)
+        return Result(next(iter(candidates), end), has_converged=True)
 
     def with_what_integers_fix(self, box: Box) -> Box:
         """The model's own box, with this one's integers and the columns that those switch off."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -32,6 +32,8 @@ class Request(NamedTuple):
     box: Box
     nearness: Nearness
     budget: Budget
+    # It puts candidates to the judge, which a long solve should do on its way.
+    offer: Callable[[Iterable[Floats]], None]
     # The incumbent's value and the dual bound. A solve that cannot beat the first may give up.
     to_beat: float = math.inf
     bound: float = -math.inf
@@ -40,11 +42,10 @@ class Request(NamedTuple):
 
 
 class Result(NamedTuple):
-    """Where a local solver ended, and what it has to offer."""
+    """Where a local solver ended, and how."""
 
     end: Floats
-    # Points that are still to be checked, and one that has passed the check.
-    candidates: Sequence[Floats] = ()
+    # A solver on the model as written has its point checked there, as columns may lack values.
     point: Point | None = None
     has_converged: bool = False
     # The name of the NLP solver, if one ran on the model as written.

@@ -7,6 +7,7 @@ from enum import Enum
 
 from .. import tuning
 from ..lifted.problem import Problem
+from ..runtime.budget import Work
 from ..runtime.scheduler import Bid, Scheduler
 from ..runtime.turn import Turn
 from .incumbents import Incumbents
@@ -59,11 +60,12 @@ class MethodRecord:
     point method where curvature or many equalities decide, and restrictions on a large problem.
     """
 
-    def __init__(self, problem: Problem, incumbents: Incumbents) -> None:
-        terms, self._incumbents = len(Terms(problem)), incumbents
+    def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
+        terms, self._incumbents, self._work = len(Terms(problem)), incumbents, work
+        # The calls of all heuristics that have ended.
+        self.calls = 0
         self.is_large = len(problem.rows.value) + terms >= tuning.LARGE_FOR_A_SEARCH
         self.can_use_the_interior, self._can_restrict = terms > 0, self.is_large and terms > 0
-        # Restrictions hold the arguments of functions, so they suffice only without any.
         self._is_curved, self.have_restrictions_worked = bool(problem.curves), False
         self._has_integers = bool(problem.integer.any())
         self.of_all = Rotation(self._all, 0.0)
@@ -76,8 +78,26 @@ class MethodRecord:
         solver = self._incumbents.judge.local_solver
         return solver if solver and solver.is_usable else None
 
+    @property
+    def _has_proved_hard(self) -> bool:
+        """Starting an NLP solver takes longer than solving an easy model does."""
+        ticks = tuning.TICKS_BEFORE_AN_NLP_SOLVER / (1 if self._incumbents.best else 10)
+        has_worked = self._work.ticks >= ticks or self.calls >= tuning.TRIES_BEFORE_AN_NLP_SOLVER
+        return has_worked or self.is_large or self._incumbents.judge.is_local_solver_users
+
+    @property
+    def do_restrictions_suffice(self) -> bool:
+        """They hold the arguments of functions, so they suffice only without any."""
+        return self.have_restrictions_worked and not self._is_curved
+
+    @property
+    def share_with_curvature(self) -> float:
+        """The share of a heuristic that needs such a method. They are slow on a large pool."""
+        is_due = self._has_proved_hard and bool(self._with_curvature())
+        return is_due * (0.1 if self.do_restrictions_suffice else 1.0)
+
     def _with_curvature(self) -> list[Method]:
-        written = [Method.AS_WRITTEN] * bool(self.as_written)
+        written = [Method.AS_WRITTEN] * bool(self.as_written and self._has_proved_hard)
         if self._incumbents.judge.is_local_solver_users:
             return written
         own = [Method.INTERIOR_POINT] * self.can_use_the_interior
@@ -92,7 +112,7 @@ class MethodRecord:
             return [Method.SUCCESSIVE_LPS, *curved]
         if self._is_curved:
             return [*curved, Method.RESTRICTIONS, Method.SUCCESSIVE_LPS]
-        others = [] if self.have_restrictions_worked else [*curved, Method.SUCCESSIVE_LPS]
+        others = [] if self.do_restrictions_suffice else [*curved, Method.SUCCESSIVE_LPS]
         return [Method.RESTRICTIONS, *others]
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .. import tuning
@@ -78,13 +80,13 @@ class Restrictions:
 
     def descend(
         self, start: Floats, box: Box, radius: float, to_beat: float, bound: float
-    ) -> Floats | None:
-        """The best feasible point on the way down. `radius` is a share of each range."""
+    ) -> Iterator[Floats]:
+        """Feasible points on the way down. `radius` is a share of each range."""
         decay, standstill = _FINE if to_beat - bound < _SMALL_GAP * abs(to_beat) else _COARSE
         point, moving = np.clip(start, box.lower, box.upper), self.cover(box)
         width = np.minimum(box.upper - box.lower, np.maximum(1e3, 2 * np.abs(point)))[moving]
         radii, last_step = np.full(len(width), radius), np.zeros(len(width))
-        values, found = list[float](), list["Floats | None"]()
+        values = list[float]()
         for number in range(1, _MOST_STEPS + 1):
             moved = self._step(point, box, moving, radii * width, self._stated)
             if moved is None:
@@ -100,15 +102,17 @@ class Restrictions:
             if is_still or is_hopeless or radii.max(initial=0) < _LEAST_RADIUS:
                 break
             if number % _STEPS_BETWEEN_POINTS == 1 and value < to_beat:
-                found.append(self.restore(point, box))
+                yield from self._restored(point, box)
         if not values or values[-1] < to_beat - _WORTH_A_POINT * abs(values[-1]):
             # A row that is violated by the error of a tangent can cost a restriction a whole flow.
             # That error is of second order, so two short steps remove it.
             for share in _LAST_RADII:
                 moved = self._step(point, box, moving, share * radii * width, self._stated)
                 point = point if moved is None else moved
-            found.append(self.restore(point, box))
-        return min((x for x in found if x is not None), key=self._problem.value, default=None)
+            yield from self._restored(point, box)
+
+    def _restored(self, point: Floats, box: Box) -> list[Floats]:
+        return [] if (found := self.restore(point, box)) is None else [found]
 
     def _step(
         self, point: Floats, box: Box, moving: Bools, radii: Floats | float, products: Bools

@@ -37,14 +37,12 @@ class Commons:
 
     def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
         self.problem, self.incumbents, self.work = problem, incumbents, work
-        self.methods = MethodRecord(problem, incumbents)
+        self.methods = MethodRecord(problem, incumbents, work)
         # Where a local solver last ended with whole integers, and how often each choice came up.
         self.anchor: Floats | None = None
         self.visits = Counter[bytes]()
         # The latest local optimum with the integers relaxed.
         self.relaxed: Floats | None = None
-        # The calls of all heuristics that have ended.
-        self.calls = 0
         self._box: Box | None = None
 
     def first_box(self, deadline: Deadline) -> Box:
@@ -71,6 +69,8 @@ class Workspace:
         self.is_large, self.is_first_seed = commons.methods.is_large, not seed[0]
         # Whether a core is free for an NLP solver in another process.
         self.has_spare_core = False
+        # The incumbent's value before and after each point that this heuristic has found.
+        self._gains: list[tuple[float, float]] = []
         self._root: Snapshot | None = None
         self._starts: Starts | None = None
         # The root's LP optimum, and its cuts that every LP should have.
@@ -131,11 +131,16 @@ class Workspace:
     def offer(self, candidates: Iterable[Floats]) -> None:
         """Put each candidate to the judge that would beat the incumbent."""
         for columns in filter(self._would_lead, candidates):
+            before = self.value
             if (leads := self.commons.incumbents.offer(columns, self.heuristic)) is None:
                 self.local.successive_lps.keep_clearer()
             elif leads:
-                # The others should hear of it at once, as it may settle the problem.
-                self._turn.end_slice()
+                self._announce(before)
+
+    def _announce(self, before: float) -> None:
+        """The other workers should hear of a new incumbent at once, as it may close the gap."""
+        self._gains.append((before, self.value))
+        self._turn.end_slice()
 
     def solve_locally(
         self,
@@ -160,15 +165,15 @@ class Workspace:
         box = self.local.with_what_integers_fix(box) if chosen is Method.AS_WRITTEN else box
         has_own_core = self.has_spare_core and nearness is Nearness.USERS
         known = self.value, incumbents.bound, has_own_core
-        result = self.local.solve(chosen, Request(start, box, nearness, self.budget, *known))
-        before, count = self.value, len(incumbents.points)
-        self.offer(result.candidates)
+        request = Request(start, box, nearness, self.budget, self.offer, *known)
+        gains = len(self._gains)
+        result = self.local.solve(chosen, request)
         if chosen is Method.AS_WRITTEN:
             self._take_from_an_nlp_solver(result, box)
         if isinstance(method, Rotation):
-            gain = share_closed(incumbents.bound, before, self.value)
-            method.end(turn, gain, result.has_converged)
-        found = len(incumbents.points) - count, before - self.value
+            closed = sum(share_closed(incumbents.bound, *values) for values in self._gains[gains:])
+            method.end(turn, closed, result.has_converged)
+        found = len(self._gains) - gains, sum(old - new for old, new in self._gains[gains:])
         if name := result.solver if chosen is Method.AS_WRITTEN else chosen.value:
             self.budget.work.count(("local solver", name), 1, turn.clock() - started, *found)
         return result
@@ -180,8 +185,9 @@ class Workspace:
         if is_optimum and (point is None or not self.is_large):
             self.offer(self.local.successive_lps.repair(result.end, box))
         if point and is_progress(point.value, self.value, _CLEARLY_BETTER):
-            self.commons.incumbents.consider(point, self.heuristic)
-            self._turn.end_slice()
+            before = self.value
+            if self.commons.incumbents.consider(point, self.heuristic):
+                self._announce(before)
 
     def follow(self, solution: Floats) -> Floats:
         """`solve_locally` from a MILP's solution, unless its integers are well known."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..analysis import cutoff_too_good, infeasibility
+from ..nlp.programs import HOW_TO_INSTALL, installed_programs
 from ..report import Report
-from ..status import Status
+from ..status import SETTLED, Status
 
 _MOST_NAMES = 3
 
@@ -35,5 +36,7 @@ def notes_on_the_ending(
         yield f"the gap stays open, and the relaxation lacks {part.name} ({part.reason})"
     elif report.status in (Status.STALLED, Status.COMPLETED) and obstacle:
         yield f"the gap stays open, as {obstacle}"
+    if report.incumbent is None and report.status not in SETTLED and not installed_programs():
+        yield f"no feasible point was found; {HOW_TO_INSTALL}"
     if report.incumbent is None:
         yield "no point was loaded, so the variables keep their old values"

@@ -84,7 +84,7 @@ class Optimisation:
             self._judge = judge = ModelJudge(reading, checker, limit)
             judge.tolerance, judge.as_written = config.feasibility_tolerance, users.reformulation
             self._task = task = self._new_task()
-            attach_local_solver(judge, reading, users.solved, config.local_solver)
+            attach_local_solver(judge, reading, users.solved, config.local_solver, progress)
             self._problem = reading.problem if limit is None else reading.problem.with_cutoff(limit)
             self._engine = memory.engine_for(self._problem, task, judge, config)
         self._facts = self._engine.facts

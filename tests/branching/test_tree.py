@@ -23,6 +23,7 @@ from pyomo_bilinproj.engine.loop import Engine
 from pyomo_bilinproj.modeling.expressions import expressions_of
 from pyomo_bilinproj.modeling.reader import read
 from pyomo_bilinproj.primal.heuristics.multistart import Multistart
+from pyomo_bilinproj.primal.heuristics.polishing import Polishing
 from pyomo_bilinproj.runtime.deadline import Deadline
 from pyomo_bilinproj.runtime.task import Unobserved
 
@@ -182,7 +183,7 @@ def test_a_tree_on_processes(caplog):
     assert not caplog.text
 
 
-def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
+def test_a_tree_and_searches_on_dask(caplog, monkeypatch, without_programs):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(tuning, "TICKS_BEFORE_OTHER_PROCESSES", 0)
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
@@ -190,7 +191,8 @@ def test_a_tree_and_searches_on_dask(caplog, monkeypatch):
         on_dask = {"executor": client.get_executor(), "workers": 2}
         packed(**on_dask)
         # Without a start of its own, this process gets its points from the others.
-        monkeypatch.setattr(Multistart, "run", lambda *_: None)
+        for kind in Multistart, Polishing:
+            monkeypatch.setattr(kind, "run", lambda *_: None)
         assert transform(cut_corner(), cutoff="search").incumbent == 0
         found = transform(cut_corner(), cutoff="search", **on_dask).incumbent
     assert found == pytest.approx(9 / 16, rel=1e-4) and "lost" not in caplog.text

@@ -113,11 +113,10 @@ def test_restrictions_descend_to_the_optimum_of_a_pool(twice):
 
     def descend():
         start = restrictions.relaxed_optimum(box, np.bincount(*problem.costs, problem.width))
-        return [
-            restrictions.descend(start + shift, box, 0.4, math.inf, -math.inf) for shift in (0, 0.1)
-        ]
+        ways = (restrictions.descend(start + d, box, 0.4, math.inf, -math.inf) for d in (0, 0.1))
+        return [point for way in ways for point in way]
 
-    point = min((x for x in on_own_thread(descend, Deadline()) if x is not None), key=problem.value)
+    point = min(on_own_thread(descend, Deadline()), key=problem.value)
     assert problem.value(point) == pytest.approx(-400)
     assert Terms(problem).errors(point).max() < 1e-8
 

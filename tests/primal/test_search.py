@@ -47,8 +47,9 @@ def test_the_best_point_is_left_in_the_variables_and_is_the_cutoff(build, best):
 @pytest.mark.parametrize(("build", "best"), CASES)
 def test_a_pyomo_solver_as_the_local_one(build, best):
     pytest.importorskip("pyomo_pounce")
-    model = build()
-    report = transform(model, cutoff="search", local_solver="pounce", patience=2)
+    model, solver = build(), pyo.SolverFactory("pounce")
+    solver.options["bound_relax_factor"] = 0
+    report = transform(model, cutoff="search", local_solver=solver, patience=2)
     assert report.incumbent == pytest.approx(best, rel=1e-4)
     assert_feasible(model)
 
@@ -156,14 +157,20 @@ def test_logic_within_a_disjunct_cannot_be_checked():
     assert "never' cannot be checked" in transform(m, cutoff="search").search_failure
 
 
-def test_the_local_solver_moves_no_variable_of_the_users():
-    pytest.importorskip("pyomo_pounce")
+def test_a_local_solver_object_moves_no_variable_of_the_users():
+    class Moving:
+        def available(self):
+            return True
+
+        def solve(self, model):
+            for variable in model.component_data_objects(pyo.Var):
+                variable.value = variable.ub
+
     m = cut_corner()
     m.z = pyo.Var(bounds=(0.1, 3), initialize=1)
-    m.hidden = pyo.Constraint(expr=(m.z + m.x + 0.5) ** (m.y + 1) == 4)
-    assert transform(m, cutoff="search", local_solver="pounce", patience=1).incumbent > 0
+    m.hidden = pyo.Constraint(expr=pyo.Expr_if(m.z >= 2, 1, m.z) <= 0.5)
+    assert transform(m, cutoff="search", local_solver=Moving(), patience=1).incumbent is None
     assert m.z.value == 1
-    assert_feasible(m)
 
 
 def test_a_model_that_is_feasible_only_by_tolerance_does_not_make_any_point_optimal():

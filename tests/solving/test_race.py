@@ -299,7 +299,9 @@ def test_a_partner_that_settles_the_model_ends_a_long_job(scripted, monkeypatch,
     assert (report.status, report.proved_by) == (Status.OPTIMAL, "mock")
 
 
-def test_its_infeasible_waits_for_our_search_and_is_named_as_its_word(scripted, monkeypatch):
+def test_its_infeasible_waits_for_our_search_and_is_named_as_its_word(
+    scripted, monkeypatch, without_programs
+):
     def refuses(request):
         return Reply(Status.INFEASIBLE)
 

@@ -192,7 +192,9 @@ def test_nothing_is_kept_for_another_model_for_a_copy_or_on_request():
     assert solver.solve(m.clone()).report.reused is None
 
 
-def test_a_search_that_found_nothing_goes_on_in_the_next_call_and_keeps_the_bound(monkeypatch):
+def test_a_search_that_found_nothing_goes_on_in_the_next_call_and_keeps_the_bound(
+    monkeypatch, without_programs
+):
     m, solver = point_packing.build_model(5), new_solver(effort="fast")
     with monkeypatch.context() as patch:
         patch.setattr(memory.ModelJudge, "accept", lambda *_: None)

@@ -44,6 +44,10 @@ class Blocks:
         return terms >= tuning.TERMS_FOR_EARLY_BLOCKS or (is_slow and terms > 1)
 
     @property
+    def have_gained(self) -> bool:
+        return self._stage is not None and self._stage.has_gained
+
+    @property
     def links(self) -> Ints:
         return np.flatnonzero(self._stage.partition.is_link) if self._stage else NO_INTS
 

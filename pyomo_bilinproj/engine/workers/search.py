@@ -27,6 +27,7 @@ from ..worker import JobWorker, Team, Worker
 
 # Under an infinite bound, better points may keep coming for ever, so only so many count.
 _MOST_GAINS_WITHOUT_A_BOUND = 20
+_SHARE_TO_FINISH = 0.1
 
 
 class SearchWorker(Worker):
@@ -47,7 +48,7 @@ class SearchWorker(Worker):
         self._team, self._bids = Team(facts, "heuristic", self.work), dict[Worker, Bid]()
         self._was_easy = experience is not None and experience.was_easy
         size = tuning.SEARCH_TICKS_OF_AN_ENTRY * len(problem.rows.value)
-        self._is_hard = int(commons.methods.is_large or problem.integer.any())
+        self._is_hard = commons.methods.is_large or bool(problem.integer.any())
         factor = 2 if problem.integer.any() else 1
         self._limits = factor * np.array([tuning.SEARCH_TRIES, max(tuning.SEARCH_TICKS, size)])
         # The tries, ticks and seconds since the last progress, and what was known then.
@@ -83,8 +84,9 @@ class SearchWorker(Worker):
         is_needed = is_opening if is_brief else is_patient
         advance = max(tuning.SOON * is_opening, *(bid.advance for bid in bids))
         is_needed |= any(bid.advance > 0 for bid in bids)
-        share = tuning.SHARES_OF_THE_SEARCH[self._is_hard if has_point else 2]
-        return Bid(share, advance, is_needed)
+        least, if_hard, without_a_point = tuning.SHARES_OF_THE_SEARCH
+        share = least + self._is_hard * (if_hard - least) / max(used, 1.0)
+        return Bid(share if has_point else without_a_point, advance, is_needed)
 
     def step(self, budget: Slice) -> float:
         worker = self._team.scheduler.choose(self._bids)
@@ -121,7 +123,10 @@ class _Member(JobWorker):
     def __init__(self, facts: Facts, commons: Commons, kind: type[Heuristic], number: int) -> None:
         super().__init__(facts)
         space = Workspace(commons, self.turn, (facts.task.seed, number))
-        self._heuristic, self._last_bid = kind(space), Bid()
+        self._heuristic = kind(space)
+        self._bid_for_a_start: Bid | None = None
+        # Its calls since the last that found a better point.
+        self._failures = 0
 
     @property
     def name(self) -> str:
@@ -129,21 +134,26 @@ class _Member(JobWorker):
 
     def bid(self) -> Bid | None:
         facts, heuristic, origin = self.facts, self._heuristic, self._heuristic.origin
+        if not self.turn.is_paused:
+            heuristic.space.use(facts.relaxation)
+            heuristic.space.has_spare_core = facts.task.workers > 1
+        share = heuristic.share / min(1 + self._failures, tuning.MOST_FAILURES_THAT_COUNT)
         if self.turn.is_paused:
-            return self._last_bid
+            # A call that is no longer wanted goes on slowly, since it may be near its end.
+            return self._bid_for_a_start or Bid(share or _SHARE_TO_FINISH, heuristic.advance)
         if not facts.form.problem.width or (heuristic.needs_the_root and not facts.relaxation):
             return None
-        heuristic.space.use(facts.relaxation)
-        heuristic.space.has_spare_core = facts.task.workers > 1
+        self._bid_for_a_start = None
         if origin is not None and facts.starts[origin]:
-            self._last_bid = Bid(heuristic.share or 1.0, tuning.SOON * (origin is not Origin.NODE))
-        else:
-            self._last_bid = Bid(heuristic.share, heuristic.advance)
-        return self._last_bid if self._last_bid.share else None
+            self._bid_for_a_start = Bid(share or 1.0, tuning.SOON * (origin is not Origin.NODE))
+        return self._bid_for_a_start or (Bid(share, heuristic.advance) if share else None)
 
     def job(self) -> None:
-        origin = self._heuristic.origin
-        self._heuristic.call(None if origin is None else self.facts.take_start(origin))
+        facts, origin = self.facts, self._heuristic.origin
+        count = len(facts.incumbents.points)
+        self._heuristic.call(None if origin is None else facts.take_start(origin))
+        has_found = any(p.heuristic == self.name for p in facts.incumbents.points[count:])
+        self._failures = 0 if has_found else self._failures + 1
 
 
 class _OtherProcesses(Worker):

@@ -26,8 +26,6 @@ class Heuristic:
     origin: ClassVar[Origin | None] = None
     # Whether it needs the root's LP. If not, it also runs while a long first LP is under way.
     needs_the_root: ClassVar[bool] = True
-    # The seconds by which it may be ahead of its share, which put it into the opening.
-    advance: ClassVar[float] = 0.0
 
     def __init__(self, space: Workspace) -> None:
         self.space, self.calls = space, 0
@@ -36,6 +34,11 @@ class Heuristic:
     @property
     def share(self) -> float:
         """Its floor as a multiple of the usual one, or 0 if it does not suit the problem now."""
+        return 0.0
+
+    @property
+    def advance(self) -> float:
+        """The seconds by which it may be ahead of its share, which put it into the opening."""
         return 0.0
 
     @property
@@ -61,7 +64,7 @@ class Heuristic:
         space.noise = 0.0 if is_plain else 10 ** space.random.uniform(-2, 0.5)
         space.heuristic, space.starts_left = self.name, _STARTS_OF_A_CALL
         self.run(given)
-        space.commons.calls += 1
+        space.commons.methods.calls += 1
         # A call that the time limit has ended is made again in the next solve.
         self.calls += not space.budget.out_of_time
 

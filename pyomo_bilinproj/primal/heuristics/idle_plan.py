@@ -16,7 +16,7 @@ class IdlePlan(Heuristic):
     def share(self) -> float:
         # Not at first: so poor a point would draw the neighbourhoods to itself.
         commons = self.space.commons
-        is_due = commons.calls > 2 or commons.work.ticks > tuning.TICKS_OF_A_SECOND / 2
+        is_due = commons.methods.calls > 2 or commons.work.ticks > tuning.TICKS_OF_A_SECOND / 2
         return 10.0 * (self.has_integers and self.space.best is None and is_due and not self.calls)
 
     def run(self, given: Floats | None) -> None:

@@ -2,8 +2,10 @@
 
 With integers, the solve is of the continuous relaxation. Each integer that is in use there, such as
 the binary of a pipe that carries water, is then rounded up, and the rest is solved again. The
-relaxed optimum is also left for the heuristics that dive from it or linearise at it.
+relaxed optimum is also left for the heuristic that linearises at it.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -29,12 +31,21 @@ class LocalOpening(Heuristic):
     def share(self) -> float:
         space, methods = self.space, self.space.commons.methods
         # On a small continuous problem, the other heuristics use our own method often enough.
-        is_wanted = methods.as_written or space.is_large or self.has_integers
-        if not (is_wanted and methods.with_curvature.suitable()):
-            return 0.0
-        if self._is_from_the_users_start:
+        is_wanted = bool(methods.as_written) or space.is_large or self.has_integers
+        if methods.share_with_curvature and is_wanted and self._is_from_the_users_start:
             return tuning.SHARE_OF_THE_USERS_START
-        return 3.0 if self.calls < 2 else 1.0
+        return is_wanted * methods.share_with_curvature * (6 if self._has_only_switches else 1)
+
+    @property
+    def advance(self) -> float:
+        return tuning.FIRST * self._is_from_the_users_start
+
+    @cached_property
+    def _has_only_switches(self) -> bool:
+        """Whether no row ties integers alone. Rounding up seldom works where one does."""
+        rows, integer = self.space.problem.rows, self.space.problem.integer
+        ties = (rows.length > 1) & (rows.total(integer[rows.column]) == rows.length)
+        return self.has_integers and not ties.any()
 
     @property
     def _is_from_the_users_start(self) -> bool:

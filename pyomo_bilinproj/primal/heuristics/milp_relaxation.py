@@ -26,6 +26,9 @@ class MilpRelaxation(Heuristic):
 
     @property
     def share(self) -> float:
+        # On a large problem one call takes many seconds, which a window uses better.
+        if self.space.is_large and self.space.best:
+            return 0.0
         return 2 * self.share_for_a_first_point
 
     def run(self, given: Floats | None) -> None:

@@ -14,8 +14,8 @@ class Polishing(Heuristic):
 
     @property
     def share(self) -> float:
-        can_polish = bool(self.space.commons.methods.with_curvature.suitable())
-        return float(can_polish and is_progress(self.space.value, self._polished))
+        is_new = is_progress(self.space.value, self._polished)
+        return is_new * self.space.commons.methods.share_with_curvature
 
     def run(self, given: Floats | None) -> None:
         space, best = self.space, self.space.best

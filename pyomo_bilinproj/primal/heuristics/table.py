@@ -7,7 +7,6 @@ from .idle_plan import IdlePlan
 from .local_opening import LocalOpening
 from .milp_relaxation import MilpRelaxation, MilpSolutions
 from .multistart import Multistart
-from .nlp_diving import NlpDiving
 from .nlp_rounding import NlpRounding
 from .penalty_slp import PenaltySlp
 from .polishing import Polishing
@@ -31,7 +30,6 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     FixAndOptimize,
     UndercoverLns,
     Polishing,
-    NlpDiving,
     RelaxAndFix,
     Diving,
     NlpRounding,

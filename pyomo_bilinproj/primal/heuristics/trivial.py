@@ -16,7 +16,11 @@ class Trivial(Heuristic):
     On a large problem only its integers and a cover are then kept, as in Undercover.
     """
 
-    name, needs_the_root, advance = "trivial", False, tuning.FIRST
+    name, needs_the_root = "trivial", False
+
+    @property
+    def advance(self) -> float:
+        return tuning.FIRST
 
     @property
     def share(self) -> float:
@@ -41,4 +45,5 @@ class Trivial(Heuristic):
         for narrow in True, False:
             if space.best is None and space.is_large and is_ours:
                 found = local.restrictions.restore(guess, space.with_integers_of(guess), narrow)
+                space.commons.methods.have_restrictions_worked |= found is not None
                 space.offer([] if found is None else [found])
