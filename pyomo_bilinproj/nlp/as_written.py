@@ -28,8 +28,10 @@ logger = logging.getLogger(__name__)
 
 # A range of this share of its ends is one value that has been rounded outward.
 _ROUNDING = 1e-12
-# From this slope on, a term turns a violation of 1e-8 into an error that matters.
-_STEEP = 1e3
+# A term that changes by this share could move the objective by about the default gap.
+_NOTICEABLE = 1e-5
+# The widenings for polishing. Some models need a little, as they have no interior.
+_NARROWER = 1e-12, 0.0
 # A program that has given no point this often in a row is not asked again.
 _MOST_FAILURES = 3
 
@@ -77,23 +79,18 @@ class AsWritten:
 
     def solve(self, request: Request) -> Result:
         attempt = self._attempt(request)
-        name, outcome = "", Outcome(attempt.start, has_converged=False)
+        solver, outcome = None, Outcome(attempt.start, has_converged=False)
         if (attempt.lower < attempt.upper).any():
             if (found := self._by_any_solver(attempt)) is None:
                 return Result(request.start)
             solver, outcome = found
-            name = solver.name
         columns = self._lifted(outcome.values)
         is_whole = (request.box.lower == request.box.upper)[self._problem.integer].all()
         point = None
         if is_whole and not self._problem.value(columns) >= request.to_beat:
-            if not (outcome.is_widened and self._is_steep(columns)):
-                point = self._checked(outcome.values)
-            if point is None and outcome.is_widened and outcome.has_converged:
-                inside = np.clip(outcome.values, attempt.lower, attempt.upper)
-                point = self._polished(solver, attempt._replace(start=inside))
+            point = self._checked_or_polished(solver, attempt, outcome)
         end = point.columns if point else np.where(np.isfinite(columns), columns, request.start)
-        return Result(end, point=point, has_converged=outcome.has_converged, solver=name)
+        return Result(end, point, outcome.has_converged, solver.name if solver else "")
 
     def _by_any_solver(self, attempt: Attempt) -> tuple[NlpSolver, Outcome] | None:
         for solver in list(self._solvers):
@@ -142,24 +139,38 @@ class AsWritten:
         start = np.clip(np.nan_to_num(start, posinf=0.0, neginf=0.0), lower, upper)
         return Attempt(start, lower, upper, request.nearness, request.budget, request.has_own_core)
 
-    def _polished(self, solver: NlpSolver, attempt: Attempt) -> Point | None:
-        try:
-            outcome = solver.solve(attempt._replace(nearness=Nearness.OPTIMAL))
-        except Unusable:
-            return None
-        if outcome and (outcome.has_converged or not self._is_steep(self._lifted(outcome.values))):
-            return self._checked(outcome.values)
-        return None
+    def _checked_or_polished(
+        self, solver: NlpSolver | None, attempt: Attempt, outcome: Outcome
+    ) -> Point | None:
+        """While an optimum owes too much to widened bounds, solve again from it with less."""
+        for widening in _NARROWER:
+            is_sound = not self._is_sensitive(self._lifted(outcome.values), outcome.widening)
+            if is_sound and (point := self._checked(outcome.values)):
+                return point
+            if not (solver and outcome.has_converged and outcome.widening):
+                return None
+            start = np.clip(outcome.values, attempt.lower, attempt.upper)
+            again = attempt._replace(start=start, nearness=Nearness.OPTIMAL, widening=widening)
+            try:
+                if (better := solver.solve(again)) is None:
+                    return None
+            except Unusable:
+                return None
+            outcome = better
+        return self._checked(outcome.values) if outcome.has_converged else None
 
-    def _is_steep(self, columns: Floats) -> bool:
-        """Whether a violation that the check allows could be worth much, as near 0/0 or sqrt(0).
+    def _is_sensitive(self, columns: Floats, widening: float) -> bool:
+        """Whether moving an argument by that much changes a term, as near 0/0 or log(0).
 
-        With x <= y/2 widened by 1e-8, the quotient x/y can have any value.
+        The check would not notice. With x <= y/2 widened by 1e-8, x/y can have any value.
         """
         products = self._problem.products
-        slopes = [c.function.derivative(columns[c.x], c.parameter) for c in self._problem.curves]
-        slopes.append(1 / columns[products.y[products.is_quotient]])
-        return not (np.abs(np.concatenate(slopes)) < _STEEP).all()
+        changes = [widening / columns[products.y[products.is_quotient]]]
+        for curves in self._problem.curves:
+            x = np.clip(columns[curves.x], *curves.function.domain)
+            old, new = (curves.function.value(at, curves.parameter) for at in (x, x + widening))
+            changes.append((new - old) / np.maximum(np.abs(old), 1.0))
+        return widening > 0 and bool((np.abs(np.concatenate(changes)) > _NOTICEABLE).any())
 
     def _lifted(self, values: Floats) -> Floats:
         return self._judge.lifted(self._inside(values))

@@ -20,6 +20,8 @@ class Attempt(NamedTuple):
     budget: Budget
     # Whether the solver has a core to itself, and so need not be paused for other work.
     has_own_core: bool = False
+    # By how much a solver may widen the bounds and the inequalities. This is Ipopt's default.
+    widening: float = 1e-8
 
 
 class Outcome(NamedTuple):
@@ -27,8 +29,8 @@ class Outcome(NamedTuple):
 
     values: Floats
     has_converged: bool
-    # Whether the solver has widened the bounds and the inequalities, as Ipopt does by default.
-    is_widened: bool = False
+    # By how much the solver has widened the bounds and the inequalities.
+    widening: float = 0.0
 
 
 class Unusable(Exception):

@@ -39,13 +39,12 @@ _GRACE_SECONDS = 0.15
 
 # Both solvers would otherwise move a start 1% into its bounds, and begin with a large barrier.
 _FROM_NEARBY = {"mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
-# They also widen each bound by 1e-8 of its size, up to 1e-4, and stop at a violation of 1e-4. Our
-# check may refuse both. From the start, stricter settings make them fail on hard models.
+# They stop at a violation of 1e-4, which our check may refuse. If a solve has such strict settings
+# from its start, it fails on hard models.
 _TO_POLISH = {
     "mu_init": 1e-6,
     "bound_push": 1e-8,
     "bound_frac": 1e-8,
-    "bound_relax_factor": 0,
     "constr_viol_tol": 1e-7,
 }
 _OPTIONS: dict[Nearness, dict[str, float]] = {
@@ -109,7 +108,7 @@ class NlProgram:
                 return None
             self._takes_own_options = False
             raise Unusable(f"{self.name} gave no point") from error
-        return Outcome(values, code < _FIRST_FAILURE, attempt.nearness is not Nearness.OPTIMAL)
+        return Outcome(values, code < _FIRST_FAILURE, attempt.widening)
 
     def _run(self, folder: Path, model: NlModel, attempt: Attempt) -> bool:
         """Returns False if the solver has failed and was stopped when it began again.
@@ -144,7 +143,8 @@ class NlProgram:
         return True
 
     def _options(self, attempt: Attempt) -> dict[str, float | str]:
-        options: dict[str, float | str] = dict(_OPTIONS[attempt.nearness])
+        options: dict[str, float | str] = {"bound_relax_factor": attempt.widening}
+        options |= _OPTIONS[attempt.nearness]
         if attempt.nearness is Nearness.FAR:
             options["mu_strategy"] = "adaptive" if self._is_adaptive else "monotone"
             # Many choices of the integers admit no point, and this finds that out sooner.

@@ -66,9 +66,7 @@ def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_
     The factor of each product that is in more products moves little or not at all.
     """
     problem, random = space.problem, space.random
-    factors, shares = problem.products.factors, np.ones(problem.width)
-    degree = np.bincount(factors.ravel(), minlength=len(point)) + random.random(len(point))
-    held = factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
+    held, shares = held_factors(space), np.ones(problem.width)
     # The linear rows may leave no solution within a small radius.
     for radius in random.choice(RADII), 1.0:
         shares[held], slp = radius, space.local.successive_lps
@@ -78,10 +76,17 @@ def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_
     return point
 
 
+def held_factors(space: Workspace) -> Ints:
+    """Of each product, the factor that is in more products. Ties are broken at random."""
+    factors, width = space.problem.products.factors, space.problem.width
+    degree = np.bincount(factors.ravel(), minlength=width) + space.random.random(width)
+    return factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
+
+
 def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:
     """A relaxation's integers often admit no point, but others do near where they led."""
     if solutions:
-        space.commons.anchor = end = space.follow(solutions[0])
+        end = space.follow(solutions[0])
         if not space.local.holds(end):
             follow_tangents(space, end, box)
         space.follow_all(solutions[1:])

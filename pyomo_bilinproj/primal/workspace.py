@@ -18,6 +18,7 @@ from ..runtime.budget import Budget, Work
 from ..runtime.deadline import Deadline
 from ..runtime.turn import Turn
 from ..tightening.snapshot import Snapshot
+from .anchor import Anchor
 from .incumbents import Incumbents, Judge
 from .local import LocalSolvers
 from .local_solver import Nearness, Request, Result
@@ -38,8 +39,8 @@ class Commons:
     def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
         self.problem, self.incumbents, self.work = problem, incumbents, work
         self.methods = MethodRecord(problem, incumbents, work)
-        # Where a local solver last ended with whole integers, and how often each choice came up.
-        self.anchor: Floats | None = None
+        self.anchor = Anchor(problem)
+        # How often each choice of the integers came up.
         self.visits = Counter[bytes]()
         # The latest local optimum with the integers relaxed.
         self.relaxed: Floats | None = None
@@ -70,7 +71,7 @@ class Workspace:
         # Whether a core is free for an NLP solver in another process.
         self.has_spare_core = False
         # The incumbent's value before and after each point that this heuristic has found.
-        self._gains: list[tuple[float, float]] = []
+        self.gains: list[tuple[float, float]] = []
         self._root: Snapshot | None = None
         self._starts: Starts | None = None
         # The root's LP optimum, and its cuts that every LP should have.
@@ -139,7 +140,7 @@ class Workspace:
 
     def _announce(self, before: float) -> None:
         """The other workers should hear of a new incumbent at once, as it may close the gap."""
-        self._gains.append((before, self.value))
+        self.gains.append((before, self.value))
         self._turn.end_slice()
 
     def solve_locally(
@@ -153,7 +154,10 @@ class Workspace:
         box = self.with_integers_of(start, box)
         if self.problem.integer.any() and self.local.propagated(box) is None:
             return start
-        return self.solve_within(box, start, nearness, method).end
+        end = self.solve_within(box, start, nearness, method).end
+        if self.best is None:
+            self.commons.anchor.offer(end)
+        return end
 
     def solve_within(
         self, box: Box, start: Floats, nearness: Nearness, method: Method | Rotation | None = None
@@ -166,14 +170,14 @@ class Workspace:
         has_own_core = self.has_spare_core and nearness is Nearness.USERS
         known = self.value, incumbents.bound, has_own_core
         request = Request(start, box, nearness, self.budget, self.offer, *known)
-        gains = len(self._gains)
+        gains = len(self.gains)
         result = self.local.solve(chosen, request)
         if chosen is Method.AS_WRITTEN:
             self._take_from_an_nlp_solver(result, box)
         if isinstance(method, Rotation):
-            closed = sum(share_closed(incumbents.bound, *values) for values in self._gains[gains:])
+            closed = sum(share_closed(incumbents.bound, *values) for values in self.gains[gains:])
             method.end(turn, closed, result.has_converged)
-        found = len(self._gains) - gains, sum(old - new for old, new in self._gains[gains:])
+        found = len(self.gains) - gains, sum(old - new for old, new in self.gains[gains:])
         if name := result.solver if chosen is Method.AS_WRITTEN else chosen.value:
             self.budget.work.count(("local solver", name), 1, turn.clock() - started, *found)
         return result

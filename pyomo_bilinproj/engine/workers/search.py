@@ -125,7 +125,7 @@ class _Member(JobWorker):
         space = Workspace(commons, self.turn, (facts.task.seed, number))
         self._heuristic = kind(space)
         self._bid_for_a_start: Bid | None = None
-        # Its calls since the last that found a better point.
+        # Its calls since the last that was of use.
         self._failures = 0
 
     @property
@@ -150,10 +150,9 @@ class _Member(JobWorker):
 
     def job(self) -> None:
         facts, origin = self.facts, self._heuristic.origin
-        count = len(facts.incumbents.points)
+        before = self._heuristic.successes
         self._heuristic.call(None if origin is None else facts.take_start(origin))
-        has_found = any(p.heuristic == self.name for p in facts.incumbents.points[count:])
-        self._failures = 0 if has_found else self._failures + 1
+        self._failures = 0 if self._heuristic.successes > before else self._failures + 1
 
 
 class _OtherProcesses(Worker):

@@ -44,13 +44,12 @@ class Heuristic:
     @property
     def share_for_a_first_point(self) -> float:
         """The share of a heuristic that chooses all integers anew. It seldom beats a good point."""
-        return self.has_integers * (1 / 5 if self.space.best else 1.0)
+        return self.has_integers * (1 / 3 if self.space.best else 1.0)
 
     @property
-    def share_near_a_centre(self) -> float:
-        """The share of a heuristic that changes some integers of the incumbent or of the anchor."""
-        has_anchor = self.space.commons.anchor is not None
-        return self.has_integers * (1.0 if self.space.best else has_anchor / 2)
+    def successes(self) -> int:
+        """A count that rises in each call that was of use."""
+        return len(self.space.gains)
 
     @cached_property
     def windows(self) -> Windows:

@@ -18,23 +18,22 @@ class RelaxationLns(Heuristic):
 
     @property
     def share(self) -> float:
-        return self.share_near_a_centre
+        return float(self.has_integers and self.space.best is not None)
 
     def run(self, given: Floats | None) -> None:
-        space, best = self.space, self.space.centre
-        centre = space.commons.anchor if best is None else best
+        space, centre = self.space, self.space.centre
         assert centre is not None
         window = self.windows.of_integers(centre)
         near = fixed_at(space.box, centre.round(), space.problem.integer & ~window)
         costs, refinement = space.starts.costs(0.01 * space.noise), Refinement()
         tried = no_good(centre, window, space.box)
         for number in range(_ROUNDS):
-            result = solve_relaxation(space, near, costs, best, tried, refinement=refinement)
+            result = solve_relaxation(space, near, costs, centre, tried, refinement=refinement)
             space.follow_all(result.points) if number else follow_twice(space, result.points, near)
             if not space.starts_left:
                 return
-            if best is None or not (result.points and result.is_finished and space.centre is best):
+            if not (result.points and result.is_finished and space.centre is centre):
                 break
             tried = Rows.stack([tried, no_good(result.points[0], window, space.box)])
         # A window whose relaxation still misleads after these rounds is too large.
-        self.windows.adapt(result.is_finished and (best is None or not result.points))
+        self.windows.adapt(result.is_finished and not result.points)

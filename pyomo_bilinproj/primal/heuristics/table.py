@@ -9,6 +9,7 @@ from .milp_relaxation import MilpRelaxation, MilpSolutions
 from .multistart import Multistart
 from .nlp_rounding import NlpRounding
 from .penalty_slp import PenaltySlp
+from .phase_one import PhaseOne
 from .polishing import Polishing
 from .relax_and_fix import RelaxAndFix
 from .relaxation_lns import RelaxationLns
@@ -30,6 +31,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     FixAndOptimize,
     UndercoverLns,
     Polishing,
+    PhaseOne,
     RelaxAndFix,
     Diving,
     NlpRounding,

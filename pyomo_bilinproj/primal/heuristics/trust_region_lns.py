@@ -4,28 +4,25 @@ import numpy as np
 
 from ...numerics import Floats
 from ..neighbourhoods import fixed_at
-from ..sub_milps import RADII, follow_tangents, solve_relaxation
+from ..sub_milps import RADII, solve_relaxation
 from .heuristic import Heuristic
 
 
 class TrustRegionLns(Heuristic):
-    """Without an incumbent, it chooses the integers near the anchor's violated terms anew."""
+    """The nearer the cover is held, the more exact the relaxation is."""
 
     name = "trust-region LNS"
 
     @property
     def share(self) -> float:
-        return self.share_near_a_centre
+        return float(self.has_integers and self.space.best is not None)
 
     def run(self, given: Floats | None) -> None:
         space = self.space
         problem, box, random = space.problem, space.box, space.random
-        centre = space.commons.anchor if space.best is None else space.best.columns
+        centre = space.centre
         assert centre is not None
         near = fixed_at(box, centre.round(), problem.integer & ~self.windows.of_integers(centre))
-        if space.best is None:
-            space.commons.anchor = follow_tangents(space, centre, near)
-            return
         cover = space.local.restrictions.cover(box, narrow=random.random() < 0.8)
         # A factor whose products are all zero, such as the content of an idle unit, can be free.
         factors, in_use = problem.products.factors, np.zeros(problem.width, dtype=bool)
