@@ -7,11 +7,13 @@ its start, its scaling and its bounds are those that the model was debugged with
 from __future__ import annotations
 
 import logging
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
 
 from .. import tuning
+from ..lifted.functions import FUNCTIONS
 from ..modeling.points import ModelJudge
 from ..modeling.reader import Reading
 from ..numerics import Floats
@@ -67,8 +69,10 @@ class AsWritten:
             for name, path in installed_programs().items()
             if choice is None or (isinstance(choice, str) and choice == name.lower())
         ]
-        if choice is not None and not self._solvers:
-            self._solvers = [PyomoSolver(choice, model, variables)]
+        if choice is not None:
+            # Its copy of the model also serves where no .nl file can be written.
+            with suppress(ValueError) if self._solvers else nullcontext():
+                self._solvers.append(PyomoSolver(choice, model, variables))
         if choice is None and any(column.kind == "opaque" for column in reading.columns):
             self._solvers.append(CallbackSlp(model, variables))
         self._failures = dict.fromkeys(self._solvers, 0 if choice is None else -np.inf)
@@ -93,6 +97,8 @@ class AsWritten:
         return Result(end, point, outcome.has_converged, solver.name if solver else "")
 
     def _by_any_solver(self, attempt: Attempt) -> tuple[NlpSolver, Outcome] | None:
+        """The user's own start is worth a try with each solver, until one converges."""
+        found = None
         for solver in list(self._solvers):
             if attempt.budget.deadline.seconds_left < self._seconds_to_write:
                 break
@@ -100,7 +106,7 @@ class AsWritten:
                 self._announced.add(solver.name)
                 self._observer.say(f"The search solves the model locally with {solver.name}.")
             try:
-                outcome = solver.solve(attempt)
+                outcome = _inside_bounds(solver, attempt)
             except Unusable as error:
                 self._judge.last_fault = f"the local solver {error}"
                 self._failures[solver] += 1
@@ -111,8 +117,11 @@ class AsWritten:
             self._failures[solver] = min(self._failures[solver], 0)
             if not outcome.has_converged:
                 self._put_last(solver)
-            return (solver, outcome) if np.isfinite(outcome.values).all() else None
-        return None
+            found = (solver, outcome) if np.isfinite(outcome.values).all() else found
+            is_enough = outcome.has_converged or attempt.nearness is not Nearness.USERS
+            if is_enough or attempt.budget.out_of_time:
+                break
+        return found
 
     def _put_last(self, solver: NlpSolver) -> None:
         others = [other for other in self._solvers if other is not solver]
@@ -149,10 +158,10 @@ class AsWritten:
                 return point
             if not (solver and outcome.has_converged and outcome.widening):
                 return None
-            start = np.clip(outcome.values, attempt.lower, attempt.upper)
+            start = outcome.values
             again = attempt._replace(start=start, nearness=Nearness.OPTIMAL, widening=widening)
             try:
-                if (better := solver.solve(again)) is None:
+                if (better := _inside_bounds(solver, again)) is None:
                     return None
             except Unusable:
                 return None
@@ -167,20 +176,17 @@ class AsWritten:
         products = self._problem.products
         changes = [widening / columns[products.y[products.is_quotient]]]
         for curves in self._problem.curves:
-            x = np.clip(columns[curves.x], *curves.function.domain)
+            x = np.clip(columns[curves.x], *FUNCTIONS[curves.name].domain)
             old, new = (curves.function.value(at, curves.parameter) for at in (x, x + widening))
             changes.append((new - old) / np.maximum(np.abs(old), 1.0))
         return widening > 0 and bool((np.abs(np.concatenate(changes)) > _NOTICEABLE).any())
 
     def _lifted(self, values: Floats) -> Floats:
-        return self._judge.lifted(self._inside(values))
+        """Unlike the check, this leaves the integers fractional."""
+        return self._judge.lifted(dict(zip(map(id, self._variables), values.tolist())))
 
     def _checked(self, values: Floats) -> Point | None:
         return self._judge.accept_values(self._judge.moved_inside(values.tolist()), SEARCH)
-
-    def _inside(self, values: Floats) -> dict[int, float]:
-        """Unlike the judge's `moved_inside`, this leaves the integers fractional."""
-        return dict(zip(map(id, self._variables), values.tolist()))
 
     @property
     def _seconds_to_write(self) -> float:
@@ -199,3 +205,8 @@ class AsWritten:
         if isinstance(self._file, Unusable):
             raise self._file
         return self._file
+
+
+def _inside_bounds(solver: NlpSolver, attempt: Attempt) -> Outcome | None:
+    outcome = solver.solve(attempt)
+    return outcome and outcome._replace(values=outcome.values.clip(attempt.lower, attempt.upper))

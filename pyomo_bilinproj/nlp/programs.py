@@ -31,11 +31,12 @@ HOW_TO_INSTALL = (
     "run 'pip install pounce-solver', or put Ipopt on the PATH"
 )
 _ITERATION = re.compile(rb" *\d+r? *-?\d\.\d+e")
-_FIRST_ITERATION = re.compile(rb" *0 +-?\d\.\d+e")
 # In a .sol file, the codes below this one stand for a local optimum.
 _FIRST_FAILURE = 200
 # At the time limit, a solver gets these seconds to write its last point.
 _GRACE_SECONDS = 0.15
+# It is taken to hang if it prints nothing for so many seconds, plus some for each entry.
+_HUNG_SECONDS, _HUNG_RATE = 10.0, 1e-4
 
 # Both solvers would otherwise move a start 1% into its bounds, and begin with a large barrier.
 _FROM_NEARBY = {"mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
@@ -63,8 +64,9 @@ _RETRIES = (
 
 def _find_pounce() -> str | None:
     """The command that the wheel puts on the PATH starts Python first, which takes far longer."""
-    package = find_spec("pounce")
-    folders = [str(Path(p, "bin")) for p in (package and package.submodule_search_locations) or ()]
+    if (package := find_spec("pounce")) is None:
+        return None
+    folders = [str(Path(folder, "bin")) for folder in package.submodule_search_locations or ()]
     return shutil.which("pounce", path=os.pathsep.join(folders)) or shutil.which("pounce")
 
 
@@ -100,8 +102,7 @@ class NlProgram:
                 folder = Path(name)
                 text = model.text(attempt.start, attempt.lower, attempt.upper)
                 (folder / "model.nl").write_bytes(text.encode())
-                if not self._run(folder, model, attempt):
-                    return Outcome(attempt.start, has_converged=False)
+                self._run(folder, model, attempt)
                 values, code = model.values((folder / "model.sol").read_text(), attempt.start)
         except (OSError, ValueError) as error:
             if attempt.budget.out_of_time:
@@ -110,22 +111,19 @@ class NlProgram:
             raise Unusable(f"{self.name} gave no point") from error
         return Outcome(values, code < _FIRST_FAILURE, attempt.widening)
 
-    def _run(self, folder: Path, model: NlModel, attempt: Attempt) -> bool:
-        """Returns False if the solver has failed and was stopped when it began again.
-
-        Not all of POUNCE's retries can be switched off in all its releases. Work is charged for
-        each iteration in the log, so that it is the same in every run.
-        """
+    def _run(self, folder: Path, model: NlModel, attempt: Attempt) -> None:
+        """Work is charged for each iteration in the log, so that it is the same in every run."""
         budget, ends_at = attempt.budget, attempt.budget.deadline.at
         to_start, of_an_iteration, of_an_entry = tuning.TICKS_OF_AN_NLP_SOLVER
         options = [f"{key}={value}" for key, value in self._options(attempt).items()]
         command = [self._path, "model.nl", "-AMPL", *options]
-        program, grace, beginnings = Program(command, folder, _environment(model)), 0.0, 0
+        program, grace = Program(command, folder, _environment(model)), 0.0
         try:
+            heard = budget.deadline.clock()
             for line in program.lines():
-                beginnings += bool(_FIRST_ITERATION.match(line))
-                if beginnings > 1 and attempt.nearness is not Nearness.USERS:
-                    return False
+                heard = budget.deadline.clock() if line else heard
+                if budget.deadline.clock() - heard > _HUNG_SECONDS + _HUNG_RATE * model.size:
+                    raise TimeoutError
                 ticks = (of_an_iteration + of_an_entry * model.size) * bool(_ITERATION.match(line))
                 must_wait = budget.deadline.would_pause(ticks) and not attempt.has_own_core
                 with program.paused() if must_wait else nullcontext():
@@ -140,7 +138,6 @@ class NlProgram:
         finally:
             program.close(grace)
         budget.charge(to_start + of_an_entry * model.size)
-        return True
 
     def _options(self, attempt: Attempt) -> dict[str, float | str]:
         options: dict[str, float | str] = {"bound_relax_factor": attempt.widening}
