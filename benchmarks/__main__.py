@@ -8,14 +8,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from . import blocks, branching, figures, loosening, pairs, parts, repeats, roots, size
+from . import ablation, blocks, branching, figures, loosening, pairs, parts, repeats, roots, size
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .samples import PARTS, parts_of
 from .sets import SETS, listing
 
 EXPERIMENTS = (
-    *("roots", "branching", "pairs", "transformed", "solver"),
+    *("roots", "branching", "pairs", "transformed", "solver", "ablation"),
     *("what-ifs", "halves", "loosened", "blocks", "size"),
 )
 
@@ -103,6 +103,9 @@ def run_experiment(
             records = run(pairs.paired_jobs(instances, "highs", seconds))
             reports = pairs.summary_report, pairs.each_report, parts.statistics_report
             return "\n".join(report(records) for report in reports)
+        case "ablation":
+            full = run(pairs.paired_jobs(instances, "highs", seconds))
+            return ablation.report(full, run(ablation.jobs(instances, full, seconds)))
         case "what-ifs":
             return repeats.what_if_report(run(each(repeats.measure_what_ifs)))
         case "halves":

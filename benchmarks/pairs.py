@@ -108,10 +108,10 @@ def summary_report(records: Sequence[Record]) -> str:
         yield [
             sample.per_order(len(runs)),
             sample.count(run.get("solved") for run in runs),
-            f"{mean(map(_gap, runs)):.1%}",
-            _mean_distance(known, "point_off"),
+            f"{mean(map(gap_of, runs)):.1%}",
+            mean_distance(known, "point_off"),
             sample.count(run.get("primal") is None for run in runs),
-            *(_mean_distance(known, k) for k in ("bound_off", "primal_integral", "dual_integral")),
+            *(mean_distance(known, k) for k in ("bound_off", "primal_integral", "dual_integral")),
             sample.count(map(_is_faulty, runs)),
             f"{max(steps):.2f}" if steps else "-",
         ]
@@ -125,7 +125,7 @@ def _is_faulty(run: Record) -> bool:
     return bool(run.get("wrong") or "error" in run)
 
 
-def _mean_distance(runs: Sequence[Record], key: str) -> str:
+def mean_distance(runs: Sequence[Record], key: str) -> str:
     """A distance is 100% at most, and where it is missing or its run is wrong or crashed."""
     values = [1.0 if _is_faulty(r) or r[key] is None else min(max(r[key], 0), 1) for r in runs]
     return f"{mean(values):.1%}" if values else "-"
@@ -136,7 +136,7 @@ def each_report(records: Sequence[Record]) -> str:
 
     def cells(run: Record) -> list[str]:
         keys = "point_off", "bound_off", "primal_integral", "dual_integral"
-        shares = _gap(run), *map(run.get, keys)
+        shares = gap_of(run), *map(run.get, keys)
         times = run.get("first"), run.get("longest_step")
         return [
             run["experiment"],
@@ -225,7 +225,7 @@ def _points_off(pairs: Sequence[Pair]) -> str:
     return "{:.1%} → {:.1%}".format(*(mean(map(off, s)) for s in zip(*known))) if known else "-"
 
 
-def _gap(run: Record) -> float:
+def gap_of(run: Record) -> float:
     if run.get("solved"):
         return 0.0
     primal, dual = run.get("primal"), run.get("dual")
@@ -235,4 +235,4 @@ def _gap(run: Record) -> float:
 
 
 def _mean_gaps(pairs: Sequence[Pair]) -> str:
-    return "{:.1%} → {:.1%}".format(*(mean(map(_gap, side)) for side in zip(*pairs)))
+    return "{:.1%} → {:.1%}".format(*(mean(map(gap_of, side)) for side in zip(*pairs)))

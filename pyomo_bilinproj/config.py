@@ -264,8 +264,8 @@ _declare(
     None,
     _solver,
     "SOLVER",
-    "A Pyomo NLP solver for cutoff='search', by name or as an object.",
-    "the built-in ones",
+    "The one NLP solver that the search is to use, by name or as an object.",
+    "ours, with POUNCE or Ipopt if installed",
 )
 TRANSFORMATION.declare(
     "nodes", 1, _node_count, "N", "Branch for up to this many nodes; inf for no limit."

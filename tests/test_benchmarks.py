@@ -188,3 +188,19 @@ def test_the_solver_runs_the_held_out_part_in_two_orders(tmp_path):
     stored = list(map(json.loads, (tmp_path / "records.jsonl").read_text().splitlines()))
     assert [(key["name"], key["order"]) for key, _ in stored] == [("c", 0), ("c", 1)]
     assert all(0 < run["primal_integral"] < 1 and 0 < run["dual_integral"] < 1 for _, run in stored)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")
+def test_a_part_is_left_out_only_where_it_found_a_point(tmp_path):
+    solver("scip_direct")
+    shutil.copy(SMALL, tmp_path / "a.osil")
+    (tmp_path / "instances.csv").write_text("name,best\na,13.5\n")
+    command = [sys.executable, "-m", "benchmarks", tmp_path, "--out", tmp_path, "--run", "ablation"]
+    text = subprocess.check_output(command, cwd=ROOT, text=True)
+    (_, full), *others = map(json.loads, (tmp_path / "records.jsonl").read_text().splitlines())
+
+    def finders(run):
+        return {part["name"] for part in run["parts"] if part["found"]}
+
+    assert others and all(key["without"] in finders(full) - finders(run) for key, run in others)
+    assert all(f"| {key['without']} | 1 | 0.0% → " in text for key, _ in others)

@@ -77,10 +77,8 @@ def test_the_users_start_decides_the_first_local_optimum(only):
     only("local solve")
     for start, end in (-2.2, -1.97), (2.2, 2.03):
         m = pyo.ConcreteModel()
-        m.x, m.y = pyo.Var(bounds=(-3, 3), initialize=start), pyo.Var()
-        m.y.value = start**4 - 8 * start**2 - start
-        m.c = pyo.Constraint(expr=m.y == m.x**4 - 8 * m.x**2 - m.x)
-        m.obj = pyo.Objective(expr=m.y)
+        m.x = pyo.Var(bounds=(-3, 3), initialize=start)
+        m.obj = pyo.Objective(expr=m.x**4 - 8 * m.x**2 - m.x)
         report = solve(m, solution_limit=1)
         seen = [row.name for row in report.statistics if row.kind == "local solver"]
         assert m.x.value == pytest.approx(end, abs=0.01)
