@@ -81,7 +81,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="MODEL",
         type=Path,
         help="a Python file that defines a Pyomo model, or an .lp, .mps, .nl or .osil file, "
-        "which may be gzipped",
+        "which may be compressed",
+    )
+    parser.add_argument(
+        "--function",
+        metavar="NAME",
+        help="the function in a Python file that builds the model; it is called without arguments",
     )
     parser.add_argument(
         "--data",
@@ -147,7 +152,7 @@ def _run(flags: argparse.Namespace) -> int:
         raise ValueError(f"--{given[0].replace('_', '-')} is for --solve")
     SOLVER.parse(own)
     _check_files(flags)
-    model = load_model(flags.model, flags.data, config.max_lifted_size)
+    model = load_model(flags.model, flags.data, config.max_lifted_size, flags.function)
     if flags.solve is None:
         return _transform(model, flags, options)
     return _solve(model, flags, options | own)

@@ -111,7 +111,7 @@ def test_flags_reach_the_report_and_the_picture(tmp_path):
         (HEAD, ["--rounds", "many"], 2, "rounds"),
         (HEAD, ["--threads", "2"], 2, "--threads is for --solve"),
         (HEAD, ["--solve", "--threads", "0"], 2, "threads"),
-        (HEAD, ["-o", "out.mps"], 2, "must end in"),
+        (HEAD, ["-o", "out.txt"], 2, "must end in"),
         (HEAD, ["--report", "missing/r.json"], 2, "folder"),
         (HEAD, ["--report", "model.py"], 2, "a file of their own"),
     ],

@@ -140,3 +140,37 @@ def test_a_link_that_cannot_be_written_through_is_refused(make, message, capsys)
     make("r.json")
     assert main(["model.py", "--report", "r.json"]) == 2
     assert message in capsys.readouterr().err and Path("model.py").read_text() == MODEL
+
+
+def test_a_flag_names_the_function_that_builds_the_model(capsys):
+    Path("plant.py").write_text(
+        f"{MODEL}\nother = m.clone()\ndef plant(): return m\ndef nothing(): pass"
+    )
+    assert main(["plant.py", "--function", "plant", "--solve", "--solution", "best.json"]) == 0
+    assert stored("best.json")["objective"] == BEST
+    for file, name, cause in [
+        ("plant.py", "missing", "no function missing"),
+        ("plant.py", "nothing", "nothing() returns a NoneType"),
+        ("plant.lp", "plant", "drop --function"),
+    ]:
+        assert main([file, "--function", name]) == 2
+        assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("reader", ["pyscipopt", "gurobipy"])
+def test_solvers_read_the_mps_file(reader):
+    module = pytest.importorskip(reader)
+    more = "m.n = pyo.Var(within=pyo.Integers, bounds=(-2, None))\nm.y = pyo.Var(bounds=(-1, 3))\n"
+    more += (
+        "m.top = pyo.Constraint(expr=m.n + m.y**2 <= 5.5)\nm.area.expr += m.n + m.y * m.x[0] + 7"
+    )
+    Path("model.py").write_text(MODEL + more)
+    assert main(["model.py", "-o", "out.mps"]) == main([*SOLVE, "--solution", "best.json"]) == 0
+    if reader == "gurobipy":
+        (other := module.read("out.mps")).optimize()
+        value = other.ObjVal
+    else:
+        (other := module.Model()).readProblem("out.mps")
+        other.optimize()
+        value = other.getObjVal()
+    assert value == pytest.approx(stored("best.json")["objective"], rel=1e-3)

@@ -32,6 +32,8 @@ _LP_CLASSES = bytes(
 
 def _in_lp(section: str, text: str) -> dict[str, int]:
     colons = text.count(":")
+    if re.match(r"gen\w*\s*cons|nonlinear", section):
+        return {"nodes": text.count("(") // NODES_FOR_A_COEFFICIENT}
     if section == "sos":
         return {"entries": colons - 3 * text.count("::")}
     names = text.encode("ascii", "replace").translate(_LP_CLASSES, _IN_NUMBERS).count(b" a")
@@ -45,9 +47,9 @@ def _in_mps(section: str, text: str) -> dict[str, int]:
     lines = text.count("\n")
     if section == "columns":
         return {"entries": (len(text.split()) - lines) // 2 - text.count("'MARKER'")}
-    if section in ("quadobj", "qmatrix", "qcmatrix"):
+    if section in ("quadobj", "qmatrix", "qcmatrix", "qsection"):
         return {"entries": lines}
-    return {section: lines // 2 if section in ("bounds", "sos") else lines}
+    return {section: lines // 2 if section in ("bounds", "sos", "gencons", "nlcons") else lines}
 
 
 def _in_nl(_: str, text: str) -> dict[str, int]:

@@ -1,9 +1,9 @@
-"""From a file to its lines: gzip, encodings, line ends, and guards against endless files."""
+"""From a file to its lines: compression, encodings, line ends, and guards against endless files."""
 
 from __future__ import annotations
 
 import codecs
-import gzip
+import importlib
 import locale
 import os
 import re
@@ -18,7 +18,13 @@ MAX_BYTES = 2**30
 CHUNK_BYTES = 2**20
 # Generous, so that long names and comments never count against a model within the size limit.
 _BYTES_FOR_A_COEFFICIENT, _LINES_FOR_A_COEFFICIENT, _SPARE_LINES = 512, 8, 1000
-_GZIP_MAGIC = b"\x1f\x8b"
+PACKED_SUFFIXES = ".gz", ".bz2", ".xz"
+# How a packed file begins, the module that unpacks it, and the format's name.
+_PACKERS = (
+    (rb"\x1f\x8b", "gzip", "gzip"),
+    (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "bz2", "bzip2"),
+    (rb"\xfd7zXZ\0", "lzma", "xz"),
+)
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,14 +48,22 @@ _WESTERN = {0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in
 
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[BufferedIOBase]:
-    """The file's bytes, unpacked if they are gzipped."""
+    """The file's bytes, unpacked if they are packed, whatever its name is."""
     with open(path, "rb") as file:
-        zipped = file.read(2) == _GZIP_MAGIC
-    try:
-        with gzip.open(path) if zipped else open(path, "rb") as stream:
-            yield stream
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise FormatError(f"damaged gzip data: {error}") from None
+        start = file.read(10)
+        packer = next((names for magic, *names in _PACKERS if re.match(magic, start)), None)
+        file.seek(0)
+        if packer is None:
+            yield file
+            return
+        # Python can be built without these modules, so they are imported only when needed.
+        module = importlib.import_module(packer[0])
+        own_error = getattr(module, "LZMAError", zlib.error)
+        try:
+            with module.open(file) as stream:
+                yield stream
+        except (OSError, EOFError, own_error) as error:
+            raise FormatError(f"damaged {packer[1]} data: {error}") from None
 
 
 def check_length(path: str | os.PathLike[str], size_limit: int) -> int:

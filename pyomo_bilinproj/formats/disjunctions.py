@@ -1,4 +1,4 @@
-"""Semicontinuous variables and indicator constraints, as Pyomo's Disjunctions."""
+"""Semicontinuous variables, indicators and complementarity, as Pyomo's own components."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity, complements
 
 
 def add_semicontinuous(model: Any, variables: Sequence[Any]) -> None:
@@ -61,3 +62,28 @@ def add_indicators(
     for name in names:
         model.indicator[name] = [model.when[name, 0], model.when[name, 1]]
     return {key: model.when[case].c for case, rows in keys.items() for key in rows}
+
+
+def add_complementarity(model: Any, conditions: Mapping[Any, tuple[Any, Any]]) -> None:
+    """Add `complementarity[key]` for each pair of a variable and a row's body.
+
+    The body is at least 0 where the variable is at its lower bound, at most 0 where it is at its
+    upper bound, and 0 in between.
+    """
+    pairs = {}
+    for key, (x, body) in conditions.items():
+        if isinstance(body, int | float):
+            body = pyo.Expression(expr=body)
+            body.construct()
+        if x.lb is None and x.ub is None:
+            model.c[key] = body == 0
+        elif x.lb is None:
+            pairs[key] = complements(x <= x.ub, body <= 0)
+        elif x.ub is None:
+            pairs[key] = complements(x >= x.lb, body >= 0)
+        elif x.lb < x.ub:
+            pairs[key] = complements(pyo.inequality(x.lb, x, x.ub), body)
+    if pairs:
+        model.complementarity = Complementarity(list(pairs))
+        for key, pair in pairs.items():
+            model.complementarity[key].set_value(pair)

@@ -9,8 +9,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from .disjunctions import add_indicators, add_semicontinuous
+from .disjunctions import add_complementarity, add_indicators, add_semicontinuous
 from .errors import FormatError, check_size, finite, quoted
+from .formulas import Formula
+from .nonsmooth import NODES_FOR_A_COEFFICIENT
 
 # The solvers that write LP and MPS files take a bound of this size for no bound.
 _INFINITE = 1e20
@@ -40,6 +42,10 @@ class Row:
     rest: Any = 0.0
     # The row holds only if the binary column at this position has this value.
     indicator: tuple[int, int] | None = None
+    # A nonlinear part, which is added too.
+    formula: Formula | None = None
+    # The row has no sides, but is complementary to the bounds of the column at this position.
+    complement: int | None = None
 
 
 @dataclass
@@ -93,8 +99,14 @@ class Draft:
             name = self.columns[columns[0]].name or str(columns[0])
             raise FormatError(f"the coefficient of {quoted(name)} is not finite")
         if coefficient:
-            self._count_entry()
+            self.count_entries(1)
             row.terms.append((coefficient, columns))
+
+    def set_formula(self, row: Row, formula: Formula) -> None:
+        if row.formula is not None:
+            raise FormatError("a second nonlinear objective is not supported")
+        self.count_entries(max(formula.size - len(formula.nodes), 0) // NODES_FOR_A_COEFFICIENT)
+        row.formula = formula
 
     def set_indicator(self, row: Row, column: int, value: float) -> None:
         """The column becomes binary, as it does in CPLEX and Gurobi."""
@@ -111,11 +123,11 @@ class Draft:
         return self.sets[-1]
 
     def add_member(self, ordered_set: OrderedSet, column: int, weight: float) -> None:
-        self._count_entry()
+        self.count_entries(1)
         ordered_set.members.append((finite(weight, "the weight of an SOS member"), column))
 
-    def _count_entry(self) -> None:
-        self._entries += 1
+    def count_entries(self, count: int) -> None:
+        self._entries += count
         check_size(self._entries, self._size_limit)
 
     def declare_variables(self) -> pyo.ConcreteModel:
@@ -139,6 +151,12 @@ class Draft:
         for key, row in rows.items():
             sides = _sides(row.lower, row.upper)
             add_constraint(holders.get(key, model.c), key, _body(row, variables), *sides)
+        conditions = {
+            key: (variables[row.complement], _body(row, variables))
+            for key, row in rows.items()
+            if row.complement is not None
+        }
+        add_complementarity(model, conditions)
         if self.objective:
             model.obj = pyo.Objective(expr=_body(self.objective, variables), sense=self.sense)
         for level in (1, 2):
@@ -158,6 +176,15 @@ def as_bound(number: float) -> float:
 def check_sides(holder: Column | Row) -> None:
     if not (holder.lower < math.inf and holder.upper > -math.inf):
         raise FormatError(f"{quoted(holder.name)} must reach an infinite value")
+
+
+def restrict(holder: Column | Row, relation: str, side: float) -> None:
+    """Set the side that `holder relation side` states; both for an equation."""
+    if "<" not in relation:
+        holder.lower = side
+    if ">" not in relation:
+        holder.upper = side
+    check_sides(holder)
 
 
 def add_constraint(
@@ -203,7 +230,7 @@ def _describe(variable: Any, column: Column) -> None:
 
 def _body(row: Row, variables: Sequence[Any]) -> Any:
     terms = (math.prod((variables[k] for k in ks), start=factor) for factor, ks in row.terms)
-    return sum(terms) + row.rest
+    return sum(terms) + row.rest + (row.formula.expression(variables) if row.formula else 0.0)
 
 
 def _sos_constraint(sets: Sequence[OrderedSet], level: int, variables: Sequence[Any]) -> Any:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import pyomo.environ as pyo
 
-from .draft import Column, Draft, Row, as_bound, check_sides
+from .draft import Column, Draft, Row, as_bound, restrict
 from .errors import FormatError, finite, quoted
-from .lp_tokens import Token, tokens
+from .lp_nonlinear import read_section
+from .lp_tokens import WORD_SECTIONS, Token, tokens
 
 _SENSES = {"minimize": pyo.minimize, "maximize": pyo.maximize}
 _SIGNS = {"+": 1.0, "-": -1.0}
 _INFINITY = ("inf", "infinity")
-_RANGED_ROW = "a ranged row such as 1 <= x + y <= 4 must be written as two rows"
-_ONLY_A_NUMBER = f"only a number on the right-hand side ({_RANGED_ROW})"
+_ONLY_A_NUMBER = "only a number on the right-hand side"
+_MIRRORED = str.maketrans("<>", "><")
 
 
 def parse_lp(text: str, size_limit: int) -> pyo.ConcreteModel:
@@ -29,12 +31,13 @@ def parse_lp(text: str, size_limit: int) -> pyo.ConcreteModel:
 
 
 class _Parser:
-    """Recursive descent with one token of lookahead, and a method for each kind of record."""
+    """Recursive descent with a method for each kind of record."""
 
     def __init__(self, text: str, size_limit: int) -> None:
         self.draft = Draft(size_limit)
         self._tokens = tokens(text, size_limit)
         self.last = self._next = Token("", "", 0)
+        self._ahead = deque[Token]()
         self._bounded: set[str] = set()
 
     def read(self) -> None:
@@ -58,7 +61,9 @@ class _Parser:
         while (header := self._expect("section", "+, - or a section, up to End")).section != "end":
             if header.section in _SENSES:
                 raise FormatError(f"several objectives are not supported: {quoted(header.text)}")
-            if header.section not in readers:
+            if header.section in WORD_SECTIONS:
+                read_section(self.draft, header.section, iter(lambda: self._accept("word"), None))
+            elif header.section not in readers:
                 raise FormatError(f"the section {quoted(header.text)} is not supported")
             while self._next.kind not in ("section", ""):
                 readers[header.section]()
@@ -89,13 +94,35 @@ class _Parser:
             raise self._unexpected(_ONLY_A_NUMBER)
 
     def _comparison(self, row: Row) -> None:
+        first = None
+        if self._begins_a_ranged_row():
+            side, first = self._side(), self._take().text
+            restrict(row, first.translate(_MIRRORED), side)
         self._sum(row)
+        if first and not set("<>") & set(first) & set(self._next.text):
+            raise self._unexpected("a ranged row such as 1 <= x + y <= 4")
         relation = self._expect("relation", "+, - or a relation such as <=").text
         if self._next.text.upper() in ("S1", "S2"):
             raise FormatError("an SOS among the constraints is not supported; list it under SOS")
         if self._next.kind == "name" and self._next.text.lower() not in _INFINITY:
             raise self._unexpected(_ONLY_A_NUMBER)
-        _restrict(row, relation, self._side())
+        restrict(row, relation, self._side())
+
+    def _begins_a_ranged_row(self) -> bool:
+        """It begins with a number and a relation. So does `0 <= 4`, a row without variables."""
+        k = self._after_signs(0)
+        first, relation = self._peek(k), self._peek(k + 1)
+        is_infinity = first.text.lower() in _INFINITY and first.text not in self.draft.positions
+        if relation.kind != "relation" or not (first.kind == "number" or is_infinity):
+            return False
+        k = self._after_signs(k + 2)
+        token = self._peek(k + (self._peek(k).kind == "number"))
+        is_term = token.kind in ("name", "[") and token.text.lower() not in _INFINITY
+        is_zero = first.kind == "number" and not float(first.text)
+        return is_term and not (is_zero and token.line != relation.line)
+
+    def _after_signs(self, k: int) -> int:
+        return k + (self._peek(k).kind in _SIGNS)
 
     def _sum(self, row: Row) -> None:
         """Read linear terms, bracketed quadratic ones and, in the objective, constants."""
@@ -103,16 +130,13 @@ class _Parser:
         while self._next.kind in _SIGNS or (
             is_first and self._next.kind in ("number", "name", "[")
         ):
-            begins_row, is_first = is_first, False
-            sign = self._sign()
+            is_first, sign = False, self._sign()
             if self._accept("["):
                 self._quadratic_terms(row, sign)
                 continue
             number = self._accept("number")
             coefficient = sign * (float(number.text) if number else 1.0)
             if number and self._next.kind != "name":
-                if begins_row and self._next.kind == "relation" and coefficient:
-                    raise FormatError(f"the constant {number.text} begins the row; {_RANGED_ROW}")
                 # Gurobi would take the number for a name, and the others refuse it.
                 if row is not self.draft.objective and coefficient:
                     raise FormatError(f"the constant {number.text} must be on the right-hand side")
@@ -152,11 +176,11 @@ class _Parser:
             side = self._side()
             relation = self._expect("relation", "a relation such as <=").text
             column = self._column()
-            _restrict(column, relation.translate(str.maketrans("<>", "><")), side)
+            restrict(column, relation.translate(_MIRRORED), side)
             if second := self._accept("relation"):
                 if not set("<>") & set(relation) & set(second.text):
                     raise FormatError(f"the two relations of {quoted(column.name)} do not agree")
-                _restrict(column, second.text, self._side())
+                restrict(column, second.text, self._side())
         else:
             column = self._column()
             if self._next.kind == "name" and self._next.text.lower() == "free":
@@ -164,7 +188,7 @@ class _Parser:
                 column.lower, column.upper = -math.inf, math.inf
             else:
                 relation = self._expect("relation", "a relation such as <=, or free").text
-                _restrict(column, relation, self._side())
+                restrict(column, relation, self._side())
         self._bounded.add(column.name)
 
     def _general(self) -> None:
@@ -239,8 +263,15 @@ class _Parser:
             raise self._unexpected(expected)
         self._take()
 
+    def _peek(self, k: int) -> Token:
+        """The token that comes k places after the next."""
+        while len(self._ahead) < k:
+            self._ahead.append(next(self._tokens, Token("", "", self._next.line)))
+        return self._ahead[k - 1] if k else self._next
+
     def _take(self) -> Token:
-        self.last, self._next = self._next, next(self._tokens, Token("", "", self._next.line))
+        self._peek(1)
+        self.last, self._next = self._next, self._ahead.popleft()
         return self.last
 
     def _accept(self, kind: str) -> Token | None:
@@ -254,12 +285,3 @@ class _Parser:
     def _unexpected(self, expected: str) -> FormatError:
         found = quoted(self._next.text) if self._next.kind else "the end of the file"
         return FormatError(f"expected {expected}, found {found}", self._next.line)
-
-
-def _restrict(holder: Column | Row, relation: str, side: float) -> None:
-    """Set the side that `holder relation side` states; both for an equation."""
-    if "<" not in relation:
-        holder.lower = side
-    if ">" not in relation:
-        holder.upper = side
-    check_sides(holder)

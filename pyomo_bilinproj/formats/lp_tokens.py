@@ -19,7 +19,10 @@ SECTIONS = {
     "minimize": r"minimi[sz]e|minimum|min",
     "maximize": r"maximi[sz]e|maximum|max",
     "constraints": r"subject\s+to|such\s+that|s\.t\.|st\.|st|lazy\s+constraints(?:\s+\d$)?",
-    "unsupported": r"gen(?:eral)?\s+cons\w*|genconstrs?|user\s+cuts|pwlobj|pwl|scenario"
+    "general": r"gen(?:eral)?\s+cons\w*|genconstrs?",
+    "nonlinear": r"nonlinear\s+constraints",
+    "nonlinearobjective": r"nonlinear\s+objective",
+    "unsupported": r"user\s+cuts|pwlobj|pwl|scenario"
     r"|delayed\s+rows|model\s+cuts|partial\s+integers?",
     "bounds": r"bounds?",
     "generals": r"generals?|gen",
@@ -30,6 +33,8 @@ SECTIONS = {
     "sos": r"sos",
     "end": r"end",
 }
+# In these sections each token is a "word", which only white space ends.
+WORD_SECTIONS = "general", "nonlinear", "nonlinearobjective"
 # A word before a colon or a relation is a name, whatever it spells.
 _KEYWORD = re.compile(
     r"(?:{})(?!\S)(?!\s*[:<>=*^])".format("|".join(f"(?P<{k}>{v})" for k, v in SECTIONS.items())),
@@ -49,6 +54,7 @@ _ENDED_BY_SPACE = re.compile(
     rf"{_LABEL}|(?P<number>{_NUMBER})(?!\S)|(?P<relation>{_RELATION})(?!\S)"
     r"|(?P<operator>->|[-+*/^:\[\]])|(?P<name>\S+)"
 )
+_WORD = re.compile(r"(?P<word>\S+)")
 # Both write any name as it is, even one that begins with a sign or holds the comment character.
 _ODD_NAME = re.compile(r"(?<!\S)(?:[+-](?![\s\d.>]|inf|$)|[^\s\\]+\\)", re.IGNORECASE)
 # A word that may head a section, such as Cuts, SOS2 or s.c., unlike the names x, x12 and flow_1_.
@@ -62,7 +68,7 @@ _LEFT_OUT_BY_SCIP = re.compile(r"\s+\[(?P<kind>\w+)\] <(?P<name>[^>]*)>:")
 
 
 class Token(NamedTuple):
-    # "section", "label", "number", "name", "relation", an operator itself, or "" at the end.
+    # "section", "label", "number", "name", "relation", "word", an operator, or "" at the end.
     kind: str
     text: str
     line: int
@@ -100,7 +106,8 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
             if keyword.lastgroup == "end":
                 return
         keywords.check_for_heading(line, keyword.end() if keyword else 0, number, kind)
-        for match in pattern.finditer(line, keyword.end() if keyword else 0):
+        own = _WORD if keywords.section in WORD_SECTIONS else pattern
+        for match in own.finditer(line, keyword.end() if keyword else 0):
             count += 1
             check_size(count // _TOKENS_FOR_A_COEFFICIENT, size_limit)
             kind = match.lastgroup or ""
@@ -143,13 +150,13 @@ class _Keywords:
         # Whether the variables in a list, such as Binaries, are known to be indented.
         self._indents_lists = indents_lists
         self._variables: set[str] = set()
-        self._section = ""
+        self.section = ""
         # The indentation of the first keyword, and of the latest.
         self._margin = self._latest_margin = 0
 
     @property
     def is_in_objective(self) -> bool:
-        return self._section in ("minimize", "maximize")
+        return self.section in ("minimize", "maximize")
 
     def note_variable(self, name: str) -> None:
         self._variables.add(name)
@@ -161,19 +168,19 @@ class _Keywords:
         where the line's keyword ends, and `last_kind` is the kind of the token before.
         """
         words = _HEADING.match(line, start)
-        if not words or words["first"] in self._variables or not self._section:
+        if not words or words["first"] in self._variables or not self.section:
             return
         if not start and words.start("first") > max(self._margin, self._latest_margin):
             return
-        if self._section in _LISTS:
+        if self.section in _LISTS:
             is_heading = True
         else:
             begins_objective = self.is_in_objective and last_kind == "section"
-            is_free = self._section == "bounds" and line.lower().split()[1:] == ["free"]
+            is_free = self.section == "bounds" and line.lower().split()[1:] == ["free"]
             is_alone = not start and words.end() == len(line)
             may_end_here = last_kind in ("section", "number", "name", "]")
             is_heading = is_alone and may_end_here and not (begins_objective or is_free)
-        if is_heading and self._section != "unsupported":
+        if is_heading and self.section != "unsupported":
             raise FormatError(
                 f"{quoted(line[: words.end()].strip())} is neither a known section nor a variable "
                 "that has appeared before; if it is a variable, put it on an indented line",
@@ -184,10 +191,10 @@ class _Keywords:
         """The keyword with which this line begins a section, if it does."""
         indent = len(line) - len(line.lstrip())
         match = _KEYWORD.match(line, indent)
-        if not self._section:
+        if not self.section:
             self._margin = indent
         is_indented = indent > self._margin
-        is_in_list = self._section in _LISTS
+        is_in_list = self.section in _LISTS
         if is_in_list and line and not match:
             self._indents_lists = is_indented
         if not match or is_in_term:
@@ -197,13 +204,13 @@ class _Keywords:
             self._indents_lists |= is_in_list
             return None
         # No second objective can follow, as in "min\n max + y", and "bin free" is a bound.
-        if (self._section and match.lastgroup in ("minimize", "maximize") and is_indented) or (
-            self._section == "bounds" and rest.lower() == "free"
+        if (self.section and match.lastgroup in ("minimize", "maximize") and is_indented) or (
+            self.section == "bounds" and rest.lower() == "free"
         ):
             return None
         if is_variable and is_in_list and not self._indents_lists:
             raise FormatError(
                 f"{quoted(match[0])} may be a variable or a section; indent the variables", number
             )
-        self._section, self._latest_margin = match.lastgroup or "", indent
+        self.section, self._latest_margin = match.lastgroup or "", indent
         return match

@@ -1,4 +1,4 @@
-"""Read an MPS file, free or fixed, with the further sections of CPLEX and Gurobi."""
+"""Read an MPS file, free or fixed, with the further sections of CPLEX, Gurobi and MOSEK."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from .decoding import numbered_lines
 from .draft import Draft, Row, as_bound, check_sides
 from .errors import FormatError, check_size, finite, quoted, to_number
 from .mps_dialect import Dialect, Writer, dialect_of
+from .mps_nonlinear import SECTIONS, Entry, add_entry
 
 _SENSES = dict.fromkeys(("MIN", "MINIMIZE"), pyo.minimize)
 _SENSES |= dict.fromkeys(("MAX", "MAXIMIZE"), pyo.maximize)
@@ -97,6 +98,7 @@ class _Parser:
         # For QMATRIX or QUADOBJ and a pair of columns: the entry above the diagonal, that below,
         # and the line.
         self._mirrored: dict[tuple[str, int, int], tuple[list[float], int]] = {}
+        self._entries_of_gurobi: list[Entry] = []
         self._readers: dict[str, Callable[[list[str]], None]] = {
             "OBJSENSE": self._sense,
             "OBJNAME": self._choose_objective,
@@ -111,6 +113,8 @@ class _Parser:
             "QUADOBJ": self._quadratic,
             "QMATRIX": self._quadratic,
             "QCMATRIX": self._quadratic,
+            "QSECTION": self._quadratic,
+            **dict.fromkeys(SECTIONS, self._nonlinear),
         }
 
     def read(self, lines: Iterator[tuple[int, str]]) -> None:
@@ -143,13 +147,17 @@ class _Parser:
             kind, self._quadratic_row = self._known_row(rest)
             if kind == "N":
                 raise FormatError(f"QCMATRIX needs a constraint, and {quoted(rest)} is none")
+        elif self._section == "QSECTION" and rest:
+            self._quadratic_row = self._known_row(rest)[1]
         elif rest and self._section in ("OBJSENSE", "OBJNAME"):
             self._readers[self._section]([rest])
         # Gurobi may give the lazy constraints a level.
         elif rest and self._section != "LAZYCONS":
             raise FormatError(f"{quoted(rest)} follows {word}; a record must begin with a space")
-        elif self._section in ("QUADOBJ", "QMATRIX"):
+        elif self._section in ("QUADOBJ", "QMATRIX", "QSECTION"):
             self._quadratic_row = self.draft.objective = self.draft.objective or Row("")
+        elif self._section == "NLOBJ":
+            self._entries_of_gurobi.append(Entry(self._section, self.line, []))
 
     def _sense(self, fields: list[str]) -> None:
         word = fields[0]
@@ -293,19 +301,31 @@ class _Parser:
         self.draft.set_indicator(row, self._known_column(fields[2]), to_number(fields[3]))
 
     def _quadratic(self, fields: list[str]) -> None:
-        """QCMATRIX lists Q of x'Qx, QMATRIX that of x'Qx / 2, and QUADOBJ a triangle of that."""
+        """QCMATRIX lists Q of x'Qx, and QMATRIX that of x'Qx / 2. The others list its triangle."""
         if len(fields) != 3:
             raise _unexpected("two columns and a number", fields)
         i, j = self._known_column(fields[0]), self._known_column(fields[1])
         entry = to_number(fields[2])
-        is_halved = self._section == "QMATRIX" or (self._section == "QUADOBJ" and i == j)
+        is_halved = self._section == "QMATRIX" or (self._section != "QCMATRIX" and i == j)
         self.draft.add_term(self._quadratic_row, entry / 2 if is_halved else entry, *sorted((i, j)))
         if self._section != "QCMATRIX" and i != j and entry:
-            key = self._section, min(i, j), max(i, j)
+            name = f" {self._quadratic_row.name}" * (self._section == "QSECTION")
+            key = self._section + name, min(i, j), max(i, j)
             sums, _ = self._mirrored.setdefault(key, ([0.0, 0.0], self.line))
             sums[i > j] += entry
 
+    def _nonlinear(self, fields: list[str]) -> None:
+        entries = self._entries_of_gurobi
+        if self._indent == 1 and self._section != "NLOBJ":
+            entries.append(Entry(self._section, self.line, fields))
+        elif entries and entries[-1].section == self._section:
+            entries[-1].records.append((self.line, fields))
+        else:
+            raise _unexpected("the heading of a constraint, after one space", fields)
+
     def _finish(self) -> None:
+        for entry in self._entries_of_gurobi:
+            add_entry(self.draft, entry)
         columns = self.draft.columns
         if self._objective_name and not (self.draft.objective and self.draft.objective.name):
             raise FormatError(f"OBJNAME is {quoted(self._objective_name)}, which is no N row")
@@ -327,11 +347,11 @@ class _Parser:
             names = " and ".join(quoted(self.draft.columns[k].name) for k in pair)
             if section == "QMATRIX":
                 raise FormatError(f"QMATRIX is not symmetric in {names}; use QUADOBJ", line)
-            if not (is_symmetric and self._writer is Writer.PYOMO):
+            if not (is_symmetric and self._writer is Writer.PYOMO and section == "QUADOBJ"):
+                whole = ", or call the section QMATRIX if it is the whole matrix"
                 raise FormatError(
-                    f"QUADOBJ lists {names} in both orders, so their product may count once or "
-                    "twice; list each pair once, or call the section QMATRIX if it is the whole "
-                    "matrix",
+                    f"{section} lists {names} in both orders, so their product may count once or "
+                    f"twice; list each pair once{whole * (section == 'QUADOBJ')}",
                     line,
                 )
             repeated.add(tuple(pair))

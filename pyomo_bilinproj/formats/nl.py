@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 from .census import check_entries
 from .decoding import (
     CHUNK_BYTES,
+    PACKED_SUFFIXES,
     check_length,
     decode,
     marked_encoding,
@@ -133,8 +134,8 @@ def _named_draft(path: Path, header: _Header, size_limit: int) -> Draft:
 
 def _names(path: Path, suffix: str, count: int, spare: int, size_limit: int) -> list[str]:
     """The first `count` lines of the file beside `path`, which may have `spare` more; or blanks."""
-    stem = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-    endings = [end for zipped in (suffix, suffix + ".gz") for end in (zipped, zipped.upper())]
+    stem = Path(path.stem).stem if path.suffix.lower() in PACKED_SUFFIXES else path.stem
+    endings = [case(suffix + end) for end in ("", *PACKED_SUFFIXES) for case in (str, str.upper)]
     for beside in (path.with_name(stem + ending) for ending in endings):
         if beside.is_file():
             with naming(beside):
@@ -229,9 +230,15 @@ class _Parser:
         holders: list[Row] | list[Column] = self.draft.rows if letter == "r" else self.draft.columns
         for holder in holders:
             kind = self._stream.letter()
-            if kind == "5":
-                name = f" {quoted(holder.name)}" if holder.name else ""
-                raise FormatError(f"the complementarity condition{name} is not supported")
+            if kind == "5" and isinstance(holder, Row):
+                # Which of the variable's bounds are finite follows from those bounds too.
+                self._stream.index(4, "the kind of complementarity")
+                holder.complement = (
+                    self._stream.index(len(self.draft.columns) + 1, "the variable") - 1
+                )
+                if holder.complement < 0:
+                    raise FormatError("the variables of complementarity conditions count from 1")
+                continue
             if kind not in ("0", "1", "2", "3", "4"):
                 raise FormatError(f"expected a bound type from 0 to 4, found {quoted(kind)}")
             holder.lower = self._stream.real() if kind in "024" else -math.inf

@@ -64,7 +64,7 @@ _OPERATORS: dict[str, tuple[int | None, Callable[..., Any]]] = {
 def read_osil(
     path: str | os.PathLike[str], max_lifted_size: int = DEFAULT_SIZE_LIMIT
 ) -> pyo.ConcreteModel:
-    """Read an OSiL file, plain or gzipped.
+    """Read an OSiL file, plain or compressed.
 
     The model has variables ``x``, constraints ``c`` and, if the file has one, the objective
     ``obj``. Semicontinuous variables get the Disjunction ``semicontinuous``. All are indexed by

@@ -18,7 +18,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from .lp_tokens import SECTIONS
 
-MODEL_FORMATS = (".nl", ".lp", ".gms", ".bar")
+MODEL_FORMATS = (".nl", ".lp", ".mps", ".gms", ".bar")
 _LONGEST_MESSAGE = 160
 # GAMS takes 63 characters, and its writer adds a suffix.
 _LONGEST_LABEL = 48

@@ -19,10 +19,20 @@ from .output import briefly
 _MODEL_FUNCTIONS = ("pyomo_create_model", "create_model", "build_model")
 
 
-def load_model(path: Path, data: Sequence[Path] = (), size_limit: int = DEFAULT_SIZE_LIMIT) -> Any:
-    """A Python file is run, so it must be trusted. Any other file goes to `read_model`."""
+def load_model(
+    path: Path,
+    data: Sequence[Path] = (),
+    size_limit: int = DEFAULT_SIZE_LIMIT,
+    function: str | None = None,
+) -> Any:
+    """A Python file is run, so it must be trusted. Any other file goes to `read_model`.
+
+    `function` names the function in the Python file that builds the model without arguments.
+    """
     is_script = path.suffix.lower() == ".py"
-    model = _run(path) if is_script else read_model(path, size_limit)
+    if function and not is_script:
+        raise ValueError(f"{path} is no Python file, so it has no function; drop --function")
+    model = _run(path, function) if is_script else read_model(path, size_limit)
     if isinstance(model, pyo.Model) and not model.is_constructed():
         return create_instance(model, path, data)
     if data:
@@ -30,7 +40,7 @@ def load_model(path: Path, data: Sequence[Path] = (), size_limit: int = DEFAULT_
     return model
 
 
-def _run(path: Path) -> Any:
+def _run(path: Path, function: str | None) -> Any:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     # As for `python model.py`: its neighbours can be imported, and our flags are not its own.
@@ -38,7 +48,8 @@ def _run(path: Path) -> Any:
     sys.path.insert(0, str(path.resolve().parent))
     sys.argv = [str(path)]
     try:
-        model = _model_in(runpy.run_path(str(path)))
+        namespace = runpy.run_path(str(path))
+        model = _built_by(function, namespace) if function else _model_in(namespace)
     except (Exception, SystemExit) as error:
         lines = [
             f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
@@ -47,6 +58,15 @@ def _run(path: Path) -> Any:
         raise ValueError(f"{place}: {type(error).__name__}: {briefly(error)}") from None
     finally:
         sys.path[:], sys.argv = saved
+    return model
+
+
+def _built_by(function: str, namespace: dict[str, Any]) -> Any:
+    if not callable(namespace.get(function)):
+        raise LookupError(f"it defines no function {function}")
+    model = namespace[function]()
+    if not isinstance(model, pyo.Model):
+        raise TypeError(f"{function}() returns a {type(model).__name__}, and not a Pyomo model")
     return model
 
 
@@ -64,5 +84,6 @@ def _model_in(namespace: dict[str, Any]) -> Any:
         if callable(namespace.get(name)):
             return namespace[name](None, None) if name.startswith("pyomo") else namespace[name]()
     raise LookupError(
-        "it defines no Pyomo model, and no function create_model or build_model; add one"
+        "it defines no Pyomo model, and no function create_model or build_model; "
+        "name the function that builds the model with --function"
     )

@@ -219,7 +219,7 @@ def _draw_history(axes: Any, report: Report) -> None:
     title = f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}{gap}"
     if report.call == "solver":
         title = last_line(report)
-    axes.set_title(title, fontsize=10, parse_math=False)
+    axes.set_title(title, fontsize=10, parse_math=False, wrap=True)
     axes.set(xlabel="seconds", ylabel="objective", xlim=(0, None))
     if axes.lines:
         axes.legend(frameon=False)

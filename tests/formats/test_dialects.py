@@ -136,9 +136,9 @@ def test_mosek_halves_the_products_of_a_constraint(read_as):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (lp(rows="r: 1 <= 1 run <= 4\n"), "line 5: .*ranged row"),
-        (lp(rows="r: 0 <= run + open <= 4\n"), "line 5: .*ranged row"),
-        (lp(rows="r: -inf <= 1 run <= 4\n"), "line 5: .*ranged row"),
+        (lp(rows="r: 1 <= 1 run >= 4\n"), "line 5: .*ranged row"),
+        (lp(rows="r: 1 = run + open = 4\n"), "line 5: .*ranged row"),
+        (lp(rows="r: -inf <= 1 run\n"), "line 6: .*ranged row"),
         (lp(rows="s: run + 2 open = S1\n"), "line 5: an SOS among the constraints"),
         (lp(lists="Semi Continuous\nrun > 2\n"), "line 10: Xpress's threshold"),
         (lp(lists="General Integers\nrun\n"), "line 9: 'General Integers' is neither"),
@@ -162,3 +162,30 @@ def test_an_lp_file_is_refused_with_the_cause(read_as, text, message):
 def test_highs_writes_empty_lists_beside_a_variable_of_their_name(read_as):
     text = "\\ File written by HiGHS .lp file handler\nmin\n obj: +1 gen\nbin\ngen\n gen\nsemi\nend"
     assert read_as("m.lp", text).x["gen"].domain is pyo.Integers
+
+
+@pytest.mark.parametrize(
+    ("row", "sides"),
+    [
+        ("1 <= 1 run + open <= 4", (1, 4)),
+        ("0 <= run + open <= 4", (0, 4)),
+        ("4 >= run\n + open >= -1", (-1, 4)),
+        ("-inf <= 1 run + 1 open <= 4", (None, 4)),
+        ("-2 <= - 2 run + 3 run + open <= +inf", (-2, None)),
+    ],
+)
+def test_a_ranged_row(read_as, row, sides):
+    m = read_as("m.lp", lp(rows=f"r: {row}\nempty: 0 <= 4\nrun + open >= 1\n"))
+    m.x["run"].value, m.x["open"].value = 1, 1
+    assert [(c.lb, c.ub, c()) for c in m.c.values()][1:] == [(*sides, 2), (1, None, 2)]
+
+
+def test_moseks_quadratic_sections_list_a_triangle_of_twice_the_matrix(read_as):
+    text = (
+        "NAME\nROWS\n N o\n L c\nCOLUMNS\n x o 1\n y c 1\nQSECTION o\n y x 3\nQSECTION c\n{}ENDATA"
+    )
+    m = read_as("m.qps", text.format(" x x 4\n y x 5\n"))
+    m.x["x"].value, m.x["y"].value = 2, 7
+    assert (m.obj(), m.c["c"]()) == (2 + 3 * 14, 7 + 2 * 4 + 5 * 14)
+    with pytest.raises(ValueError, match="QSECTION c lists 'x' and 'y' in both orders"):
+        read_as("m.qps", text.format(" x y 5\n y x 5\n"))

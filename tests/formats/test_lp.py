@@ -90,7 +90,7 @@ def test_repeated_and_missing_row_names_and_empty_rows(read_as):
         ("x - 1.5", "\u2212x - 1.5", "7: .* is not LP"),
         ("-1 <= x <= 4", "-1 <= x >= 4", "9: the two relations of 'x'"),
         ("Binaries", "Integers", "15: 'b' has no bounds"),
-        ("Binaries", "General Constraints", "14: the section 'General Constraints'"),
+        ("Binaries", "User Cuts", "14: the section 'User Cuts'"),
         ("S2::", "S3::", "17: the SOS type 'S3'"),
         ("k:3", "k:2", "17: the SOS 'pick' has equal weights"),
         ("k:3", "x:3", "17: the SOS 'pick' has a member twice"),

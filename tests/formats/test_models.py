@@ -1,7 +1,9 @@
 """What all readers share: suffixes, encodings, names, the size limit, and damaged files."""
 
+import bz2
 import gzip
 import json
+import lzma
 import os
 import pickle
 import random
@@ -181,3 +183,16 @@ def test_a_damaged_file_gives_a_model_or_a_value_error_that_names_it(read_as, fo
             messages.append(str(error))
     assert runs / 2 < len(messages) < runs
     assert [message for message in messages if f"m.{form}" not in message] == []
+
+
+@pytest.mark.parametrize(("suffix", "packer", "name"), [("bz2", bz2, "bzip2"), ("XZ", lzma, "xz")])
+def test_other_compressions(read_as, tmp_path, suffix, packer, name):
+    for kind in "col", "row":
+        (tmp_path / f"m.{kind}.{suffix.lower()}").write_bytes(packer.compress(TEXTS[kind].encode()))
+    for kind in "lp", "mps", "nl":
+        assert_is_small(
+            read_as(f"m.{kind}.{suffix}", packed := packer.compress(TEXTS[kind].encode()))
+        )
+    for damaged in packed[:-9], packed[:30] + bytes(9) + packed[39:]:
+        with pytest.raises(ValueError, match=f"damaged {name} data"):
+            read_as(f"m.nl.{suffix}", damaged)

@@ -110,7 +110,7 @@ def test_bounds_that_depend_on_each_other(read_as, bounds, expected):
         (" UP BND       y", " SC BND y\n UP BND y", "25: expected a number"),
         (" LO BND", " SC BND", "23: 'x' gets a second upper bound"),
         (" UP BND       k", " UP BND       z", "26: the column 'z' is unknown"),
-        ("SOS\n", "GENCONS\n", "27: the section 'GENCONS'"),
+        ("SOS\n", "CSECTION\n", "27: the section 'CSECTION'"),
         ("SOS\n", "INDICATORS\n IF tie b\n", "28: expected IF, a row"),
         ("SOS\n", "INDICATORS\n IF profit b 1\n", "28: an indicator needs a constraint"),
         ("SOS\n", "INDICATORS\n IF tie b 1\n IF tie b 0\n", "29: 'tie' gets a second indicator"),

@@ -117,7 +117,7 @@ def test_defined_variables_cannot_double_past_the_limit(read_as):
         (with_row("o35 v0 v0 v1"), "41: 'if' has a comparison for a number, or the reverse"),
         (with_row("o11 2 v0 o0 v1 n1e20"), "43: a number beyond"),
         (TEXT.replace("C2", "C1"), "39: the segment C1 appears twice"),
-        (TEXT.replace("4 0.5", "5 1 2"), "56: the complementarity condition 'tie'"),
+        (TEXT.replace("4 0.5", "5 1 0"), "56: the variables of complementarity"),
         (TEXT.replace("1 4\n4", "1 4 5\n4"), "55: expected the end of the line, found '5'"),
     ],
     ids=range(17),
@@ -130,3 +130,27 @@ def test_what_cannot_be_read_is_named_with_its_line(read_as, text, message):
 def test_a_binary_file_is_refused_with_the_byte(read_as):
     with pytest.raises(ValueError, match=r"m\.nl: at byte \d+: the file ends too early"):
         read_as("m.nl", binary_nl(TEXT)[:-3])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "slope", "best"),
+    [
+        ((0, None), 1, 1),
+        ((2, None), 1, 2),
+        ((None, 0), 1, 0),
+        ((-3, 0.5), 1, 0.5),
+        ((-3, 3), -1, -3),
+        ((None, None), 1, 1),
+    ],
+)
+def test_complementarity_follows_the_variables_bounds(read_as, bounds, slope, best):
+    """Minimise x, where x is complementary to slope * (x - 1)."""
+    lower, upper = bounds
+    kind = (lower is not None) + 2 * (upper is not None)
+    limits = ["3", f"2 {lower}", f"1 {upper}", f"0 {lower} {upper}"][kind]
+    counts = "1 1 1 0 0,0 0 1 0 0 0,0 0,0 0 0,0 0 0 1,0 0 0 0 0,1 1,0 0,0 0 0 0 0"
+    header = "g3 1 1 0\n " + counts.replace(",", "\n ")
+    body = f"C0\nn{-slope}\nO0 0\nn0\nr\n5 {kind} 1\nb\n{limits}\nk0\nJ0 1\n0 {slope}\nG0 1\n0 1\n"
+    m = read_as("leader.nl", f"{header}\n{body}")
+    report = pyo.SolverFactory("bilinproj").solve(m.clone(), threads=1).report
+    assert (report.status, report.incumbent) == ("optimal", pytest.approx(best, abs=1e-5))

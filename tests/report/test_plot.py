@@ -1,11 +1,13 @@
 import io
 import sys
+from dataclasses import replace
 from itertools import pairwise
 
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_bilinproj import Report, plot_report, plot_term
+from pyomo_bilinproj import Report, plot_gap, plot_report, plot_term
+from pyomo_bilinproj.report.data import GapShare
 
 from ..helpers import cut_corner, transform
 
@@ -27,6 +29,14 @@ def test_a_term_shows_its_regions_and_both_gaps():
     gaps = [float(axes.get_title().split()[-1]) for axes in (mccormick, envelopes)]
     assert gaps[0] == pytest.approx(0.5, abs=0.01)
     assert gaps[1] < 0.45
+
+
+def test_the_status_line_stays_inside_the_figure_beside_long_names():
+    report = pyo.SolverFactory("bilinproj").solve(cut_corner(), threads=1).report
+    share = GapShare(kind="constraint", component="W" * 40, share=1.0, members=())
+    figure = plot_gap(replace(report, bound=-1.2345678e20, gap_shares=(share,)))
+    figure.savefig(io.BytesIO(), format="png")
+    assert all(axes.title.get_window_extent().x1 <= figure.bbox.x1 for axes in figure.axes)
 
 
 def test_odd_names_and_degenerate_or_unbounded_terms():
