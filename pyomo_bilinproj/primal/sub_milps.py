@@ -12,7 +12,7 @@ from ..lifted.integer_rows import no_goods
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_ROWS, Rows
-from ..lp.milp import ROUGH_RUN, SHORT_RUN, MilpLimits, MilpResult, solve_milp
+from ..lp.milp import ROUGH_RUN, SHORT_RUN, MilpResult, solve_milp
 from ..lp.safe_bound import Program
 from ..milp.refinement import Refinement
 from ..numerics import Bools, Floats, Ints
@@ -51,7 +51,7 @@ def solve_relaxation(
     rows = Rows.stack([problem.rows, estimators(problem, box), space.early_rows, extra])
     box = with_stand_in_bounds(box, np.zeros(problem.width))
     encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
-    limits = _limits(space)
+    limits = SHORT_RUN if space.best else ROUGH_RUN
     limits = limits._replace(node_factor=node_factor * limits.node_factor)
     result = solve_milp(encoding.program, costs, encoding.integer, budget, limits)
     points = [point[: problem.width] for point in result.points]
@@ -70,7 +70,7 @@ def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_
     # The linear rows may leave no solution within a small radius.
     for radius in random.choice(RADII), 1.0:
         shares[held], slp = radius, space.local.successive_lps
-        found = slp.step_with_integers(point, box, shares[problem.arguments], extra, _limits(space))
+        found = slp.step_with_integers(point, box, shares[problem.arguments], extra, SHORT_RUN)
         if found is not None:
             return space.follow(found)
     return point
@@ -90,10 +90,6 @@ def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:
         if not space.local.holds(end):
             follow_tangents(space, end, box)
         space.follow_all(solutions[1:])
-
-
-def _limits(space: Workspace) -> MilpLimits:
-    return SHORT_RUN if space.best else ROUGH_RUN
 
 
 def no_good(point: Floats, window: Bools, box: Box) -> Rows:

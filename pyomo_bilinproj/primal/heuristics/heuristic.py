@@ -43,8 +43,11 @@ class Heuristic:
 
     @property
     def share_for_a_first_point(self) -> float:
-        """The share of a heuristic that chooses all integers anew. It seldom beats a good point."""
-        return self.has_integers * (1 / 3 if self.space.best else 1.0)
+        """The share of a heuristic that chooses all integers anew.
+
+        It seldom beats a good point. But the first point is often poor, so its first call counts.
+        """
+        return self.has_integers * (1 / 3 if self.space.best and self.calls else 1.0)
 
     @property
     def successes(self) -> int:

@@ -34,7 +34,8 @@ class LocalOpening(Heuristic):
         is_wanted = bool(methods.as_written) or space.is_large or self.has_integers
         if methods.share_with_curvature and is_wanted and self._is_from_the_users_start:
             return tuning.SHARE_OF_THE_USERS_START
-        return is_wanted * methods.share_with_curvature * (6 if self._has_only_switches else 1)
+        is_promising = self._has_only_switches and not space.is_large
+        return is_wanted * methods.share_with_curvature * (6 if is_promising else 1)
 
     @property
     def advance(self) -> float:

@@ -26,7 +26,7 @@ class PenaltySlp(Heuristic):
         if not is_plant or space.judge.is_local_solver_users:
             return 0.0
         if problem.lacks_bounds(space.box.lower, space.box.upper):
-            return 10.0 if space.is_large else 1.0
+            return 25.0 if space.is_large else 1.0
         if space.best is None:
             return float(not self.has_integers)
         return float(any(point.heuristic == self.name for point in space.commons.incumbents.points))

@@ -1,8 +1,8 @@
-"""Phase one: while there is no point, minimise the violation and ignore the objective.
+"""Phase one: while there is no point, minimise the violation.
 
-On a tight schedule the objective pushes every relaxation to integers that admit no point. Each call
-here frees a window of integers around the worst violation at the anchor, chooses them anew by a
-MILP on the tangents, and minimises the violation for that choice with the interior point method.
+Each call frees a window of integers around the worst violation at the anchor, chooses them anew by
+a MILP on the tangents, and solves locally for that choice. On a tight schedule the objective pushes
+every such MILP to integers that admit no point, so after a while it is dropped.
 """
 
 from dataclasses import replace
@@ -16,9 +16,12 @@ from ..local import LocalSolvers
 from ..local_solver import Nearness, Request
 from ..methods import Method
 from ..neighbourhoods import fixed_at
-from ..sub_milps import held_factors, no_good
+from ..sub_milps import follow_tangents, held_factors, no_good
 from .heuristic import Heuristic
 
+# A point that ignores the objective is poor, and would mislead the other heuristics. So the
+# objective counts until so many calls of all of them have failed.
+_CALLS_IN_VAIN = 20
 # From this total violation on, the other local solvers may finish the work.
 _NEARLY_FEASIBLE = 1e-2
 
@@ -51,9 +54,13 @@ class PhaseOne(Heuristic):
         assert centre is not None
         window = self.windows.of_integers(centre)
         near = fixed_at(space.box, centre.round(), problem.integer & ~window)
+        other_choice = no_good(centre, window, near)
+        if space.commons.methods.calls < _CALLS_IN_VAIN:
+            follow_tangents(space, centre, near, other_choice)
+            return
         radii = np.ones(problem.width)
         radii[held_factors(space)] = space.random.choice([0.1, 0.4, 1.0])
-        arguments = radii[problem.arguments], no_good(centre, window, near), ROUGH_RUN
+        arguments = radii[problem.arguments], other_choice, ROUGH_RUN
         if (start := local.successive_lps.step_with_integers(centre, near, *arguments)) is None:
             # No other choice in the window satisfies the linear rows.
             self.windows.adapt(was_solved=True)

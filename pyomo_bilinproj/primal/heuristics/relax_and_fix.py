@@ -34,8 +34,7 @@ class RelaxAndFix(Heuristic):
     def share(self) -> float:
         problem = self.space.problem
         is_long = problem.integer.sum() >= _INTEGERS_OF_A_HORIZON and len(problem.rows.value) > 0
-        # Its first point tends to be far better than any that the others have found meanwhile.
-        return 3.0 * is_long * (self.share_for_a_first_point if self.calls else 1.0)
+        return 3 * self.share_for_a_first_point * is_long
 
     def run(self, given: Floats | None) -> None:
         space, problem = self.space, self.space.problem
