@@ -42,12 +42,12 @@ def attach_local_solver(
     judge: ModelJudge, reading: Reading, model: Any, choice: Any, observer: Observer
 ) -> None:
     """Give the judge the user's `choice` of a local solver, or else the best that is installed."""
-    solver = AsWritten(judge, reading, model, choice, observer)
+    solver = ModelSolver(judge, reading, model, choice, observer)
     judge.local_solver = solver if solver.is_usable else None
     judge.is_local_solver_users = choice is not None
 
 
-class AsWritten:
+class ModelSolver:
     """Translates between lifted columns and the user's variables, and polishes what comes back.
 
     It keeps to one NLP solver while that converges, and turns to the next when it does not.

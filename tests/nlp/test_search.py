@@ -1,13 +1,16 @@
 """The search with a local solver on the model as written, and without one."""
 
 import math
+import time
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy import optimize
 
 from pyomo_bilinproj import Status, tuning
 from pyomo_bilinproj.nlp import programs
+from pyomo_bilinproj.nlp.contract import Outcome
 from pyomo_bilinproj.primal.heuristics.table import HEURISTICS
 
 from ..helpers import cut_corner, transform, unit_square
@@ -117,6 +120,27 @@ def test_an_optimum_that_the_check_refuses_is_polished(only, monkeypatch):
     report = solve(m, solution_limit=1)
     assert report.incumbent == pytest.approx(math.sqrt(3e5))
     assert [row.calls for row in report.statistics if row.kind == "local solver"] == [1]
+
+
+@needs_a_program
+def test_the_next_call_goes_on_from_where_the_limit_stopped_the_solver(only, monkeypatch):
+    only("local solve")
+    attempts, solve_really = [], programs.NlProgram.solve
+
+    def until_the_limit(program, attempt):
+        attempts.append(attempt)
+        if len(attempts) > 1:
+            return solve_really(program, attempt)
+        while not attempt.budget.out_of_time:
+            time.sleep(0.01)
+        return Outcome(np.array([0.9, 0.8]), has_converged=False)
+
+    monkeypatch.setattr(programs.NlProgram, "solve", until_the_limit)
+    m, solver = cut_corner(), pyo.SolverFactory("bilinproj")
+    m.x.value = m.y.value = 1
+    assert solver.solve(m, threads=1, time_limit=1.5).report.incumbent is None
+    assert solver.solve(m, threads=1).report.incumbent == pytest.approx(9 / 16)
+    assert [list(attempt.start) for attempt in attempts[:2]] == [[1, 1], [0.9, 0.8]]
 
 
 def test_an_easy_model_starts_no_program(monkeypatch):

@@ -82,9 +82,9 @@ class RootWorker(JobWorker):
         if phase == Phase.FIRST_LP:
             return Bid(advance=tuning.FIRST)
         if self.turn.is_paused or phase == Phase.ROUNDS or self._blocks.is_due:
-            is_paying = (
-                self._are_blocks_next and self._blocks.have_gained and facts.value < math.inf
-            )
+            # Without a point, the search needs the time more.
+            is_paying = self._are_blocks_next and self._blocks.have_gained
+            is_paying &= facts.value < math.inf
             return Bid(tuning.SHARE_TO_SETTLE if is_paying else 1.0)
         if phase == Phase.POSTPONED:
             is_hard = facts.tree.has_ended or facts.tree.ticks > tuning.TICKS_OF_AN_EASY_TREE

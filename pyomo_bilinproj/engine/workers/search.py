@@ -27,6 +27,7 @@ from ..worker import JobWorker, Team, Worker
 
 # Under an infinite bound, better points may keep coming for ever, so only so many count.
 _MOST_GAINS_WITHOUT_A_BOUND = 20
+# A call that is no longer wanted goes on with this share, since it may be near its end.
 _SHARE_TO_FINISH = 0.1
 
 
@@ -139,7 +140,6 @@ class _Member(JobWorker):
             heuristic.space.has_spare_core = facts.task.workers > 1
         share = heuristic.share / min(1 + self._failures, tuning.MOST_FAILURES_THAT_COUNT)
         if self.turn.is_paused:
-            # A call that is no longer wanted goes on slowly, since it may be near its end.
             return self._bid_for_a_start or Bid(share or _SHARE_TO_FINISH, heuristic.advance)
         if not facts.form.problem.width or (heuristic.needs_the_root and not facts.relaxation):
             return None
