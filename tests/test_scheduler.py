@@ -47,6 +47,13 @@ def test_a_worker_that_stops_gaining_gives_the_time_back():
     assert share_out(scheduler, bids, 20)["lucky"] < 0.56
 
 
+def test_a_worker_that_has_stalled_falls_to_its_floor_at_once():
+    scheduler = Scheduler()
+    share_out(scheduler, {"lucky": Bid(), "steady": Bid()}, 20, rate=lambda name: name == "lucky")
+    shares = share_out(scheduler, {"lucky": Bid(is_needed=False), "steady": Bid()}, 5)
+    assert shares["lucky"] == pytest.approx(0.5, abs=0.03)
+
+
 def test_a_worker_without_a_bid_saves_nothing_up():
     scheduler = Scheduler()
     share_out(scheduler, {"early": Bid()}, 100)

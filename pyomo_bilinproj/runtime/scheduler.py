@@ -31,7 +31,8 @@ class Bid(NamedTuple):
     share: float = 1.0
     # The seconds by which it may be ahead of its share. If negative, it waits until it is behind.
     advance: float = 0.0
-    # If not, it runs only beside a worker that is needed, and does not prolong the run.
+    # If not, it runs only beside a worker that is needed, and does not prolong the run. Its past
+    # gains then count for nothing, since it expects no more.
     is_needed: bool = True
 
 
@@ -75,5 +76,6 @@ class Scheduler(Generic[Key]):
 
     def _weight(self, key: Key, bid: Bid) -> float:
         account = self._accounts[key]
-        rate = account.recent_gain / account.recent_cost if account.recent_cost else 0.0
+        has_a_rate = bid.is_needed and account.recent_cost
+        rate = account.recent_gain / account.recent_cost if has_a_rate else 0.0
         return tuning.FLOOR * bid.share + min(rate * self._spent, 1.0)
