@@ -7,7 +7,9 @@ its start, its scaling and its bounds are those that the model was debugged with
 from __future__ import annotations
 
 import logging
-from contextlib import nullcontext, suppress
+from collections import defaultdict
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,13 +71,16 @@ class ModelSolver:
             for name, path in installed_programs().items()
             if choice is None or (isinstance(choice, str) and choice == name.lower())
         ]
-        if choice is not None:
-            # Its copy of the model also serves where no .nl file can be written.
-            with suppress(ValueError) if self._solvers else nullcontext():
-                self._solvers.append(PyomoSolver(choice, model, variables))
+        # Its copy of the model stands in for a program where no .nl file can be written.
+        self._stand_in = (
+            partial(PyomoSolver, choice, model, variables) if choice is not None else None
+        )
+        if self._stand_in and not self._solvers:
+            self._solvers, self._stand_in = [self._stand_in()], None
         if choice is None and any(column.kind == "opaque" for column in reading.columns):
             self._solvers.append(CallbackSlp(model, variables))
-        self._failures = dict.fromkeys(self._solvers, 0 if choice is None else -np.inf)
+        # The solver that the user has named is never given up.
+        self._failures = defaultdict[NlpSolver, float](lambda: 0 if choice is None else -np.inf)
 
     @property
     def is_usable(self) -> bool:
@@ -91,7 +96,7 @@ class ModelSolver:
         columns = self._lifted(outcome.values)
         is_whole = (request.box.lower == request.box.upper)[self._problem.integer].all()
         point = None
-        if is_whole and not self._problem.value(columns) >= request.to_beat:
+        if is_whole and not self._problem.value(columns) >= request.to_beat and request.may_check():
             point = self._checked_or_polished(solver, attempt, outcome)
         end = point.columns if point else np.where(np.isfinite(columns), columns, request.start)
         return Result(end, point, outcome.has_converged, solver.name if solver else "")
@@ -111,6 +116,11 @@ class ModelSolver:
                 self._judge.last_fault = f"the local solver {error}"
                 self._failures[solver] += 1
                 self._put_last(solver)
+                if self._stand_in and isinstance(self._file, Unusable):
+                    with suppress(ValueError):
+                        self._solvers = [self._stand_in()]
+                    self._stand_in = None
+                    return self._by_any_solver(attempt)
                 continue
             if outcome is None:
                 break

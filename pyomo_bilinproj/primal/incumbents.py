@@ -87,12 +87,16 @@ class Incumbents:
         self._task.observer.incumbent(point.value, point.heuristic or point.source)
         return True
 
+    def may_check(self) -> bool:
+        """On a large model the check is slow, and must not carry the run past its limit."""
+        seconds_left = self._task.deadline.seconds_left + _GRACE_SECONDS
+        return self.best is None or seconds_left >= self._seconds_to_judge
+
     def offer(self, columns: Floats, heuristic: str) -> bool | None:
         """Put a candidate to the judge. Returns None if it is refused, or else whether it leads."""
-        started = time.monotonic()
-        # On a large model the check is slow, and must not carry the run past its limit.
-        if self.best and self._task.deadline.seconds_left < self._seconds_to_judge - _GRACE_SECONDS:
+        if not self.may_check():
             return False
+        started = time.monotonic()
         point = self.judge.accept(columns)
         self._seconds_to_judge = time.monotonic() - started
         return None if point is None else self.consider(point, heuristic)
@@ -127,7 +131,10 @@ class Incumbents:
         return not is_clearly_less(point.value, self.bound)
 
     def _is_far_out(self, point: Point) -> bool:
+        """Whether a column without a bound is beyond `FAR`, both in our units and in the user's.
+
+        Our unit is only an estimate, which a constant such as 1e-10 in a row can lead far astray.
+        """
         problem, x = self._problem, point.columns
-        # An estimated unit can be too small by many powers of ten.
         size = np.abs(x) * problem.unit.clip(max=1.0)
         return bool((problem.is_open_towards(x) & (size > FAR)).any())

@@ -39,6 +39,8 @@ class Request(NamedTuple):
     bound: float = -math.inf
     # Whether a solver in another process may run on while its job is paused.
     has_own_core: bool = False
+    # Whether there is still time to check a point on the user's model.
+    may_check: Callable[[], bool] = lambda: True
 
 
 class Result(NamedTuple):

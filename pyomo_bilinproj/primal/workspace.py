@@ -168,7 +168,7 @@ class Workspace:
         chosen = method.begin(turn) if isinstance(method, Rotation) else method
         box = self.local.with_what_integers_fix(box) if chosen is Method.AS_WRITTEN else box
         has_own_core = self.has_spare_core and nearness is Nearness.USERS
-        known = self.value, incumbents.bound, has_own_core
+        known = self.value, incumbents.bound, has_own_core, incumbents.may_check
         request = Request(start, box, nearness, self.budget, self.offer, *known)
         gains = len(self.gains)
         result = self.local.solve(chosen, request)

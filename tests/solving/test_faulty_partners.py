@@ -164,7 +164,8 @@ def test_ctrl_c_in_our_turn(monkeypatch, ctrl_c):
             return super().run()
 
     monkeypatch.setattr(highspy, "Highs", Interrupting)
-    results = solve(m, time_limit=60)
+    # A worker process would inherit the count, and send the signal to itself.
+    results = solve(m, time_limit=60, threads=1)
     assert results.solver.termination_condition == Condition.userInterrupt
     assert results.problem.lower_bound == m.spread() > 0
 
