@@ -119,8 +119,13 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
     )
     with PauseGC():
         selection = Selection.nothing(reading)
-        if reading.has_products:
+        if reading.has_products or any(len(lp.cuts) for lp in findings.final_lps):
             selection = select(*(analysis.writable or (reading, findings)), policy)
+        # A model without products is changed only if its switches or curves give rows that gain.
+        if not (reading.has_products or len(selection.cuts)):
+            selection = Selection.nothing(reading)
+        elif findings.status == Status.NO_BILINEAR_TERMS:
+            findings = replace(findings, status=Status.COMPLETED)
         for variable, value in analysis.values:
             changes.set_value(variable, value)
         names, writer = (

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..lifted.complementarity import must_be_zero
 from ..lifted.integer_rows import with_switches_shown
 from ..lifted.intervals import INTEGER_TOLERANCE, Box
 from ..lifted.problem import Problem
@@ -163,12 +164,28 @@ def candidates(
     found, value = [], relaxation.value
     for k in order[:_CANDIDATES]:
         column = int(columns[k])
+        if not fractional[k] and (cases := _zero_cases(relaxation, column, distance[0, k])):
+            found.append(cases)
+            continue
         ends = ends_of_split(values[k], lower[k], upper[k], bool(problem.integer[column]))
         down, up = (
             Split(column, bool(side), ends[side], value, distance[side, k]) for side in (0, 1)
         )
         found.append((down, up))
     return found
+
+
+def _zero_cases(relaxation: Relaxation, column: int, distance: float) -> tuple[Split, Split] | None:
+    """The children x = 0 and y = 0, if the column is a factor of a violated product x*y = 0."""
+    products, box, point = relaxation.problem.products, relaxation.box, relaxation.point
+    terms = np.flatnonzero(must_be_zero(products, box) & (products.factors == column).any(axis=1))
+    if point is None or not (errors := np.abs(point[products.factors[terms]].prod(axis=1))).any():
+        return None
+    first, second = (
+        Split(k, bool(box.upper[k] == 0), 0.0, relaxation.value, distance)
+        for k in products.factors[terms[errors.argmax()]].tolist()
+    )
+    return first, second
 
 
 def whole_splits(relaxation: Relaxation) -> list[tuple[Split, Split]]:

@@ -49,8 +49,6 @@ class RootNode:
         relaxation = tightener.relaxation
         relaxation.polygons.drop_redundant(relaxation.box)
         first_node = 0 if tightener.projects_violated_terms else tuning.NODES_BEFORE_DIAGONALS
-        # Branching alone does little for a relaxation that rests on cones.
-        has_cones = any(len(family.lazy_columns) for family in tightener.families)
         return RootNode(
             problem,
             tightener.structure,
@@ -59,7 +57,8 @@ class RootNode:
             relaxation.box.copy(),
             relaxation.polygons.halfplanes.copy(),
             first_node if projections else math.inf,
-            tightener.projects_violated_terms or has_cones,
+            # Branching alone does little for a relaxation that rests on cones.
+            tightener.projects_violated_terms or tightener.has_cones,
             links,
         )
 

@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix
 
 from ..lifted.intervals import Box
 from ..lifted.optimum import Optimum
-from ..lifted.probing import Implications, probe
+from ..lifted.probing import Implications, probe_binaries
 from ..lifted.problem import Problem
 from ..lifted.rows import NO_INTS, Rows
 from ..lifted.structure import Structure
@@ -49,10 +49,9 @@ class CaseCuts(Family):
         centres of its cases, if it clearly beats McCormick's there.
         """
         problem, structure = self.problem, self.structure
-        binaries = np.flatnonzero(problem.integer & (box.lower == 0) & (box.upper == 1))
-        if not len(binaries) or not structure.projectable.any():
+        self._implied = probe_binaries(problem, box) if structure.projectable.any() else None
+        if self._implied is None:
             return NOTHING
-        self._implied = probe(problem, box, binaries)
         self._term, self._binary, is_joint = self._pairs(self._implied, box)
         w = problem.products.w[self._term]
         side, pairs = np.nonzero([structure.pushed_down[w], structure.pushed_up[w]] & is_joint)

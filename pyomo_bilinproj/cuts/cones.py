@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,15 +12,30 @@ from ..lifted.optimum import Optimum
 from ..lifted.problem import Problem
 from ..lifted.rows import NO_INTS, Rows
 from ..lifted.structure import Structure
-from ..numerics import Bools, Ints
+from ..numerics import Floats, Ints
 from .complex_numbers import complex_numbers
 from .family import Derived, Family
-from .product_graph import NO_PAIRS, ProductGraph, by_size, eliminated, pairs_of
+from .polar_lines import PolarLines, directed_lines, polar_lines
+from .product_graph import ProductGraph, by_size, covering_cliques, eliminated, pairs_of
 
 # A cut on k complex numbers has 2*k*k entries.
 _LARGEST_CLIQUE = 6
 # Against a unit diagonal. Power flow multiplies a violation by admittances in the hundreds.
 _LEAST_VIOLATION = 1e-7
+
+
+class _Cliques(NamedTuple):
+    """Cliques of complex numbers, all of one size, with the columns of their matrices W."""
+
+    # [clique, member]: a column that names the number in the report.
+    names: Ints
+    # [ee or ff or fe or ef, clique, j, k], with W = ee + ff + i*(fe - ef), and -1 for a zero.
+    columns: Ints
+    # The factor with which each column enters W.
+    units: Floats
+
+    def take(self, chosen: Ints) -> _Cliques:
+        return _Cliques(self.names[chosen], self.columns[:, chosen], self.units[:, chosen])
 
 
 class ConeCuts(Family):
@@ -30,6 +47,9 @@ class ConeCuts(Family):
     eigenvalue gives a violated one. For two numbers these cuts describe the second-order cone
     |W_jk|^2 <= W_jj * W_kk of a power line; over the cliques of a chordal extension they describe
     the whole semidefinite relaxation.
+
+    In polar form W_jk is v_j*v_k * (cos(d) + i*sin(d)), with d the difference of the two angles.
+    If a binary multiplies all terms of a line, the cuts also hold for those products.
     """
 
     name = "cones"
@@ -45,11 +65,10 @@ class ConeCuts(Family):
         self._graph = ProductGraph(problem, structure)
         self._numbers, lines = complex_numbers(problem, self._graph)
         larger = [c for c in eliminated(lines, _LARGEST_CLIQUE)[0] if len(c) > 2]
-        self._groups = []
-        for cliques in by_size([*map(list, lines), *larger]):
-            columns, exists = self._blocks(cliques)
-            complete = ~(exists & (columns < 0)).any(axis=(0, 2, 3))
-            self._groups.append((cliques[complete], columns[:, complete]))
+        groups = [self._rectangular(cliques) for cliques in by_size([*map(list, lines), *larger])]
+        groups += self._polar(polar_lines(problem))
+        groups += [self._switched(group) for group in groups if group.names.shape[1] == 2]
+        self._groups = [group for group in groups if len(group.names)]
 
     @staticmethod
     def new_products(problem: Problem, structure: Structure) -> Ints:
@@ -58,11 +77,12 @@ class ConeCuts(Family):
         numbers, lines = complex_numbers(problem, graph)
         fill = eliminated(lines, _LARGEST_CLIQUE)[1]
         pairs = pairs_of((x, y) for j, k in fill for x in numbers[j] for y in numbers[k])
-        return pairs[(pairs[:, 0] >= 0) & (graph.column_of(*pairs.T) < 0)] if fill else NO_PAIRS
+        pairs = np.vstack([pairs, np.unique(polar_lines(problem).ends).repeat(2).reshape(-1, 2)])
+        return pairs[(pairs[:, 0] >= 0) & (graph.column_of(*pairs.T) < 0)]
 
     @property
     def columns(self) -> Ints:
-        used = np.concatenate([NO_INTS, *(columns.ravel() for _, columns in self._groups)])
+        used = np.concatenate([NO_INTS, *(group.columns.ravel() for group in self._groups)])
         return used[used >= 0]
 
     @property
@@ -70,42 +90,90 @@ class ConeCuts(Family):
         """The terms in W, and with them the squares in limits such as P**2 + Q**2 <= S**2."""
         if not self._groups:
             return NO_INTS
-        return np.union1d(self.columns, np.setdiff1d(self.problem.squares.w, self.problem.costs[0]))
+        problem = self.problem
+        limits = np.setdiff1d(problem.squares.w, problem.costs[0])
+        # In polar form, the factors of those terms are terms too.
+        factors = problem.products.factors[np.isin(problem.products.w, self.columns)]
+        return np.union1d(self.columns, np.append(limits, factors))
 
     def permanent(self, box: Box) -> Derived:
         """|z_j - z_k|^2 >= 0 for each line, which says that a line does not produce power."""
-        pairs = [group for group in self._groups if group[0].shape[1] == 2]
-        return Derived.stack(
-            [self._cuts(c, columns, np.tile([1 + 0j, -1], (len(c), 1))) for c, columns in pairs]
-        )
+        pairs = [group for group in self._groups if group.names.shape[1] == 2]
+        return Derived.stack([_cuts(g, np.tile([1 + 0j, -1], (len(g.names), 1))) for g in pairs])
 
     def separate(self, optimum: Optimum) -> Derived:
         """Return a cut for each negative eigenvalue of a clique's W, scaled to a unit diagonal."""
         point, parts = np.append(np.nan_to_num(optimum.point, posinf=0, neginf=0), 0.0), []
-        for cliques, columns in self._groups:
-            ee, ff, fe, ef = point[columns].clip(-1e100, 1e100)
+        for group in self._groups:
+            ee, ff, fe, ef = (point[group.columns] * group.units).clip(-1e100, 1e100)
             matrix = ee + ff + 1j * (fe - ef)
             diagonal = np.abs(np.diagonal(ee + ff, axis1=1, axis2=2))
             root = np.sqrt(np.maximum(diagonal, 1e-3 * diagonal.max(axis=1, keepdims=True)) + 1e-12)
             values, vectors = np.linalg.eigh(matrix / root[:, :, None] / root[:, None])
             clique, which = np.nonzero(values < -_LEAST_VIOLATION)
             v = vectors[clique, :, which] / root[clique]
-            parts.append(self._cuts(cliques[clique], columns[:, clique], v))
+            parts.append(_cuts(group.take(clique), v))
         return Derived.stack(parts)
 
-    def _blocks(self, cliques: Ints) -> tuple[Ints, Bools]:
-        """The columns [ee or ff or fe or ef, clique, j, k] of W, and which of them W needs."""
+    def _rectangular(self, cliques: Ints) -> _Cliques:
+        """Those of the cliques of numbers for which all products exist."""
         e, f = np.moveaxis(self._numbers[cliques], 2, 0)
         x, y = np.array([e, f, f, e])[..., None], np.array([e, f, e, f])[:, :, None]
         exists = (x >= 0) & (y >= 0)
         exists[2:] &= ~np.eye(cliques.shape[1], dtype=bool)
-        return np.where(exists, self._graph.column_of(x, y), -1), exists
+        columns = np.where(exists, self._graph.column_of(x, y), -1)
+        is_complete = ~(exists & (columns < 0)).any(axis=(0, 2, 3))
+        return _Cliques(e, columns, np.ones(columns.shape)).take(np.flatnonzero(is_complete))
 
-    def _cuts(self, cliques: Ints, columns: Ints, v: NDArray[np.complex128]) -> Derived:
-        weight = v.conj()[:, :, None] * v[:, None]
-        values = np.array([weight.real, weight.real, -weight.imag, weight.imag])
-        present = columns >= 0
-        cut = np.broadcast_to(np.arange(len(v))[:, None, None], columns.shape)
-        size = 2 * np.broadcast_to(np.abs(weight), columns.shape)
-        entries = cut[present], columns[present], values[present], size[present]
-        return Derived(Rows.summed(*entries, np.zeros(len(v))), self._numbers[cliques[:, :2], 0])
+    def _polar(self, lines: PolarLines) -> list[_Cliques]:
+        """Each line by itself, which may lack its sine or its cosine, and the larger cliques."""
+        if not len(lines):
+            return []
+        alone = np.full((len(lines), 2, 2), -1)
+        alone[:, 0, 1] = np.arange(len(lines))
+        groups = [self._of_lines(lines, lines.ends, alone)]
+        directed = directed_lines(self.problem, lines)
+        directed = {ends: k for ends, k in directed.items() if (lines.parts[k] >= 0).all()}
+        larger = (c for c in covering_cliques(list(directed), _LARGEST_CLIQUE) if len(c) > 2)
+        for cliques in by_size(larger):
+            between = [[[directed.get((j, k), -1) for k in c] for j in c] for c in cliques.tolist()]
+            groups.append(self._of_lines(lines, cliques, np.array(between)))
+        return groups
+
+    def _of_lines(self, lines: PolarLines, voltages: Ints, between: Ints) -> _Cliques:
+        """`between[clique, j, k]` is the line whose angle is that of j less that of k, or -1."""
+        backward, diagonal = between.transpose(0, 2, 1), np.arange(voltages.shape[1])
+        # If there is a line in each direction, the one from the first voltage is used.
+        is_forward = (between >= 0) & ((backward < 0) | (diagonal[:, None] < diagonal))
+        forward = np.where(is_forward, between, -1)
+        backward = forward.transpose(0, 2, 1)
+        line = np.array(
+            [np.maximum(forward, backward), np.full_like(forward, -1), forward, backward]
+        )
+        part = np.array([0, 0, 1, 1])[:, None, None, None]
+        columns = np.where(line >= 0, lines.parts[line, part], -1)
+        units = np.where(line >= 0, lines.units[line, part], 1.0)
+        columns[0][:, diagonal, diagonal] = squares = self._graph.column_of(voltages, voltages)
+        return _Cliques(voltages, columns, units).take(np.flatnonzero((squares >= 0).all(axis=1)))
+
+    def _switched(self, group: _Cliques) -> _Cliques:
+        """The lines whose terms are all multiplied by one integer that is not negative."""
+        problem, graph = self.problem, self._graph
+        switch = np.full(problem.width + 1, -1)
+        is_switch = problem.integer[graph.y] & (problem.lower[graph.y] >= 0)
+        switch[graph.x[is_switch]] = graph.y[is_switch]
+        # The products of the two voltages belong to this line alone, where their squares do not.
+        binary = switch[group.columns[:, :, 0, 1]].max(axis=0)[:, None, None]
+        columns = graph.column_of(group.columns, binary)
+        is_complete = ((columns >= 0) | (group.columns < 0)).all(axis=(0, 2, 3))
+        return group._replace(columns=columns).take(np.flatnonzero(is_complete))
+
+
+def _cuts(group: _Cliques, v: NDArray[np.complex128]) -> Derived:
+    weight, columns = v.conj()[:, :, None] * v[:, None], group.columns
+    values = np.array([weight.real, weight.real, -weight.imag, weight.imag]) * group.units
+    present = columns >= 0
+    cut = np.broadcast_to(np.arange(len(v))[:, None, None], columns.shape)
+    size = 2 * np.abs(weight) * group.units
+    entries = cut[present], columns[present], values[present], size[present]
+    return Derived(Rows.summed(*entries, np.zeros(len(v))), group.names[:, :2])

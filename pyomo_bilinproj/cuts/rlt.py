@@ -178,13 +178,19 @@ def _best_pairs(problem: Problem, graph: ProductGraph) -> tuple[Ints, Ints]:
     rows, width = problem.inequalities[0], problem.width
     linear = is_linear(problem, rows)
     degree = np.bincount(graph.x, minlength=width)
-    linear &= np.cumsum(rows.total(degree[rows.column].astype(float)) * linear) < 50 * _MOST_ENTRIES
-    kept = linear[rows.row]
+    # A row with terms is of use only if a binary multiplies each of its columns.
+    is_switched = np.bincount(graph.x, problem.integer[graph.y], width) > 0
+    is_tried = linear | ((rows.total(is_switched[rows.column]) == rows.length) & (rows.length > 1))
+    is_tried &= (
+        np.cumsum(rows.total(degree[rows.column].astype(float)) * is_tried) < 50 * _MOST_ENTRIES
+    )
+    kept = is_tried[rows.row]
     pattern = csr_matrix(
         (np.ones(kept.sum()), (rows.row[kept], rows.column[kept])), shape=(len(rows), width)
     )
     present = (pattern @ graph.adjacency()).tocoo()
     share = present.data / rows.length[present.row]
+    share *= linear[present.row] | ((share == 1) & problem.integer[present.col])
     best = np.argsort(-share, kind="stable")[: (share >= _LEAST_SHARE_PRESENT).sum()]
     best = best[np.cumsum(rows.length[present.row[best]]) <= _MOST_ENTRIES]
     return present.row[best], present.col[best].astype(np.int64)

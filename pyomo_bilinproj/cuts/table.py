@@ -16,13 +16,18 @@ from .cones import ConeCuts
 from .cycles import CycleCuts
 from .envelope import EnvelopeCuts
 from .family import NOTHING, Derived, Family
+from .fitted_curves import CurveCuts
 from .lazy import LazyMcCormick
+from .levels import LevelRows
 from .mixtures import MixtureCuts
+from .norms import NormCuts
 from .product_bounds import ProductBounds
 from .projections import ProjectionRows
 from .rlt import RltCuts
+from .sectors import SectorCuts
 from .shares import ShareCuts
 from .squares import SquareCuts
+from .switches import SwitchCuts
 from .tangents import Tangents
 
 FAMILIES: tuple[type[Family], ...] = (
@@ -40,6 +45,11 @@ FAMILIES: tuple[type[Family], ...] = (
     CaseCuts,
     MixtureCuts,
     BlockRows,
+    NormCuts,
+    SectorCuts,
+    SwitchCuts,
+    CurveCuts,
+    LevelRows,
 )
 
 

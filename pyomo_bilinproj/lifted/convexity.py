@@ -36,6 +36,9 @@ class ConvexForm:
     defect: float
     # Whether the defect is more than rounding. If so, x'Qx may fall without limit on free columns.
     is_indefinite: bool
+    # The `>=` row that holds the form, and a lower bound on the least eigenvalue of scaled Q.
+    row: int
+    least: float
 
     def is_violated(self, point: Floats) -> bool:
         """Return whether the lifted columns clearly underestimate x'Qx at the point."""
@@ -114,6 +117,8 @@ def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm
                     -rows.value[entries],
                     defect,
                     least < -NOISE,
+                    int(row),
+                    least - eigenvalue_error(len(columns)),
                 )
             )
 

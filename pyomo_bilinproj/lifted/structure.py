@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics import Bools, Ints
 from .convexity import ConvexForm, find_convexity
+from .fitted_curves import FittedCurves
 from .problem import Problem
 from .rows import Rows
 
@@ -35,6 +36,7 @@ class Structure:
     convex_forms: list[ConvexForm]
     # For each column: whether its McCormick rows or its tangents wait until they are violated.
     is_lazy: Bools
+    fitted_curves: FittedCurves
 
     def push_both_ways(self, columns: Ints) -> None:
         """Have these terms estimated on both sides, because cuts will use them."""
@@ -97,4 +99,5 @@ def find_structure(problem: Problem) -> Structure:
         pushed_up,
         forms,
         np.zeros(width, dtype=bool),
+        FittedCurves(problem),
     )

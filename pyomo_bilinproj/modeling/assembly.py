@@ -43,14 +43,17 @@ def assemble(
     Columns that none of these use are dropped, unless they are in `also`, and the rest are
     renumbered. All are still continuous and unbounded; the reader fills in the variables' bounds.
 
-    If a constraint was multiplied out, the problem also gets its twin `as_written`. Raises
-    OutOfTime if `deadline`, a value of time.monotonic, has passed.
+    If a constraint was multiplied out or bounds a sum with a column, the problem also gets its twin
+    `as_written`. Raises OutOfTime if `deadline`, a value of time.monotonic, has passed.
     """
     lifter.link_whole_squares()
+    lifter.link_factorings()
     links = {k: form for k, form in lifter.links.items() if form.is_finite}
     problem, columns, kept = _assemble(lifter, constraints, links, cost, deadline, also)
-    if any(row.as_written is not row.form for row in constraints):
-        rows = [row._replace(form=row.as_written or row.form) for row in constraints]
+    rows = [
+        row._replace(form=lifter.as_known_sum(row.as_written or row.form)) for row in constraints
+    ]
+    if any(new.form is not row.form for new, row in zip(rows, constraints)):
         written, _, also_kept = _assemble(lifter, rows, {}, None, deadline)
         shared = np.array(np.intersect1d(kept, also_kept, return_indices=True)[1:])
         problem = replace(problem, as_written=(written, shared))

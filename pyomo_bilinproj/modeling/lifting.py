@@ -17,6 +17,8 @@ _DEEPEST_FORM = 40
 _LARGEST_EXPANSION, _LONGEST_DISTRIBUTION = 64, 1000
 # Past this many expanded terms in all, every product of sums stays one term.
 _EXPANSION_BUDGET = 300_000
+# Monomials up to this degree are compared with each other.
+_LARGEST_DEGREE = 4
 
 
 class Column(NamedTuple):
@@ -153,14 +155,22 @@ class Lifter:
 
         Products inside a function stay whole, because that gives tighter intervals. So does a sum
         of squares whose sign is among the `convex_signs`: multiplied out it gains nothing, and
-        loses its least value to cancellation.
+        loses its least value to cancellation. A second-order cone stays whole too.
         """
         if self._expandable.keys().isdisjoint(form.coefs.keys()):
             return form
         quadratic = [k for k in form.columns if self.columns[k].kind in ("product", "square")]
-        if all(self.columns[k].kind == "square" for k in quadratic) and any(
-            all(sign * form.coefs[k] >= 0 for k in quadratic) for sign in convex_signs
+        # In a cone, one term of the other sign bounds the sum of squares, and nothing is linear.
+        tops = int(len(quadratic) == len(form.columns) > 2)
+        others = (
+            [k for k in quadratic if self.columns[k].kind != "square" or sign * form.coefs[k] < 0]
+            for sign in convex_signs
+        )
+        if any(
+            len(own) <= tops and all(sign * form.coefs[k] < 0 for k in own)
+            for sign, own in zip(convex_signs, others)
         ):
+            quadratic = [k for k in quadratic if self.columns[k].kind == "square"]
             self._whole_squares.update(k for k in quadratic if k in self._expandable)
             return form
         result = Affine()
@@ -173,6 +183,43 @@ class Lifter:
                 result.add(column, coef * inner, size * inner_size - abs(coef * inner))
         return result
 
+    def as_known_sum(self, form: Affine) -> Affine:
+        """Return the form by the column of a sum that has the same variables, if there is one.
+
+        A constraint such as a - b >= 0 then bounds the column a - b in interval propagation.
+        """
+        for sign in (1.0, -1.0) if len(form.columns) > 1 and not form.hidden else ():
+            entries = [(key, sign * coef, size) for key, coef, size in form.entries()]
+            if (column := self._known.get(frozenset(entries))) is not None:
+                return Affine({column: sign})
+        return form
+
+    def link_factorings(self) -> None:
+        """Equate (r*r)*h with r*(r*h), and so on, if r*h exists and a variable lacks a bound.
+
+        Lifting splits a monomial in one way only. Without bounds, nothing then tells the relaxation
+        that r*h must grow when r*r*h is fixed and r is small.
+        """
+        monomials: dict[int, tuple[int, ...]] = {}
+        for k, column in enumerate(self.columns):
+            if column.kind == "variable":
+                monomials[k] = (k,)
+            elif column.kind in ("product", "square") and set(column.operands) <= monomials.keys():
+                factors = monomials[column.operands[0]] + monomials[column.operands[-1]]
+                if len(factors) <= _LARGEST_DEGREE:
+                    monomials[k] = tuple(sorted(factors))
+        column_of = {factors: k for k, factors in reversed(monomials.items())}
+        for k, factors in monomials.items():
+            variables = (self.columns[j].source for j in factors)
+            if len(factors) < 3 or all(
+                v.lower is not None and v.upper is not None for v in variables
+            ):
+                continue
+            for place, variable in enumerate(factors):
+                rest = column_of.get(factors[:place] + factors[place + 1 :])
+                if rest is not None and (twin := self.product_column(variable, rest)) > k:
+                    self.links.setdefault(twin, Affine({k: 1.0}))
+
     def link_whole_squares(self) -> None:
         """Equate each square that stayed whole with its expansion, if the model has its terms."""
         for column in sorted(self._whole_squares):
@@ -182,15 +229,19 @@ class Lifter:
                 self.links[column] = expansion
 
     def _expansion(self, column: int) -> Affine | None:
-        """Multiply out a product of sums, or return None if it is too long or is nested."""
+        """Multiply out a product of sums, or return None if it is too long or is nested.
+
+        A binary is multiplied into any sum, as the cuts on the summands then hold times the binary.
+        """
         if column in self._expansions:
             return self._expansions[column]
         left, right = self._expandable[column]
         shorter, longer = sorted((len(left.columns), len(right.columns)))
         limit = _LONGEST_DISTRIBUTION if shorter == 1 else _LARGEST_EXPANSION
+        is_nested = any(self.columns[k].kind != "variable" for k in left.columns + right.columns)
         if longer > 1 and (
             shorter * longer > min(limit, _EXPANSION_BUDGET - self._expanded)
-            or any(self.columns[k].kind != "variable" for k in left.columns + right.columns)
+            or (is_nested and not any(map(self._is_binary, self.columns[column].operands)))
         ):
             return None
         self._expanded += shorter * longer
@@ -204,6 +255,9 @@ class Lifter:
             self.links[column] = expansion
             self.charge(len(expansion.coefs))
         return expansion
+
+    def _is_binary(self, column: int) -> bool:
+        return self.columns[column].kind == "variable" and self.columns[column].source.is_binary()
 
     def _multiple(self, form: Affine, source: Any) -> tuple[int, float]:
         return form.as_multiple() or (self.column_of(form, source), 1.0)

@@ -23,6 +23,7 @@ from .evaluation import Evaluator
 from .exponentials import least_value, smooth_step
 from .lifting import Lifter, TooLarge
 from .logarithms import entropy, log_mean
+from .polar import PolarForms
 
 _NODES_BETWEEN_CLOCK_READINGS = 2048
 # A base that may be zero is kept above this. It is a power of two, so that it adds no rounding.
@@ -54,6 +55,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         super().__init__()
         self.lifter, self._deadline = lifter, deadline
         self._use_present_values = use_present_values
+        self._polar = PolarForms(lifter)
         # id -> (mutable Param or fixed variable, the value that was used)
         self.data: dict[int, tuple[Any, float]] = {}
         # This count grows whenever a mutable Param is met, even inside a cached result.
@@ -203,6 +205,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
         if isinstance(node, expr.UnaryFunctionExpression):
             if node.getname() == "sqrt":
                 return self._curve("real_power", values[0], node.args[0], 0.5)
+            self._polar.has_waves |= node.getname() in ("sin", "cos")
             return self._curve(node.getname(), values[0], node.args[0])
         left, right = values
         if isinstance(node, expr.PowExpression):
@@ -222,6 +225,7 @@ class Walker(expr.StreamBasedExpressionVisitor):
             return (
                 entropy(lifter, left, right, node.args[0])
                 or entropy(lifter, right, left, node.args[1])
+                or self._polar.product(left, right)
                 or lifter.product(left, right, node.args)
             )
         form, scale = (left, right) if isinstance(left, Affine) else (right, left)

@@ -158,7 +158,8 @@ def flat_start(box: Box, point: Floats, random: np.random.Generator) -> Floats:
 def random_start(box: Box, random: np.random.Generator) -> Floats:
     """A random point of the box, drawn towards zero since most bounds are far too wide."""
     nearest = np.clip(0.0, box.lower, box.upper)
-    point = random.uniform(*_finite_ends(box, nearest))
+    lower, upper = _finite_ends(box, nearest)
+    point = lower + random.random(len(lower)) * (upper - lower)
     return nearest + 10 ** random.uniform(-2, 0) * (point - nearest)
 
 

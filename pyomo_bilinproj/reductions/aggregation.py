@@ -41,6 +41,8 @@ def aggregation(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
     # An error in the constant would be multiplied by the other factor, which may have no bounds.
     is_tie = (rows.length == 2) & (span <= NARROW * np.abs(rows.lower))
     is_tie &= (rows.total(1.0 * is_value[column]) == 0) & (rows.total(1.0 * is_pivot(entries)) == 2)
+    # A flow keeps its column beside a lifted sum such as flow + 0.001, which no balance would show.
+    is_tie &= problem.is_constraint | (rows.lower == 0)
     suits = np.where(
         is_factor[column], is_tie[rows.row], (length == 2) | (is_large & (growth <= 0))
     )

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .. import tuning
+from ..lifted.intervals import Box, propagate
+from ..lifted.levels import find_levels
 from ..lifted.problem import Infeasible, Problem
 from ..runtime.deadline import Deadline
 from .aggregation import aggregation
 from .dual_fixing import dual_fixing
 from .fixed_columns import fixed_columns
+from .mixer_bounds import mixer_bounds
 from .parallel_rows import parallel_rows
 from .quality_bounds import quality_bounds
 from .reduction import Chain, LiftedReduction
@@ -30,21 +33,53 @@ def presolve(problem: Problem, deadline: Deadline, keeps_every_point: bool) -> C
 
     That may be a matter of tolerances, which the engine settles on the problem as it is given.
     """
-    links, reduced, width = list[LiftedReduction](), problem, np.inf
     least = max(tuning.SHARE_WORTH_A_PRESOLVE * problem.width, tuning.DEFINITIONS_WORTH_A_PRESOLVE)
     is_worth = _plain_definitions(problem) >= least
     try:
-        while is_worth and reduced.width < (1 - _LEAST_SHARE_OF_A_PASS) * width:
-            width = reduced.width
-            for rule in RULES if keeps_every_point else RULES + DUAL_RULES:
-                if not deadline.passed and (link := rule(reduced, deadline)) and link.reduced.width:
-                    links.append(link)
-                    reduced = link.reduced
+        # Mixers show only once the definitions of their qualities and loads are gone.
+        is_tried = is_worth or _has_open_factors(problem, deadline)
+        links = _reduced(problem, deadline, keeps_every_point) if is_tried else []
+        reduced = links[-1].reduced if links else problem
+        if link := mixer_bounds(reduced, deadline, keeps_every_point):
+            links.append(link)
+        elif links and not (is_worth or (keeps_every_point and _has_levels(reduced, deadline))):
+            links = []
+        reduced = links[-1].reduced if links else problem
         if not keeps_every_point and (link := quality_bounds(reduced, deadline)):
             links.append(link)
     except Infeasible:
         links = []
     return Chain.of(problem, links)
+
+
+def _reduced(
+    problem: Problem, deadline: Deadline, keeps_every_point: bool
+) -> list[LiftedReduction]:
+    links, width = [], np.inf
+    while problem.width < (1 - _LEAST_SHARE_OF_A_PASS) * width:
+        width = problem.width
+        for rule in RULES if keeps_every_point else RULES + DUAL_RULES:
+            if not deadline.passed and (link := rule(problem, deadline)) and link.reduced.width:
+                links.append(link)
+                problem = link.reduced
+    return links
+
+
+def _has_open_factors(problem: Problem, deadline: Deadline) -> bool:
+    """Whether a factor of a product has no finite range, even after interval propagation."""
+    box, factors = Box(problem.lower, problem.upper), problem.products.factors
+    if np.isinf(box.upper - box.lower)[factors].any():
+        propagate(problem, box, deadline)
+    return bool(np.isinf(box.upper - box.lower)[factors].any())
+
+
+def _has_levels(problem: Problem, deadline: Deadline) -> bool:
+    """Whether a quality without a finite range has levels, which give rows on its loads."""
+    propagate(problem, box := Box(problem.lower, problem.upper), deadline)
+    if (levels := find_levels(problem, box)) is None:
+        return False
+    is_open = np.isinf(box.upper - box.lower)[[mixer.quality for mixer in levels.mixers]]
+    return bool((is_open & np.isfinite(levels.ends).all(axis=0)).any())
 
 
 def summary(given: Problem, presolved: Chain) -> str:

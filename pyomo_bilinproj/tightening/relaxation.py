@@ -90,12 +90,14 @@ class Relaxation:
         return bool((program.lower == box.lower).all() and (program.upper == box.upper).all())
 
     def propagate(self, passes: int = PASSES) -> None:
+        """Propagate intervals, then fitted curves and polygons, then intervals if those gained."""
         propagate(self.problem, self.box, self.budget.deadline, passes)
-        if not self.polygons.halfplanes.any():
-            self.polygons.has_new_inequalities = False
-            return
         before = self.box.copy()
-        self.polygons.propagate(self.box)
+        self.structure.fitted_curves.narrow(self.box)
+        if self.polygons.halfplanes.any():
+            self.polygons.propagate(self.box)
+        else:
+            self.polygons.has_new_inequalities = False
         self.box.settle(self.problem)
         if self.box.shrinkage(before).max(initial=0) > 0.01:
             propagate(self.problem, self.box, self.budget.deadline, passes)
@@ -157,7 +159,10 @@ class Relaxation:
         sides = (down[w] | both) & eager[w], (up[w] | both) & eager[w]
         own = with_least_big_ms(problem.rows, box, problem.integer)
         parts = [own, mccormick(problem.products, box, *sides)]
-        parts += [first_lines(c, box, down[c.w] & eager[c.w], up[c.w]) for c in problem.curves]
+        for curves in problem.curves:
+            # No cut is separated above a square, so its secant is never lazy.
+            above = up[curves.w] & (eager[curves.w] | (curves.name == "square"))
+            parts.append(first_lines(curves, box, down[curves.w] & eager[curves.w], above))
         self.program = Program(
             Rows.stack([*parts, self._inherited, self.cuts.rows]),
             box.lower.copy(),
@@ -215,6 +220,12 @@ class Relaxation:
     @property
     def permanent_cuts(self) -> Cuts:
         return self.cuts.take(np.flatnonzero(np.isinf(self._age)))
+
+    @property
+    def early_cuts(self) -> Cuts:
+        """The permanent cuts that are worth having in any LP of the problem."""
+        cuts = self.permanent_cuts
+        return cuts.take(np.flatnonzero(cuts.where(lambda family: family.is_early)))
 
     @property
     def passing_cuts(self) -> Cuts:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..lifted.complementarity import bound_by_zero_products
 from ..lifted.intervals import Box, propagate_thoroughly
 from ..lifted.parts import Part, split
 from ..lifted.problem import Infeasible, Problem
@@ -63,6 +64,7 @@ class Root:
             self.box = proof.box.copy()
         elif after is None:
             propagate_thoroughly(self.problem, self.box, self.deadline)
+            bound_by_zero_products(self.problem, self.box, self.deadline)
         else:
             self.box = after.relaxation.box.copy()
         for part in split(self.problem, whole):
@@ -94,7 +96,8 @@ class Root:
         New products are tried after the first round, when the box is tight enough to judge them.
         """
         self._task, is_first = task, not self.own_rounds
-        if is_first and (len(self.problem.products) or task.mode.branches):
+        has_early_rows = any(len(t.relaxation.early_cuts) for _, t in self.tighteners)
+        if is_first and (len(self.problem.products) or task.mode.branches or has_early_rows):
             self._active = [
                 k for k, (p, _) in enumerate(self.tighteners) if len(p.problem.arguments)
             ]

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..lifted.intervals import Box
 from ..lifted.polygons import Polygons
 from ..lifted.problem import Problem
@@ -37,14 +35,14 @@ class Snapshot:
     @staticmethod
     def of(root: Root, is_final: bool) -> Snapshot:
         assert root.whole
-        relaxation, cuts = root.whole.relaxation, root.whole.relaxation.permanent_cuts
+        relaxation = root.whole.relaxation
         return Snapshot(
             replace(relaxation.problem, objective=root.problem.objective),
             root.cutoff,
             relaxation.program,
             relaxation.box.copy(),
             Polygons(relaxation.problem.products, relaxation.polygons.halfplanes.copy()),
-            cuts.rows.take(np.flatnonzero(cuts.where(lambda family: family.is_early))),
+            relaxation.early_cuts.rows,
             relaxation.status,
             relaxation.point,
             relaxation.solver.basis(),

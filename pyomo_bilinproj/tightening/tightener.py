@@ -84,6 +84,7 @@ class Tightener:
         for family in self.families:
             self.structure.push_both_ways(family.columns)
             self.structure.make_lazy(family.lazy_columns)
+        self.has_cones = any(len(family.lazy_columns) for family in self.families)
         self._first_value, self._keeps_early_rows = -math.inf, True
         self._is_separated = self._has_retried = self._is_stalled = False
         # The ticks of one grant, and how many grants the budget has had.

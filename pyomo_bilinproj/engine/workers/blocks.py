@@ -95,6 +95,9 @@ class Blocks:
         facts, task, problem = self._facts, self._facts.task, self._facts.form.problem
         if len(root.tighteners) > 1 or not root.whole or root.whole.relaxation.point is None:
             return None
+        # The trees of the blocks have no cuts, without which a power flow gets no bound.
+        if root.whole.has_cones:
+            return None
         # Rows with the objective's general functions would be too costly to write.
         general = [curves.w for curves in problem.curves if curves.name != "square"]
         if not task.mode.branches and any(np.isin(w, problem.costs[0]).any() for w in general):

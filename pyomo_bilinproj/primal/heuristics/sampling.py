@@ -22,8 +22,8 @@ class Sampling(Heuristic):
         space, box = self.space, self.space.box
         middle = np.clip(0.0, box.lower, box.upper)
         reach = 10 ** space.random.uniform(0, 3) * (1 + np.abs(middle))
-        ends = np.maximum(box.lower, middle - reach), np.minimum(box.upper, middle + reach)
-        start = space.judge.completed(space.random.uniform(*ends))
+        lower, upper = np.maximum(box.lower, middle - reach), np.minimum(box.upper, middle + reach)
+        start = space.judge.completed(lower + space.random.random(len(lower)) * (upper - lower))
         start = np.nan_to_num(start, posinf=0.0, neginf=0.0)
         space.solve_locally(start, Nearness.NEAR, box=self._away_from_zero(start))
 
