@@ -16,6 +16,9 @@ from .report.plot import plot_gap, plot_report, plot_term
 from .solving import solver as _solver  # noqa: F401
 from .solving.plan import Plan
 from .status import Status
+from .studies.curve import Sweep
+from .studies.least_relaxation import LeastRelaxation, least_relaxation
+from .studies.sweep import sweep
 from .transformation import get_report
 
 # Older releases of Pyomo have another form of that interface, or none.
@@ -23,16 +26,20 @@ with _suppress(ImportError):
     from .solving import new_interface as _new_interface  # noqa: F401
 
 __all__ = [
+    "LeastRelaxation",
     "Plan",
     "Polygon",
     "Report",
     "Status",
+    "Sweep",
     "TermReport",
     "get_report",
+    "least_relaxation",
     "plot_gap",
     "plot_report",
     "plot_term",
     "read_model",
     "read_osil",
     "relax",
+    "sweep",
 ]

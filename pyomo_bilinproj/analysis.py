@@ -35,6 +35,7 @@ from .numerics import Floats
 from .primal.point import START, Point
 from .primal.successive_lps import SuccessiveLps
 from .reformulation.implied import implied_bounds
+from .report.advice import how_to_relax
 from .report.data import Conflict
 from .report.progress import Progress
 from .runtime.budget import Budget
@@ -144,10 +145,17 @@ def time_for_cases(deadline: Deadline) -> Deadline:
     return deadline.within(min(share, tuning.SECONDS_TO_BOUND_CASES))
 
 
-def conflict_in(model: Any, config: ConfigDict, progress: Progress) -> Conflict | None:
-    """A conflict of a model that was just found infeasible, within a short time."""
+def conflict_in(
+    model: Any, config: ConfigDict, progress: Progress, takes_its_time: bool = False
+) -> Conflict | None:
+    """A conflict of a model that was just found infeasible.
+
+    The search is short, unless it `takes_its_time` and there is a time limit to use up.
+    """
     progress.advance("conflict", 0, 1)
     seconds = float(np.clip(2 * progress.seconds, *tuning.SECONDS_FOR_A_CONFLICT))
+    if takes_its_time and config.time_limit < math.inf:
+        seconds = config.time_limit
     seconds = max(min(seconds, config.time_limit - progress.seconds), tuning.SECONDS_TO_EXPLAIN)
     return find_conflict(model, config.max_lifted_size, Deadline().within(seconds))
 
@@ -323,8 +331,8 @@ def cutoff_too_good(cutoff: float) -> str:
 
 def infeasibility(name: str, cause: str, conflict: Conflict | None) -> str:
     """The message for a model that was proved infeasible."""
-    advice = "check the data and the bounds" if conflict is None else f"the conflict is {conflict}"
-    return f"Model '{name}' is infeasible: {cause}; {advice}"
+    members = "" if conflict is None else f" The conflict is among {conflict}."
+    return f"Model '{name}' is infeasible: {cause}.{members} {how_to_relax(conflict)}"
 
 
 def cause_of(reading: Reading, error: Infeasible) -> str:

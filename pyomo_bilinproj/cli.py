@@ -24,16 +24,26 @@ from .formats.output import MODEL_FORMATS, SolutionFile, write_model
 from .formats.scripts import load_model
 from .formats.staging import check_writable, identity, is_stream, staged
 from .report import Report
+from .report.advice import for_the_shell
 from .report.plot import new_figure, plot_gap, plot_report
 from .report.streams import try_write
 from .solving.plan import Plan
 from .solving.results import Results
 from .solving.solver import BilinprojSolver
 from .status import SETTLED, Status
+from .studies.least_relaxation import least_relaxation
 from .transformation import BilinearProjection, get_report
 
 BAD_INPUT, INFEASIBLE, NO_POINT, INTERRUPTED = 2, 3, 4, 130
-_SOLVER_FLAGS = "threads", "feasibility_tolerance", "abs_gap", "seed", "solution_limit", "plans"
+_SOLVER_FLAGS = (
+    "threads",
+    "feasibility_tolerance",
+    "abs_gap",
+    "seed",
+    "solution_limit",
+    "plans",
+    "plans_gap",
+)
 _FLAGS = [name for name in CONFIG if name not in ("executor", "reverse")]
 
 
@@ -49,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ImportError) as error:
         return _fail(BAD_INPUT, f"error: {error}")
     except InfeasibleConstraintException as error:
-        return _fail(INFEASIBLE, str(error))
+        return _fail(INFEASIBLE, for_the_shell(str(error)))
     except KeyboardInterrupt:
         return _fail(INTERRUPTED, "interrupted; no unfinished file was kept")
     finally:
@@ -121,6 +131,19 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         help="the best point of --solve, rewritten for each better one",
     )
+    parser.add_argument(
+        "--relax",
+        metavar="NAME[=WEIGHT]",
+        action="append",
+        default=[],
+        help="in place of the objective, minimise by how much these constraints or variables' "
+        "bounds must give way; * stands for any text, and the flag may be given several times",
+    )
+    parser.add_argument(
+        "--relative",
+        action="store_true",
+        help="for --relax, count each amount as a share of its limit",
+    )
     parser.add_argument("--version", action="version", version=version("pyomo-bilinproj"))
     parser.add_argument(
         "--certified-only",
@@ -144,6 +167,9 @@ def _parser() -> argparse.ArgumentParser:
 def _run(flags: argparse.Namespace) -> int:
     # Everything that can be checked is checked before the slow part.
     options = {name: getattr(flags, name) for name in _FLAGS}
+    if flags.relative and not flags.relax:
+        raise ValueError("--relative is for --relax; name the limits that may give way")
+    flags.solve = "" if flags.relax and flags.solve is None else flags.solve
     config = parse_options(options if flags.solve is None else options | {"cutoff": "search"})
     if flags.solve is None and flags.threads is not None:
         raise ValueError("--threads is for --solve; the transformation takes --workers")
@@ -155,7 +181,7 @@ def _run(flags: argparse.Namespace) -> int:
     model = load_model(flags.model, flags.data, config.max_lifted_size, flags.function)
     if flags.solve is None:
         return _transform(model, flags, options)
-    return _solve(model, flags, options | own)
+    return (_relax if flags.relax else _solve)(model, flags, options | own)
 
 
 def _transform(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -> int:
@@ -178,7 +204,6 @@ def _transform(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -
 
 
 def _solve(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -> int:
-    """Each output is tried whatever became of the others, so that no failure costs the answer."""
     solution = SolutionFile(model) if flags.solution else None
     # A pipe gets only the final solution, since several in a row would not be JSON.
     if solution and not is_stream(flags.solution):
@@ -186,12 +211,33 @@ def _solve(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -> in
     results = BilinprojSolver().solve(
         model, solver=flags.solve or None, certified_only=flags.certified_only, **options
     )
-    report = results.report
-    errors = _print(_summary(results))
-    if solution:
-        text = solution.text(results.solver.termination_condition.name, report.bound, results.plans)
-        if failures := _write_file(flags.solution, partial(_write_text, text)):
-            errors += failures + (_print(text.rstrip()) or ["the solution was printed instead"])
+    status, report = results.solver.termination_condition.name, results.report
+    text = solution.text(status, report.bound, results.plans) if solution else None
+    return _hand_over(_summary(results), text, report, flags)
+
+
+def _relax(model: Any, flags: argparse.Namespace, options: dict[str, Any]) -> int:
+    limits = {}
+    for entry in flags.relax:
+        weighted = re.fullmatch(r"(.+)=(-?[\d.]+(?:e[-+]?\d+)?)", entry, re.IGNORECASE)
+        limits[weighted[1] if weighted else entry] = float(weighted[2]) if weighted else 1.0
+    given = {name: value for name, value in options.items() if value is not None}
+    given |= {"solver": flags.solve or None, "certified_only": flags.certified_only}
+    found = least_relaxation(model, limits, relative=flags.relative, **given)
+    plans = [found.plan] if found.plan else []
+    status = "noSolution" if not plans else "relaxed" if found.amounts else "feasible"
+    text = SolutionFile(model).text(status, None, plans) if flags.solution else None
+    return _hand_over(str(found), text, found.report, flags)
+
+
+def _hand_over(summary: str, text: str | None, report: Report, flags: argparse.Namespace) -> int:
+    """Print the summary, and write the solution's `text` and the report. Returns the exit code.
+
+    Each output is tried whatever became of the others, so that no failure costs the answer.
+    """
+    errors = _print(for_the_shell(summary))
+    if text and (failures := _write_file(flags.solution, partial(_write_text, text))):
+        errors += failures + (_print(text.rstrip()) or ["the solution was printed instead"])
     for target, write in _report_writers(report, flags):
         if target:
             errors += _write_file(target, write)

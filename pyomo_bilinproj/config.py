@@ -205,6 +205,14 @@ SOLVER.declare(
     "plans", 1, positive_integer, "N", "Look for so many plans that differ in integers or flows."
 )
 SOLVER.declare(
+    "plans_gap",
+    None,
+    _distance,
+    "GAP",
+    "Further plans may be worse than the best by at most this share of its objective value.",
+    "no limit",
+)
+SOLVER.declare(
     "reuse", True, Bool, "bool", "Use what still holds of this object's last solve of the model."
 )
 SOLVER.declare("load_solutions", True, Bool, "bool", "Put the best point into the variables.")

@@ -55,7 +55,7 @@ class ConeCuts(Family):
     name = "cones"
     constraint_list = "cone_cuts"
     source = "a complex sum with {} and {} has a modulus that is not negative"
-    is_costly = True
+    is_costly = is_written_at_any_degree = True
     # The bound stays flat until the cuts have used up the freedom of the new products.
     trial_passes, is_tried_only_before_a_tree = 20, True
     least_violation = _LEAST_VIOLATION / 2

@@ -62,6 +62,8 @@ class Family:
     uses_polygon: ClassVar[bool] = False
     # Whether all its permanent rows are written once one of them has a dual value.
     is_written_whole: ClassVar[bool] = False
+    # Whether its rows are written whatever functions they hold, as no other rows can stand in.
+    is_written_at_any_degree: ClassVar[bool] = False
     # Basic families are part of the first LP. Costly ones are left out at effort='fast'.
     is_basic: ClassVar[bool] = False
     is_costly: ClassVar[bool] = False

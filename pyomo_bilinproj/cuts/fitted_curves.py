@@ -33,7 +33,7 @@ class CurveCuts(Family):
     constraint_list = "curve_cuts"
     source = "envelope of the function of {1} that holds {0}"
     is_early = is_written_whole = needs_projections = is_costly = True
-    needs_projectable_terms = False
+    needs_projectable_terms, is_written_at_any_degree = False, True
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         super().__init__(problem, structure)

@@ -29,7 +29,7 @@ class SectorCuts(Family):
     name = "sectors"
     constraint_list = "sector_cuts"
     source = "side of the sector in which {} and {} lie"
-    is_costly = True
+    is_costly = is_written_at_any_degree = True
     needs_projectable_terms = False
 
     def __init__(self, problem: Problem, structure: Structure) -> None:

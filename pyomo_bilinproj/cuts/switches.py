@@ -42,7 +42,7 @@ class SwitchCuts(Family):
     name = "switches"
     constraint_list = "switch_cuts"
     source = "estimator of {} over the cases of {}"
-    is_early = is_written_whole = needs_projections = is_costly = True
+    is_early = is_written_at_any_degree = needs_projections = is_costly = True
     needs_projectable_terms = False
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
@@ -50,6 +50,8 @@ class SwitchCuts(Family):
         self._implied: Implications | None = None
         # For each column, the binary that takes the most off its range, or -1.
         self._switch = NO_INTS
+        # The model's own functions, without the squares that other families have proposed.
+        self._curves: list[Curves] = []
 
     def permanent(self, box: Box) -> Derived:
         """Find the switches, and return the rows that a MILP or a solver's tree needs."""
@@ -63,8 +65,10 @@ class SwitchCuts(Family):
         by_binary = csr_matrix((moves, (columns, cases // 2)), (problem.width,) * 2)
         best = np.asarray(by_binary.argmax(axis=1)).ravel()
         self._switch = np.where(by_binary.max(axis=1).toarray().ravel() > 0, best, -1)
+        is_own = (np.flatnonzero(~problem.is_new[curves.w]) for curves in problem.curves)
+        self._curves = [curves.take(own) for curves, own in zip(problem.curves, is_own)]
         parts = [self._products_with_binaries(box)]
-        for curves in problem.curves:
+        for curves in self._curves:
             for sign, is_pushed in (1, self.structure.pushed_down), (-1, self.structure.pushed_up):
                 terms = np.flatnonzero(is_pushed[curves.w] & (self._switch[curves.x] >= 0))
                 parts += self._first_lines(curves.take(terms), sign, box) if len(terms) else []
@@ -77,7 +81,7 @@ class SwitchCuts(Family):
         point, box, structure, parts = optimum.point, optimum.box, self.structure, []
         z = np.append(point, 0.0)[self._switch]
         is_open = (self._switch >= 0) & (z > 1e-6) & (z < 1 - 1e-6)
-        for curves in self.problem.curves:
+        for curves in self._curves:
             # The term may hold at the point, and still violate a row over the cases.
             for sign, is_pushed in (1, structure.pushed_down), (-1, structure.pushed_up):
                 chosen = curves.take(np.flatnonzero(is_open[curves.x] & is_pushed[curves.w]))
@@ -100,8 +104,10 @@ class SwitchCuts(Family):
         parts, known = [], np.full((1, len(curves.w)), np.nan)
         for share in _TANGENT_POINTS:
             found = self._lines(curves, sign, ends, lower + share * (upper - lower))
-            slopes = found.rows.value.reshape(-1, 3)[:, 1]
+            _, slopes, of_switch = found.rows.value.reshape(-1, 3).T
             is_new = ~np.isclose(slopes, known, rtol=1e-6, atol=0).any(axis=0)
+            # A row that is the same in both cases is an estimator that any solver has.
+            is_new &= np.abs(of_switch) > 1e-6 * (np.abs(slopes) * (upper - lower) + 1e-3)
             parts.append(found.take(np.flatnonzero(is_new & np.isfinite(found.rows.lower))))
             known = np.vstack([known, slopes])
         return parts

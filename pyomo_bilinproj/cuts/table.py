@@ -23,6 +23,7 @@ from .mixtures import MixtureCuts
 from .norms import NormCuts
 from .product_bounds import ProductBounds
 from .projections import ProjectionRows
+from .restated import RestatedRows
 from .rlt import RltCuts
 from .sectors import SectorCuts
 from .shares import ShareCuts
@@ -50,6 +51,7 @@ FAMILIES: tuple[type[Family], ...] = (
     SwitchCuts,
     CurveCuts,
     LevelRows,
+    RestatedRows,
 )
 
 

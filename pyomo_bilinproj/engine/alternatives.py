@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -34,7 +35,11 @@ class Alternatives:
     give too few points. A flow is a continuous variable from 0 on that is linear in some row.
     """
 
-    def __init__(self, problem: Problem, variables: list[int], judge: Judge, task: Task) -> None:
+    def __init__(
+        self, problem: Problem, variables: list[int], judge: Judge, task: Task, gap: float | None
+    ) -> None:
+        """A point may be worse than the best by the share `gap` of its value, if that is given."""
+        self._gap = gap
         self._problem, self._judge, self._deadline = problem, judge, task.deadline
         self._task = replace(task, observer=Unobserved(), rel_gap=max(task.rel_gap, _LEAST_GAP))
         is_variable = np.isin(np.arange(problem.width), variables)
@@ -57,10 +62,18 @@ class Alternatives:
     def best(self, count: int) -> list[Point]:
         """The best points that differ from all better ones."""
         chosen: list[Point] = []
-        for point in sorted(self.points, key=lambda point: point.value):
+        worst = self._worst_allowed
+        for point in sorted((p for p in self.points if p.value <= worst), key=lambda p: p.value):
             if len(chosen) < count and all(self._differ(point.columns, p.columns) for p in chosen):
                 chosen.append(point)
         return chosen
+
+    @property
+    def _worst_allowed(self) -> float:
+        if self._gap is None or not self.points:
+            return math.inf
+        least = min(point.value for point in self.points)
+        return least + self._gap * abs(least)
 
     def _by_no_goods(self, count: int) -> None:
         columns = self._integers[self._is_binary(self._integers)]
@@ -109,8 +122,9 @@ class Alternatives:
         if self._deadline.passed:
             return
         problem, best = self._problem.with_more_rows(rows, is_constraint=True), self.best(count)
-        if len(best) == count and problem.objective:
-            problem = problem.with_cutoff(best[-1].value)
+        cutoff = best[-1].value if len(best) == count else self._worst_allowed
+        if cutoff < math.inf and problem.objective:
+            problem = problem.with_cutoff(cutoff)
         deadline = self._deadline.within(share * self._deadline.seconds_left)
         judge = _Within(self._judge, rows, parent.columns, self.points)
         with closing(Engine(problem, replace(self._task, deadline=deadline), judge)) as engine:

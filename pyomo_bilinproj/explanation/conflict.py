@@ -12,7 +12,7 @@ from pyomo.core import Binary, Constraint, Integers, Reals, Var
 
 from ..modeling.data import bottom_up, variables_in, with_operands_replaced
 from ..modeling.reader import Reading, detached, read_constraints
-from ..modeling.scope import in_force, top_of
+from ..modeling.scope import in_force, sides_of, top_of
 from ..modeling.time_limit import in_time
 from ..modeling.walker import OutOfTime
 from ..reformulation.disjunctive_copy import needs_reformulation
@@ -36,7 +36,8 @@ _SIDES = "lower", "upper"
 def find_conflict(model: Any, size_limit: int, deadline: Deadline) -> Conflict | None:
     """None if the constraints were not proved infeasible by the deadline.
 
-    1. The cheapest means that proves the whole model infeasible is chosen.
+    1. The cheapest means that proves the model infeasible is chosen. It is tried on the linear
+       constraints alone first, as a conflict among those is the easiest to understand.
     2. The constraints in its certificate are widened by their neighbours until it proves those.
     3. Ever smaller runs of constraints, and then of bounds, are dropped if the proof survives.
     4. The engine tries to drop each member that is left. If it finds a point without each, the
@@ -71,13 +72,9 @@ class _Finder:
         self._stand_ins: dict[int, tuple[Any, Any]] = {}
 
     def find(self, members: list[Member]) -> Conflict | None:
-        if (reading := self._read(members)) is None:
+        if (proof := self._first_proof(members)) is None:
             return None
-        for prover in by_intervals, by_an_lp, by_a_tree:
-            if (outcome := prover(reading.problem, self._deadline)).is_infeasible:
-                break
-        else:
-            return None
+        members, reading, prover, outcome = proof
 
         def proves(members: list[Member], sides: list[Side] | None = None) -> bool:
             return self._try(prover, members, sides).is_infeasible
@@ -108,6 +105,23 @@ class _Finder:
             ),
             is_minimal,
         )
+
+    def _first_proof(
+        self, members: list[Member]
+    ) -> tuple[list[Member], Reading, Prover, Outcome] | None:
+        """The linear members or else all, and the cheapest means that proves them infeasible."""
+        linear = [m for m in members if all(_is_linear(row) for row in m[1])]
+        sets = [linear, members] if 0 < len(linear) < len(members) else [members]
+        readings = [self._read(chosen) for chosen in sets]
+        attempts = [(k, prover) for k in range(len(sets)) for prover in (by_intervals, by_an_lp)]
+        # A tree is the slowest means, so it comes last for both sets.
+        for k, prover in attempts + [(k, by_a_tree) for k in range(len(sets))]:
+            share = 1.0 if sets[k] is members else _SHARE_FOR_A_TRY
+            deadline = self._deadline.within(share * self._deadline.seconds_left)
+            reading = readings[k]
+            if reading and (outcome := prover(reading.problem, deadline)).is_infeasible:
+                return sets[k], reading, prover, outcome
+        return None
 
     def _around(
         self, named: set[int], members: list[Member], proves: Callable[[list[Member]], bool]
@@ -208,6 +222,12 @@ class _Finder:
             )
         except OutOfTime:
             return None
+
+
+def _is_linear(constraint: Any) -> bool:
+    return all(
+        getattr(part, "polynomial_degree", int)() in (0, 1) for _, part, _ in sides_of(constraint)
+    )
 
 
 def _variables_in(members: list[Member]) -> list[Any]:

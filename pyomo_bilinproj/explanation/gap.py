@@ -42,6 +42,8 @@ class _Trial(NamedTuple):
     new: tuple[float, float]
     is_loose: bool
     solve: Callable[[], float | None]
+    # Whether it narrows all members of the indexed component to which `component` belongs.
+    is_whole: bool = False
 
 
 def explain_gap(
@@ -136,9 +138,9 @@ class _Explainer:
     def narrowings(
         self, trials: Trials, best: Floats, slip: Slip | None, deadline: Deadline
     ) -> list[Narrowing]:
-        """What is loose and matters comes first, since the user can mend that without a loss.
+        """The narrowings that gain most come first, and a loose one before an equal one.
 
-        A slip is named even if it gains nothing, and third at the latest, where the summary ends.
+        A slip is kept even if it gains nothing, and comes third at the latest.
         """
         problem, start = self._problem, trials.value
         assert start is not None and problem.objective
@@ -150,14 +152,16 @@ class _Explainer:
             if gap <= 0 or (value := trial.solve()) is None:
                 return None
             gain = float(np.clip((value - start) / gap, 0, 1))
-            return Narrowing(trial.kind, own.name, trial.old, trial.new, trial.is_loose, gain)
+            name = starred_name(own) if trial.is_whole else own.name
+            return Narrowing(trial.kind, name, trial.old, trial.new, trial.is_loose, gain)
 
         named, sizes = measured(slip and self._of_slip(trials, slip)), usual_sizes(problem, best)
         waiting = [*self._ranges(trials, best, sizes), *self._big_ms(trials, best, sizes)]
-        waiting.sort(key=lambda trial: not trial.is_loose)
+        waiting += self._components(trials, best)
+        waiting.sort(key=lambda trial: (not trial.is_whole, not trial.is_loose))
         tried = (measured(trial) for trial in waiting if not deadline.passed)
         found = [n for n in (named, *tried) if n and n.gain >= _LEAST_SHARE]
-        found.sort(key=lambda n: (not n.is_loose, -n.gain))
+        found.sort(key=lambda n: (-round(n.gain, 2), not n.is_loose, "[*]" in n.name))
         # The first entry of a name stays.
         unique: dict[str, Narrowing] = {}
         for entry in *found[:2], *filter(None, [named]), *found[2:]:
@@ -169,8 +173,8 @@ class _Explainer:
         if slip.column is None:
             return _Trial(*slip[:4], True, lambda: trials.value)
         for column in np.flatnonzero(self._given == slip.column).tolist():
-            lower, upper = np.array(slip.new) / self._problem.unit[column]
-            return _Trial(*slip[:4], True, partial(trials.with_range, column, lower, upper))
+            ends = np.array(slip.new)[:, None] / self._problem.unit[column]
+            return _Trial(*slip[:4], True, partial(trials.with_ranges, np.array([column]), *ends))
         return None
 
     def _ranges(self, trials: Trials, best: Floats, sizes: Floats) -> Iterator[_Trial]:
@@ -195,10 +199,33 @@ class _Explainer:
             upper = min(best[column] + radius, box.upper[column])
             old = float(declared[0][k]), float(declared[1][k])
             new = float(lower * unit[column]), float(upper * unit[column])
-            solve = partial(trials.with_range, column, lower, upper)
+            solve = partial(trials.with_ranges, columns[[k]], np.array([lower]), np.array([upper]))
             yield _Trial(
                 "range", reading.columns[given[k]].source, old, new, bool(is_loose[k]), solve
             )
+
+    def _components(self, trials: Trials, best: Floats) -> Iterator[_Trial]:
+        """One range for all members of an indexed variable: up to twice their largest value."""
+        reading, unit, box = self._reading, self._problem.unit, self._box
+        members = defaultdict[str, list[int]](list)
+        for k in np.flatnonzero((self._given >= 0) & ~self._problem.integer).tolist():
+            if (column := reading.columns[self._given[k]]).kind == "variable":
+                members[starred_name(column.source)].append(k)
+        groups = [np.array(own) for own in members.values() if len(own) > 1]
+        groups.sort(key=lambda own: -self._of_variables[self._given[own]].sum())
+        for columns in groups[:_TRIALS]:
+            reach = 2 * np.abs(best * unit)[columns].max()
+            lower, upper = unit[columns] * box.at(columns)
+            widest = upper.max() - lower.min()
+            new = float(max(lower.min(), -reach)), float(min(upper.max(), reach))
+            if 0 < 2 * (new[1] - new[0]) < widest:
+                given, declared = self._given[columns], reading.problem
+                old = float(declared.lower[given].min()), float(declared.upper[given].max())
+                solve = partial(trials.with_ranges, columns, *np.outer(new, 1 / unit[columns]))
+                is_loose = bool(widest >= _LOOSE * (new[1] - new[0]))
+                yield _Trial(
+                    "range", reading.columns[given[0]].source, old, new, is_loose, solve, True
+                )
 
     def _big_ms(self, trials: Trials, best: Floats, sizes: Floats) -> Iterator[_Trial]:
         """A loose M shrinks to twice the size that the incumbent suggests."""
@@ -215,7 +242,7 @@ class _Explainer:
             if m := abs(dict(declared.terms(row)).get(column, 0.0)):
                 times, solve = (
                     float(looseness[k] / 2),
-                    partial(trials.with_big_m, entries[k], 2 * usual[k]),
+                    partial(trials.with_big_ms, entries[[k]], 2 * usual[[k]]),
                 )
                 constraint = self._reading.constraints[row]
                 yield _Trial("big M", constraint, (0.0, m), (0.0, m / times), True, solve)

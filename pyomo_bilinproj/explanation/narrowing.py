@@ -16,9 +16,9 @@ from ..tightening.relaxation import Relaxation
 
 
 class Trials:
-    """A copy of the root's LP, solved again under one restriction at a time.
+    """A copy of the root's LP, solved again under one narrowing at a time.
 
-    A restriction may cut feasible points off, so no value from here is a bound of the model.
+    A narrowing may cut feasible points off, so no value from here is a bound of the model.
     """
 
     def __init__(self, root: Relaxation, budget: Budget) -> None:
@@ -27,19 +27,19 @@ class Trials:
         self.value = self._solve(root.problem, root.box.copy())
         self._basis = self.relaxation.solver.basis()
 
-    def with_range(self, column: int, lower: float, upper: float) -> float | None:
+    def with_ranges(self, columns: Ints, lower: Floats, upper: Floats) -> float | None:
         """The LP's value; None if it was not solved."""
         box = self._root.box.copy()
-        box.intersect(np.array([column]), np.array([lower]), np.array([upper]))
+        box.intersect(columns, lower, upper)
         return self._solve(self._root.problem, box)
 
-    def with_big_m(self, entry: int, size: float) -> float | None:
-        """The same with a smaller coefficient, for the same row where the binary enforces it."""
+    def with_big_ms(self, entries: Ints, sizes: Floats) -> float | None:
+        """The same with smaller coefficients, for the same rows where the binaries enforce them."""
         problem, rows = self._root.problem, self._root.problem.rows
         value, sides = rows.value.copy(), np.array([rows.lower, rows.upper])
-        value[entry] = np.sign(value[entry]) * size
-        on = _enforcing_values(problem, np.array([entry]))[0]
-        sides[:, rows.row[entry]] += (value - rows.value)[entry] * on
+        value[entries] = np.sign(value[entries]) * sizes
+        on = _enforcing_values(problem, entries)
+        np.add.at(sides.T, rows.row[entries], ((value - rows.value)[entries] * on)[:, None])
         rows = Rows(rows.length, rows.column, value, rows.size, sides[0], sides[1])
         return self._solve(replace(problem, rows=rows), self._root.box.copy())
 

@@ -24,7 +24,8 @@ from .problem import Curves, Problem
 from .rows import Rows
 from .univariate import Function, ScaledFunction
 
-PIECES = 48
+# Where 48 pieces meet, as shares of the range. They are shortest at the ends, where poles are near.
+_JOINTS = (1 - np.cos(np.linspace(0, np.pi, 49)))[:, None] / 2
 # Terms that are nested deeper than this are relaxed only one by one.
 _DEEPEST = 12
 # This limits the memory, and the time that each node of a tree takes.
@@ -99,10 +100,10 @@ class FittedCurves:
     def enclose(self, box: Box) -> Enclosure:
         """The enclosures of all members, at their `place`."""
         lower, upper = box.at(self._members)
-        half = (upper - lower) / (2 * PIECES)
-        centre = lower + half * np.arange(1, 2 * PIECES, 2)[:, None]
+        joints = lower + (upper - lower) * _JOINTS
+        centre, half = (joints[1:] + joints[:-1]) / 2, np.diff(joints, axis=0) / 2
         # The pieces overlap by their rounding errors, so that together they cover the range.
-        slope = half + ROUNDING * (np.abs(lower) + np.abs(upper)) + np.zeros_like(centre)
+        slope = half + ROUNDING * (np.abs(lower) + np.abs(upper))
         found, place = Enclosure(centre, slope, np.zeros_like(centre)), self.place
 
         def store(columns: Ints, new: Enclosure) -> None:

@@ -12,11 +12,15 @@ from .affine import ONE, Affine
 from .lifting import Lifter
 
 
-def least_value(lifter: Lifter, form: Affine) -> float:
-    """A lower bound on the form, from those bounds of its variables that are plain numbers."""
+def declared_range(lifter: Lifter, form: Affine) -> tuple[float, float]:
+    """The range of the form, from those bounds of its variables that are plain numbers."""
+    return _least_value(lifter, form), -_least_value(lifter, form.scaled(-1.0))
+
+
+def _least_value(lifter: Lifter, form: Affine) -> float:
     total = error = 0.0
     for key, coef, size in form.entries():
-        low, high = (1.0, 1.0) if key == ONE else _declared_range(lifter, key)
+        low, high = (1.0, 1.0) if key == ONE else _range_of_column(lifter, key)
         end = low if coef > 0 else high
         if math.isinf(end) or (size > 2 * abs(coef) and key != ONE):
             return -math.inf
@@ -25,7 +29,7 @@ def least_value(lifter: Lifter, form: Affine) -> float:
     return total - ROUNDING * len(form.coefs) * error
 
 
-def _declared_range(lifter: Lifter, key: int) -> tuple[float, float]:
+def _range_of_column(lifter: Lifter, key: int) -> tuple[float, float]:
     column = lifter.columns[key]
     if column.kind != "variable" or column.source.fixed:
         return (0.0 if column.kind in ("exp", "square") else -math.inf), math.inf

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core import Constraint, Objective, Suffix, minimize
+from pyomo.core import Constraint, Objective, Suffix, Var, minimize
+from pyomo.core.expr import PowExpression
 
-from ..lifted.intervals import Box
-from ..lifted.problem import Problem
+from ..lifted.intervals import Box, propagate
+from ..lifted.problem import Infeasible, Problem
 from ..lifted.scaling import estimate_magnitudes, objective_scale
 from ..numerics import Bools, Floats, Ints
+from ..runtime.deadline import Deadline
 from .affine import ONE, Affine
 from .assembly import LiftedRow, assemble
 from .data import data_in, present_value
@@ -134,9 +136,44 @@ def read(
     Raises OutOfTime at the deadline, and a ValueError that names the component on bad input or when
     the size limit is exceeded.
     """
-    reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
     objectives = list(in_force(model, Objective))
-    return reader.read(model, in_force(model, Constraint), objectives, also, implied)
+
+    def read_with(more: Sequence[Any], ranges: dict[int, Any]) -> Reading:
+        reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
+        reader.walker.proved_ranges = ranges
+        return reader.read(model, in_force(model, Constraint), objectives, also, [*implied, *more])
+
+    reading = read_with((), {})
+    powers = [
+        c.source
+        for c in reading.columns
+        if c.kind == "opaque" and isinstance(c.source, PowExpression)
+    ]
+    if not (powers and use_present_values):
+        return reading
+    # A variable exponent can be relaxed only if its base is not negative, which rows may show.
+    operands = Var(range(len(powers)), range(2))
+    operands.construct()
+    ties = [detached(operands[k, j] == powers[k].args[j]) for k, j in operands]
+    proved = _ranges_of_variables(read_with(ties, {}), deadline)
+    ranges = {
+        id(p): (proved[id(operands[k, 0])], proved[id(operands[k, 1])])
+        for k, p in enumerate(powers)
+        if id(operands[k, 0]) in proved and id(operands[k, 1]) in proved
+    }
+    return read_with((), ranges) if ranges else reading
+
+
+@np.errstate(all="ignore")
+def _ranges_of_variables(reading: Reading, deadline: float) -> dict[int, tuple[float, float]]:
+    """What interval propagation proves, by the variables' ids. It is empty if there is no point."""
+    box = Box(reading.problem.lower, reading.problem.upper)
+    try:
+        propagate(reading.problem, box, Deadline(deadline))
+    except Infeasible:
+        return {}
+    ranges = zip(reading.columns, zip(box.lower.tolist(), box.upper.tolist()))
+    return {id(column.source): ends for column, ends in ranges if column.kind == "variable"}
 
 
 def read_constraints(
@@ -168,7 +205,7 @@ class _Reader:
     ) -> None:
         self._use_present_values, self._deadline = use_present_values, deadline
         self._lifter = Lifter(size_limit)
-        self._walker = Walker(self._lifter, use_present_values, deadline)
+        self.walker = Walker(self._lifter, use_present_values, deadline)
         self._switches = Switches(self._lifter.columns)
         self._left_out = left_out
         self._protected: set[int] = set()
@@ -218,8 +255,8 @@ class _Reader:
             elif column.kind == "remainder":
                 problem.lower[index], problem.upper[index] = 0.0, column.parameter
         problem = replace(problem, magnitudes=estimate_magnitudes(problem, _hints(top, columns)))
-        data = list(self._walker.data.values())
-        has_units = self._walker.has_units or any(
+        data = list(self.walker.data.values())
+        has_units = self.walker.has_units or any(
             column.source.get_units() is not None for column in columns if column.kind == "variable"
         )
         notes = self._left_out, self._protected, has_units
@@ -261,9 +298,9 @@ class _Reader:
 
         `signs` has 1 if the expression is held from above, and -1 if it is held from below.
         """
-        uses = self._walker.parameter_uses
-        lifted = self._walker.lift(expression)
-        if not self._use_present_values and self._walker.parameter_uses > uses:
+        uses = self.walker.parameter_uses
+        lifted = self.walker.lift(expression)
+        if not self._use_present_values and self.walker.parameter_uses > uses:
             self._left_out.append((component.name, _MUTABLE))
             return None
         written = lifted if isinstance(lifted, Affine) else Affine({ONE: lifted})
@@ -281,7 +318,7 @@ class _Reader:
         if bound is None or bound.__class__ in native_numeric_types:
             return default if bound is None else float(bound)
         for leaf in data_in(bound):
-            self._walker.data[id(leaf)] = leaf, present_value(leaf)
+            self.walker.data[id(leaf)] = leaf, present_value(leaf)
         try:
             return float(bound() if callable(bound) else bound)
         except (ArithmeticError, TypeError) as error:

@@ -20,7 +20,7 @@ from ..lifted.functions import FUNCTIONS
 from .affine import ONE, Affine
 from .data import data_in, new_nodes, present_value, variables_in
 from .evaluation import Evaluator
-from .exponentials import least_value, smooth_step
+from .exponentials import declared_range, smooth_step
 from .lifting import Lifter, TooLarge
 from .logarithms import entropy, log_mean
 from .polar import PolarForms
@@ -58,6 +58,8 @@ class Walker(expr.StreamBasedExpressionVisitor):
         self._polar = PolarForms(lifter)
         # id -> (mutable Param or fixed variable, the value that was used)
         self.data: dict[int, tuple[Any, float]] = {}
+        # For the id of a power, ranges of its base and its exponent that the constraints imply.
+        self.proved_ranges: dict[int, tuple[tuple[float, float], ...]] = {}
         # This count grows whenever a mutable Param is met, even inside a cached result.
         self.parameter_uses = 0
         # Whether some constant carries units; the reader checks the variables.
@@ -249,15 +251,18 @@ class Walker(expr.StreamBasedExpressionVisitor):
         if not isinstance(base, Affine):
             if base > 0:
                 return 1.0 if base == 1 else self._curve("exponential", exponent, sources[1], base)
-        elif (least := least_value(self.lifter, base)) > 0:
+            return Affine({self.lifter.leaf("opaque", node): 1.0})
+        declared = declared_range(self.lifter, base), declared_range(self.lifter, exponent)
+        (least, _), (least_exponent, most_exponent) = self.proved_ranges.get(id(node), declared)
+        if least > 0 or (least == 0 and most_exponent < 0):
             # This has no value for others, such as 0**2 and (-1)**3.
             return self.lift(expr.exp(sources[1] * expr.log(sources[0])))
-        elif least == 0 and (least_exponent := least_value(self.lifter, exponent)) > 0:
+        if least > -_TINY_BASE and least_exponent >= 0:
             return self._power_from_zero(node, least_exponent)
         return Affine({self.lifter.leaf("opaque", node): 1.0})
 
     def _power_from_zero(self, node: Any, least_exponent: float) -> Value:
-        """Lift x**y, for x >= 0 and y > 0, as max(x, e)**y less a remainder in [0, e**least y]."""
+        """Lift x**y, for x > -e and y >= 0, as max(x, e)**y less a remainder in [0, 2*e**min y]."""
         x, y = node.args
         power = expr.exp(y * expr.log((x + _TINY_BASE + abs(x - _TINY_BASE)) / 2))
         most = max(2 * _TINY_BASE**least_exponent, 1e-12)

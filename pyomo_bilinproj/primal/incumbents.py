@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum
 from typing import Protocol
@@ -23,6 +24,7 @@ FAR = 1e9
 _PLAIN_VIOLATION = 1e-3
 # A better point is put to the check only if that should end within these seconds after the limit.
 _GRACE_SECONDS = 0.3
+_MOST_PASSED_OVER = 20
 
 
 class Origin(Enum):
@@ -67,6 +69,8 @@ class Incumbents:
         """Hold just these points, which this judge has accepted, under this certified bound."""
         self._problem, self._judge, self._task = problem, judge, task
         self.points, self.bound = points, bound
+        # For further plans: the best candidate for each choice of integers, or else of nonzeros.
+        self._passed_over: dict[bytes, Floats] = {}
         self._choose_the_best()
 
     @property
@@ -100,6 +104,20 @@ class Incumbents:
         point = self.judge.accept(columns)
         self._seconds_to_judge = time.monotonic() - started
         return None if point is None else self.consider(point, heuristic)
+
+    def pass_over(self, columns: Floats) -> None:
+        """Keep a candidate that is no better than the incumbent, without checking it yet."""
+        problem, kept = self._problem, self._passed_over
+        key = np.packbits(np.abs(columns) > _PLAIN_VIOLATION).tobytes()
+        key = (columns[problem.integer].round() + 0.0).tobytes() or key
+        kept[key] = min(kept.get(key, columns), columns, key=problem.value)
+        if len(kept) > _MOST_PASSED_OVER:
+            del kept[max(kept, key=lambda key: problem.value(kept[key]))]
+
+    def runners_up(self) -> Iterator[Point]:
+        """The candidates that were passed over and that the judge accepts, the best first."""
+        candidates = sorted(self._passed_over.values(), key=self._problem.value)
+        return filter(None, map(self.judge.accept, candidates))
 
     def consider(self, point: Point, heuristic: str) -> bool:
         """Take a point of the search that the judge accepted, if it is the best so far."""

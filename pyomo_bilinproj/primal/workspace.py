@@ -131,9 +131,11 @@ class Workspace:
 
     def offer(self, candidates: Iterable[Floats]) -> None:
         """Put each candidate to the judge that would beat the incumbent."""
-        for columns in filter(self._would_lead, candidates):
+        for columns in candidates:
             before = self.value
-            if (leads := self.commons.incumbents.offer(columns, self.heuristic)) is None:
+            if not self._would_lead(columns):
+                self.commons.incumbents.pass_over(columns)
+            elif (leads := self.commons.incumbents.offer(columns, self.heuristic)) is None:
                 self.local.successive_lps.keep_clearer()
             elif leads:
                 self._announce(before)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from ..geometry.polygon import Interval, Polygon
 from ..status import Status
 
-_MEMBERS_IN_TEXT = 6
+# A conflict with more members than the first is told by components, up to the second many.
+_MEMBERS_IN_TEXT, _GROUPS_IN_TEXT = 6, 12
 
 
 def relative_gap(bound: float | None, incumbent: float | None) -> float | None:
@@ -102,11 +104,35 @@ class Conflict(Item):
     # Whether each member is known to be needed: without it, the others have a point.
     minimal: bool
 
+    @property
+    def groups(self) -> dict[str, int]:
+        """How many members each component has, by its name with a star for each index.
+
+        The bounds of a variable count under names such as 'stock[*]:upper'. The keys can be passed
+        to `least_relaxation` as they are.
+        """
+        bounds = (f"{starred(bound.variable)}:{bound.side}" for bound in self.bounds)
+        return dict(Counter([*map(starred, self.constraints), *bounds]))
+
     def __str__(self) -> str:
         members = [*(f"'{name}'" for name in self.constraints), *map(str, self.bounds)]
-        rest = len(members) - _MEMBERS_IN_TEXT
-        text = ", ".join(members[:_MEMBERS_IN_TEXT]) + f" and {rest} more" * (rest > 0)
+        if len(members) > _MEMBERS_IN_TEXT:
+            members = [_group_text(*group) for group in self.groups.items()]
+        rest = len(members) - _GROUPS_IN_TEXT
+        text = ", ".join(members[:_GROUPS_IN_TEXT]) + f" and {rest} more components" * (rest > 0)
         return f"{text} ({'each is needed' if self.minimal else 'some may not be needed'})"
+
+
+def starred(name: str) -> str:
+    """The name with a star for each index."""
+    return re.sub(r"\[(?:'[^']*'|[^\]])*\]", "[*]", name)
+
+
+def _group_text(name: str, count: int) -> str:
+    variable, _, side = name.rpartition(":")
+    is_bound = side in ("lower", "upper")
+    noun = (f"{side} bound" if is_bound else "row") + "s" * (count > 1)
+    return f"{count} {noun} of {variable if is_bound else name}"
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INSTALL_HINT = 'Pictures need matplotlib: run pip install matplotlib, or install the extra "plot".'
-_GREY, _BLUE, _ORANGE = "#777777", "#0072b2", "#e69f00"
+_GREY, BLUE, ORANGE = "#777777", "#0072b2", "#e69f00"
 _SAMPLES_PER_AXIS = 45
 _GRID_COLUMNS = 3
 _LONGEST_LABEL = 32
@@ -48,7 +48,7 @@ def plot_term(term: TermReport) -> Figure:
         image = axes.tricontourf(
             *points.T, triangles, np.clip(gap, 0, levels[-1]), levels, cmap="magma_r"
         )
-        axes.fill(*zip(*term.vertices), fill=False, edgecolor=_ORANGE)
+        axes.fill(*zip(*term.vertices), fill=False, edgecolor=ORANGE)
         axes.set(
             title=f"{name}: gap up to {gap.max():.5g}",
             xlim=_view(term.box[0], term.box[0]),
@@ -104,7 +104,7 @@ def plot_gap(report: Report) -> Figure:
     *rows, last = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for axes, (title, bars) in zip(rows, panels.items()):
         names, shares = zip(*bars)
-        drawn = axes.barh(range(len(bars)), shares, color=_ORANGE if "narrow" in title else _BLUE)
+        drawn = axes.barh(range(len(bars)), shares, color=ORANGE if "narrow" in title else BLUE)
         axes.bar_label(drawn, [f"{share:.0%}" for share in shares], padding=3)
         axes.set_yticks(range(len(bars)), list(map(_shortened, names)), parse_math=False)
         axes.set(xlim=(0, 1.1), xticks=[], ylim=(len(bars) - 0.4, -0.6))
@@ -156,11 +156,11 @@ def _draw_region(axes: Any, term: TermReport) -> None:
                 "linestyle": "--",
             },
         ),
-        (term.box, {"label": "tightened box", "edgecolor": _BLUE, "facecolor": "#dcecf7"}),
+        (term.box, {"label": "tightened box", "edgecolor": BLUE, "facecolor": "#dcecf7"}),
     ):
         axes.fill(*zip(*Polygon(*box).vertices), **style)
     axes.fill(
-        *zip(*term.vertices), label="polygon", edgecolor=_ORANGE, facecolor="#f8d9a0", linewidth=1.5
+        *zip(*term.vertices), label="polygon", edgecolor=ORANGE, facecolor="#f8d9a0", linewidth=1.5
     )
     axes.set(xlim=views[0], ylim=views[1])
     _label(axes, term)
@@ -211,7 +211,7 @@ def _gap(term: TermReport, points: Floats, inequalities: Any) -> Floats:
 
 
 def _draw_history(axes: Any, report: Report) -> None:
-    for column, label, colour in (1, "bound", _BLUE), (2, "incumbent", _ORANGE):
+    for column, label, colour in (1, "bound", BLUE), (2, "incumbent", ORANGE):
         known = [(entry[0], entry[column]) for entry in report.history if entry[column] is not None]
         if known:
             axes.step(*zip(*known), ".-", where="post", color=colour, label=label, markersize=3)
@@ -242,7 +242,7 @@ def _draw_stages(axes: Any, report: Report) -> None:
         f"{'Upper' if report.sense == 'maximize' else 'Lower'} bound on the objective", fontsize=10
     )
     if known:
-        axes.plot(*zip(*known), "o-", color=_BLUE)
+        axes.plot(*zip(*known), "o-", color=BLUE)
         axes.margins(y=0.45)
     for k, bound in known:
         axes.annotate(f"{bound:.6g}", (k, bound), (0, 7), textcoords="offset points", ha="center")

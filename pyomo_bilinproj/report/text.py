@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -9,14 +10,14 @@ from itertools import groupby
 
 from ..primal.point import EARLIER_SOLVE
 from ..status import Status
-from .advice import next_step
-from .data import ReportData, gap_text
+from .advice import gain_of, next_step
+from .data import MissingBound, ReportData, gap_text, starred
 
 _STATUSES = {
     Status.COMPLETED: "completed",
-    Status.OPTIMAL: "the bound meets the incumbent, which is proved optimal",
+    Status.OPTIMAL: "the best point is proved optimal",
     Status.TIME_LIMIT: "stopped at the time limit",
-    Status.STALLED: "stopped branching, as the gap had stalled",
+    Status.STALLED: "stopped branching, as the gap no longer fell",
     Status.NEEDS_BOUNDS: "stopped branching, as variables lack bounds",
     Status.INTERRUPTED: "interrupted",
     Status.NODE_LIMIT: "stopped at the node limit",
@@ -27,14 +28,25 @@ _STATUSES = {
     Status.INFEASIBLE: "the model is infeasible",
     Status.CUTOFF: "no feasible point is as good as the cutoff",
     Status.INFEASIBLE_OR_UNBOUNDED: "the model is infeasible or unbounded",
-    Status.LOCALLY_OPTIMAL: "the incumbent is a local optimum, and a better one may exist",
-    Status.ERROR: "the partner failed, and no point was found",
+    Status.LOCALLY_OPTIMAL: "the best point is a local optimum, and a better one may exist",
+    Status.ERROR: "the other solver failed, and no point was found",
 }
 _FINDERS = {"start": "your start", "search": "the search"}
 _REUSED = {
     "tree": "all of the last solve, which this one continues",
-    "proofs": "the last solve's hints, and its bounds and cuts, as the constraints are the same",
-    "hints": "only hints from the last solve, such as its points",
+    "proofs": "the last solve's points, bounds and cuts, as the constraints are the same",
+    "hints": "only the last solve's points and its record of good branchings",
+}
+# Why so many products were not projected.
+_SKIPPED = {
+    "binary": "have a binary factor, for which McCormick's inequalities are exact",
+    "convex": "occur only in convex constraints",
+    "unbounded": "have a factor without a bound",
+    "off": "were left out by terms='none'",
+    "limit": "were left when the budget of LPs ran out",
+    "stalled": "were left when the bound had stopped moving",
+    "not needed": "already hold at the LP's optimum",
+    "presolved": "were removed by presolve",
 }
 _NAMES_IN_TEXT, _TERMS_IN_TABLE = 3, 25
 _LONGEST_NAME = 40
@@ -100,7 +112,7 @@ def ending(report: ReportData) -> str:
     elif report.status == Status.NO_BILINEAR_TERMS and report.left_out:
         text = "no product in the part that was read, so nothing was changed"
     elif report.status == Status.COMPLETED and report.call == "solver":
-        text = "nobody could go on" if report.nodes > 1 else "ended at the root"
+        text = "branching can do no more" if report.nodes > 1 else "ended without branching"
         text += ", and a gap remains"
     return text
 
@@ -113,7 +125,11 @@ def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
     label = "Lower bound" if report.sense == "minimize" else "Upper bound"
     first, final = _number(report.bound_initial), _number(report.bound)
     if report.call != "solver":
-        return [(label, f"{first} at first, {final} in the end")] if report.sense else []
+        if report.bound is None:
+            return [(label, "none")] if report.sense else []
+        gain = f"{gain_of(report):.1%} beyond the {first} of propagation and McCormick alone"
+        gain = gain if gain_of(report) >= 5e-4 else "as from propagation and McCormick alone"
+        return [(label, f"{final}, {'where there was none' if first == 'none' else gain}")]
     if report.bound is None or not report.sense:
         return [("Verdict", _proof(report))] if report.proved_by else []
     return [(label, f"{final}, {_proof(report)}")]
@@ -121,21 +137,19 @@ def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
 
 def _gap_facts(report: ReportData) -> list[tuple[str, str]]:
     facts = []
-    for kind, label in ("constraint", "Gap is in"), ("variable", "Gap's variables"):
+    for kind, label in ("constraint", "Gap is in"), ("variable", "Its variables"):
         shares = [share for share in report.gap_shares if share.kind == kind][:_NAMES_IN_TEXT]
         text = ", ".join(f"{_short(s.component)} {s.share:.0%}" for s in shares)
         # A model from a file has one component of each kind, whose name says nothing.
         if len(shares) == 1 and "[" in shares[0].component:
             text += ": " + ", ".join(f"{_short(name)} {x:.0%}" for name, x in shares[0].members)
         facts.append((label, text))
-    for k, trial in enumerate(report.narrowings[:_NAMES_IN_TEXT]):
+    gaining = [trial for trial in report.narrowings if trial.gain >= 0.005]
+    for k, trial in enumerate(gaining[:_NAMES_IN_TEXT]):
         change = f"{_short(trial.name)} from {_range(trial.old, 4)} to {_range(trial.new, 4)}"
         if trial.kind == "big M":
             change = f"the M in {_short(trial.name)} from {trial.old[1]:.4g} to {trial.new[1]:.4g}"
-        gain = f"closes {trial.gain:.0%} of the root's gap"
-        gain = (
-            gain if trial.gain >= 0.005 else "gains nothing here, but it is far looser than needed"
-        )
+        gain = f"would close {trial.gain:.0%} of the gap before branching"
         facts.append(("Narrowing" * (not k), f"{change} {gain}"))
     return facts
 
@@ -146,10 +160,19 @@ def _details(report: ReportData) -> list[tuple[str, str]]:
         first, obbt = _number(report.bound_initial), _number(report.bound_obbt)
         facts.append(("At the root", f"{first} from the first LP, {obbt} after OBBT"))
     if report.terms:
-        facts.append(("Effectiveness", f"{report.effectiveness:.0%}"))
-    facts += [("Skipped", _counts(report.skipped)), ("Heuristic", report.heuristic or "")]
+        text = f"{report.effectiveness:.0%} of the products, by occurrences, were cut to a polygon"
+        facts.append(("Effectiveness", text))
+    for k, (reason, count) in enumerate(report.skipped.items()):
+        text = f"{count} of the products {_SKIPPED.get(reason, reason)}"
+        facts.append(("Not projected" * (not k), text))
+    facts.append(("Heuristic", report.heuristic or ""))
     if report.bounds_withheld:
-        facts.append(("Withheld", f"{report.bounds_withheld} bounds, which terms='all' writes"))
+        facts.append(
+            (
+                "Withheld",
+                f"{report.bounds_withheld} tighter bounds, which only terms='all' writes",
+            )
+        )
     for share in report.gap_shares:
         members = ", ".join(f"{_short(name)} {part:.1%}" for name, part in share.members)
         facts.append((f"Gap, {share.kind}", members))
@@ -178,26 +201,37 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
         facts.append(("Products", f"{len(report.terms)}, {affected} of them cut to a polygon"))
         facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
         facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
-    missing = [
-        f"{_short(m.variable)} ({m.side}"
-        + f"; blocks {_plural(m.terms, 'term')}" * bool(m.terms)
-        + ")"
-        for m in report.needs_bounds
-    ]
-    facts.append(("Needs bounds", _first_few(missing)))
+    facts += _missing_bounds(report)
     facts.append(
         (
             "Left out",
             _first_few([f"{_short(item.name)} ({item.reason})" for item in report.left_out]),
         )
     )
-    facts.append(("STALE, changed", _first_few(report.changed_data)))
+    facts.append(("STALE", _first_few(report.changed_data, " changed since this call")))
     facts += [
         ("Reused", _REUSED.get(report.reused or "", "")),
         *(("Note", n) for n in report.notes),
     ]
     facts += [("Time", f"{report.seconds:.2f} s"), ("Next", next_step(report))]
     return [(label, text) for label, text in facts if text]
+
+
+def _missing_bounds(report: ReportData) -> list[tuple[str, str]]:
+    """A line for each of the first few components, or for a variable that is alone in its own."""
+    groups: dict[tuple[str, str], list[MissingBound]] = {}
+    for missing in report.needs_bounds:
+        groups.setdefault((starred(missing.variable), missing.side), []).append(missing)
+    lines = []
+    for (name, side), members in list(groups.items())[:_NAMES_IN_TEXT]:
+        who = f"{len(members)} of {name} have" if members[1:] else f"{members[0].variable} has"
+        text = f"{who} no {'bounds' if side == 'both' else f'{side} bound'}"
+        if terms := min(sum(member.terms for member in members), len(report.terms) or math.inf):
+            text += f", so {_plural(int(terms), 'product')} cannot be relaxed"
+        lines.append(text)
+    if len(groups) > len(lines):
+        lines.append("report.needs_bounds lists more")
+    return [("Needs bounds" * (not k), line) for k, line in enumerate(lines)]
 
 
 def _number(value: float | None) -> str:
@@ -220,9 +254,10 @@ def _counts(counts: dict[str, int]) -> str:
     return ", ".join(f"{kind}: {count}" for kind, count in counts.items())
 
 
-def _first_few(items: list[str]) -> str:
+def _first_few(items: list[str], ending: str = "") -> str:
     rest = len(items) - _NAMES_IN_TEXT
-    return ", ".join(items[:_NAMES_IN_TEXT]) + (f" and {rest} more" if rest > 0 else "")
+    text = ", ".join(items[:_NAMES_IN_TEXT]) + (f" and {rest} more" if rest > 0 else "")
+    return text and text + ending
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

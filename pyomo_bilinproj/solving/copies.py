@@ -176,8 +176,13 @@ def without_transformations(model: Any) -> tuple[Any, dict[int, Any]]:
     """The model to solve, and the user's own components by the ids of those that stand for them."""
     if not calls_in(top_of(model)):
         return model, {}
+    copy = copy_without_transformations(model)
+    return copy.model, copy.originals()
+
+
+def copy_without_transformations(model: Any) -> ModelCopy:
+    """A copy in which all earlier calls are undone, as they may rest on other data or a cutoff."""
     copy = ModelCopy(model)
-    # An earlier call may rest on other data, or on a cutoff.
     with transaction() as changes:
         undo_calls(copy.top, lambda call: True, changes)
-    return copy.model, copy.originals()
+    return copy

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ..analysis import cutoff_too_good, infeasibility
 from ..nlp.programs import HOW_TO_INSTALL, installed_programs
 from ..report import Report
+from ..report.advice import how_to_relax
 from ..status import SETTLED, Status
 
 _MOST_NAMES = 3
@@ -20,8 +21,9 @@ def notes_on_the_ending(
         assert report.cutoff is not None
         yield f"Model '{name}' {cutoff_too_good(report.cutoff)}"
     elif report.status == Status.INFEASIBLE and not report.certified:
-        conflict = f"; the conflict is {report.conflict}" if report.conflict else ""
-        yield f"Model '{name}' is infeasible, says {report.proved_by}{conflict}"
+        conflict = f" The conflict is among {report.conflict}." if report.conflict else ""
+        advice = how_to_relax(report.conflict)
+        yield f"Model '{name}' is infeasible, says {report.proved_by}.{conflict} {advice}"
     elif report.status == Status.INFEASIBLE and cause:
         yield infeasibility(name, cause, report.conflict)
     elif report.status == Status.UNBOUNDED:

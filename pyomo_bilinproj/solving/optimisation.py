@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,9 @@ class Optimisation:
         for_duals = tuning.SHARE_FOR_DUALS * bool(wanted_suffixes(self._users.model))
         to_explain = for_duals + tuning.SHARE_TO_EXPLAIN_A_GAP
         kept = to_explain + tuning.SHARE_FOR_PLANS * (config.plans > 1)
-        plans = Alternatives(self._problem, list(self._judge.variables), self._judge, task)
+        plans = Alternatives(
+            self._problem, list(self._judge.variables), self._judge, task, config.plans_gap
+        )
         pool = task.executor if task.executor and task.has_own_executor else nullcontext()
         with pool, closing(self._engine), _keeping_values(self._users.solved_checker.variables):
             self._stop = Status.INTERRUPTED
@@ -225,8 +228,12 @@ class Optimisation:
             wanted = (count - 1) * max(self._progress.seconds, tuning.SECONDS_FOR_A_PLAN)
             earlier = facts.points
             plans.points += earlier
+            deadline = Deadline().within(min(wanted, seconds))
             try:
-                plans.find(count, Deadline().within(min(wanted, seconds)))
+                assert facts.judge
+                met = takewhile(lambda _: not deadline.passed, facts.incumbents.runners_up())
+                plans.points += map(facts.judge.back, met)
+                plans.find(count, deadline)
             finally:
                 for point in plans.points:
                     if point.value < facts.value and all(point is not known for known in earlier):

@@ -80,7 +80,7 @@ class Run:
         progress.end_table()
         if report.status == Status.INFEASIBLE:
             with self._interrupts.ending_the_block():
-                report = replace(report, conflict=conflict_in(model, config, progress))
+                report = replace(report, conflict=conflict_in(model, config, progress, True))
         if verdict.incumbent and wanted_suffixes(model):
             duals = self._duals(verdict.incumbent)
             notes += [f"there are no duals or reduced costs, as {duals}"] * isinstance(

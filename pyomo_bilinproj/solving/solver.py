@@ -80,6 +80,13 @@ class BilinprojSolver(OptSolver):
         ``results.report`` tells of the whole run. Options may also come in ``options``, or as text
         in ``options_string``.
         """
+        return self._solve(model, keywords, warns=True)
+
+    def solve_quietly(self, model: Any, **keywords: Any) -> Results:
+        """Solve without loading the point, and leave it to the caller to tell of the ending."""
+        return self._solve(model, keywords | {"load_solutions": False}, warns=False)
+
+    def _solve(self, model: Any, keywords: dict[str, Any], warns: bool) -> Results:
         check_target(model)
         config, partner = self._configured(keywords)
         if len(list(in_force(model, Objective))) > 1:
@@ -87,28 +94,23 @@ class BilinprojSolver(OptSolver):
                 f"'{model.name}' has several active objectives; deactivate all but one"
             )
         with Interrupts() as interrupts:
-            return self._solve(model, config, partner, interrupts)
-
-    def _solve(
-        self, model: Any, config: ConfigDict, partner: Partner | None, interrupts: Interrupts
-    ) -> Results:
-        with Progress(config.tee, config.logfile) as progress:
-            memory = self._recall(model) if config.reuse else Memory(model)
-            run = Run(model, config, progress, memory, interrupts)
-            results = run.solve(partner)
-            self._memories = [memory] if config.reuse else []
-            if config.statistics:
-                progress.say(statistics_table(results.report))
-            progress.say(f"{results.report}\n{last_line(results.report)}")
-        if run.has_warnings:
-            logger.warning("bilinproj: %s", results.solver.message)
-        if config.load_solutions and len(results.solution):
-            _load(model, results)
-        elif config.load_solutions:
-            # Prices from an earlier solve would pass for those of today's data.
-            for name in wanted_suffixes(model):
-                model.component(name).clear_all_values()
-        return results
+            with Progress(config.tee, config.logfile) as progress:
+                memory = self._recall(model) if config.reuse else Memory(model)
+                run = Run(model, config, progress, memory, interrupts)
+                results = run.solve(partner)
+                self._memories = [memory] if config.reuse else []
+                if config.statistics:
+                    progress.say(statistics_table(results.report))
+                progress.say(f"{results.report}\n{last_line(results.report)}")
+            if run.has_warnings and warns:
+                logger.warning("bilinproj: %s", results.solver.message)
+            if config.load_solutions and len(results.solution):
+                _load(model, results)
+            elif config.load_solutions:
+                # Prices from an earlier solve would pass for those of today's data.
+                for name in wanted_suffixes(model):
+                    model.component(name).clear_all_values()
+            return results
 
     def _recall(self, model: Any) -> Memory:
         with suppress(IndexError):

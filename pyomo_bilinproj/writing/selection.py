@@ -12,8 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..cuts.block_rows import BlockRows
+from ..cuts.cones import ConeCuts
 from ..cuts.product_bounds import ProductBounds
 from ..cuts.projections import ProjectionRows
+from ..cuts.restated import RestatedRows
+from ..cuts.sectors import SectorCuts
 from ..cuts.table import NO_CUTS, Cuts
 from ..lifted.intervals import Box
 from ..lifted.parts import Part
@@ -107,7 +110,8 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     if policy.only_linear:
         usable &= degree <= 1
     if not everything:
-        usable &= _earn_their_place(findings, degree > 2)
+        is_exempt = cuts.where(lambda family: family.is_written_at_any_degree)
+        usable &= _earn_their_place(findings, (degree > 2) & ~is_exempt)
         usable &= _beside_blocks(findings, cuts, degree > 1)
     own_box = findings.without_new_products(own_reading.problem).box
     if usable.any() and may_pass_as_convex(own_reading, own_box):
@@ -229,7 +233,11 @@ def _rows(lp: FinalLp, reduced: Floats, everything: bool) -> Cuts:
     from_polygon = cuts.where(lambda family: family.uses_polygon)
     terms = everything | np.isin(w, cuts.rows.column[from_polygon[cuts.rows.row]])
     projections = ProjectionRows(problem, lp.structure).of_terms(terms, lp.polygons)
-    return Cuts.stack([Cuts.of(ProjectionRows, projections), cuts])
+    parts = [Cuts.of(ProjectionRows, projections), cuts]
+    if cuts.where(lambda family: family in (ConeCuts, SectorCuts)).any():
+        restated = RestatedRows(problem, lp.structure).with_multipliers(*lp.multipliers)
+        parts.append(Cuts.of(RestatedRows, restated))
+    return Cuts.stack(parts)
 
 
 def _in_whole(part: Part, cuts: Cuts) -> Cuts:

@@ -133,7 +133,7 @@ def test_a_term_times_its_switch_is_the_term_less_its_idle_value():
 
 
 @pytest.mark.parametrize("share", [0, 1])
-def test_the_root_of_a_unit_with_a_fixed_cost_is_the_hull_of_its_cases(share):
+def test_the_root_of_a_unit_with_a_fixed_cost_reaches_the_hull_of_its_cases(share):
     """The hull runs the unit part of the time, at the point with the least cost for its output."""
     m = unit_with_a_range()
     m.y, m.bought = pyo.Var(bounds=(0, 19)), pyo.Var(bounds=(0, 7))
@@ -147,7 +147,8 @@ def test_the_root_of_a_unit_with_a_fixed_cost_is_the_hull_of_its_cases(share):
     m.obj = pyo.Objective(expr=cost(m.x, m.y) + 196 * m.z + 100 * m.bought)
     x, y = np.meshgrid(np.linspace(9, 19, 200), np.linspace(0, 19, 200))
     report = transform(m)
-    assert report.bound == pytest.approx(7 * ((cost(x, y) + 196) / (x + share * y)).min(), rel=0.01)
+    hull = 7 * ((cost(x, y) + 196) / (x + share * y)).min()
+    assert 1.2 * report.bound_initial < 0.99 * hull <= report.bound <= cost(9, 0) + 196
     assert len(m.bilinear_projection.switch_cuts)
 
 
@@ -272,3 +273,17 @@ def test_a_loop_that_can_be_dirtier_than_its_source_and_profits_gets_no_bound(ch
         m.second.set_value(m.there * m.q == 2 * m.there * m.p)
         m.rows.add(m.back == 0)
     assert solve(m, nodes=200).incumbent == pytest.approx(best, abs=0.2)
+
+
+@pytest.mark.parametrize("kind", ["by a row", "one less", "a product", "a negative exponent"])
+def test_a_variable_exponent_is_relaxed_where_its_base_is_proved_not_to_be_negative(kind):
+    m = pyo.ConcreteModel()
+    m.x, m.k = pyo.Var(bounds=(None if kind == "by a row" else 0, 1)), pyo.Var(bounds=(1, 3))
+    m.least = pyo.Constraint(expr=4 * m.x >= m.k * int(kind == "by a row"))
+    base = {"one less": 1 - m.x, "a product": m.x * m.k}.get(kind, m.x)
+    m.obj = pyo.Objective(expr=base ** (-m.k if "negative" in kind else m.k) + (m.x - 0.6) ** 2)
+    grid = [(x, k) for x in np.linspace(1e-9, 1, 201) for k in np.linspace(1, 3, 41)]
+    points = [[(m.x, x), (m.k, k)] for x, k in grid if kind != "by a row" or 4 * x >= k]
+    best = min(plants._values(points, m.obj))
+    report = solve(m, nodes=300)
+    assert not report.left_out and best - 0.01 <= report.bound <= best

@@ -1,5 +1,7 @@
 """Why a gap is open."""
 
+from dataclasses import replace
+
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
@@ -40,8 +42,10 @@ def test_the_shares_follow_the_weights_of_two_equal_parts():
     assert sum(shares(report, "variable").values()) == pytest.approx(1)
     assert report.narrowings[0].name.startswith("south.")
     assert Report.from_json(report.to_json()) == report
-    assert "south.apart[*] 9" in str(report) and "Skipped" not in str(report)
-    assert "Skipped" in report.details() and "south.apart[" in report.gap_shares[0].members[0][0]
+    assert "south.apart[*] 9" in str(report) and "Not projected" not in str(report)
+    assert (
+        "Not projected" in report.details() and "south.apart[" in report.gap_shares[0].members[0][0]
+    )
 
 
 def fixed_charges(big_m):
@@ -58,7 +62,7 @@ def fixed_charges(big_m):
 def test_a_loose_m_is_named_with_the_gain_that_a_new_lp_has():
     m = fixed_charges([20, 20_000, 20])
     report = explained(m)
-    first = report.narrowings[0]
+    first = next(trial for trial in report.narrowings if trial.kind == "big M")
     assert (first.kind, first.name, first.is_loose, first.old) == (
         "big M",
         "switch[1]",
@@ -67,7 +71,7 @@ def test_a_loose_m_is_named_with_the_gain_that_a_new_lp_has():
     )
     # The LP pays 100 * 20 / M, and the best point 100.
     assert first.gain == pytest.approx(20 / first.new[1], abs=0.01)
-    assert "lower the M in switch[1]" in str(report)
+    assert "Lower the big M in switch[1]" in str(replace(report, narrowings=(first,)))
 
 
 def test_a_slip_that_the_constraints_undo_is_named_without_a_gain():
@@ -115,17 +119,21 @@ def test_the_picture_has_the_names_and_the_history():
     assert len(pyomo_bilinproj.plot_gap(Report(Status.OPTIMAL)).axes) == 1
 
 
-@pytest.mark.parametrize(
-    ("history", "advice"),
-    [
-        ([(1, 0, 9), (9, 1, 5)], "the point still improves"),
-        ([(1, 0, 5), (9, 1, 5)], "the bound is likely the weak side"),
-        ([(1, 0, None)], "there is no point yet"),
-    ],
-)
-def test_the_weak_side(history, advice):
-    ends = {"bound": history[-1][1], "incumbent": history[-1][2], "history": tuple(history)}
-    assert advice in str(Report(Status.TIME_LIMIT, "minimize", seconds=10, call="solver", **ends))
+def test_a_solve_without_a_point_leads_to_the_least_relaxation():
+    stopped = Report(Status.TIME_LIMIT, "minimize", bound=1.0, call="solver")
+    assert "solve again" in str(stopped) and "least_relaxation" in str(stopped)
+    assert "least_relaxation" not in str(replace(stopped, incumbent=2.0))
+
+
+def test_an_indexed_variable_is_narrowed_as_a_whole_where_no_member_gains_much():
+    m = pyo.ConcreteModel()
+    m.flow, m.level = pyo.Var(range(12), bounds=(0, 1)), pyo.Var(range(12), bounds=(0, 1e4))
+    m.share = pyo.Constraint(expr=sum(m.flow.values()) == 6)
+    m.mixing = pyo.Constraint(range(12), rule=lambda m, k: m.flow[k] * m.level[k] >= 1)
+    m.obj = pyo.Objective(expr=sum(m.level[k] * (1.01 - m.flow[k]) for k in m.flow))
+    first, *others = explained(m).narrowings
+    assert (first.name, first.old) == ("level[*]", (0, 1e4))
+    assert first.gain > 2 * max(other.gain for other in others)
 
 
 def test_a_huge_gap_is_not_spelt_out():

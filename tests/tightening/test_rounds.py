@@ -224,7 +224,7 @@ def test_a_bound_that_starts_flat_is_not_given_up():
 def test_terms_that_a_limit_left_open_say_so():
     report = transform(multi_period_pooling(400), effort="fast")
     assert "not needed" not in report.skipped
-    assert "raise the effort" in str(report)
+    assert "budget of LPs ran out" in report.details()
     solved = cut_corner()
     solved.obj.sense = pyo.minimize
     assert transform(solved).skipped == {"not needed": 1}

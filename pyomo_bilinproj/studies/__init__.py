@@ -1,0 +1,1 @@
+"""Questions that take more than one plain solve: what to relax, and what a limit costs."""
