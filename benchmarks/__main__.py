@@ -15,7 +15,7 @@ from .samples import PARTS, parts_of
 from .sets import SETS, listing
 
 EXPERIMENTS = (
-    *("roots", "branching", "pairs", "transformed", "solver", "ablation"),
+    *("roots", "branching", "control", "pairs", "transformed", "solver", "ablation"),
     *("what-ifs", "halves", "loosened", "blocks", "size"),
 )
 
@@ -90,6 +90,8 @@ def run_experiment(
             return f"{roots.affected_report(records)}\n{roots.rootgap_report(records)}"
         case "branching":
             return branching.tree_report(run(branching.tree_jobs(instances, seconds)))
+        case "control":
+            return branching.tree_report(run(branching.control_jobs(instances, seconds)), "SCIP")
         case "pairs" | "transformed":
             chosen = [pair for pair in options.pairs if name == "pairs" or pair != "highs"]
             records = {p: run(pairs.jobs(instances, p, seconds, name != "pairs")) for p in chosen}

@@ -1,4 +1,4 @@
-"""The paper's TREE experiment, in our own tree."""
+"""The paper's TREE experiment in our own tree, and in SCIP's as a control."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from pyomo_bilinproj.report.data import relative_gap
+
 from .instances import Instance, sign_of, transform, warm_up
 from .runner import Job, Record
 from .samples import Sample, sample_table
+from .solvers import preload, solve
 from .stats import mean, shifted_geometric_mean
 
 SOLVE = {"cutoff": "search", "nodes": math.inf}
@@ -43,9 +46,25 @@ def tree_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
             yield Job(key, partial(measure_tree, instance, terms, seconds), 2 * seconds + 20)
 
 
-def tree_report(records: Sequence[Record]) -> str:
+def measure_scip(instance: Instance, has_projections: bool, seconds: float) -> Record:
+    """SCIP has the paper's own implementation, which these two parameters switch."""
+    preload("scip")
+    names = "propagating/obbt/createbilinineqs", "nlhdlr/bilinear/enabled"
+    run = solve(instance.load(), "scip", seconds, dict.fromkeys(names, has_projections))
+    gap = relative_gap(run["dual"], run["primal"])
+    return run | {"seconds": run["solve_seconds"], "gap": gap}
+
+
+def control_jobs(instances: Sequence[Instance], seconds: float) -> Iterator[Job]:
+    for instance in instances:
+        for is_on in False, True:
+            key = instance.key | {"experiment": "control", "projections": is_on, "limit": seconds}
+            yield Job(key, partial(measure_scip, instance, is_on, seconds), 2 * seconds + 20)
+
+
+def tree_report(records: Sequence[Record], whose: str = "Our tree") -> str:
     header = "subset", "instances", "solved", "time (s)", "speed-up", "nodes, solved by both"
-    title = "Our tree: without → with projections"
+    title = f"{whose}: without → with projections"
     text = sample_table(title, (*header, "mean gap"), records, _rows)
     faults = sorted({r["name"] for r in records if r.get("wrong") or "error" in r})
     return f"{text}\nCrashed, or a bound past the best known value: {faults}\n"

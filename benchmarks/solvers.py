@@ -24,17 +24,23 @@ def preload(solver: str) -> None:
     solve(model, solver, 5)
 
 
-def solve(model: pyo.ConcreteModel, solver: str, seconds: float) -> Record:
+def solve(
+    model: pyo.ConcreteModel, solver: str, seconds: float, options: dict[str, Any] | None = None
+) -> Record:
     """On one thread. `solve_seconds` is wall time, with Pyomo's hand-over."""
-    started, result = time.perf_counter(), _solve_direct(model, solver, seconds)
+    started, result = (
+        time.perf_counter(),
+        _solve_direct(model, solver, seconds, dict(options or {})),
+    )
     for key in "primal", "dual":
         if result[key] is not None and not (math.isfinite(result[key]) and abs(result[key]) < 1e19):
             result[key] = None
     return result | {"solve_seconds": time.perf_counter() - started}
 
 
-def _solve_direct(model: pyo.ConcreteModel, solver: str, seconds: float) -> Record:
-    options: dict[str, Any] = {}
+def _solve_direct(
+    model: pyo.ConcreteModel, solver: str, seconds: float, options: dict[str, Any]
+) -> Record:
     if solver == "gurobi":
         bodies = [row.body for row in model.component_data_objects(pyo.Constraint, active=True)]
         quadratic = all(e.polynomial_degree() in (0, 1, 2) for e in [*bodies, model.obj.expr])
@@ -56,4 +62,5 @@ def _solve_direct(model: pyo.ConcreteModel, solver: str, seconds: float) -> Reco
         "condition": results.termination_condition.name,
         "primal": results.incumbent_objective,
         "dual": results.objective_bound,
+        "nodes": results.extra_info.get("NNodes") and results.extra_info["NNodes"],
     }

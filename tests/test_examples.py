@@ -90,11 +90,12 @@ def test_a_missing_package_is_named_in_one_line(name, module, monkeypatch):
         (
             "docs/tutorial.md",
             r"(?s)Gap is in: +(mixing|quality).*Narrowing: +sell.*gap 2.% -> 1.%.*interrupted\n"
-            r"optimal tree 2098\n53 1698 optimal proofs.*\n2098 \[.*\n1945 \[.*\n1898 \[",
+            r"optimal tree 2098\n53 1698 optimal proofs.*\n2098 \[.*\n1945 \[.*\n1898 \["
+            r".*\n +800 +2098.*infeasible\n.*from 120 to (70|69\.99).*from 30 to 51\.4",
         ),
         ("docs/workflow.md", "2.25 optimal\n1.5"),
         ("docs/api.md", "0.5625"),
-        ("docs/explanations.md", r"0.75\n\('limit', 'order'\) True"),
+        ("docs/explanations.md", r"(?s)0.75\n\('limit', 'order'\) True.*from 0.6 to 0.562"),
         ("docs/tree.md", "optimal 0.125 "),
     ],
 )

@@ -47,8 +47,8 @@ def test_integrality_and_the_map_to_the_variables():
     m = cut_corner()
     m.x.domain = pyo.Binary
     # The row shrinks to x/2 + y <= 1.
-    assert value_of(relax(m)) == pytest.approx(2 / 3)
-    milp = relax(m, integrality=True)
+    assert value_of(relax(m, terms="none")) == pytest.approx(2 / 3)
+    milp = relax(m, integrality=True, terms="none")
     assert value_of(milp) == pytest.approx(0.5)
     assert milp.variable_map[m.x].value == pytest.approx(1)
     assert milp.column_names == ["x", "y", "x*y"]

@@ -1,4 +1,8 @@
-"""The LPs of many nodes, solved as one and certified one by one."""
+"""The LPs of many nodes, solved as one and certified one by one.
+
+The nodes' LPs share no column, so an optimum of their sum is an optimum of each. The safe bound is
+evaluated for each node by itself, with its own part of the multipliers.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""A tree for each of many small blocks, all grown together."""
+"""A tree for each of many small blocks, all grown together.
+
+Each block is a small branch-and-bound problem, for which Python's overhead would exceed the work of
+its LPs. So each step takes open nodes from many trees and solves them as one LP. Blocks of one
+shape share their pseudocosts. A tree that is stopped early still gives a valid row, from the least
+bound of its leaves.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Find blocks that only a few columns and rows join."""
+"""Find blocks that only a few columns and rows join.
+
+The columns that occur in the most rows, and the longest rows, are taken out of the presolved
+problem until it falls apart. If that gives no blocks with few links, the user's Pyomo Blocks are
+tried. Two or three large scenarios are found only that way.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The prices on the links, and the cutting-plane method that improves them."""
+"""The prices on the links, and the cutting-plane method that improves them.
+
+The first prices are the multipliers of the root's LP. Each later set maximises a cutting-plane
+model of the dual function within a box around the best prices so far, which is the boxstep method.
+A block gets twice as many nodes when those promise more than new prices do.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""Passes over the blocks under ever better prices, and the rows and the point that they give."""
+"""Lagrangian decomposition: a bound for a large model from its scenarios, periods or plants.
+
+A tree on the whole of such a model hardly moves its bound. So each block is solved by itself, with
+prices on the columns and rows that link it to the others. Its bound is then a valid row for the
+whole problem, which is the Lagrangian cut of Karuppiah and Grossmann. The row is linear unless the
+objective or a link is not.
+
+A pass solves all blocks once, and the prices are improved between passes. If they have settled
+while the blocks are still easy, neighbouring blocks are joined in pairs. The passes end when they
+stop paying, and after the first if that gains nothing. The root then gets the rows of the best few.
+In the solver, the links are also fixed and the blocks solved apart, which gives the search a start.
+
+Blocks share no points, because one block's point seldom satisfies another's rows.
+"""
 
 from __future__ import annotations
 

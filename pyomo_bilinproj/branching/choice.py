@@ -1,4 +1,11 @@
-"""Where to branch. A poor choice costs nodes, never correctness."""
+"""Where to branch. A poor choice costs nodes, never correctness.
+
+Columns are ranked by pseudocosts, which record what earlier branchings gained as a share of their
+node's gap (Achterberg, Koch and Martin, *Branching rules revisited*). A fractional integer goes
+first, unless strong branching shows a far larger gain from a factor. An integer that looks whole is
+still branched on if rounding it would violate a row that it switches. A product that must be zero
+is split into its two cases, x = 0 and y = 0.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""How much work a node gets. A poor choice costs time, never correctness."""
+"""How much work a node gets. A poor choice costs time, never correctness.
+
+OBBT and cuts cost far more than branching does. The first nodes always get them, as all others lie
+below those. After that each kind of work gets time in proportion to its gain: if OBBT has closed
+30% of all that the tree has closed so far, it gets 30% of the work.
+"""
 
 from __future__ import annotations
 

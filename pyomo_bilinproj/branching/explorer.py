@@ -1,4 +1,17 @@
-"""The work at a node: the paper's use of the projections in a tree, and OBBT where it pays."""
+"""The work at one node of the tree, which follows section 5.1 of the paper.
+
+1. The polygons that the node inherits are cut to its box. Their facets, the paper's Theorems 2 and
+   3, and interval propagation then tighten the box.
+2. The LP starts from the parent's basis and tight cuts. With the cutoff, its reduced costs tighten
+   bounds.
+3. Envelope tangents and the other cuts are separated.
+4. OBBT tightens the columns whose terms are violated most, and a few terms get new diagonal LPs.
+5. A column is chosen for branching, with strong branching on those that have a short record.
+
+Step 4 costs far more than the rest, so `branching/effort.py` decides which nodes get it. Every node
+does if the nodes are limited and the time is not, or if the relaxation rests on the cones of power
+flow.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A box and polygons around all leaves of a tree, which hold for the whole problem."""
+"""A box and polygons around all leaves of a tree, which hold for the whole problem.
+
+This is what the transformation writes after a tree. The hull consists of the smallest box around
+the leaves' boxes and, for each corner of each term, an inequality that holds on every leaf. It
+includes the leaves that were closed because their bound is within the gap of the cutoff.
+"""
 
 from __future__ import annotations
 

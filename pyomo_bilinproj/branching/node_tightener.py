@@ -1,4 +1,9 @@
-"""Narrow a node's box and polygons: by reduced costs, and by OBBT and diagonal LPs."""
+"""Narrow a node's box and polygons: by reduced costs, and by OBBT and diagonal LPs.
+
+OBBT takes the columns in order of their weighted violation, for as long as it shrinks their ranges.
+The multipliers of each of its LPs also give a Lagrangian variable bound (Gleixner and Weltge),
+which is a row that the nodes below can propagate without solving an LP.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Nodes of the tree, stored as their difference from the root."""
+"""Nodes of the tree, stored as their difference from the root.
+
+An open node holds the bounds and polygons in which it differs from the root, its tight cuts, its
+Lagrangian variable bounds and a basis.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Best-first branch and bound: hand out open nodes, and keep account of every leaf."""
+"""Best-first branch and bound: hand out open nodes, and keep account of every leaf.
+
+A node is dropped only by a certificate: it is empty, or its bound is worse than the cutoff. The
+tree's bound is the least bound of its leaves.
+
+The LP optimum of a leaf may satisfy every term and still not be feasible for the model, because it
+involves 0/0 or an expression that cannot be relaxed. A path that heads for infinity is given up
+too. Such leaves keep their bounds. Once the tree's bound rests on one of them, or is infinite, the
+tree ends when it has long made no progress.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Linear equalities times variables, with the few products that the model lacks for them."""
+"""Linear equalities times variables, with the few products that the model lacks for them.
+
+A flow balance times a concentration is the balance of that component, which McCormick's
+inequalities do not imply. The class below says how such rows are found.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The envelope of x*y over two cases, where a binary confines its factors."""
+"""The envelope of x*y over two cases, where a binary confines its factors.
+
+Probing finds the box of the two factors for each value of a binary. The envelope over those two
+boxes is much tighter than that over their hull, as in the disjunctive programming of Balas. A
+case's polygon is just its box, since diagonal LPs in each case cost seconds and move the bound
+little or not at all. The indicators of Disjuncts are binaries like any other here.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Semidefinite cuts on complex numbers, such as the voltages of AC power flow."""
+"""Semidefinite cuts on complex numbers, such as the voltages of AC power flow.
+
+These are the second-order cone relaxation of Jabr and the sparse semidefinite relaxation of optimal
+power flow, as linear cuts. Where they apply, McCormick's inequalities of the same products are
+nearly all slack, and are added only when violated. Before a tree, the family proposes the products
+that a chordal extension of the network adds. In polar form it uses only the cliques that the
+network has.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Triangle inequalities, and their kin on longer cycles of the product graph."""
+"""Triangle inequalities, and their kin on longer cycles of the product graph.
+
+They are the inequalities of Padberg's Boolean quadric polytope, stated for factors with any finite
+bounds. They serve products that form a cycle within one row or the objective, as in dense and
+binary quadratics. Each holds at every corner of the box and is linear in each factor, so it holds
+in the whole box.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Tangents of the envelopes of x*y over its polygon: the paper's separation."""
+"""Tangents of the envelopes of x*y over its polygon: the paper's separation.
+
+Over a polygon, the envelopes of x*y are tighter than McCormick's, which are those over a box.
+Locatelli gave their formulas, and `geometry/envelope.py` evaluates them. A cut's constant is the
+minimum over the polygon's edges, so it is valid whatever its slopes. No variable is added to the
+user's model, so an envelope is written as tangents and not as a cone.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The envelopes of a function of one variable that consists of several terms."""
+"""The envelopes of a function of one variable that consists of several terms.
+
+A polynomial, or a revenue such as x*log((c - x)/x), may be convex although none of its terms is.
+`lifted/fitted_curves.py` encloses the whole function piece by piece, and the lines here touch the
+convex hull of that enclosure.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The polygon of two qualities of a mixture, times each flow that leaves it."""
+"""The polygon of two qualities of a mixture, times each flow that leaves it.
+
+A pool's qualities lie in the convex hull of those of its feeds. For one quality that is a range,
+which `lifted/levels.py` finds. For two it is a polygon.
+"""
 
 from __future__ import annotations
 

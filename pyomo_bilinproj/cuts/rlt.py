@@ -1,4 +1,9 @@
-"""The reformulation-linearisation technique: linear rows times the bounds of variables."""
+"""The reformulation-linearisation technique: linear rows times the bounds of variables.
+
+The technique is that of Sherali and Adams. The product of two quantities that are not negative is
+not negative, and it is linear in the lifted columns. A row that holds terms is multiplied only by
+an integer that the model already multiplies with each of them.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The projection of two columns, times a factor that both are multiplied by."""
+"""The projection of two columns, times a factor that both are multiplied by.
+
+A splitter multiplies both the flow and the load of a stream by each of its fractions. An inequality
+between flow and load, such as a limit on their ratio, then holds for each branch too. The family
+proposes the product of the two columns, which gives them a polygon.
+"""
 
 from __future__ import annotations
 

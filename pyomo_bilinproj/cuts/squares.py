@@ -1,4 +1,9 @@
-"""Cuts (c + v'x)^2 >= 0 over the cliques of the product graph."""
+"""Cuts (c + v'x)^2 >= 0 over the cliques of the product graph.
+
+They are the linear cuts of the semidefinite relaxation (Sherali and Fraticelli). Each eigenvector v
+of a clique's moment matrix with a negative eigenvalue gives a violated one. The family proposes all
+missing products on a small model, and else those of a chordal extension.
+"""
 
 from __future__ import annotations
 

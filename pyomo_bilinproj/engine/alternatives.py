@@ -1,4 +1,8 @@
-"""Good points beside the best one, which differ in their integers or in which flows are on."""
+"""Good points beside the best one, which differ in their integers or in which flows are on.
+
+The search for them gets 30% of the time limit, and for each plan at most as long as the solve took,
+or 2 s. What it does not need goes back to the solve.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""The one loop that gives out the time, and the engine as its callers see it."""
+"""The one loop that gives out the time, and the engine as its callers see it.
+
+`Engine.run` asks each worker for a bid, lets the scheduler choose one, runs one step of it, and
+enters its cost and its gain. It ends when the model is settled, the time is over, or no worker is
+needed. No worker knows another, so whatever one hands to the next goes through the facts.
+
+Costs are counted in ticks, which are the same in every run. After a tenth of the time limit, or
+with a partner, they are counted in seconds, since ticks can be wrong by a factor of several. HiGHS
+reports the iterations of a MILP only at its end, so while costs are counted in ticks a MILP runs in
+one step.
+
+A run ends each paused job as a time limit would. A later call of the solver gives the facts its own
+limits, and the same workers go on.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,23 @@
-"""The one place that decides what a solve may say: a pure function of its ledger."""
+"""The one place that decides what a solve may say: a pure function of its ledger.
+
+The engine's own bound always counts, because it is certified. A point counts if it has passed the
+check and the certified bound does not refute it. The word of another solver counts only if that
+solver is known to be global on this model, and then as follows:
+
+- Its bound counts if the number is known to be its dual bound. Pyomo's oldest interfaces report
+  none for a continuous model.
+- Its "optimal" counts if its point does, and any dual bound that it gives closes the gap. On a
+  small or badly scaled model, or for the user's own start, a short search first tries to refute it.
+- Its "nothing beats the cutoff" counts if its status can mean nothing else, and it has itself
+  returned a point that meets the cutoff.
+- Its "infeasible" counts if no point does, and our own search has had a real try.
+- Its "unbounded" counts if there is no certified bound. From CPLEX, Couenne, HiGHS, CBC and GLPK it
+  counts only on a linear model, since it speaks of their relaxation.
+
+If a point, the certified bound or another claim of the same solver contradicts one of its claims,
+none of them counts. Two values contradict each other if they differ by more than 1e-4 * max(1,
+|value|).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A small set of the user's constraints and bounds that is infeasible by itself."""
+"""A small set of the user's constraints and bounds that is infeasible by itself.
+
+The method is the deletion filter of Chinneck and Dravnieks, with certified proofs of infeasibility
+in place of an LP solver's word. `find_conflict` has the steps.
+"""
 
 from __future__ import annotations
 

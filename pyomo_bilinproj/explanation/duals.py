@@ -1,4 +1,11 @@
-"""Shadow prices of the user's own constraints, and reduced costs of their variables."""
+"""Shadow prices of the user's own constraints, and reduced costs of their variables.
+
+The point is first moved to the local optimum next to it. The integers stay fixed, the chosen
+Disjuncts stay in force, and the zeros of each SOS and complementarity condition are held. The
+multipliers then come from an LP on the gradients of the active constraints, which need cancel only
+to 0.5%. So at an optimum that is no vertex a price is approximate, and one at the kink of `abs` may
+not pass as stationary.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Why a gap is open, in the user's own constraints and variables."""
+"""Why a gap is open, in the user's own constraints and variables.
+
+The shares of the gap are estimates from the multipliers of the root's LP. Each narrowing is
+measured by one LP, and these are tried:
+
+- An indexed variable as a whole gets one range, up to twice the largest value of its members.
+- A range or a big M far beyond what the incumbent suggests is cut to that size.
+- A variable with a large share of the gap keeps a fifth of its range.
+- The one bound or big M that looks most like a slip is cut to the size of its siblings, or to what
+  the constraints imply. It is kept even if it gains nothing, since it can harm other solvers.
+"""
 
 from __future__ import annotations
 

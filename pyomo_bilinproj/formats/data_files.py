@@ -1,4 +1,10 @@
-"""Build an AbstractModel from data files, however an editor has saved them."""
+"""Build an AbstractModel from data files, however an editor has saved them.
+
+A note says when a code page is assumed. Files that a `.dat` file names in `include` or `load` are
+opened by Pyomo, and must be in the machine's own encoding. If data is refused only when the model
+is built, the error names the file that gave the component its data, or all files if that cannot be
+told.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""From a file to its lines: compression, encodings, line ends, and guards against endless files."""
+"""From a file to its lines: compression, encodings, line ends, and guards against endless files.
+
+A file may be in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and with any line ends.
+Other text is read in the encoding that CPLEX declares in its first line, or else in the machine's
+code page, or else as Windows-1252. A file of more than 1 GiB when unpacked is refused, as is one
+that is far longer than a model within the size limit needs to be.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Semicontinuous variables, indicators and complementarity, as Pyomo's own components."""
+"""Semicontinuous variables, indicators and complementarity, as Pyomo's own components.
+
+The bounds of a semicontinuous variable are widened to hold 0, and it needs no Disjunction if they
+already do. An indicator's variable becomes binary, as in CPLEX and Gurobi.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,10 @@
 """Gurobi's general constraints, such as z = MAX(x, y), as rows. LP and MPS files share them.
 
-A function constraint is read as the function itself, and not as Gurobi's piecewise-linear stand-in.
+`MAX`, `MIN`, `ABS`, `PWL` and the norms of order 1, 2 and infinity become equations, and `AND` and
+`OR` linear rows on binaries. As in Gurobi, the first and the last piece of a `PWL` extend beyond
+their points. `EXP`, `EXPA`, `LOG`, `LOGA`, `LOGISTIC`, `POW`, `POLY`, `SIN`, `COS` and `TAN` become
+the function itself, whatever the options for approximating it. The norm of order 0 and a `PWL` with
+a jump are refused, since their meaning rests on a tolerance.
 """
 
 from __future__ import annotations

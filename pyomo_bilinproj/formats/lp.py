@@ -1,4 +1,34 @@
-"""Read the LP format of CPLEX, as solvers and modelling tools write it."""
+"""Read the LP format of CPLEX, as solvers and modelling tools write it.
+
+The sections are the objective, `Subject To`, `Lazy Constraints` (read as constraints), `Bounds`,
+`Generals`, `Binaries`, `Semi-Continuous`, `Semi-Integer` and `SOS`, in their usual spellings, such
+as JuMP's `Semicontinuous`. `End` is required, and text after it is ignored. Quadratic terms stand
+in `[ ]`, followed by `/ 2` in the objective. MOSEK's `/ 2` in a constraint is read too. A row may
+have two sides, as in `1 <= x + y <= 4`. An indicator constraint is `name: b = 1 -> x + y <= 4`. A
+bound of 1e20 or more is infinite. GLPK's comment "constant term = 7" is the objective's constant.
+
+An operator ends a name, so `2x-y` has two terms, but an index such as that of `x[1,-2]` belongs to
+the name. In a file with Gurobi's opening comment only white space ends a name, so `a-b` is one. A
+variable that is called like a section, such as `gen`, must be indented more than the sections.
+
+A new word that stands where a heading would, such as `Cuts` or `SOS2`, is refused as an unknown
+section. A binary that appears nowhere else in the file must therefore be indented, unless its name
+is unlike a heading, as `z`, `x12` and `flow_1_` are.
+
+These are refused:
+
+- Piecewise-linear objectives, user cuts, scenarios and several objectives are not supported. Nor
+  are Xpress's delayed rows, partial integers, sets written as `= S1`, and thresholds under `Semi
+  Continuous`.
+- CPLEX's indicators with `<-` or `<->` speak of where a row fails. That is an open set, so their
+  meaning rests on a tolerance.
+- With a second `End` and text since the first, the first may be a variable, or misplaced.
+- Solvers refuse a constant among the terms of a constraint, or take it for a name.
+- CPLEX and Gurobi disagree on `[ ]` in the objective without `/ 2`, and on a variable without
+  bounds under `Integers`.
+- A name such as `-a` or `12` from Gurobi or SCIP, or `a-b` from SCIP, cannot be told from an
+  expression.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,33 @@
-"""Read an MPS file, free or fixed, with the further sections of CPLEX, Gurobi and MOSEK."""
+"""Read an MPS file, free or fixed, with the further sections of CPLEX, Gurobi and MOSEK.
+
+The sections are `NAME`, `OBJSENSE`, `OBJNAME`, `ROWS`, `LAZYCONS` (read as constraints), `COLUMNS`
+with integer markers, `RHS`, `RANGES`, `BOUNDS`, `SOS`, `INDICATORS`, `QUADOBJ`, `QMATRIX`,
+`QCMATRIX`, MOSEK's `QSECTION`, and Gurobi's `GENCONS`, `NLCONS` and `NLOBJ`. `ENDATA` is required,
+and text after it is ignored. The bound types are `LO`, `UP`, `FX`, `FR`, `MI`, `PL`, `BV`, `LI`,
+`UI`, `SC` and `SI`. In the fixed format a name may hold spaces.
+
+Where solvers differ, the file is read as follows, unless `formats/mps_dialect.py` knows its writer:
+
+- The first `N` row, or that of `OBJNAME`, is the objective, and the others are dropped.
+- A right-hand side of the objective is minus its constant.
+- A column between markers that has no bounds is binary. With `SC` it is semi-integer, as in CPLEX,
+  Gurobi and SCIP, where HiGHS drops the integrality.
+- A negative upper bound without a lower bound removes the lower bound, as in CPLEX and Gurobi,
+  where SCIP keeps 0.
+- A bound or right-hand side of 1e20 or more is infinite.
+- A coefficient that is given twice is their sum.
+
+These are refused:
+
+- All other sections, such as `CSECTION` and `SETS`, as well as SOS markers and several objectives.
+- A second vector of right-hand sides, ranges or bounds, and two different values for one of those.
+- A `QMATRIX` that is not symmetric, and both triangles under `QSECTION`, or under `QUADOBJ` unless
+  Pyomo wrote the file.
+- An `OBJSENSE` that contradicts the comment on the sense.
+- A quadratic section right after `ENDATA`, which would be lost.
+- A continuous `SC` column without a lower bound, which is 1 for CPLEX and SCIP and 0 for Gurobi and
+  HiGHS, unless the file has Gurobi's comment that says 0.
+"""
 
 from __future__ import annotations
 

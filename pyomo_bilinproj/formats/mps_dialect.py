@@ -2,6 +2,18 @@
 
 Writers disagree on the parts of MPS that were never standardised, and some state the objective's
 sense only in a comment. Most of them sign their files, which tells whose conventions apply.
+
+- In PuLP's files, `*SENSE:Maximize` gives the sense.
+- In lp_solve's, `origsense` gives the sense, and the costs that the fixed format negates are
+  restored. The right-hand side of a minimised objective is its constant. A column between markers
+  has no upper bound by default. An `SC` column has the lower bound 0 by default, and needs no upper
+  one.
+- In GLPK's, the right-hand side of the objective is its constant. GLPK writes no sense, so the
+  objective is minimised and a note says so.
+- In the files of all three, a negative upper bound leaves the lower bound at 0.
+- Older releases of Pyomo, such as 6.8.2, list both triangles under `QUADOBJ`. Each product counts
+  once.
+- In MOSEK's files, `MI` may follow `LI` with the bound 0.
 """
 
 from __future__ import annotations

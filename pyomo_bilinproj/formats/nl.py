@@ -1,6 +1,12 @@
 """Read AMPL's NL format, text or binary, with the names in the .col and .row files beside it.
 
 The format is described in D. M. Gay, "Writing .nl Files".
+
+A file of names is optional, but one with the wrong number of names is refused.
+Initial values become the variables' values, defined variables are
+written out, and the suffixes `sosno` and `ref` become special ordered sets. Other suffixes and
+duals are ignored. External functions, logical constraints, AMPL's piecewise-linear terms with their
+suffix `sos`, and several objectives are refused.
 """
 
 from __future__ import annotations

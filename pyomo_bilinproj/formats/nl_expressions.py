@@ -1,4 +1,9 @@
-"""Build Pyomo expressions from the prefix notation of an NL file."""
+"""Build Pyomo expressions from the prefix notation of an NL file.
+
+The operators are `+`, `-`, `*`, `/`, `^`, sums, `abs`, `sqrt`, `exp`, `log`, `log10`, `floor`,
+`ceil`, the trigonometric and hyperbolic functions and their inverses, `min`, `max`, and `if` on
+comparisons that are joined by `and`. All others, such as `atan2` and `mod`, are refused.
+"""
 
 from __future__ import annotations
 

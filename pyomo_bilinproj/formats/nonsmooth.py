@@ -1,6 +1,8 @@
 """Signpower, min and max through abs, because no Pyomo writer takes them as they are.
 
-That repeats operands, and each repeat is paid again by whatever walks the expression.
+That repeats operands, and each repeat is paid again by whatever walks the expression. A `max` of n
+has about n**2 nodes. An operand that varies must hold no number beyond 1e12, and the exponent of
+`signpower` must be bounded away from 0.
 """
 
 from __future__ import annotations

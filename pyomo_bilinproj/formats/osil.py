@@ -1,4 +1,14 @@
-"""Build a Pyomo model from an OSiL file."""
+"""Build a Pyomo model from an OSiL file.
+
+It takes both matrix orders, `mult` and `incr` runs, and continuous, binary, integer, semicontinuous
+(`D`) and semi-integer (`J`) variables. The operators are `plus`, `minus`, `times`, `divide`, `sum`,
+`product`, `negate`, `power`, `signpower`, `square`, `sqrt`, `exp`, `ln`, `log10`, `abs`, `min`,
+`max`, `PI`, `E`, and the trigonometric and hyperbolic functions and their inverses.
+
+Anything else is refused by name, such as `erf`, `gammaFn`, `valueType="ub"`, string variables,
+special ordered sets or several objectives. So are XML entities, counts above 20 million, and more
+than 1 GiB of XML.
+"""
 
 from __future__ import annotations
 

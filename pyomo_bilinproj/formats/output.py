@@ -1,4 +1,9 @@
-"""The content of the command's output files: the model, and the solution."""
+"""The content of the command's output files: the model, and the solution.
+
+In formats other than `.nl`, names that the format cannot tell apart get a number. In an `.lp` file,
+a name that a solver would take for a keyword or an exponent, such as `max` or `e1`, gets an `n`
+before it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Bounds on x*y from a polygon, and on x and y from bounds on x*y."""
+"""Bounds on x*y from a polygon, and on x and y from bounds on x*y.
+
+These are Theorems 2 and 3 of the paper. The product has no extreme value inside a polygon, so its
+range is found on the edges, where it is a quadratic in one variable. The other way, a factor's
+range ends at a vertex, or where an edge meets a level set of the product.
+"""
 
 from __future__ import annotations
 

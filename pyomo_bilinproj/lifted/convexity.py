@@ -1,4 +1,9 @@
-"""Find convex quadratic rows, and cut with their gradients."""
+"""Find convex quadratic rows, and cut with their gradients.
+
+For a positive semidefinite Q and any point p, (x - p)'Q(x - p) >= 0 is linear in x and in the
+lifted columns of x'Qx. A form that is indefinite by more than 1e-12 gets such cuts only if its
+variables are bounded.
+"""
 
 from __future__ import annotations
 

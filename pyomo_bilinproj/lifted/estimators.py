@@ -1,4 +1,8 @@
-"""Linear estimators of products and of functions over a box."""
+"""Linear estimators of products and of functions over a box.
+
+A product gets the four inequalities of McCormick. A function gets its secant and tangents, whose
+constants `lifted/univariate.py` certifies on the whole range whatever the curvature.
+"""
 
 from __future__ import annotations
 

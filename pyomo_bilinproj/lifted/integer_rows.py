@@ -1,4 +1,7 @@
-"""What integrality says of single rows: their big Ms, their sides, and who violates them."""
+"""What integrality says of single rows: their big Ms, their sides, and who violates them.
+
+Shrinking a big M is the coefficient tightening of MILP presolve, here with outward rounding.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Interval propagation through rows, products and functions, rounded outward."""
+"""Interval propagation through rows, products and functions, rounded outward.
+
+This is feasibility-based bound tightening. Each row bounds each of its columns by the ranges of the
+others, and each term bounds its value and its operands. The root does this on each constraint both
+as written and multiplied out, so that no bound is weaker than that of Pyomo's `fbbt`.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,10 @@
 With `line[k] == 0.33333333 * feed` for three lines, the balance `sum(line) - feed == 0` comes down
 to `-1e-8 * feed == 0`. That term is a *remainder*. The search is Gaussian elimination, from the
 shortest equality to the longest, with limits on its work. No certificate rests on what it finds.
+
+The elimination treats what is left below 1e-7 of the parts that cancelled as a remainder. It does
+not see one that only several inequalities together leave, and it gives up a row after 30 operations
+for each of its entries.
 """
 
 from __future__ import annotations

@@ -6,6 +6,11 @@ on rows with a finite upper side. With the reduced costs d = c - A'y, c'x = y'Ax
     min c'x  >=  sum(y * side) + sum(min(d * lower, d * upper)).
 
 The solver only suggests y. Each d is treated as an interval that covers all rounding errors.
+
+On a column without a bound, the reduced cost would have to be exactly zero, which floating point
+cannot show. One below 1e-12 of the terms that cancelled in it is taken as a rounding error, and is
+charged as if the column ended 1e5 past its other bound, or past zero if it has none. A larger one
+gives no bound, unless a least-squares correction of the multipliers removes it.
 """
 
 from __future__ import annotations

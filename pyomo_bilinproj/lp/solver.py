@@ -1,4 +1,18 @@
-"""The warm HiGHS model. Nothing that it returns is believed without safe_bound."""
+"""The warm HiGHS model. Nothing that it returns is believed without safe_bound.
+
+- A series of LPs changes only costs and row sides in one model. Each diagonal is a free row that is
+  switched on by its sides, because deleting a binding row would lose the basis.
+- When bounds move, most of McCormick's coefficients change. The LP is then passed again in one
+  call, with its basis.
+- The LPs of OBBT use the primal simplex method unless the LP is very wide, and diagonal LPs use the
+  dual. A failed LP is tried once more with the other method.
+- Pricing is Devex, because steepest edge computes exact weights for every basis that is passed in.
+  An LP of 3,000 rows or more that starts without a basis gets steepest edge and cost perturbation.
+  HiGHS's interior point method was no faster on such LPs, and is asked only where the simplex
+  method gives up.
+- HiGHS presolves only the search's restrictions, the MILPs and convex QPs, from which no
+  multipliers are needed.
+"""
 
 from __future__ import annotations
 

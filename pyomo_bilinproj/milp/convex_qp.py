@@ -7,6 +7,10 @@ A convex objective lies above its tangent at any point p, whether or not p is fe
 where g is the gradient at p, and q_j is the curvature that the Hessian's least eigenvalue proves.
 The least value of the tangent over the rows is an LP, whose bound is certified like any other.
 It meets the optimum if p is optimal. So HiGHS only suggests p, and a wrong p gives a weak bound.
+
+With more than about 1,000 degrees of freedom HiGHS is slow, and the search finds the point. If the
+Hessian is singular, bounds of a million or more can leave a gap, because its rounding errors count
+over the whole range.
 """
 
 from __future__ import annotations

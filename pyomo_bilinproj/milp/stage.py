@@ -1,4 +1,23 @@
-"""Rounds of the MILP relaxation, each refined where the last one's solution violated a term."""
+"""Rounds of the MILP relaxation, each refined where the last one's solution violated a term.
+
+1. The MILP is the root's relaxation, with its box, cuts and integers. An integer factor with up to
+   1,024 values is expanded in binary, which makes its products exact.
+2. HiGHS starts from the incumbent, and its solutions go to the search.
+3. If the optimum violates some terms, functions get tangents, and a few variables get a breakpoint
+   for piecewise estimators. On each piece, the other factor of a product has only the range that
+   the term's polygon leaves it.
+
+An LP for whose optimum or infeasibility there is no certificate comes here too. HiGHS's bound has
+no certificate, so it counts only under these conditions:
+
+- Big Ms are shrunk, and the integrality tolerance is lowered to match what remains, down to 1e-9.
+  If an integer within that tolerance can still move a row by 1e-5, the MILP gives only points.
+- HiGHS is 1.16.1 or later, which mends faults that gave wrong optima.
+- A bound that would settle the model counts only as far as a second run reaches it too. That run
+  has no presolve and another seed, and if the first found no point, its constraints are widened by
+  1e-6.
+- HiGHS finds a solution as good as the incumbent, and no feasible point contradicts it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Find the functions whose domain must not restrict the variables, though the model has them."""
+"""Find the functions whose domain must not restrict the variables, though the model has them.
+
+A function's domain restricts the variables only if the function occurs in a constraint. Without a
+cutoff, nothing that is written may depend on the domain of the objective. If that could matter, as
+for an objective sqrt(x - 2) with x in [0, 4], the model is tightened twice: once for the report,
+and once without those terms to decide what is written.
+
+With mutable_params='ignore', a variable that is fixed at zero could remove a function and its
+domain, as z can in z*sqrt(x). Such a constraint is left out.
+"""
 
 from __future__ import annotations
 

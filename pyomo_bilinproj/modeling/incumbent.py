@@ -1,4 +1,11 @@
-"""Take the variables' present values as a feasible point, however a solver left them."""
+"""Take the variables' present values as a feasible point, however a solver left them.
+
+Bounds, integrality and constraints must hold to 1e-4 * max(1, |side|), or to 1e-6 of the size of a
+row's terms. A variable that has no effect needs no value. A slightly infeasible point can have a
+better objective value than the optimum. So the cutoff is the worst of three values: at the point
+itself, at the point moved inside its bounds with its integers rounded, and at a feasible point
+nearby if successive LPs find one.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Give each distinct nonlinear subexpression a column of its own."""
+"""Give each distinct nonlinear subexpression a column of its own.
+
+This is the factorable reformulation of McCormick and of Smith and Pantelides. A product of two sums
+is one term. It is also multiplied out, as solvers will do, if that gives at most 64 products, or at
+most 1,000 for one variable times a sum. The square of a sum keeps its tangents, so a sum of squares
+is never bounded below 0.
+"""
 
 from __future__ import annotations
 

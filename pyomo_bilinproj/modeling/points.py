@@ -1,4 +1,13 @@
-"""The judge of every new point: between lifted columns and the user's own constraints."""
+"""The judge of every new point: between lifted columns and the user's own constraints.
+
+A constraint may be violated by the tolerance times its scale. With S for the sum of the sizes of
+its terms, that scale is max(1, |side|, min(S/100, 10), 1e-5*S), with two exceptions:
+
+- If the side and all terms are below 1, the scale is the largest of them. A variable counts with at
+  least the magnitude of its bounds, up to 1.
+- Integers with integer coefficients are exact and add nothing to S. So a big M hides nothing, and a
+  row of integers holds exactly.
+"""
 
 from __future__ import annotations
 

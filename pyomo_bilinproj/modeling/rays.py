@@ -1,4 +1,10 @@
-"""Prove a model unbounded from a feasible point and a direction."""
+"""Prove a model unbounded from a feasible point and a direction.
+
+Along the ray, each constraint and the objective must be polynomials in the step. No power of the
+step may move a constraint towards its side, while the objective improves without limit. A
+coefficient below 1e-12 of the terms that cancelled in it counts as zero. A model with a part that
+was left out has no such proof.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,20 @@
 
 Pyomo's `timelimit` is not enough. Its oldest interfaces to libraries ignore it, most of those to
 programs only kill the process a second later, and the newer ones give Ipopt CPU time.
+
+    Gurobi, CPLEX       TimeLimit, timelimit
+    BARON, MOSEK        MaxTime, dparam.optimizer_max_time
+    Xpress              timelimit; before version 9, a negative maxtime
+    GAMS                "option reslim" among add_options
+    Ipopt, POUNCE       max_wall_time; before Ipopt 3.14, max_cpu_time and a kill a second later
+    cyipopt             max_cpu_time, and a callback that stops it unless the user has set one
+    Knitro, Bonmin      maxtime, or before 14.2 maxtime_real; bonmin.time_limit
+    GLPK                tmlim, in whole seconds
+    MAiNGO              maxTime, maxwTime of at least 10 s, and limits for its local solves
+    Couenne             time_limit, which is CPU time, and then Ctrl-C, except on Windows
+    any other           Pyomo's timelimit
+
+The tests call BARON, GAMS, MOSEK, Knitro and Bonmin only as stand-ins.
 """
 
 from __future__ import annotations

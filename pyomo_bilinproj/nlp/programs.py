@@ -2,6 +2,12 @@
 
 Both are the interior point method of Waechter and Biegler (2006), and take the same options. As a
 program, a solver can be paused at any moment, and its crash or its hang does not reach the user.
+
+It is paused by a signal while
+other work has its turn, except on Windows, and its work is counted by the iterations in its
+log. The solve from the user's start has the solver's default options. Both widen each bound by 1e-8
+of its size. If the check refuses the result, or if a term such as x/y near 0/0 could profit from
+that, it is solved again from there with less widening.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Gurobi. It is best left alone: it goes first, gets no rows, and keeps its own tree."""
+"""Gurobi. It is best left alone: it goes first, gets no rows, and keeps its own tree.
+
+It has its callback on quadratic models only. It gets no start, since Gurobi 13 and 14 can call a
+poor one optimal.
+"""
 
 from __future__ import annotations
 

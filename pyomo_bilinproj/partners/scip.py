@@ -1,4 +1,8 @@
-"""SCIP. Pyomo's scip_direct passes on no cutoff, and a start only for discrete variables."""
+"""SCIP. Pyomo's scip_direct passes on no cutoff, and a start only for discrete variables.
+
+So SCIP by name reads an .nl file through PySCIPOpt, which also has callbacks. A model that it
+cannot read that way, such as one with `tan`, goes through Pyomo's interface.
+"""
 
 from __future__ import annotations
 

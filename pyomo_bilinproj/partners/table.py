@@ -1,4 +1,17 @@
-"""Which kind of partner a solver is."""
+"""Which kind of partner a solver is.
+
+A solver is known to be global only on some kinds of model:
+
+- SCIP, Gurobi and CPLEX are global on what they accept, unless an option asks for a local optimum.
+- BARON is global unless it reports missing bounds.
+- MAiNGO is global only as far as its bound goes, since Pyomo calls each of its points optimal.
+- Couenne is global without a big M, and CBC and GLPK on a linear model without one.
+- HiGHS is global on such a linear model too, but with integers only from 1.16.1 on, and never for
+  "infeasible".
+- Xpress, any solver behind GAMS, and all others never are, so only their points count.
+
+A big M is a coefficient of an integer that is more than 1e5 times another in its constraint.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Sets of columns that leave a linear problem once they are fixed."""
+"""Sets of columns that leave a linear problem once they are fixed.
+
+Such a set is a vertex cover of the graph of the products, as in the Undercover heuristic of
+Berthold and Gleixner.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A local solver for the lifted problem that uses second derivatives."""
+"""A local solver for the lifted problem that uses second derivatives.
+
+It takes Newton steps on a barrier problem, in the manner of Ipopt (Wächter and Biegler), but with
+elastic constraints. Those keep it going where integers have switched parts of a plant off, which
+leaves no interior. It also leaves saddle points, as packing problems need.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The choice between the local solvers, by what each has gained on the problem at hand."""
+"""The choice between the local solvers, by what each has gained on the problem at hand.
+
+The solvers take turns, and one that finds better points gets more of them. An NLP solver on the
+model as written is a program that takes time to start. So on a small model it waits for about half
+a second of search, or a tenth of that if there is no point.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Parts of a problem around its incumbent, small enough for a MILP or an LP to choose anew."""
+"""Parts of a problem around its incumbent, small enough for a MILP or an LP to choose anew.
+
+A window is a set of variables that lie close together in the graph of the constraints, such as a
+few periods of a schedule.
+"""
 
 from __future__ import annotations
 

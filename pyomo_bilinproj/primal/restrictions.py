@@ -1,4 +1,9 @@
-"""A local solver for large problems, whose every step can end on a feasible point."""
+"""A local solver for large problems, whose every step can end on a feasible point.
+
+Fixing one factor of each product leaves an LP whose solutions are feasible, which is the
+alternation that planners use on pooling problems. A step gives that factor a trust region in a
+presolved LP, and fixing it again gives the feasible point.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A local solver for the lifted problem, made of LPs."""
+"""A local solver for the lifted problem, made of LPs.
+
+Each step linearises the terms at the present point and solves the LP within a trust region. The
+linearised terms may be violated at a penalty. This is fast on a small model whose optimum is near a
+vertex.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""The parent's side of a child process."""
+"""The parent's side of a child process.
+
+This does not use `multiprocessing`, which imports the user's script again and refuses to start from
+a pool's worker. A child has a process group and a temporary folder of its own, and removes both
+when its parent is gone. On Windows a job object ends it.
+
+On Linux a child is a fork, which needs no copy of the model. It runs its job on a new thread, since
+HiGHS's workers do not survive a fork. It takes its own lock for Pyomo's `capture_output`, since it
+may be killed while it holds that.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""An executor of child processes that start only when there is work for them."""
+"""An executor of child processes that start only when there is work for them.
+
+If a worker dies, only the task that it was running is lost, and a new worker takes its place. If
+all workers and two more die with no task finished in between, the solve goes on without workers.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Apply the rules of presolve in turn, until none finds anything."""
+"""Apply the rules of presolve in turn, until none finds anything.
+
+Plant models are mostly definitions, and presolve runs in full only on such a model. It removes rows
+with one entry, fixed columns, redundant and parallel rows, and columns that an equality defines. In
+the solver it also fixes the columns that nothing wants away from a bound, which keeps an optimum
+but not every point. The rules are those of LP presolve (Andersen and Andersen), with a bound on the
+rounding error of each new number.
+
+On any model it then bounds the qualities of mixers. If the presolved problem has no point, the
+engine repeats its work on the problem as given, where tolerances have their meaning.
+"""
 
 from __future__ import annotations
 

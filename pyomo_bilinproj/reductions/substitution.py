@@ -1,4 +1,8 @@
-"""Replace columns by affine functions of others, in the rows, the objective and the products."""
+"""Replace columns by affine functions of others, in the rows, the objective and the products.
+
+The operands of a quotient or a function stay columns, and so do the factors of a product that is
+itself an operand.
+"""
 
 from __future__ import annotations
 

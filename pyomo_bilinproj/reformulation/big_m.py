@@ -1,4 +1,9 @@
-"""State Disjunctions as constraints: by big-M values from proved bounds, or else by products."""
+"""State Disjunctions as constraints: by big-M values from proved bounds, or else by products.
+
+Each variable also gets the hull of its bounds in the Disjuncts, as two rows. A constraint whose M
+is over 1e12, or over 1e7 times its usual terms, is multiplied by its indicator instead. So a
+missing or very loose bound is no obstacle.
+"""
 
 from __future__ import annotations
 

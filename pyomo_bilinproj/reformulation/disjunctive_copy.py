@@ -1,4 +1,10 @@
-"""A copy of the model in which every condition is a Disjunction or an SOS constraint."""
+"""A copy of the model in which every condition is a Disjunction or an SOS constraint.
+
+A ValueError names what cannot be stated, and the step to take. That is an Arc that is not expanded,
+a Disjunct in no active Disjunction or in two, a Disjunct in a deactivated Block whose Disjunction
+is active, a deactivated Disjunct whose indicator is not fixed to False, an Objective in a Disjunct,
+an empty Disjunction, a malformed complementarity condition, or another special block.
+"""
 
 from __future__ import annotations
 

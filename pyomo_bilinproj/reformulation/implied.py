@@ -1,4 +1,10 @@
-"""What disjunctions and the like imply for the user's own variables, for the transformation."""
+"""What disjunctions and the like imply for the user's own variables, for the transformation.
+
+The transformation adds no variable, so it uses only the bounds that were proved, and gives them up
+if they take half of its time limit. The Disjuncts of an exclusive Disjunction that is not nested
+also count as cases, so a written row may hold a `binary_indicator_var`. They do not with a cutoff
+that comes from a point.
+"""
 
 from __future__ import annotations
 

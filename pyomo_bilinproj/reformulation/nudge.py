@@ -1,4 +1,9 @@
-"""Move a point off the side of a strict inequality, which the reformulation holds only closed."""
+"""Move a point off the side of a strict inequality, which the reformulation holds only closed.
+
+A point that needs the open side of a jump, as x > 3 does, is moved there by about 1e-8 of its size,
+and only if the constraints leave room for that. A model counts as unbounded only by a ray that
+starts where each step has its true value, and clear of the open side of each jump.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,18 @@
-"""The model with plain constraints only, and the way back from its points."""
+"""The model with plain constraints only, and the way back from its points.
+
+1. Logic and complementarity become Disjunctions and rows, by Pyomo's transformations. An SOS gets
+   one binary for each run of members that may be nonzero. A call of a PiecewiseLinearFunction gets
+   one for each piece, in rows whose LP relaxation is the convex hull of its graph.
+2. Bounds are proved inside each Disjunct and for their hull, by propagation and OBBT. After 15% of
+   the time limit, or 20 s, each remaining Disjunct gets only the bounds of its own rows.
+3. The rows of gdp.bigm are stated with the least M that those bounds allow.
+
+A `feasibility_tolerance` above the default widens every constraint before step 2, so the bounds and
+each M admit the points within that tolerance.
+
+A nested Disjunct belongs to the Disjunct that has its Disjunction, wherever it is declared. While
+that one is off, its rows do not hold and its indicator is free.
+"""
 
 from __future__ import annotations
 

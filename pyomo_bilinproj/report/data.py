@@ -111,13 +111,19 @@ class Conflict(Item):
         The bounds of a variable count under names such as 'stock[*]:upper'. The keys can be passed
         to `least_relaxation` as they are.
         """
+        return dict(Counter(self._group_names))
+
+    @property
+    def _group_names(self) -> list[str]:
         bounds = (f"{starred(bound.variable)}:{bound.side}" for bound in self.bounds)
-        return dict(Counter([*map(starred, self.constraints), *bounds]))
+        return [*map(starred, self.constraints), *bounds]
 
     def __str__(self) -> str:
         members = [*(f"'{name}'" for name in self.constraints), *map(str, self.bounds)]
         if len(members) > _MEMBERS_IN_TEXT:
-            members = [_group_text(*group) for group in self.groups.items()]
+            alone = dict(zip(self._group_names, members))
+            groups = self.groups.items()
+            members = [_group_text(name, n) if n > 1 else alone[name] for name, n in groups]
         rest = len(members) - _GROUPS_IN_TEXT
         text = ", ".join(members[:_GROUPS_IN_TEXT]) + f" and {rest} more components" * (rest > 0)
         return f"{text} ({'each is needed' if self.minimal else 'some may not be needed'})"
@@ -130,9 +136,9 @@ def starred(name: str) -> str:
 
 def _group_text(name: str, count: int) -> str:
     variable, _, side = name.rpartition(":")
-    is_bound = side in ("lower", "upper")
-    noun = (f"{side} bound" if is_bound else "row") + "s" * (count > 1)
-    return f"{count} {noun} of {variable if is_bound else name}"
+    if side in ("lower", "upper"):
+        return f"{count} {side} bounds of {variable}"
+    return f"{count} rows of {name}"
 
 
 @dataclass(frozen=True)

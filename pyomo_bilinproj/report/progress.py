@@ -1,4 +1,8 @@
-"""The log of a run: to `logging` always, and to the streams of `tee` and a file if asked."""
+"""The log of a run: to `logging` always, and to the streams of `tee` and a file if asked.
+
+A stream that fails, or a log file on a full disk, is dropped with a warning, and the run goes on. A
+character that a stream cannot encode is escaped.
+"""
 
 from __future__ import annotations
 

@@ -125,11 +125,9 @@ def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
     label = "Lower bound" if report.sense == "minimize" else "Upper bound"
     first, final = _number(report.bound_initial), _number(report.bound)
     if report.call != "solver":
-        if report.bound is None:
-            return [(label, "none")] if report.sense else []
-        gain = f"{gain_of(report):.1%} beyond the {first} of propagation and McCormick alone"
-        gain = gain if gain_of(report) >= 5e-4 else "as from propagation and McCormick alone"
-        return [(label, f"{final}, {'where there was none' if first == 'none' else gain}")]
+        facts = [(label, f"{first} at first, {final} in the end")] if report.sense else []
+        gain = f"{gain_of(report):.1%} beyond what propagation and McCormick give any solver"
+        return facts + [("Gain", gain)] * (report.bound_initial is not None)
     if report.bound is None or not report.sense:
         return [("Verdict", _proof(report))] if report.proved_by else []
     return [(label, f"{final}, {_proof(report)}")]

@@ -1,4 +1,10 @@
-"""Turn what a partner says into checked points and claims for the ledger."""
+"""Turn what a partner says into checked points and claims for the ledger.
+
+A partner's point that just fails the check is repaired by a local solve. No solver counts as global
+if a coefficient is at most 1e-9 even after scaling, since it may take that for zero. Nor does one
+whose optimum lies beyond 1e9 in a variable without a bound, or beyond 1e8 in a quotient without
+one, as Couenne's does on an unbounded model.
+"""
 
 from __future__ import annotations
 

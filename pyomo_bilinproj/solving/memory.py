@@ -1,4 +1,11 @@
-"""What a solver object keeps of its last solve, and how much of it the next one may use."""
+"""What a solver object keeps of its last solve, and how much of it the next one may use.
+
+A partner and HiGHS's MILP solver keep their bounds, but not their trees. A heuristic, a round at
+the root or a pass over blocks that the limit cut short is begun again, but the local solve from the
+user's start goes on from its last point. No basis is kept for a changed model, and neither the
+prices nor the rows of blocks: the first LP is a tiny part of a solve, and its multipliers are
+better first prices than the old ones.
+"""
 
 from __future__ import annotations
 

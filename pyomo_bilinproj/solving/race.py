@@ -1,4 +1,15 @@
-"""A partner in a child process beside the engine. Neither gives up its tree for the other."""
+"""A partner in a child process beside the engine. Neither gives up its tree for the other.
+
+The partner solves the model as it is, and the solve ends as soon as either side's bound meets the
+best point. SCIP and Gurobi tell of their points and bounds as they go. They get ours only once they
+have left their root, because a cutoff ends SCIP's root early, which can leave its whole tree far
+behind.
+
+If our root gets well ahead while most of the time is still left, SCIP starts once more with our
+bounds and rows. A solver without callbacks, such as Couenne or CPLEX, does so once our root is
+done. On one thread SCIP is paused while the engine runs. A partner that cannot start in a child, as
+when its licence or the model does not carry over, takes turns instead.
+"""
 
 from __future__ import annotations
 

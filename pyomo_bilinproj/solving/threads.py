@@ -1,4 +1,13 @@
-"""How the threads of a solve are shared between the partner and the engine."""
+"""How the threads of a solve are shared between the partner and the engine.
+
+Without a partner the engine has all threads, up to 8. Gurobi or CPLEX by name leaves it one and
+takes the rest. Any other global solver by name takes one and leaves it the rest. A solver object, a
+local solver or an unknown one takes turns with the engine, and each has all threads in its turn. So
+does any partner on one thread, except for SCIP by name on Linux, which can be paused.
+
+The engine's threads are processes, which an easy model never starts. Nor do they start if the user
+sets `workers`, `executor`, `nodes` or `iteration_limit`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""A partner in this process, which cannot be paused and so takes whole turns."""
+"""A partner in this process, which cannot be paused and so takes whole turns.
+
+SCIP, Gurobi and CPLEX get a head start on a clone of the model. The engine then runs for as long as
+its gap falls fast, and the partner gets the time that is left. For that last turn:
+
+- SCIP gets the incumbent and an objective limit, and bounds and rows only if our bound is ahead.
+- Gurobi by name gets `BestBdStop`, and resumes its tree on a quadratic model. Otherwise it gets
+  `Cutoff`.
+- CPLEX gets bounds, linear rows, a MIP start and a cutoff, and `optimalitytarget=3` on a QP.
+- Couenne gets bounds, rows, the incumbent and `art_cutoff`.
+- A local solver gets the incumbent as its start, with the integers fixed, except for Bonmin and
+  Knitro. Without one it solves the continuous relaxation, whose point is rounded.
+- Any other solver gets bounds, linear rows, and the incumbent if it takes a start.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The diagonal LP of the paper's section 3.1: lines 7 to 21 of its Algorithm 1."""
+"""The diagonal LP of the paper's section 3.1: lines 7 to 21 of its Algorithm 1.
+
+For a corner of a term's box that no solution has reached, the LP moves (x, y) along the box's
+diagonal as far towards that corner as it can. Its duals give an inequality that cuts the corner
+off. That is certified by the safe bound for its direction, without the diagonal's row. A term keeps
+the deepest inequality for each corner.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Run batches of LPs in this thread, in a thread pool, or on any concurrent.futures.Executor."""
+"""Run batches of LPs in this thread, in a thread pool, or on any concurrent.futures.Executor.
+
+Batch k always goes to solver k, so the results do not depend on timing.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A first dual bound for a large problem, long before the simplex method has one."""
+"""A first dual bound for a large problem, long before the simplex method has one.
+
+A few hundred steps of HiGHS's first-order method, PDLP, give rough multipliers. The safe bound
+turns any multipliers into a certified bound.
+"""
 
 from __future__ import annotations
 

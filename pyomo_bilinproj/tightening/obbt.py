@@ -1,4 +1,9 @@
-"""Optimisation-based bound tightening: lines 3 to 6 of the paper's Algorithm 1."""
+"""Optimisation-based bound tightening: lines 3 to 6 of the paper's Algorithm 1.
+
+Each column is minimised and maximised over the relaxation. A bound that some LP solution has
+already reached cannot move, so it needs no LP of its own. LPs that push many columns towards their
+bounds at once find such solutions (Gleixner, Berthold, Müller and Weltge).
+"""
 
 from __future__ import annotations
 

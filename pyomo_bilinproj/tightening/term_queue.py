@@ -1,4 +1,9 @@
-"""Choose the bounds and corners to work on from the LP optimum, for terms='useful'."""
+"""Choose the bounds and corners to work on from the LP optimum, for terms='useful'.
+
+Each pass takes the terms with the largest weighted violation at the LP optimum, tightens their
+factors, and projects the two corners on the violated side. A term is skipped if even the envelope
+over the LP solutions seen so far could not cut off the optimum.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""The rounds of one part: choose bounds and corners, sweep, rebuild, separate."""
+"""The work at the root for one part of the problem, which is the paper's Algorithm 1 in rounds.
+
+1. The first LP has the linear rows, McCormick's inequalities, lines under and over functions, and
+   the cuts of convex rows and cones. A term is estimated from below only if some row gains when it
+   is too low, and likewise from above.
+2. The rows of cases, switches, mixtures, levels and curves follow at once, so that the search and
+   the MILP have them too. If they do not raise the bound, they are only separated like other cuts.
+3. OBBT tightens the factors, and diagonal LPs cut the corners off their boxes.
+4. The polygons are propagated, the estimators are fitted to the new box, and cuts are separated.
+
+Steps 3 and 4 are a round. The optimum of a degenerate LP is a poor guide to the terms that matter,
+so a bound that stays flat gets one more try without it. The root probes binaries only to find
+cases, and fixes none, as splitting ranges is the work of a tree.
+"""
 
 from __future__ import annotations
 

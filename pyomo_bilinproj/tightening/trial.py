@@ -1,4 +1,10 @@
-"""Try the new products that a family of cuts proposes, and keep them only if the LP gains."""
+"""Try the new products that a family of cuts proposes, and keep them only if the LP gains.
+
+After the first round, a family may propose products that the model lacks. They stay only if a few
+passes of separation clearly raise the dual bound. A new product gets bounds, McCormick's
+inequalities and a polygon like any other. No point needs to satisfy it, and the tree does not
+branch for its sake.
+"""
 
 from __future__ import annotations
 

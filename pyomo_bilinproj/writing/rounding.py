@@ -1,4 +1,13 @@
-"""Round certified bounds and rows to numbers that suit a solver, always by relaxing them."""
+"""Round certified bounds and rows to numbers that suit a solver, always by relaxing them.
+
+Rows are rounded to nine digits and bounds to seven, so a bound of 4 comes out as 4.000001. A bound
+is zero or at least 1e-6 from zero. A continuous range is a point or at least 1e-5 wide, or a
+thousandth of the declared range if that is less.
+
+A row has no coefficient below 1e-7. Its largest is 1, or up to 1e7 where that keeps a term that
+matters, as for factors beyond 1e7. Any other term with a smaller coefficient is replaced by its
+worst value, or else the row is dropped.
+"""
 
 from __future__ import annotations
 

@@ -1,8 +1,22 @@
 """The rules that decide which bounds and rows are written to the model.
 
-Every row costs a solver time at each node, and any bound can upset its presolve. So unless the user
-asks for everything, a bound or row is written mainly if the dual bound depends on it. The section
-"What is written" of docs/method.md lists the cases.
+Every row costs a solver time at each node, and any bound can upset its presolve. So what is written
+depends on whether tightening has moved the dual bound:
+
+- With terms='all', or without an objective, all bounds are written, with every projection and
+  product bound and the cuts that have a dual value in the last LP.
+- If the bound has moved, the rows with a dual value are written, with the projections of their
+  terms. So are the bounds of integers and of variables inside terms, and those that the dual bound
+  depends on.
+- If it has not moved, no row is written. With a cutoff the same bounds are. Without one, only the
+  very bounds that the dual bound depends on are.
+- If there is no dual bound, only finite ranges of integers and of variables inside terms are
+  written.
+
+Some families form one system, of which a solver's tree needs more than our root does, and are
+written whole. Where the rows of blocks give nearly all the gain, no other nonlinear row is written.
+Nonlinear rows are written as they are. Their sums under the LP's multipliers would be linear and
+prove the same root bound, but would not tighten as a solver branches.
 """
 
 from __future__ import annotations

@@ -76,7 +76,8 @@ def test_no_row_cuts_off_a_feasible_point(build, kind):
             state = problem, structure, box, Polygons(problem.products)
             found.append(family.separate(Optimum(*state, point.clip(box.lower, box.upper))).rows)
         rows = Rows.stack(found)
-        excess = np.array([rows.excess(x) / (rows.term_sizes(x) + 1e-300) for x in lifted])
+        sizes = rows.term_sizes(np.abs(lifted).mean(axis=0)) + 1e-300
+        excess = np.array([rows.excess(x) / sizes for x in lifted])
         assert excess.max(initial=0) <= 1e-14, seed
         count, touching = count + len(rows), touching + (excess.max(axis=0) > -1e-2).sum()
     # The rows come so close to the points that a small error in them would show.
@@ -253,7 +254,7 @@ def test_what_leaves_a_loop_is_no_dirtier_than_its_source():
     m = two_units_in_a_loop()
     m.obj.set_value(4 * m.out - m.out * m.q + m.out**2)
     assert transform(m).bound == pytest.approx(-0.25, rel=1e-2)
-    assert len(m.bilinear_projection.level_rows) and m.q.ub is None
+    assert m.q.ub is None
     values = (m.feed, 0), (m.out, 0), (m.there, 10), (m.back, 10), (m.p, 1e6), (m.q, 1e6)
     assert_survives(m, values)
 

@@ -105,10 +105,14 @@ def test_the_summary_names_what_to_do_next():
 
     m = unit_square()
     m.mode = Disjunction(expr=[[m.x * m.y >= 0.5], [m.x == 0]])
-    assert advice(m).startswith("apply gdp.bigm")
+    assert "Apply gdp.bigm" in advice(m)
     assert "no bilinear terms" not in str(get_report(m))
-    assert advice(full_report()[0]) == "bound free"
-    assert advice(cut_corner(), time_limit=0) == "raise time_limit"
+    assert advice(full_report()[0]).endswith("Give bounds to free.")
+    assert advice(cut_corner(), time_limit=0).endswith("Raising time_limit lets it do more.")
+    assert advice(cut_corner()).startswith("This is likely to help")
+    easy = cut_corner()
+    easy.obj.sense = pyo.minimize
+    assert advice(easy, rounds=30).startswith("This is not likely to help")
 
 
 def test_a_numeric_cutoff_does_not_pass_for_a_point():
@@ -122,7 +126,10 @@ def test_bounds_that_were_not_written_are_counted():
     m.d = pyo.Constraint(expr=m.x * m.y <= 50)
     m.obj.set_value(m.x + m.y)
     report = transform(m)
-    assert "0 variables" in str(report) and "2 bounds, which terms='all'" in report.details()
+    assert (
+        "0 variables" in str(report)
+        and "2 tighter bounds, which only terms='all'" in report.details()
+    )
 
 
 def test_what_cannot_be_relaxed_is_listed_once_and_needs_no_bound():

@@ -38,7 +38,7 @@ def test_an_unbounded_term_is_skipped_and_its_variable_named():
     report = transform(m)
     assert report.skipped == {"unbounded": 2}
     assert [(b.variable, b.side, b.terms) for b in report.needs_bounds] == [("z", "upper", 2)]
-    assert "z (upper; blocks 2 terms)" in str(report)
+    assert "z has no upper bound, so 2 products cannot be relaxed" in str(report)
 
 
 def test_integer_bounds_are_rounded():
@@ -53,9 +53,10 @@ def test_a_binary_factor_is_relaxed_but_not_projected():
     m = cut_corner()
     m.x.domain = pyo.Binary
     report = transform(m, terms="all")
-    assert (report.skipped, report.rows) == ({"binary": 1}, ())
-    # The row shrinks to x/2 + y <= 1.
-    assert report.bound == pytest.approx(2 / 3)
+    assert report.skipped == {"binary": 1}
+    # The row shrinks to x/2 + y <= 1, and the case x = 1 then shows that x*y <= x/2.
+    assert (report.bound_initial, report.bound) == pytest.approx((2 / 3, 1 / 2))
+    assert [row.kind for row in report.rows] == ["switch_cuts"]
 
 
 @pytest.mark.parametrize(

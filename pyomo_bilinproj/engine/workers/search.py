@@ -1,4 +1,12 @@
-"""The worker that looks for feasible points, with heuristics under a scheduler of their own."""
+"""The worker that looks for feasible points, with heuristics under a scheduler of their own.
+
+The heuristics run side by side in slices of time, so a slow one holds up no other. One that finds
+better points gets more time, and one whose last calls found nothing gets less. Without any point
+the search gets most of the time, and on a large model it does not wait for the first LP.
+
+Once no other worker has anything to do, the search ends after 40 tries without a better point. That
+is 80 with integers, four times as many without any point, and fewer on a large model.
+"""
 
 from __future__ import annotations
 

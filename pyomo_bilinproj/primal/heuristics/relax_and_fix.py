@@ -1,4 +1,8 @@
-"""Relax-and-fix: the integers of a long horizon are made whole one stretch at a time."""
+"""Relax-and-fix: the integers of a long horizon are made whole one stretch at a time.
+
+The integers of a few periods are kept whole, those of the near future are relaxed, and the far
+future only has prices.
+"""
 
 import numpy as np
 
