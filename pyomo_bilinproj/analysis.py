@@ -45,7 +45,7 @@ from .runtime.task import Task
 from .status import Status
 from .tightening.findings import Findings
 
-NO_CHOICE = "no choice among its alternatives has a point"
+NO_CHOICE = "no choice among its disjunctions has a feasible point"
 # An incumbent that is further from feasible than this may be better than the optimum.
 _NEGLIGIBLE_EXCESS = 1e-7
 # A start that holds to this tolerance was meant as a point.
@@ -320,7 +320,7 @@ def fault_of_start(checker: Checker, judge: ModelJudge) -> tuple[str, bool] | No
     if judge.accept_values(point := judge.moved_inside(values), START) is not None:
         return None
     fault, judge.last_fault = judge.last_fault, None
-    text = f"the start is not taken as it is, as {fault}; the search goes on from it"
+    text = f"your start is not feasible, as {fault}; the search will try to repair it"
     return text, checker.check(point, _NEARLY_FEASIBLE).fault is None
 
 
@@ -343,4 +343,4 @@ def cause_of(reading: Reading, error: Infeasible) -> str:
     violated = (rows.length == 0) & (np.maximum(rows.lower, -rows.upper) > FEASIBILITY_TOLERANCE)
     if violated.any():
         return f"'{reading.constraints[violated.argmax()].name}' is constant and violated"
-    return "its linear relaxation has no solution, at the root or in any leaf"
+    return "even a relaxation of its constraints has no solution"

@@ -323,7 +323,8 @@ def parse_options(options: dict[str, Any]) -> ConfigDict:
         raise ValueError("local_solver is for the search; pass cutoff='search' too")
     if config.cutoff == "search" and config.mutable_params == "ignore":
         raise ValueError(
-            "A point holds only for today's data; drop cutoff='search' or mutable_params='ignore'"
+            "A feasible point depends on the Params' values; "
+            "drop cutoff='search' or mutable_params='ignore'"
         )
     return config
 

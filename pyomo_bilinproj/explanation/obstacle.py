@@ -27,5 +27,5 @@ def obstacle_of(reading: Reading, engine: Engine, last_fault: str | None) -> str
         name = names_of(reading.columns)[int(undefined[0])]
         return f"{name} has no value at some points; keep its argument away from them"
     if last_fault:
-        return f"the relaxation's optimum fails the check, where {last_fault}"
-    return "what is left of it is below the LPs' precision; raise rel_gap, or scale the model"
+        return f"the relaxation's optimum is not feasible for the model, where {last_fault}"
+    return "the rest of it is smaller than the LPs can resolve; raise rel_gap, or scale the model"

@@ -82,8 +82,9 @@ class _Pipes:
             for k, feed in zip(self._source.tolist(), feeds)
         ]
         self._passing, self._is_linked = passing, np.array(is_linked) & (self._gain > 0)
-        # The principle does not hold in a cycle that concentrates.
-        self._is_linked &= ~(self._in_cycles(self._is_linked)[1] & (self._gain > 1))
+        # The principle does not hold in a cycle that concentrates, or that may but for rounding.
+        may_concentrate = (self._gain > 1 - MARGIN) & (self._gain != 1)
+        self._is_linked &= ~(self._in_cycles(self._is_linked)[1] & may_concentrate)
         is_closed = np.array([all(feed.flow != NONE for feed in m.feeds) for m in mixers])
         is_lossless = self._is_linked & (self._gain == 1) & is_closed[self._target]
         label, self._is_internal = self._in_cycles(is_lossless)

@@ -117,7 +117,10 @@ def _through_terms(
     own = Box(*found.at(every // width, every % width, box))
     before = own.copy()
     own.intersect(every.searchsorted(new), *np.hstack(ends))
-    has_moved = (own.shrinkage(before) > _LEAST_MOVE) & (own.lower <= own.upper)
+    own = Box(
+        *np.where(own.lower > own.upper, [before.lower, before.upper], [own.lower, own.upper])
+    )
+    has_moved = own.shrinkage(before) > _LEAST_MOVE
     kept = np.flatnonzero(has_moved | np.isin(every, found.keys))
     return Implications(width, every[kept], Box(*own.at(kept))), every[has_moved]
 

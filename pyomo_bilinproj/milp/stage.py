@@ -151,7 +151,7 @@ class MilpStage:
         limits = MilpLimits(sys.maxsize, self._tight_gap, True, is_second_try=True)
         result = self._solve(problem, encoding, limits, is_decided)
         if not is_decided(result):
-            self.doubt = f"{self._claim}, but a second run along another path did not confirm that"
+            self.doubt = f"{self._claim}, but a second run with other settings did not confirm that"
             self.is_open &= self.budget.out_of_time
         is_usable = problem.objective or result.bound == math.inf
         self.bound = min(self.bound, result.bound) if is_usable else -math.inf
@@ -165,7 +165,9 @@ class MilpStage:
     def _check(self, value: float) -> None:
         """Withdraw the bound for good if a solution of this value contradicts any claim."""
         if is_clearly_less(value, self._claimed) and not self._is_refuted:
-            self.doubt = f"{self._claim}, but it has one, so HiGHS's bounds were not used"
+            self.doubt = (
+                f"{self._claim}, but a known point disproves that, so its bounds are not used"
+            )
             self.bound, self.is_open, self._is_refuted = -math.inf, False, True
 
     def _solve(

@@ -136,32 +136,26 @@ def read(
     Raises OutOfTime at the deadline, and a ValueError that names the component on bad input or when
     the size limit is exceeded.
     """
-    objectives = list(in_force(model, Objective))
 
-    def read_with(more: Sequence[Any], ranges: dict[int, Any]) -> Reading:
+    def read_with(ranges: dict[int, Any], objectives: list[Any], more: Sequence[Any]) -> Reading:
         reader = _Reader(use_present_values, size_limit, deadline, not_relaxed(model))
         reader.walker.proved_ranges = ranges
         return reader.read(model, in_force(model, Constraint), objectives, also, [*implied, *more])
 
-    reading = read_with((), {})
-    powers = [
-        c.source
-        for c in reading.columns
-        if c.kind == "opaque" and isinstance(c.source, PowExpression)
-    ]
+    objectives = list(in_force(model, Objective))
+    reading = read_with({}, objectives, ())
+    opaque = (column.source for column in reading.columns if column.kind == "opaque")
+    powers = [source for source in opaque if isinstance(source, PowExpression)]
     if not (powers and use_present_values):
         return reading
     # A variable exponent can be relaxed only if its base is not negative, which rows may show.
     operands = Var(range(len(powers)), range(2))
     operands.construct()
     ties = [detached(operands[k, j] == powers[k].args[j]) for k, j in operands]
-    proved = _ranges_of_variables(read_with(ties, {}), deadline)
-    ranges = {
-        id(p): (proved[id(operands[k, 0])], proved[id(operands[k, 1])])
-        for k, p in enumerate(powers)
-        if id(operands[k, 0]) in proved and id(operands[k, 1]) in proved
-    }
-    return read_with((), ranges) if ranges else reading
+    proved = _ranges_of_variables(read_with({}, [], ties), deadline)
+    pairs = ([proved.get(id(operands[k, j])) for j in (0, 1)] for k in range(len(powers)))
+    ranges = {id(power): pair for power, pair in zip(powers, pairs) if None not in pair}
+    return read_with(ranges, objectives, ()) if ranges else reading
 
 
 @np.errstate(all="ignore")
@@ -305,7 +299,7 @@ class _Reader:
             return None
         written = lifted if isinstance(lifted, Affine) else Affine({ONE: lifted})
         if not self._use_present_values and self._switches.act_in(written):
-            self._left_out.append((component.name, "a fixed zero could switch off its domain"))
+            self._left_out.append((component.name, "a variable fixed at 0 could remove a function"))
             return None
         form = self._lifter.expanded(written, signs)
         self._lifter.charge(len(form.coefs))

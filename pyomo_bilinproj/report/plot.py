@@ -108,7 +108,7 @@ def plot_gap(report: Report) -> Figure:
         axes.bar_label(drawn, [f"{share:.0%}" for share in shares], padding=3)
         axes.set_yticks(range(len(bars)), list(map(_shortened, names)), parse_math=False)
         axes.set(xlim=(0, 1.1), xticks=[], ylim=(len(bars) - 0.4, -0.6))
-        axes.set_title(f"{title}: share of the root's gap", fontsize=10)
+        axes.set_title(f"{title}: share of the gap before branching", fontsize=10)
     _draw_history(last, report)
     if report.bound is not None and report.incumbent is not None and report.gap:
         # The first bounds are often so weak that they would hide the gap.

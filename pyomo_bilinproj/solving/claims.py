@@ -82,9 +82,9 @@ class ClaimReader:
                 status = Status.COMPLETED
         is_global, doubt = partner.is_global, reply.doubt
         if is_global and self._loses_coefficients:
-            doubt = doubt or "it may take a coefficient for zero"
+            doubt = doubt or "it may take a tiny coefficient for zero"
         if is_global and partner.errs_on_big_m and has_big_m(self._reading.problem):
-            doubt = doubt or "an integer has a coefficient too large for its tolerances"
+            doubt = doubt or "a big M is too large for its tolerances"
         if is_global and doubt:
             is_global = False
             self._note(f"{name}'s bounds are not used, as {doubt}")
@@ -96,7 +96,7 @@ class ClaimReader:
         elif point and is_global and self._lies_at_infinity(point):
             is_global = False
             if status != Status.COMPLETED:
-                self._note(f"{name}'s bounds are not used, as its point is all but infinite")
+                self._note(f"{name}'s bounds are not used, as its point has huge values")
         value = math.inf if point is None else point.value
         return Claim(
             name, is_global, status, reply.dual_bound, cutoff, value, is_suspect=self._is_suspect

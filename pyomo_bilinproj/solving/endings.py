@@ -35,7 +35,7 @@ def notes_on_the_ending(
         yield f"branching cannot close the gap; give bounds to {names}"
     elif report.status in (Status.STALLED, Status.COMPLETED) and report.left_out:
         part = report.left_out[0]
-        yield f"the gap stays open, and the relaxation lacks {part.name} ({part.reason})"
+        yield f"the gap stays open, as the relaxation leaves out {part.name} ({part.reason})"
     elif report.status in (Status.STALLED, Status.COMPLETED) and obstacle:
         yield f"the gap stays open, as {obstacle}"
     if report.incumbent is None and report.status not in SETTLED and not installed_programs():

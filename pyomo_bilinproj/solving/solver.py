@@ -129,7 +129,9 @@ class BilinprojSolver(OptSolver):
             options |= given
         config = SOLVER.parse(options, self.config)
         if config.mutable_params == "ignore":
-            raise ValueError("A point holds only for today's data; drop mutable_params='ignore'")
+            raise ValueError(
+                "A feasible point depends on the Params' values; drop mutable_params='ignore'"
+            )
         if config.solver is None:
             if config.solver_options:
                 raise ValueError("solver_options are for a partner; name one with solver=")
