@@ -86,7 +86,8 @@ def analyse_model(
         raise _infeasible(model, NO_CHOICE, config, progress) from None
     if reading is None:
         return None
-    problem, task = reading.problem, task_of(config, deadline, progress)
+    problem = reading.problem
+    task = task_of(config, deadline, progress)
     task = replace(task, row_blocks=reading.row_blocks)
     cutoff = checked_cutoff(model, reading, config.cutoff)
 
@@ -250,7 +251,8 @@ def _for_any_objective(analysis: Analysis, task: Task, detached: Reading | None 
 
 def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
     """Tighten under the value of the point in the variables, with room for its violations."""
-    checker, problem = Checker(model), reading.problem
+    checker = Checker(model)
+    problem = reading.problem
     try:
         incumbent = present_incumbent(reading, checker)
     except NoIncumbent as error:
@@ -258,13 +260,15 @@ def _with_incumbent(model: Any, reading: Reading, task: Task) -> Analysis:
             f"cutoff='incumbent' needs a feasible point, but {error}; "
             "solve the model first, or pass cutoff='search' or a number"
         ) from None
-    judge, cutoff = ModelJudge(reading, checker), incumbent.value
+    judge = ModelJudge(reading, checker)
+    cutoff = incumbent.value
     point = judge.lifted(incumbent.point)
     task.observer.incumbent(incumbent.value)
     if incumbent.excess.max(initial=0) > _NEGLIGIBLE_EXCESS:
         # The cutoff must also admit a point nearby that is feasible to all digits.
         nice = scaled(problem)
-        local, start = SuccessiveLps(nice, Budget(task.deadline)), np.nan_to_num(point) / nice.unit
+        local = SuccessiveLps(nice, Budget(task.deadline))
+        start = np.nan_to_num(point) / nice.unit
         repaired, is_feasible = local.solve(start, Box(nice.lower, nice.upper), 1e-3, 1e3)
         cutoff = max(cutoff, nice.value(repaired)) if is_feasible else cutoff
     findings = run_once(problem.widened_by(incumbent.excess), replace(task, cutoff=cutoff))
@@ -289,7 +293,8 @@ def _with_search(model: Any, reading: Reading, task: Task, local_solver: Any) ->
     with closing(Engine(reading.problem, task, judge)) as engine:
         if start := users_start(reading, checker, judge):
             engine.facts.adopt(start)
-        findings, best = engine.solve(), engine.facts.incumbent
+        findings = engine.solve()
+        best = engine.facts.incumbent
     if best is None:
         refusal = f"; the last candidate failed, as {judge.last_fault}" if judge.last_fault else ""
         advice = "" if local_solver or installed_programs() else f"; {HOW_TO_INSTALL}"
@@ -319,7 +324,8 @@ def fault_of_start(checker: Checker, judge: ModelJudge) -> tuple[str, bool] | No
         return None
     if judge.accept_values(point := judge.moved_inside(values), START) is not None:
         return None
-    fault, judge.last_fault = judge.last_fault, None
+    fault = judge.last_fault
+    judge.last_fault = None
     text = f"your start is not feasible, as {fault}; the search will try to repair it"
     return text, checker.check(point, _NEARLY_FEASIBLE).fault is None
 

@@ -54,10 +54,8 @@ def relax(model: Any, integrality: bool = False, **options: Any) -> pyo.Concrete
 
 
 def _linear_model(name: str, analysis: Analysis, integrality: bool) -> pyo.ConcreteModel:
-    reading, box = (
-        analysis.reading.with_products(analysis.findings.new_products),
-        analysis.findings.box,
-    )
+    reading = analysis.reading.with_products(analysis.findings.new_products)
+    box = analysis.findings.box
     problem = reading.problem
     relaxed = pyo.ConcreteModel(name=name)
     relaxed.x = pyo.Var(range(problem.width))

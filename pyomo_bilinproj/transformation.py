@@ -128,10 +128,8 @@ def _write(analysis: Analysis, config: ConfigDict, block: NewBlock, changes: Tra
             findings = replace(findings, status=Status.COMPLETED)
         for variable, value in analysis.values:
             changes.set_value(variable, value)
-        names, writer = (
-            names_of(selection.reading.columns),
-            Writer(block, selection.reading, changes),
-        )
+        names = names_of(selection.reading.columns)
+        writer = Writer(block, selection.reading, changes)
         changed, rows = deliver(selection.reading, selection, writer, names)
         return replace(
             build_report(reading, findings, names),

@@ -46,16 +46,20 @@ def solve_batch(
     share. A node counts as empty only if its intervals cross or a Farkas ray on its own rows is
     certified. Its rows are then lifted, and the others go on from the same basis.
     """
-    problem, node_of, count = nodes.problem, nodes.block_of, len(nodes)
+    problem = nodes.problem
+    node_of = nodes.block_of
+    count = len(nodes)
     is_empty = _propagate(nodes, box)
     rows = Rows.stack(
         [with_least_big_ms(problem.rows, box, problem.integer), estimators(problem, box)]
     )
     owner = node_of[rows.column[rows.start]]
     order = np.argsort(owner, kind="stable")
-    rows, owner = rows.take(order), owner[order]
+    rows = rows.take(order)
+    owner = owner[order]
     first = owner.searchsorted(np.arange(count + 1))
-    program, is_out = Program(rows, box.lower, box.upper), is_empty.copy()
+    program = Program(rows, box.lower, box.upper)
+    is_out = is_empty.copy()
     solver.load(program, Basis.joined(bases, nodes.sizes[0], np.diff(first)))
     leaving = np.flatnonzero(is_empty)
     while True:
@@ -71,23 +75,28 @@ def solve_batch(
         for k in leaving:
             is_empty[k] = proves_infeasible(program, (used[owner[used] == k], y[owner[used] == k]))
         is_out[leaving] = True
-    bounds, point = np.full(count, -np.inf), np.zeros(problem.width)
+    bounds = np.full(count, -np.inf)
+    point = np.zeros(problem.width)
     if status is not LpStatus.OPTIMAL:
         return Outcome(np.where(is_empty, np.inf, bounds), is_out & False, box, point, point, [])
     used, y = solver.multipliers()
-    length, zeros = np.bincount(node_of[columns], minlength=count), np.zeros(count)
+    length = np.bincount(node_of[columns], minlength=count)
+    zeros = np.zeros(count)
     objectives = Rows(length, columns, costs[columns], np.abs(costs[columns]), zeros, zeros)
     shares = [(used[a:b], y[a:b]) for a, b in pairwise(used.searchsorted(first))]
     bounds[~is_out] = refined_minimum(program, objectives, shares)[~is_out]
-    bounds[is_empty], pressure = np.inf, rows.pressure(used, y, problem.width)
+    bounds[is_empty] = np.inf
+    pressure = rows.pressure(used, y, problem.width)
     parts = solver.basis().split(nodes.sizes[0], np.diff(first))
     return Outcome(bounds, ~is_out, box, solver.point(), pressure, parts)
 
 
 def _propagate(nodes: Copies, box: Box) -> Bools:
     """Tighten the box in place, and mark the nodes that are empty. Those keep their old box."""
-    problem, before = nodes.problem, box.copy()
-    rows, is_empty = problem.inequalities[0], np.zeros(len(nodes), dtype=bool)
+    problem = nodes.problem
+    before = box.copy()
+    rows = problem.inequalities[0]
+    is_empty = np.zeros(len(nodes), dtype=bool)
     for _ in range(_PASSES):
         through_terms(problem, box)
         is_empty[nodes.block_of[rows.column[rows.start[narrow_by_rows(rows, box)]]]] = True

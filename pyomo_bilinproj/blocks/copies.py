@@ -53,7 +53,9 @@ class Copies:
         """Each block with those of the rows and of the problem's terms that it has, in the box."""
         problem = problem.with_rows(NO_INTS).with_more_rows(rows, is_constraint=True)
         problem = replace(problem, lower=box.lower, upper=box.upper)
-        graph, keys, width = Incidence(problem), partition.keys, partition.width
+        graph = Incidence(problem)
+        keys = partition.keys
+        width = partition.width
         blocks, relations = partition.members(graph.length, graph.column)
         kinds = [(a <= relations) & (relations < b) for a, b in pairwise(graph.first)]
         chosen = [relations[own] - first for own, first in zip(kinds, graph.first)]

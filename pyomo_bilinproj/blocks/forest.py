@@ -60,7 +60,8 @@ class ForestResult:
 
     @staticmethod
     def lost(job: ForestJob) -> ForestResult:
-        count, nothing = len(job.blocks), Pseudocosts.of_size(len(job.is_integer_place))
+        count = len(job.blocks)
+        nothing = Pseudocosts.of_size(len(job.is_integer_place))
         bounds = np.full(count, -np.inf)
         return ForestResult(bounds, bounds, [[]] * count, nothing)
 
@@ -91,7 +92,9 @@ def grow(job: ForestJob, budget: Budget) -> ForestResult:
 
 class _Forest:
     def __init__(self, job: ForestJob, budget: Budget) -> None:
-        self._job, self._budget, self._solver = job, budget, Solver(budget)
+        self._job = job
+        self._budget = budget
+        self._solver = Solver(budget)
         self._learnt = Pseudocosts.of_size(len(job.is_integer_place))
         self._leaves: list[list[_Leaf]] = [[] for _ in range(len(job.blocks))]
 
@@ -101,7 +104,8 @@ class _Forest:
             np.split(x, blocks.starts[0, 1:]) for x in (blocks.problem.lower, blocks.problem.upper)
         )
         self._evaluate([_Leaf(-math.inf, k, *own) for k, own in enumerate(zip(*ends))])
-        half_bounds, nodes = self._bounds(), np.ones(len(blocks), dtype=np.int64)
+        half_bounds = self._bounds()
+        nodes = np.ones(len(blocks), dtype=np.int64)
         size = max(tuning.ROWS_OF_A_BATCH // max(int(blocks.sizes[1:].sum(axis=0).mean()), 1), 2)
         while not self._budget.spent:
             active = [
@@ -130,7 +134,9 @@ class _Forest:
 
     def _children(self, leaf: _Leaf) -> list[_Leaf]:
         assert leaf.choice and leaf.point is not None
-        (column, *distances), job, children = leaf.choice, self._job, []
+        (column, *distances) = leaf.choice
+        job = self._job
+        children = []
         whole = job.blocks.starts[0, leaf.block] + column
         own = leaf.point[column], leaf.lower[column], leaf.upper[column]
         for is_up, end in enumerate(ends_of_split(*own, job.blocks.problem.integer[whole])):
@@ -142,8 +148,10 @@ class _Forest:
 
     def _evaluate(self, leaves: list[_Leaf]) -> None:
         """Solve the leaves' LPs, and put those that are not empty into their trees."""
-        job, blocks = self._job, np.array([leaf.block for leaf in leaves])
-        nodes, columns = job.blocks.take(blocks), job.blocks.columns(blocks)
+        job = self._job
+        blocks = np.array([leaf.block for leaf in leaves])
+        nodes = job.blocks.take(blocks)
+        columns = job.blocks.columns(blocks)
         box = Box(*map(np.concatenate, zip(*((leaf.lower, leaf.upper) for leaf in leaves))))
         bases = [leaf.basis for leaf in leaves]
         outcome = solve_batch(nodes, box, job.costs[columns], bases, self._solver)

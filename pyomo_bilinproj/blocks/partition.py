@@ -56,7 +56,8 @@ class Partition:
         The sets have these lengths, and follow each other in `columns`.
         """
         owner = np.append(self.owner, -1)[np.minimum(columns, self.width)]
-        candidate, start = np.full(len(length), -1), np.cumsum(length) - length
+        candidate = np.full(len(length), -1)
+        start = np.cumsum(length) - length
         np.maximum.at(candidate, np.repeat(np.arange(len(length)), length), owner)
         # A set of links alone may be in any block that has its first column.
         free = np.flatnonzero((candidate < 0) & (length > 0))
@@ -86,16 +87,15 @@ class Partition:
 
         Only links of two blocks count. Returns None if that leaves most blocks alone, or only one.
         """
-        linking, (blocks, columns) = (
-            rows.take(self.linking_rows(rows)),
-            np.divmod(self.keys, self.width),
-        )
+        linking = rows.take(self.linking_rows(rows))
+        (blocks, columns) = np.divmod(self.keys, self.width)
         is_owned = self.owner[linking.column] >= 0
         links = np.append(columns, self.width + linking.row[is_owned])
         ends = np.append(blocks, self.owner[linking.column[is_owned]])
         touches = csr_matrix((np.ones(len(links)), (links, ends))).sign()
         touches = touches[np.diff(touches.indptr) == 2]
-        shared, label = (touches.T @ touches).tolil(), np.full(self.count, -1)
+        shared = (touches.T @ touches).tolil()
+        label = np.full(self.count, -1)
         for k in range(self.count):
             free = [
                 (n, j) for j, n in zip(shared.rows[k], shared.data[k]) if j > k and label[j] < 0
@@ -150,7 +150,8 @@ class _Graph:
 
     def _components(self, is_link: Bools, is_linking: Bools) -> Ints:
         # A term goes out with the column that it defines. `_own` lists each product twice.
-        graph, own = self._incidence, self._own[len(self._problem.products) :]
+        graph = self._incidence
+        own = self._own[len(self._problem.products) :]
         is_out = np.append(is_linking, is_link[own])
         return graph.components(~is_link[graph.column] & ~is_out[graph.relation])[: len(is_link)]
 
@@ -187,7 +188,8 @@ class _Graph:
 
         A block that knows `capacity <= M * built` pays for a plant that it uses.
         """
-        rows, width = self._rows.take(free), partition.width
+        rows = self._rows.take(free)
+        width = partition.width
         blocks, columns = np.divmod(partition.keys, width)
         if len(rows.column) * partition.count > len(partition.keys):
             return None

@@ -43,7 +43,8 @@ class Passes:
 
         The tasks are the same for any number of workers, and so are their results.
         """
-        blocks, jobs = self.blocks, []
+        blocks = self.blocks
+        jobs = []
         if box is not None:
             blocks = replace(
                 blocks, problem=replace(blocks.problem, lower=box.lower, upper=box.upper)
@@ -64,7 +65,8 @@ class Passes:
 
 def _shapes(blocks: Copies) -> Ints:
     """One number for all blocks with the same integers and the same products, in the same order."""
-    problem, known = blocks.problem, dict[bytes, int]()
+    problem = blocks.problem
+    known = dict[bytes, int]()
     first = blocks.starts[0, blocks.block_of[problem.products.w]]
     factors = np.split(problem.products.factors - first[:, None], blocks.starts[2, 1:])
     integers = np.split(problem.integer, blocks.starts[0, 1:])

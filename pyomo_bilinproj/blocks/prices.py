@@ -53,7 +53,8 @@ class Master:
         zeros = np.zeros(len(self._copies))
         self._lower, self._upper = np.append(rows.lower, zeros), np.append(rows.upper, zeros)
         costs = sum_by(*problem.costs, width)
-        self._costs, self._outer_costs = costs[self.columns] * is_own, costs[self.outer]
+        self._costs = costs[self.columns] * is_own
+        self._outer_costs = costs[self.outer]
         self._box = Box(*box.at(self.outer))
         self._first = self.blocks.searchsorted(np.arange(partition.count + 1))
         # For each block its points, each with a last entry for what is added to its cost.
@@ -71,10 +72,12 @@ class Master:
 
     def prices_of(self, rows: Rows, used: Ints, y: Floats) -> Floats:
         """The prices at which the blocks' relaxations give the bound of this LP's multipliers."""
-        width, tight = self._partition.width, rows.take(used)
+        width = self._partition.width
+        tight = rows.take(used)
         blocks, inside = self._partition.members(tight.length, tight.column)
         is_priced = np.isin(used[inside], self.linking)
-        blocks, own = blocks[~is_priced], tight.take(inside[~is_priced])
+        blocks = blocks[~is_priced]
+        own = tight.take(inside[~is_priced])
         places = self._partition.keys.searchsorted(blocks[own.row] * width + own.column)
         pulls = sum_by(places, y[inside[~is_priced]][own.row] * own.value, len(self.columns))
         return np.append(sum_by(used, y, len(rows))[self.linking], -pulls[self._copies])
@@ -108,7 +111,8 @@ class Master:
 
         No price moves so far from the centre that it changes a block's costs by more than `radius`.
         """
-        counts, height = np.array([len(own) for own in self._points]), len(centre)
+        counts = np.array([len(own) for own in self._points])
+        height = len(centre)
         if not counts.all():
             return None
         block = np.repeat(np.arange(len(counts)), counts)
@@ -123,7 +127,8 @@ class Master:
         convexity = csr_matrix(
             (np.ones(len(block)), (block, np.arange(len(block)))), (len(counts), top.shape[1])
         )
-        matrix, ones = vstack([top, convexity]).tocsr(), np.ones(len(counts))
+        matrix = vstack([top, convexity]).tocsr()
+        ones = np.ones(len(counts))
         matrix.eliminate_zeros()
         sides = np.append(self._lower, ones), np.append(self._upper, ones)
         entries = matrix.indices.astype(np.int64), matrix.data, np.abs(matrix.data)
@@ -146,7 +151,8 @@ class Master:
         solver.load(Program(rows, lower, upper))
         if solver.minimize(np.arange(len(costs)), costs, primal=False) is not LpStatus.OPTIMAL:
             return None
-        point, prices = solver.point(), sum_by(*solver.multipliers(), len(rows))[:height]
+        point = solver.point()
+        prices = sum_by(*solver.multipliers(), len(rows))[:height]
         # Within its tolerance, the solver may price a side that a row does not have.
         prices[np.isinf(np.where(prices > 0, self._lower, self._upper))] = 0.0
         outer = point[len(block) : len(block) + len(self.outer)]

@@ -68,7 +68,9 @@ class BlockStage:
     ) -> None:
         """`problem` is that of the relaxation, without the row of a cutoff."""
         self._problem, self.budget = problem, budget
-        self.is_open, self.passes, self._nodes = True, 0, _FIRST_NODES
+        self.is_open = True
+        self.passes = 0
+        self._nodes = _FIRST_NODES
         # Whether the passes ended only for lack of time.
         self.is_cut_short, self._handed_out = False, 0
         self._first_value = self._best = relaxation.value
@@ -77,14 +79,17 @@ class BlockStage:
 
     def _use(self, partition: Partition, relaxation: Relaxation) -> None:
         problem, box = self._problem, relaxation.box
-        self.partition, self._master = partition, Master(problem, box, partition)
+        self.partition = partition
+        self._master = Master(problem, box, partition)
         blocks = Copies.of(
             problem, Rows.stack([problem.rows, relaxation.cuts.rows]), box, partition
         )
         self._passes = Passes(blocks, partition.is_link[self._master.columns])
         self._prices = self._master.prices_of(relaxation.program.rows, *relaxation.multipliers)
         # The best prices with their value, and the share of a block's gap that a step may move.
-        self._centre, self._value, self._radius = self._prices, -math.inf, 0.6
+        self._centre = self._prices
+        self._value = -math.inf
+        self._radius = 0.6
         self._promise, self._stalls = 1.0, 0
         self._outer: Floats | None = None
 
@@ -92,14 +97,18 @@ class BlockStage:
         """Do a pass, and decide on the next. `target` is the LP value that would close the gap."""
         self.is_open = True
         master, prices, count = self._master, self._prices, self.partition.count
-        gap, costs, is_first = self._gap(target), master.costs(prices), self._value == -math.inf
+        gap = self._gap(target)
+        costs = master.costs(prices)
+        is_first = self._value == -math.inf
         result = self._passes.run(costs, self._nodes, _TOLERANCE * gap / count, self.budget, pool)
         # An empty block is left to the root, which knows what its tolerances mean.
         minima = np.where(result.bounds < np.inf, result.bounds, -np.inf)
-        value, self.passes = master.value(prices, minima), self.passes + 1
+        value = master.value(prices, minima)
+        self.passes = self.passes + 1
         self._enter(costs, minima, value, relaxation)
         master.learn(prices, minima, result.points)
-        gain, self._best = value - self._best, max(self._best, value)
+        gain = value - self._best
+        self._best = max(self._best, value)
         if value > self._value:
             self._centre, self._value = prices, value
         else:
@@ -115,7 +124,8 @@ class BlockStage:
             return
         self._prices, promise, self._outer = step
         # What better prices promise, and what the second half of the nodes gained.
-        by_prices, by_nodes = promise - self._value, float((minima - result.half_bounds).sum())
+        by_prices = promise - self._value
+        by_nodes = float((minima - result.half_bounds).sum())
         self._promise = max(by_prices, 1e-12)
         prospect = max(by_prices, by_nodes if self._nodes < _MOST_NODES else 0.0)
         if prospect > _WORTH_A_PASS * self._gap(target):
@@ -139,7 +149,8 @@ class BlockStage:
     def cuts(self) -> Cuts:
         """The rows of the best passes, but for those that were handed out before."""
         best = sorted(range(len(self._rows)), key=lambda k: -self._rows[k][0])[:_PASSES_KEPT]
-        first, self._handed_out = self._handed_out, len(self._rows)
+        first = self._handed_out
+        self._handed_out = len(self._rows)
         return Cuts.of(BlockRows, Derived.stack([self._rows[k][1] for k in best if k >= first]))
 
     def point(self, box: Box, target: float, deadline: Deadline, pool: Pool) -> Floats | None:
@@ -159,7 +170,8 @@ class BlockStage:
                 propagate(problem, box, deadline)
         except Infeasible:
             return None
-        budget, tolerance = Budget(deadline), _TOLERANCE * self._gap(target) / self.partition.count
+        budget = Budget(deadline)
+        tolerance = _TOLERANCE * self._gap(target) / self.partition.count
         arguments = master.costs(self._centre), 2 * self._nodes, tolerance, budget, pool
         result = self._passes.run(*arguments, Box(*box.at(master.columns)))
         self.budget.work.add(budget.work)
@@ -174,14 +186,17 @@ class BlockStage:
 
     def _enter(self, costs: Floats, minima: Floats, value: float, relaxation: Relaxation) -> None:
         """Keep the rows of a pass, and give the relaxation the bound that they prove."""
-        master, problem, used = self._master, self._problem, costs != 0
+        master = self._master
+        problem = self._problem
+        used = costs != 0
         length = np.bincount(master.blocks[used], minlength=len(minima))
         entries = master.columns[used], costs[used], np.abs(costs[used])
         rows = Rows(length, *entries, minima, np.full(len(minima), np.inf))
         rows = rows.take(np.flatnonzero(np.isfinite(minima) & (length > 0)))
         ends = rows.column[np.column_stack([rows.start, rows.start + rows.length - 1])]
         self._rows.append((value, Derived(rows, ends)))
-        both, box = Rows.stack([problem.rows.take(master.linking), rows]), relaxation.box
+        both = Rows.stack([problem.rows.take(master.linking), rows])
+        box = relaxation.box
         y = np.append(self._prices[: len(master.linking)], np.ones(len(rows)))
         assert problem.objective
         program = Program(both, box.lower, box.upper)

@@ -62,7 +62,8 @@ class Pseudocosts:
 
     def for_a_start(self, problem: Problem) -> Pseudocosts:
         """The records of branching for a new tree, if they cover its problem's own columns."""
-        start, width = Pseudocosts.empty(problem), problem.width - problem.new_columns
+        start = Pseudocosts.empty(problem)
+        width = problem.width - problem.new_columns
         if width <= self.count.shape[1]:
             for new, old in zip(*((p.gained, p.distance, p.count) for p in (start, self))):
                 new[:, :width] = old[:, :width]
@@ -145,13 +146,12 @@ def candidates(
     is_open_integer = problem.integer[columns] & (box.lower[columns] < box.upper[columns])
     columns = columns[box.is_free(columns) | is_open_integer]
     lower, upper = box.at(columns)
-    left, fractional = _share_left(box, root)[columns], np.zeros(len(columns), dtype=bool)
+    left = _share_left(box, root)[columns]
+    fractional = np.zeros(len(columns), dtype=bool)
     if point is None:
         # Without an optimum, halve what is widest.
-        values, distance = (
-            np.clip(0.0, lower, upper),
-            np.array([left + np.isinf(upper - lower)] * 2),
-        )
+        values = np.clip(0.0, lower, upper)
+        distance = np.array([left + np.isinf(upper - lower)] * 2)
     else:
         if problem.integer.any():
             point = with_switches_shown(problem, box, point)
@@ -168,7 +168,8 @@ def candidates(
     # The best factor is always among the first two, so that a trial can prefer it to an integer.
     if len(factors := np.flatnonzero(~fractional[order])) and factors[0] > 1:
         order = np.insert(np.delete(order, factors[0]), 1, order[factors[0]])
-    found, value = [], relaxation.value
+    found = []
+    value = relaxation.value
     for k in order[:_CANDIDATES]:
         column = int(columns[k])
         if not fractional[k] and (cases := _zero_cases(relaxation, column, distance[0, k])):

@@ -160,7 +160,8 @@ class Explorer:
     @contextmanager
     def _recorded(self, effort: Effort, before: float) -> Iterator[None]:
         """Enter the ticks of some work, and what it added to the LP value `before`."""
-        work, gain = self._budget.work, math.inf
+        work = self._budget.work
+        gain = math.inf
         ticks = work.ticks
         self._budget.charge(tuning.TICKS_BESIDE_THE_LPS[effort])
         try:
@@ -181,13 +182,15 @@ class Explorer:
         with self._recorded(Effort.BRANCHING, node.split.parent_value if node.split else math.nan):
             self._enter(node)
         self._tightener.begin(node.region.lagrangian_bounds)
-        first_gap, efforts = min(self._gap(), abs(relaxation.value)), self._pseudocosts.efforts
+        first_gap = min(self._gap(), abs(relaxation.value))
+        efforts = self._pseudocosts.efforts
         is_thorough = root.is_thorough or efforts.is_obbt_due
         splits = self._work_on(node, is_thorough)
         if not (splits or is_thorough) and self._is_open(node):
             # No leaf is given up with a gap that OBBT might still close.
             splits = self._work_on(node, True)
-        bound, point = self._bound(node), relaxation.point
+        bound = self._bound(node)
+        point = relaxation.point
         used = np.isin(np.arange(len(relaxation.polygons)), relaxation.polygons.terms)
         paid = used & paying_polygons(relaxation, first_gap) if used.any() else used
         subtree.pseudocosts.polygons.record(used, paid, self._tightener.projected)
@@ -273,7 +276,8 @@ class Explorer:
             return pairs[0]
         if tried[0] is not pairs[0]:
             tried.insert(0, pairs[0])
-        best, best_score = pairs[0], -math.inf
+        best = pairs[0]
+        best_score = -math.inf
         for pair in tried:
             children, gains = [], []
             for child in pair:
@@ -299,7 +303,8 @@ class Explorer:
     def _tighten_in_rounds(self, node: Node) -> None:
         relaxation, self._tightener.lagrangian_bounds = self._relaxation, NO_ROWS
         for _ in range(_ROUNDS):
-            before, gap = relaxation.value, self._gap()
+            before = relaxation.value
+            gap = self._gap()
             self._by_reduced_costs()
             self._tightener.by_lps(self._pseudocosts.polygons)
             separate(relaxation, self._root.families, _SEPARATION_PASSES)

@@ -35,14 +35,17 @@ class NodeTightener:
     """Works on whichever node the relaxation stands for. Any method may raise Infeasible."""
 
     def __init__(self, root: RootNode, relaxation: Relaxation) -> None:
-        self._root, self._relaxation, self._dispatcher = root, relaxation, Dispatcher(1, None)
+        self._root = root
+        self._relaxation = relaxation
+        self._dispatcher = Dispatcher(1, None)
         # Of the present node: the rows for the nodes below, and the terms that it projected.
         self.lagrangian_bounds = NO_ROWS
         self.projected = np.zeros(len(root.problem.products), dtype=bool)
 
     def begin(self, lagrangian_bounds: Rows) -> None:
         """Turn to a new node, which has inherited these rows."""
-        self.lagrangian_bounds, self.projected[:] = lagrangian_bounds, False
+        self.lagrangian_bounds = lagrangian_bounds
+        self.projected[:] = False
 
     def by_reduced_costs(self) -> None:
         """The multipliers and the cutoff add up to one row, whose entries are the reduced costs.
@@ -63,11 +66,14 @@ class NodeTightener:
         """
         relaxation = self._relaxation
         problem, box = relaxation.problem, relaxation.box
-        is_waiting, size = np.ones(problem.width, dtype=bool), _FIRST_BATCH
+        is_waiting = np.ones(problem.width, dtype=bool)
+        size = _FIRST_BATCH
         while len(batch := greatest(weighted_violations(relaxation) * is_waiting, size)):
             # Any batch may turn out to be the last, and its OBBT must know the terms beforehand to
             # note the corners that it reaches.
-            before, terms, is_waiting[batch] = box.copy(), self._terms_to_project(record), False
+            before = box.copy()
+            terms = self._terms_to_project(record)
+            is_waiting[batch] = False
             witnesses = Witnesses(problem, terms, box)
             sweep = Sweep(
                 relaxation, witnesses, self._dispatcher, lambda *_: None, keeps_proofs=True

@@ -120,7 +120,9 @@ class Node:
     unbounded_splits: int = field(default=0, compare=False)
 
     def box(self, root: RootNode) -> Box:
-        box, region, split = root.box.copy(), self.region, self.split
+        box = root.box.copy()
+        region = self.region
+        split = self.split
         box.lower[region.columns], box.upper[region.columns] = region.ends
         if split:
             (box.lower if split.is_up else box.upper)[split.column] = split.end

@@ -62,7 +62,8 @@ def paying_polygons(relaxation: Relaxation, gap: float) -> Bools:
     used, y = relaxation.multipliers
     if point is None:
         return np.zeros(len(products), dtype=bool)
-    rows, (costed, costs) = relaxation.program.rows.take(used), relaxation.problem.costs
+    rows = relaxation.program.rows.take(used)
+    (costed, costs) = relaxation.problem.costs
     is_other = np.ones(len(used), dtype=bool)
     is_other[used >= relaxation.first_cut] = ~relaxation.binding_cuts().where(
         lambda family: family.uses_polygon

@@ -46,9 +46,12 @@ class Tree:
     ) -> None:
         """`has_search` says that someone checks the LP optima that look feasible."""
         self.root, self._has_search, self._work = root, has_search, work
-        self._deadline, self._workers_deadline = deadline, deadline.shared()
+        self._deadline = deadline
+        self._workers_deadline = deadline.shared()
         self.cutoff = self._target = math.inf
-        self._open, self._closed, self._closed_bound = [first], list[Node](), math.inf
+        self._open = [first]
+        self._closed = list[Node]()
+        self._closed_bound = math.inf
         self._explorer = Explorer(root, Budget(deadline))
         # The job that is explored here, which may be paused, and those of the pool's workers.
         self._own: Job | None = None
@@ -62,7 +65,8 @@ class Tree:
 
     def aim(self, cutoff: float, target_of: Callable[[float], float]) -> None:
         """Take a cutoff if it is better, and the rule for the bound that closes the gap to it."""
-        self.cutoff, old = min(self.cutoff, cutoff), self._target
+        self.cutoff = min(self.cutoff, cutoff)
+        old = self._target
         self._target = target_of(self.cutoff)
         if self._target > old:
             # A smaller gap is wanted, so the leaves that were within the old one are open again.

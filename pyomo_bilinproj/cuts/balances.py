@@ -64,7 +64,8 @@ class BalanceRows(Family):
         if not len(rows) or not 0 < len(graph.w) <= 2 * _MOST_PRODUCTS:
             return NO_PAIRS
         chains = _Chains(rows.take(np.flatnonzero(rows.length == 2)), problem.width)
-        label, longer = chains.label, rows.take(np.flatnonzero(rows.length > 2))
+        label = chains.label
+        longer = rows.take(np.flatnonzero(rows.length > 2))
         # For each pair of classes, one product that stands for it.
         known: dict[Edge, Edge] = {}
         is_eager = ~structure.is_lazy[graph.w]
@@ -153,7 +154,8 @@ def _paying_pairs(rows: Rows, label: Ints, products: list[Edge]) -> list[Edge]:
     pattern.eliminate_zeros()
     pattern.data[:] = 1
     members = [pattern.indices[a:b].tolist() for a, b in pairwise(pattern.indptr.tolist())]
-    known, new = set(products), set[Edge]()
+    known = set(products)
+    new = set[Edge]()
     pairs: list[Edge] = []
     for _ in range(_ROUNDS):
         ends = np.array(list(known)).T

@@ -61,7 +61,8 @@ class CaseCuts(Family):
         self._term, self._binary, is_joint = self._pairs(self._implied, box)
         w = problem.products.w[self._term]
         side, pairs = np.nonzero([structure.pushed_down[w], structure.pushed_up[w]] & is_joint)
-        sign, factors = np.where(side, -1.0, 1.0), problem.products.factors[self._term[pairs]]
+        sign = np.where(side, -1.0, 1.0)
+        factors = problem.products.factors[self._term[pairs]]
         ends = self._ends(pairs, box)
         # On an unbounded range, a point near its finite end stands in for the centre.
         finite = np.where(np.isinf(ends), ends[:, ::-1] + np.sign(ends), ends)
@@ -77,11 +78,14 @@ class CaseCuts(Family):
         """Return the deepest row for each violated term, on the violated side."""
         if not len(self._term):
             return NOTHING
-        point, box, errors = optimum.point, optimum.box, optimum.product_errors[self._term]
+        point = optimum.point
+        box = optimum.box
+        errors = optimum.product_errors[self._term]
         pairs = np.flatnonzero((errors != 0) & np.less(*box.at(self._binary)))
         if not len(pairs):
             return NOTHING
-        terms, z = self._term[pairs], np.clip(point[self._binary[pairs]], 1e-9, 1 - 1e-9)
+        terms = self._term[pairs]
+        z = np.clip(point[self._binary[pairs]], 1e-9, 1 - 1e-9)
         x, y = point[self.problem.products.factors[terms]].T
         ends = self._ends(pairs, box)
         derived, height = self._deepest(pairs, np.sign(errors[pairs]), ends, x, y, z)
@@ -133,7 +137,8 @@ class CaseCuts(Family):
         is_tame = np.abs(a) + np.abs(b) + np.abs(c).sum(axis=0) < _LARGEST_NUMBER
         heights = np.where(is_tame, sign * (a * x + b * y) + c[0] * (1 - z) + c[1] * z, -np.inf)
         best = heights.argmax(axis=0), np.arange(count)
-        products, terms = self.problem.products, self._term[pairs]
+        products = self.problem.products
+        terms = self._term[pairs]
         columns = np.column_stack([products.w[terms], products.factors[terms], self._binary[pairs]])
         values = np.column_stack([sign, -sign * a[best], -sign * b[best], (c[0] - c[1])[best]])
         # The binary may be w itself, as the numerator of a quotient.

@@ -110,7 +110,8 @@ class ConeCuts(Family):
 
     def separate(self, optimum: Optimum) -> Derived:
         """Return a cut for each negative eigenvalue of a clique's W, scaled to a unit diagonal."""
-        point, parts = np.append(np.nan_to_num(optimum.point, posinf=0, neginf=0), 0.0), []
+        point = np.append(np.nan_to_num(optimum.point, posinf=0, neginf=0), 0.0)
+        parts = []
         for group in self._groups:
             ee, ff, fe, ef = (point[group.columns] * group.units).clip(-1e100, 1e100)
             matrix = ee + ff + 1j * (fe - ef)
@@ -149,7 +150,8 @@ class ConeCuts(Family):
 
     def _of_lines(self, lines: PolarLines, voltages: Ints, between: Ints) -> _Cliques:
         """`between[clique, j, k]` is the line whose angle is that of j less that of k, or -1."""
-        backward, diagonal = between.transpose(0, 2, 1), np.arange(voltages.shape[1])
+        backward = between.transpose(0, 2, 1)
+        diagonal = np.arange(voltages.shape[1])
         # If there is a line in each direction, the one from the first voltage is used.
         is_forward = (between >= 0) & ((backward < 0) | (diagonal[:, None] < diagonal))
         forward = np.where(is_forward, between, -1)
@@ -177,7 +179,8 @@ class ConeCuts(Family):
 
 
 def _cuts(group: _Cliques, v: NDArray[np.complex128]) -> Derived:
-    weight, columns = v.conj()[:, :, None] * v[:, None], group.columns
+    weight = v.conj()[:, :, None] * v[:, None]
+    columns = group.columns
     values = np.array([weight.real, weight.real, -weight.imag, weight.imag]) * group.units
     present = columns >= 0
     cut = np.broadcast_to(np.arange(len(v))[:, None, None], columns.shape)

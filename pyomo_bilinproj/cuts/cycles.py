@@ -60,12 +60,14 @@ class CycleCuts(Family):
 
     def separate(self, optimum: Optimum) -> Derived:
         products, box, point = self.problem.products, optimum.box, optimum.point
-        lower, width = box.lower, up(box.upper - box.lower)
+        lower = box.lower
+        width = up(box.upper - box.lower)
         usable = (width > _NARROWEST * np.abs(lower) + 1e-6) & (width < 1e7)
         terms = self._terms[usable[products.factors[self._terms]].all(axis=1)]
         if not len(terms):
             return NOTHING
-        (x, y), w = products.factors[terms].T, products.w[terms]
+        (x, y) = products.factors[terms].T
+        w = products.w[terms]
         shifted = point[w] - lower[y] * point[x] - lower[x] * point[y] + lower[x] * lower[y]
         u = (point - lower) / width
         z = np.clip(np.nan_to_num(u[x] + u[y] - 2 * shifted / (width[x] * width[y])), 0, 1)
@@ -85,10 +87,8 @@ def _has_cycle_in_a_row(problem: Problem, terms: Ints) -> bool:
     McCormick's inequalities are exact for a sum of products that form a forest, as in pooling. The
     cuts then gain next to nothing.
     """
-    rows, term_of = (
-        Rows.stack([problem.rows, *filter(None, [problem.objective])]),
-        np.full(problem.width, -1),
-    )
+    rows = Rows.stack([problem.rows, *filter(None, [problem.objective])])
+    term_of = np.full(problem.width, -1)
     term_of[problem.products.w[terms]] = terms
     entries = np.flatnonzero((term_of[rows.column] >= 0) & (rows.value != 0))
     ends = problem.products.factors[term_of[rows.column[entries]]]
@@ -100,7 +100,8 @@ def _has_cycle_in_a_row(problem: Problem, terms: Ints) -> bool:
 def _short_walks(factors: Ints, z: Floats, error: Floats) -> list[list[tuple[int, int]]]:
     """Closed walks of weight below 1, as lists of (edge, whether it counts as 1 - z)."""
     nodes, ends = np.unique(factors, return_inverse=True)
-    (j, k), count = ends.reshape(-1, 2).T, len(nodes)
+    (j, k) = ends.reshape(-1, 2).T
+    count = len(nodes)
     places = (
         np.concatenate([j, j + count, j, j + count]),
         np.concatenate([k, k + count, k + count, k]),

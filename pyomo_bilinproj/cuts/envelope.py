@@ -36,7 +36,8 @@ class EnvelopeCuts(Family):
         envelope is then McCormick's, which the LP already has.
         """
         products, polygons, terms = self.problem.products, optimum.polygons, optimum.polygons.terms
-        sign, halfplanes = np.sign(optimum.product_errors[terms]), polygons.halfplanes[terms]
+        sign = np.sign(optimum.product_errors[terms])
+        halfplanes = polygons.halfplanes[terms]
         under, over = halfplanes[:, :2].any(axis=(1, 2)), halfplanes[:, 2:].any(axis=(1, 2))
         wanted = np.where(sign > 0, under, over) & (sign != 0)
         if not wanted.any():
@@ -44,7 +45,9 @@ class EnvelopeCuts(Family):
         terms, sign = terms[wanted], sign[wanted]
         edges = polygons.edges(terms, optimum.box)
         chosen = np.flatnonzero(~edges.empty)
-        terms, edges, sign = terms[chosen], edges.take(chosen), sign[chosen]
+        terms = terms[chosen]
+        edges = edges.take(chosen)
+        sign = sign[chosen]
         slopes = tangent_slopes(edges, optimum.point[products.factors[terms]], sign)
         rows = plane_rows(products, terms, slopes, estimator_constant(edges, slopes, sign), sign)
         return Derived(rows, products.factors[terms])

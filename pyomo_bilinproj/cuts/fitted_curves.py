@@ -73,8 +73,10 @@ class CurveCuts(Family):
         """Return a few distinct lines for each function, which a MILP or a solver's tree needs."""
         if not len(self._sums):
             return NOTHING
-        (lower, upper), enclosures = box.at(self._roots), self._enclose(box)
-        parts, known = [], np.full((1, len(lower)), np.nan)
+        (lower, upper) = box.at(self._roots)
+        enclosures = self._enclose(box)
+        parts = []
+        known = np.full((1, len(lower)), np.nan)
         for share in _FIRST_POINTS:
             found, slopes = self._lines(*enclosures, lower + share * (upper - lower))
             is_new = ~np.isclose(slopes, known, rtol=1e-6, atol=0).any(axis=0)
@@ -90,7 +92,8 @@ class CurveCuts(Family):
 
     def _enclose(self, box: Box) -> tuple[Enclosure, Enclosure]:
         """The enclosures of the functions, and those of their variables."""
-        found, place = self._fitted.enclose(box), self._fitted.place
+        found = self._fitted.enclose(box)
+        place = self._fitted.place
         sums = found.take(place[self._sums.column]).summed(self._sums)
         return sums, found.take(place[self._roots])
 
@@ -104,7 +107,8 @@ class CurveCuts(Family):
         error += ROUNDING * np.abs(slope * places).max(axis=0)
         side = (heights - slope * places - error).min(axis=0)
         is_tame = np.abs(slope) + np.abs(side) < _LARGEST_NUMBER
-        sums, each = self._sums, np.arange(len(at))
+        sums = self._sums
+        each = np.arange(len(at))
         rows = Rows(
             sums.length,
             sums.column,
@@ -123,7 +127,8 @@ def _slope_of_hull(x: Floats, y: Floats, at: Floats) -> Floats:
     A chord joins a point on either side of `at`. Each step moves both ends to the points on their
     sides that lie furthest below the chord, which is the simplex method for this small LP.
     """
-    each, span = np.arange(len(at)), x.max(axis=0) - x.min(axis=0)
+    each = np.arange(len(at))
+    span = x.max(axis=0) - x.min(axis=0)
     is_left = x < np.clip(at, x.min(axis=0) + 1e-6 * span, x.max(axis=0) - 1e-6 * span)
     left, right = x.argmin(axis=0), x.argmax(axis=0)
     for _ in range(_STEPS):

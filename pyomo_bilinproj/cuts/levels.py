@@ -38,7 +38,9 @@ class LevelRows(Family):
             if q in number and flow in levels.flows[number[q]]
         ]
         w, flow, q, mixer = np.array(loads, dtype=np.int64).reshape(-1, 4).T
-        ends, (lower, upper), parts = levels.ends[:, mixer] / self.problem.unit[q], box.at(q), []
+        ends = levels.ends[:, mixer] / self.problem.unit[q]
+        (lower, upper) = box.at(q)
+        parts = []
         for sign, level, own in (1.0, ends[0], (ends[0], upper)), (-1.0, ends[1], (lower, ends[1])):
             is_of_use = Box(*own).shrinkage(Box(lower, upper)) > _LEAST_GAIN
             values = sign * np.column_stack([np.ones(len(w)), -level])

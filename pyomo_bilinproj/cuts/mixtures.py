@@ -101,7 +101,8 @@ class _Network:
 
     def __init__(self, problem: Problem, box: Box) -> None:
         rows, products = problem.rows, problem.products
-        self._box, self._sides = box, (rows.lower + rows.upper) / 2
+        self._box = box
+        self._sides = (rows.lower + rows.upper) / 2
         # A numerator is its quotient times the divisor, unless it is a product in its own right.
         # So two columns may stand for the same pair of factors.
         order = np.argsort(~products.is_quotient, kind="stable")
@@ -141,13 +142,15 @@ class _Network:
         self, column: int, row: int, shares: dict[int, float], feeds: dict[int, float], fixed: float
     ) -> _Quality | None:
         """None unless the row mixes these feeds, and a fixed one, into these outflows."""
-        entries, box = dict(self._rows[row]), self._box
+        entries = dict(self._rows[row])
+        box = self._box
         pairs = ((k, self._factors[k]) for k in entries if k in self._factors)
         products = {y if x == column else x: k for k, (x, y) in pairs if column in (x, y)}
         own = [entries.pop(products[flow]) / share for flow, share in shares.items()]
         if not all(math.isclose(a, own[0], rel_tol=1e-12) for a in own):
             return None
-        weight, loads = 1 / own[0], []
+        weight = 1 / own[0]
+        loads = []
         levels = {k: np.zeros(2) for k in feeds}
         for k, a in entries.items():
             x, y = self._factors.get(k, (k, k))
@@ -180,14 +183,16 @@ def _sides(pools: Iterator[_Pool], box: Box) -> Iterator[_Side]:
             normals = (np.roll(hull, -1, axis=0) - hull)[:, ::-1] * [1, -1]
             normals /= np.abs(normals).max(axis=1, keepdims=True)
             side = (normals @ hull.T + _MARGIN * np.abs(normals) @ np.abs(hull.T)).max(axis=1)
-            lines, ends = np.column_stack([normals, side]), box.at(np.array([p.column, q.column]))
+            lines = np.column_stack([normals, side])
+            ends = box.at(np.array([p.column, q.column]))
             is_deep = (corner_depth(lines, *ends) > _LEAST_DEPTH) | np.isinf(ends).any()
             yield from ((pool, (p, q), line) for line in lines[is_deep])
 
 
 def _convex_hull(points: list[list[float]]) -> list[tuple[float, ...]]:
     """Andrew's monotone chain, counter-clockwise. Unlike Qhull, it takes points on one line."""
-    ordered, hull = sorted(set(map(tuple, points))), []
+    ordered = sorted(set(map(tuple, points)))
+    hull = []
     for sweep in ordered, ordered[::-1]:
         chain: list[tuple[float, ...]] = []
         for x, y in sweep:

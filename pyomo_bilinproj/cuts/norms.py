@@ -51,7 +51,8 @@ class NormCuts(Family):
         factors[squares.w] = squares.x[:, None]
         self._factors = factors
         # sqrt(T) is at most `unit` times a mean of two columns, which are one and the same root.
-        self._sides, self._unit = factors.copy(), np.ones(width)
+        self._sides = factors.copy()
+        self._unit = np.ones(width)
         for curves in (c for c in problem.curves if c.name == "real_power"):
             roots = curves.take(np.flatnonzero(curves.parameter == 0.5))
             self._sides[roots.x] = roots.w[:, None]
@@ -77,7 +78,8 @@ class NormCuts(Family):
         is_cone &= rows.total(is_inexact & (is_top | is_quadratic)) == 0
         chosen = np.flatnonzero(is_cone)
         entries = rows.entries(chosen)
-        self._rows, self._doubt = rows.take(chosen), doubt[chosen]
+        self._rows = rows.take(chosen)
+        self._doubt = doubt[chosen]
         self._is_top, self._is_quadratic = is_top[entries], is_quadratic[entries]
 
     def separate(self, optimum: Optimum) -> Derived:
@@ -86,7 +88,8 @@ class NormCuts(Family):
         return Derived.stack([self._of_cones(point, box), self._of_hyperbolas(optimum)])
 
     def _of_cones(self, point: Floats, box: Box) -> Derived:
-        rows, count = self._rows, len(self._rows)
+        rows = self._rows
+        count = len(self._rows)
         if not count:
             return NOTHING
         top, row = rows.column[self._is_top], rows.row[self._is_quadratic]
@@ -116,7 +119,8 @@ class NormCuts(Family):
         terms = np.flatnonzero((sign != 0) & (product < least * (1 - 1e-7)))
         if not len(terms):
             return NOTHING
-        side, sides = down(np.sqrt(least[terms])), products.factors[terms]
+        side = down(np.sqrt(least[terms]))
+        sides = products.factors[terms]
         columns, values = _means(sides, np.ones(len(terms)), side, point, box)
         return Derived(
             Rows.at_least(columns, values, side), products.own[terms].repeat(2).reshape(-1, 2)

@@ -35,7 +35,8 @@ def polar_lines(problem: Problem) -> PolarLines:
         units = np.ones((len(curves.w), 2)) if curves.units is None else curves.units
         for x, w, unit in zip(curves.x.tolist(), curves.w.tolist(), units.tolist()):
             waves[w] = x, int(curves.name == "sin"), *unit
-    products, found = problem.products, dict[tuple[int, int], list[float]]()
+    products = problem.products
+    found = dict[tuple[int, int], list[float]]()
     terms = np.column_stack([products.factors, products.w])[~products.is_quotient]
     factors = {w: (x, y) for x, y, w in terms.tolist()} if waves else {}
     for w, pair in factors.items():

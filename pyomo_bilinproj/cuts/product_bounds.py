@@ -30,7 +30,8 @@ class ProductBounds(Family):
 
     def owed_to_polygons(self, box: Box, polygons: Polygons) -> Bools:
         """Mark the sides on which the polygon bounds x*y clearly better than the box does."""
-        ranges, terms = np.array([[-np.inf], [np.inf]]).repeat(len(polygons), 1), polygons.terms
+        ranges = np.array([[-np.inf], [np.inf]]).repeat(len(polygons), 1)
+        terms = polygons.terms
         if len(terms):
             ranges[:, terms] = product_range(polygons.edges(terms, box))
         return self._beats_box(ranges, box)

@@ -62,11 +62,14 @@ def pairs_of(edges: Iterable[Edge]) -> Ints:
 
 def covering_cliques(edges: list[Edge], largest: int) -> list[list[int]]:
     """Cliques of at most `largest` nodes that cover all edges, each grown greedily from an edge."""
-    neighbours, covered, cliques = _neighbours(edges), set[Edge](), []
+    neighbours = _neighbours(edges)
+    covered = set[Edge]()
+    cliques = []
     for x, y in edges:
         if (x, y) in covered:
             continue
-        clique, common = [x, y], neighbours[x] & neighbours[y]
+        clique = [x, y]
+        common = neighbours[x] & neighbours[y]
         while common and len(clique) < largest:
             clique.append(min(common))
             common &= neighbours[clique[-1]]
@@ -82,7 +85,9 @@ def eliminated(edges: list[Edge], largest: int) -> tuple[list[list[int]], list[E
     A partial matrix on a chordal graph has a semidefinite completion exactly if each clique's block
     is semidefinite. The elimination ends early where a clique would pass `largest` nodes.
     """
-    neighbours, cliques, fill = _neighbours(edges), list[list[int]](), list[Edge]()
+    neighbours = _neighbours(edges)
+    cliques = list[list[int]]()
+    fill = list[Edge]()
     # For each node, the cliques so far that hold it.
     holders: dict[int, list[set[int]]] = {node: [] for node in neighbours}
     heap = sorted((len(others), node) for node, others in neighbours.items())

@@ -72,12 +72,17 @@ class RltCuts(Family):
         (sign -1). Of the two McCormick planes that can replace a missing product, the one that is
         tighter at the optimum is used.
         """
-        rows, point, box, parts = self._rows, optimum.point, optimum.box, []
+        rows = self._rows
+        point = optimum.point
+        box = optimum.box
+        parts = []
         if not len(rows):
             return NOTHING
         limit = max(_LEAST_CUTS, len(self.problem.products) // 4)
         for sign, bounds in (1.0, box.lower), (-1.0, box.upper):
-            x, y, bound = rows.column, self._multiplier[rows.row], bounds[self._multiplier]
+            x = rows.column
+            y = self._multiplier[rows.row]
+            bound = bounds[self._multiplier]
             weight = sign * rows.value
             # These are the two McCormick planes that overestimate weight * x*y.
             corner_x = np.array(box.at(x))
@@ -113,7 +118,8 @@ class RltCuts(Family):
 
         For each entry, (corner_x, corner_y) is the corner at which its McCormick plane is exact.
         """
-        rows, entries = self._rows.take(chosen), self._rows.entries(chosen)
+        rows = self._rows.take(chosen)
+        entries = self._rows.entries(chosen)
         product, multiplier = self._product[entries], self._multiplier[chosen]
         missing = product < 0
         corner_x, corner_y = (np.where(missing, c[entries], 0.0) for c in (corner_x, corner_y))
@@ -149,7 +155,8 @@ class RltCuts(Family):
         has_new = rows.total(problem.is_new[self._product].astype(float)) > 0
         is_wanted = is_equality(problem.rows)[self._source] & (has_new == with_new_products)
         chosen = np.flatnonzero(complete & bounded & is_wanted)
-        part, multiplier = rows.take(chosen), self._multiplier[chosen]
+        part = rows.take(chosen)
+        multiplier = self._multiplier[chosen]
         # The row's slack is between 0 and gap, so slack * column is at least this.
         least = (gap * 1.01 * np.minimum(lower, 0))[chosen]
         least -= ROUNDING * np.abs(part.lower) * reach(lower, upper)[chosen]
@@ -180,7 +187,8 @@ def _best_pairs(problem: Problem, graph: ProductGraph) -> tuple[Ints, Ints]:
     A pair ranks by the share of the row's columns whose product with y exists. The result is an
     array of rows and one of columns.
     """
-    rows, width = problem.inequalities[0], problem.width
+    rows = problem.inequalities[0]
+    width = problem.width
     linear = is_linear(problem, rows)
     degree = np.bincount(graph.x, minlength=width)
     # A row with terms is of use only if a binary multiplies each of its columns.

@@ -45,7 +45,8 @@ class ShareCuts(Family):
         super().__init__(problem, structure)
         self._term = self._share = self._xs = self._ys = NO_INTS
         if problem.new_columns:
-            products, graph = problem.products, _own_graph(problem, structure)
+            products = problem.products
+            graph = _own_graph(problem, structure)
             x, y = _split_streams(problem, graph).T
             terms = np.flatnonzero(
                 np.isin(products.x * graph.width + products.y, x * graph.width + y)
@@ -72,11 +73,13 @@ class ShareCuts(Family):
         return np.concatenate([self._xs, self._ys])
 
     def separate(self, optimum: Optimum) -> Derived:
-        halfplanes, point = optimum.polygons.halfplanes[self._term], optimum.point
+        halfplanes = optimum.polygons.halfplanes[self._term]
+        point = optimum.point
         k, corner = np.nonzero(halfplanes[..., :2].all(axis=2))
         if not len(k):
             return NOTHING
-        factors, (a, b, c) = self.problem.products.factors[self._term[k]], halfplanes[k, corner].T
+        factors = self.problem.products.factors[self._term[k]]
+        (a, b, c) = halfplanes[k, corner].T
         columns = np.column_stack([self._xs[k], self._ys[k], self._share[k], factors])
         parts = []
         for sign, bound in zip((1.0, -1.0), optimum.box.at(self._share[k])):

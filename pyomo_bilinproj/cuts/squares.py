@@ -46,7 +46,8 @@ class SquareCuts(Family):
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         super().__init__(problem, structure)
-        graph, edges = ProductGraph(problem, structure), _edges(problem, structure)
+        graph = ProductGraph(problem, structure)
+        edges = _edges(problem, structure)
         edges = edges[np.isin(edges, problem.squares.x).all(axis=1)][:_MOST_PAIRS]
         cliques = covering_cliques([(x, y) for x, y in edges.tolist()], _LARGEST_CLIQUE)
         # For each size: the members [clique, i] and their products [clique, i, j].
@@ -59,7 +60,8 @@ class SquareCuts(Family):
         In a small problem all continuous variables are joined, or at least all factors. That also
         completes its rows for `RltCuts`.
         """
-        graph, edges = ProductGraph(problem, structure), _edges(problem, structure)
+        graph = ProductGraph(problem, structure)
+        edges = _edges(problem, structure)
         edges = edges[~np.isin(edges, np.flatnonzero(problem.integer)).any(axis=1)]
         factors = np.unique(graph.x[~problem.integer[graph.x]])
         if not len(edges) or len(edges) > _MOST_PAIRS:
@@ -87,7 +89,9 @@ class SquareCuts(Family):
         The matrix is scaled by the columns' ranges, and small entries of an eigenvector are set to
         zero to keep the cut sparse. Neither step affects validity, since any v is valid.
         """
-        point, box, parts = optimum.point, optimum.box, []
+        point = optimum.point
+        box = optimum.box
+        parts = []
         for members, lifted in self._groups:
             x = point[members]
             width = box.upper[members] - box.lower[members]

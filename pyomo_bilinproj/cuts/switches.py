@@ -78,7 +78,10 @@ class SwitchCuts(Family):
         """Return a row for each switched function and convex form, at the point of its on-case."""
         if self._implied is None:
             return NOTHING
-        point, box, structure, parts = optimum.point, optimum.box, self.structure, []
+        point = optimum.point
+        box = optimum.box
+        structure = self.structure
+        parts = []
         z = np.append(point, 0.0)[self._switch]
         is_open = (self._switch >= 0) & (z > 1e-6) & (z < 1 - 1e-6)
         for curves in self._curves:
@@ -101,7 +104,8 @@ class SwitchCuts(Family):
         ends = self._ends(curves.x, box)
         lower, upper = _wider_case(ends)
         lower, upper = np.nan_to_num([lower, upper], posinf=np.nan, neginf=np.nan)
-        parts, known = [], np.full((1, len(curves.w)), np.nan)
+        parts = []
+        known = np.full((1, len(curves.w)), np.nan)
         for share in _TANGENT_POINTS:
             found = self._lines(curves, sign, ends, lower + share * (upper - lower))
             _, slopes, of_switch = found.rows.value.reshape(-1, 3).T
@@ -114,7 +118,8 @@ class SwitchCuts(Family):
 
     def _lines(self, curves: Curves, sign: int, ends: Floats, x: Floats) -> Derived:
         """The rows whose slopes are those of the best lines at x within the wider case."""
-        places, signs = np.arange(len(x)), np.full(len(x), float(sign))
+        places = np.arange(len(x))
+        signs = np.full(len(x), float(sign))
         lower, upper = _wider_case(ends)
         if curves.name == "square" and sign < 0:
             slope = lower + upper
@@ -130,12 +135,17 @@ class SwitchCuts(Family):
     def _products_with_binaries(self, box: Box) -> Derived:
         """McCormick's inequalities for z*g, each with the range of g in the case that it needs."""
         assert self._implied
-        products, structure, parts = self.problem.products, self.structure, []
+        products = self.problem.products
+        structure = self.structure
+        parts = []
         is_binary = self.problem.integer & (box.lower == 0) & (box.upper == 1)
         terms, place = np.nonzero(is_binary[products.factors] & ~products.is_quotient[:, None])
         z, g = products.factors[terms, place], products.factors[terms, 1 - place]
-        w, whole, zero = products.w[terms], np.array(box.at(g)), np.zeros(len(terms))
-        ends, columns = self._implied.of_binaries(z, g, box), np.column_stack([w, g, z])
+        w = products.w[terms]
+        whole = np.array(box.at(g))
+        zero = np.zeros(len(terms))
+        ends = self._implied.of_binaries(z, g, box)
+        columns = np.column_stack([w, g, z])
         for sign, is_pushed in (1, structure.pushed_down), (-1, structure.pushed_up):
             near, far = (0, 1) if sign > 0 else (1, 0)
             for slope, least, is_tighter in (
@@ -151,7 +161,8 @@ class SwitchCuts(Family):
     def _gradient_cut(self, form: ConvexForm, point: Floats, box: Box) -> Derived:
         """The gradient cut at the point of the on-case, raised in each case as far as it holds."""
         assert self._implied
-        z, at = self._switch[form.x[:1]], point.copy()
+        z = self._switch[form.x[:1]]
+        at = point.copy()
         ends = self._implied.of_binaries(z, form.x, box)
         at[form.x] = _in_the_wider_case(point[form.x], point[z], ends)
         cut = form.gradient_cut(at, box)

@@ -26,7 +26,8 @@ class Tangents(Family):
 
     def permanent(self, box: Box) -> Derived:
         """Return x'Qx >= 0 for each convex form, so that it is bounded below in the first LP."""
-        zero, forms = np.zeros(self.problem.width), self.structure.convex_forms
+        zero = np.zeros(self.problem.width)
+        forms = self.structure.convex_forms
         return Derived.anonymous(Rows.stack([form.gradient_cut(zero, box) for form in forms]))
 
     def at(self, point: Floats, box: Box) -> Derived:

@@ -47,7 +47,8 @@ class Alternatives:
         self._problem, self._judge, self._deadline = problem, judge, task.deadline
         self._task = replace(task, observer=Unobserved(), rel_gap=max(task.rel_gap, _LEAST_GAP))
         is_variable = np.isin(np.arange(problem.width), variables)
-        is_free, rows = is_variable & (problem.lower < problem.upper), problem.rows
+        is_free = is_variable & (problem.lower < problem.upper)
+        rows = problem.rows
         is_linear = np.isin(np.arange(problem.width), rows.column[rows.length[rows.row] > 1])
         is_flow = is_free & is_linear & ~problem.integer & (problem.lower == 0)
         self._integers, self._all_flows = map(np.flatnonzero, (is_free & problem.integer, is_flow))
@@ -104,7 +105,8 @@ class Alternatives:
 
     def _changes(self, point: Floats, columns: Ints) -> Iterator[Rows]:
         """A row for each change of one column. The smallest flows that are on come first."""
-        problem, x = self._problem, point[columns]
+        problem = self._problem
+        x = point[columns]
         if problem.integer[columns].all():
             moves = [
                 (k, sign, sign * v + 1) for k, v in zip(columns, x.round()) for sign in (1, -1)
@@ -125,7 +127,8 @@ class Alternatives:
     def _solve(self, rows: Rows, parent: Point, count: int, share: float) -> None:
         if self._deadline.passed:
             return
-        problem, best = self._problem.with_more_rows(rows, is_constraint=True), self.best(count)
+        problem = self._problem.with_more_rows(rows, is_constraint=True)
+        best = self.best(count)
         cutoff = best[-1].value if len(best) == count else self._worst_allowed
         if cutoff < math.inf and problem.objective:
             problem = problem.with_cutoff(cutoff)

@@ -70,7 +70,9 @@ class Facts:
         self._take_points(filter(None, [best]))
 
     def _begin_call(self, task: Task, judge: Judge | None) -> None:
-        self.task, self._judge, self.pool = task, judge, Pool(task.workers, task.executor)
+        self.task = task
+        self._judge = judge
+        self.pool = Pool(task.workers, task.executor)
         self.deadline.follow(task.deadline)
         self.claims: list[Claim] = []
         self.notes: list[str] = []
@@ -78,7 +80,8 @@ class Facts:
     def restate(self, form: Form, bound: float = -math.inf) -> None:
         """Begin anew on this form, for which the bound is proved. Only the points are kept."""
         points = self.points
-        self.form, self.bound = form, max(bound, interval_bound(form.problem))
+        self.form = form
+        self.bound = max(bound, interval_bound(form.problem))
         self.highs_claim: Claim | None = None
         # What the root hands out: its LP, its findings, and the node from which a tree may start.
         self.relaxation: Snapshot | None = None
@@ -100,7 +103,8 @@ class Facts:
             self.incumbents.refuse_below(bound)
 
     def prove_infeasible(self, proof: Infeasible) -> None:
-        self.bound, self.infeasibility = math.inf, proof
+        self.bound = math.inf
+        self.infeasibility = proof
 
     def prove_unbounded(self) -> None:
         self.has_ray = True
@@ -120,7 +124,8 @@ class Facts:
 
     def count_tries(self, tries: int, has_searched: bool) -> None:
         """Enter tries of the search, and whether all its tries now amount to a real attempt."""
-        self.tries, self.has_searched = self.tries + tries, self.has_searched or has_searched
+        self.tries = self.tries + tries
+        self.has_searched = self.has_searched or has_searched
 
     def enter_claim(self, claim: Claim, replaced: Claim | None) -> None:
         """Enter a partner's word, in place of an earlier one from the same run."""
@@ -134,7 +139,8 @@ class Facts:
 
     def publish_first_node(self, first: FirstNode | None) -> None:
         """Any tree so far is given up, and the next one starts from this node."""
-        self.first_node, self.tree = first, TreeProgress()
+        self.first_node = first
+        self.tree = TreeProgress()
 
     def publish_tree(self, progress: TreeProgress) -> None:
         self.tree = progress

@@ -67,10 +67,14 @@ class Engine:
         experience: Experience | None = None,
     ) -> None:
         """`experience` is that of earlier solves, and this one adds to it."""
-        self.facts, self._experience = Facts(problem, task, judge), experience
-        self._recovery, self.has_run, self._is_late = Recovery(self.facts), False, False
+        self.facts = Facts(problem, task, judge)
+        self._experience = experience
+        self._recovery = Recovery(self.facts)
+        self.has_run = False
+        self._is_late = False
         # The statistics, and the work and the nodes of the workers on earlier forms of the problem.
-        self._work, self._past_nodes = Work(), 0
+        self._work = Work()
+        self._past_nodes = 0
         self._hire()
 
     def _hire(self) -> None:
@@ -78,7 +82,8 @@ class Engine:
         facts, self._form = self.facts, self.facts.form
         self.root = RootWorker(facts, self._experience)
         self.tree = TreeWorker(facts, self._experience)
-        self._team, self._workers = Team(facts, "step", self._work), list[Worker]()
+        self._team = Team(facts, "step", self._work)
+        self._workers = list[Worker]()
         if facts.form.awaits_presolve:
             self._workers = [PresolveWorker(facts)]
         elif facts.judge is None:
@@ -130,10 +135,13 @@ class Engine:
             bids = {worker: bid for worker in workers if (bid := worker.bid())}
             if (chosen := self._team.scheduler.choose(bids)) is None:
                 return
-            self.has_run, name, now = True, chosen.name, time.monotonic()
+            self.has_run = True
+            name = chosen.name
+            now = time.monotonic()
             ticks = tuning.SLICE * tuning.TICKS_OF_A_SECOND if now < clock_starts else math.inf
             facts.task.observer.advance(name, 0, 1)
-            budget, is_alone = Slice(ticks, max(now, clock_starts) + tuning.SLICE), len(bids) == 1
+            budget = Slice(ticks, max(now, clock_starts) + tuning.SLICE)
+            is_alone = len(bids) == 1
             with self._recovering(chosen):
                 outcome = self._team.step(chosen, bids, budget)
                 steps_log.debug("%s ran for %.3f s; alone: %s", name, outcome.seconds, is_alone)
@@ -229,10 +237,12 @@ class Engine:
 
     def findings(self) -> Findings:
         """The bounds, polygons and cuts that hold for all points that meet the cutoff."""
-        form, findings = self.facts.form, self.root.findings()
+        form = self.facts.form
+        findings = self.root.findings()
         if form.is_exhausted:
             findings.skipped = ["not needed"] * len(findings.skipped)
-        findings.status, findings.bounds = self.status, (*findings.bounds[:2], self.facts.bound)
+        findings.status = self.status
+        findings.bounds = (*findings.bounds[:2], self.facts.bound)
         findings.nodes = max(self._past_nodes + self.tree.nodes, 1)
         for work in self._work, *(worker.work for worker in self._workers):
             findings.work.add(work)

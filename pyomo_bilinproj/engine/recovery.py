@@ -32,7 +32,8 @@ class Recovery:
     def recover(self, proof: Infeasible, cutoff: float | None) -> None:
         """`cutoff` is the one under which the proof was made."""
         facts, is_for_writing = self._facts, self._facts.task.is_for_writing
-        form, problem = replace(facts.form, lives_on_tolerances=True), facts.form.problem
+        form = replace(facts.form, lives_on_tolerances=True)
+        problem = facts.form.problem
         is_incumbents = facts.judge is not None and cutoff not in (
             None,
             math.inf,

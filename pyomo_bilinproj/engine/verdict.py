@@ -73,7 +73,8 @@ def decide(ledger: Ledger) -> Verdict:
     incumbent = min(points, key=lambda point: point.value, default=None)
     value = math.inf if incumbent is None else incumbent.value
 
-    claims, objections = list[Claim](), list[str]()
+    claims = list[Claim]()
+    objections = list[str]()
     heard = [] if ledger.is_certified_only else [*ledger.claims, *_highs_word(value, ledger)]
     for source in dict.fromkeys(claim.source for claim in heard):
         own = [_as_checked(c, ledger) for c in heard if c.source == source and c.is_global]
@@ -82,7 +83,8 @@ def decide(ledger: Ledger) -> Verdict:
         else:
             claims += own
 
-    bound, proved_by = certified, ENGINE if certified > -math.inf else None
+    bound = certified
+    proved_by = ENGINE if certified > -math.inf else None
     # A certified bound that closes the gap needs no help from a claim.
     for claim in claims if certified < ledger.target(value) else ():
         if (asserted := _asserted_bound(claim, ledger)) > bound:
@@ -112,7 +114,8 @@ def decide(ledger: Ledger) -> Verdict:
 
 
 def _highs_word(value: float, ledger: Ledger) -> list[Claim]:
-    claim, target = ledger.highs_claim, ledger.target(value)
+    claim = ledger.highs_claim
+    target = ledger.target(value)
     return [claim] if claim and (claim.is_tested or claim.dual_bound < target) else []
 
 

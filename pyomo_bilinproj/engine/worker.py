@@ -19,7 +19,8 @@ class Worker:
     """A part of the engine, or a partner. It knows the facts, and no other worker."""
 
     def __init__(self, facts: Facts) -> None:
-        self.facts, self.work = facts, Work()
+        self.facts = facts
+        self.work = Work()
 
     @property
     def name(self) -> str:
@@ -96,7 +97,9 @@ class Team:
 
         The cost is measured as the budget is: in ticks if it has any, and else in seconds.
         """
-        facts, name, started = self._facts, worker.name, time.monotonic()
+        facts = self._facts
+        name = worker.name
+        started = time.monotonic()
         value, best, own = facts.value, facts.claimed_bound, worker.bound
         points = len(facts.incumbents.points)
         outcome = Outcome(worker.step(budget), time.monotonic() - started)

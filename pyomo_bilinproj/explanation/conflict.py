@@ -56,7 +56,8 @@ def find_conflict(model: Any, size_limit: int, deadline: Deadline) -> Conflict |
         originals = None
         if needs_reformulation(model, deadline):
             copy, members = as_products(model, deadline)
-            model, originals = copy.model, copy.originals()
+            model = copy.model
+            originals = copy.originals()
         finder = _Finder(model, originals, size_limit, deadline)
         conflict, is_interrupted = run_until_interrupted(lambda: finder.find(members), deadline)
         if is_interrupted:
@@ -131,7 +132,8 @@ class _Finder:
         self, named: set[int], members: list[Member], proves: Callable[[list[Member]], bool]
     ) -> list[Member]:
         """The members with a named constraint, and as many layers of neighbours as are needed."""
-        variables, users = [], defaultdict[int, list[int]](list)
+        variables = []
+        users = defaultdict[int, list[int]](list)
         for k, member in enumerate(members):
             if self._deadline.passed:
                 return members
@@ -139,7 +141,8 @@ class _Finder:
             for key in variables[k]:
                 users[key].append(k)
         layer = {k for k, (_, rows) in enumerate(members) if not named.isdisjoint(map(id, rows))}
-        near, tried = set(layer), 0
+        near = set(layer)
+        tried = 0
         while layer and len(near) < len(members) and not self._deadline.passed:
             # Along a chain each layer is thin, so a proof is tried only once the set has doubled.
             beside = {j for k in layer for key in variables[k] for j in users.pop(key, ())}

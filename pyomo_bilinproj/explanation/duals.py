@@ -64,7 +64,8 @@ def duals_at(model: Any, point: Mapping[int, float], size_limit: int, seconds: f
     That problem has the constraints of the chosen Disjuncts. It holds the members of an SOS outside
     their run, and the tight sides of complementarity conditions, at zero. Raises NoDuals.
     """
-    at, deadline = Evaluator(point), Deadline().within(seconds)
+    at = Evaluator(point)
+    deadline = Deadline().within(seconds)
     nested = nesting(model)
     cases = chosen_blocks(nested, at)
     chosen = set(map(id, cases))

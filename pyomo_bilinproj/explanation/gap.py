@@ -66,7 +66,8 @@ def explain_gap(
     trials = Trials(whole.relaxation, Budget(deadline))
     if (lp := trials.relaxation.last_solved or whole.relaxation.last_solved) is None:
         return (), ()
-    problem, best = whole.problem, incumbent.columns if incumbent else None
+    problem = whole.problem
+    best = incumbent.columns if incumbent else None
     if best is not None:
         best = np.append(best, best[problem.new_products].prod(axis=1))
     explainer = _Explainer(reading, whole, form.reduction, source_of, worth_of(problem, lp, best))
@@ -92,7 +93,8 @@ class _Explainer:
         self._of_variables = self._worth_of_variables()
 
     def shares(self) -> Iterator[GapShare]:
-        reading, (of_rows, of_objective) = self._reading, self._worth_of_rows()
+        reading = self._reading
+        (of_rows, of_objective) = self._worth_of_rows()
         rows = np.flatnonzero((of_rows > 0) & (self._given_rows >= 0))
         members = [(reading.constraints[self._given_rows[k]], of_rows[k]) for k in rows]
         yield from self._grouped("constraint", [*members, (reading.objective, of_objective)])
@@ -117,7 +119,8 @@ class _Explainer:
     def _worth_of_rows(self) -> tuple[Floats, float]:
         """A term goes to the rows that hold it, or else to the columns that are made of it."""
         problem, columns, given = self._problem, self._reading.columns, self._given
-        rows, pull = problem.rows, self._worth.pull * (self._given_rows >= 0)
+        rows = problem.rows
+        pull = self._worth.pull * (self._given_rows >= 0)
         in_objective = np.isin(np.arange(problem.width), problem.costs[0])
         total = sum_by(rows.column, pull[rows.row], problem.width) + in_objective
         worth = self._worth.of_columns * ~problem.integer
@@ -134,7 +137,8 @@ class _Explainer:
         return of_rows, float(rate[in_objective].sum())
 
     def _grouped(self, kind: str, members: list[tuple[Any, float]]) -> Iterator[GapShare]:
-        total, groups = sum(worth for _, worth in members), defaultdict[str, dict[int, Any]](dict)
+        total = sum(worth for _, worth in members)
+        groups = defaultdict[str, dict[int, Any]](dict)
         for member, worth in members:
             if worth > 0 and (own := self._source_of(member)) is not None:
                 entry = groups[starred_name(own)].setdefault(id(own), [own, 0.0])
@@ -165,7 +169,8 @@ class _Explainer:
             name = starred_name(own) if trial.is_whole else own.name
             return Narrowing(trial.kind, name, trial.old, trial.new, trial.is_loose, gain)
 
-        named, sizes = measured(slip and self._of_slip(trials, slip)), usual_sizes(problem, best)
+        named = measured(slip and self._of_slip(trials, slip))
+        sizes = usual_sizes(problem, best)
         waiting = [*self._ranges(trials, best, sizes), *self._big_ms(trials, best, sizes)]
         waiting += self._components(trials, best)
         waiting.sort(key=lambda trial: (not trial.is_whole, not trial.is_loose))
@@ -195,7 +200,8 @@ class _Explainer:
         if len(costed := self._reading.problem.costs[0]) == 1:
             # To narrow the objective itself would beg the question.
             columns = columns[self._given[columns] != costed[0]]
-        given, width = self._given[columns], (box.upper - box.lower)[columns]
+        given = self._given[columns]
+        width = (box.upper - box.lower)[columns]
         declared = reading.problem.lower[given], reading.problem.upper[given]
         looseness = np.nan_to_num(width / sizes[columns], posinf=0.0) * (sizes[columns] > 0)
         is_loose = (looseness >= _LOOSE) | (np.isinf(width) & (sizes[columns] > 0))
@@ -229,7 +235,8 @@ class _Explainer:
             widest = upper.max() - lower.min()
             new = float(max(lower.min(), -reach)), float(min(upper.max(), reach))
             if 0 < 2 * (new[1] - new[0]) < widest:
-                given, declared = self._given[columns], reading.problem
+                given = self._given[columns]
+                declared = reading.problem
                 old = float(declared.lower[given].min()), float(declared.upper[given].max())
                 solve = partial(trials.with_ranges, columns, *np.outer(new, 1 / unit[columns]))
                 is_loose = bool(widest >= _LOOSE * (new[1] - new[0]))
@@ -250,9 +257,7 @@ class _Explainer:
                 self._given[rows.column[entries[k]]],
             )
             if m := abs(dict(declared.terms(row)).get(column, 0.0)):
-                times, solve = (
-                    float(looseness[k] / 2),
-                    partial(trials.with_big_ms, entries[[k]], 2 * usual[[k]]),
-                )
+                times = float(looseness[k] / 2)
+                solve = partial(trials.with_big_ms, entries[[k]], 2 * usual[[k]])
                 constraint = self._reading.constraints[row]
                 yield _Trial("big M", constraint, (0.0, m), (0.0, m / times), True, solve)

@@ -38,8 +38,11 @@ def worth_of(problem: Problem, lp: Solved, incumbent: Floats | None) -> Worth:
     than the gap, as in a degenerate LP, the rest goes to the terms by their relative errors.
     """
     all_rows, point, used, y = lp
-    width, height, terms = problem.width, len(problem.rows), Terms(problem)
-    rows, is_own = all_rows.take(used), used < height
+    width = problem.width
+    height = len(problem.rows)
+    terms = Terms(problem)
+    rows = all_rows.take(used)
+    is_own = used < height
     columns = np.zeros(width)
     errors = np.fmin(np.abs(terms.values(point) - point[terms.w]), 1e12)
     gap = np.inf if incumbent is None else problem.value(incumbent) - problem.value(point)

@@ -52,8 +52,11 @@ def _within(
     share: float, problem: Problem, point: Floats, deadline: Deadline
 ) -> tuple[float, Floats, Floats] | None:
     """The largest residual as a share of what is allowed, y and r."""
-    terms, rows, size = Terms(problem), problem.rows, np.maximum(1, np.abs(point))
-    activity, extent = rows.activity(point), rows.largest(np.abs(rows.value) * size[rows.column])
+    terms = Terms(problem)
+    rows = problem.rows
+    size = np.maximum(1, np.abs(point))
+    activity = rows.activity(point)
+    extent = rows.largest(np.abs(rows.value) * size[rows.column])
     at_lower = (point - problem.lower <= share * size) | problem.integer
     at_upper = (problem.upper - point <= share * size) | problem.integer
     active = replace(

@@ -22,7 +22,8 @@ class Trials:
     """
 
     def __init__(self, root: Relaxation, budget: Budget) -> None:
-        self._root, self._basis = root, root.solver.basis() if root.point is not None else None
+        self._root = root
+        self._basis = root.solver.basis() if root.point is not None else None
         self.relaxation = Relaxation(root.problem, root.structure, budget)
         self.value = self._solve(root.problem, root.box.copy())
         self._basis = self.relaxation.solver.basis()
@@ -36,7 +37,8 @@ class Trials:
     def with_big_ms(self, entries: Ints, sizes: Floats) -> float | None:
         """The same with smaller coefficients, for the same rows where the binaries enforce them."""
         problem, rows = self._root.problem, self._root.problem.rows
-        value, sides = rows.value.copy(), np.array([rows.lower, rows.upper])
+        value = rows.value.copy()
+        sides = np.array([rows.lower, rows.upper])
         value[entries] = np.sign(value[entries]) * sizes
         on = _enforcing_values(problem, entries)
         np.add.at(sides.T, rows.row[entries], ((value - rows.value)[entries] * on)[:, None])
@@ -97,6 +99,7 @@ def big_ms(problem: Problem, point: Floats, sizes: Floats) -> tuple[Ints, Floats
 
 def _enforcing_values(problem: Problem, entries: Ints) -> Floats:
     """The value of each entry's binary at which its row is the tighter."""
-    rows, columns = problem.rows, problem.rows.column[entries]
+    rows = problem.rows
+    columns = problem.rows.column[entries]
     helps_if_up = (rows.value[entries] > 0) == np.isinf(rows.upper[rows.row[entries]])
     return np.where(helps_if_up, problem.lower[columns], problem.upper[columns])

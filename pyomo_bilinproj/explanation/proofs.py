@@ -58,7 +58,8 @@ def by_an_lp(problem: Problem, deadline: Deadline) -> Outcome:
 
 def by_a_tree(problem: Problem, deadline: Deadline) -> Outcome:
     """The whole engine, whose search may also find a point."""
-    settings, observer = tuning.EFFORTS["default"], Unobserved()
+    settings = tuning.EFFORTS["default"]
+    observer = Unobserved()
     task = Task(settings, deadline, observer, None, 1, None, tuning.NODES_FOR_A_CONFLICT)
     judge = LiftedJudge(loose := _loosened(problem), loose.unit)
     with closing(Engine(problem, replace(task, is_for_writing=False), judge)) as engine:

@@ -41,7 +41,8 @@ def find_slip(reading: Reading, point: Floats, times: float, deadline: Deadline)
     is_variable = np.array([column.kind == "variable" for column in reading.columns])
     # A missing bound is no slip.
     ends = np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0)
-    stated, implied = np.abs(ends).max(axis=0) * is_variable, magnitude(box.lower, box.upper)
+    stated = np.abs(ends).max(axis=0) * is_variable
+    implied = magnitude(box.lower, box.upper)
     usual = _largest_of_the_others(reading, stated)
     usual = np.where(np.abs(point) > usual, 2 * np.abs(point), usual)
     of_ranges = np.where(implied > _TINY, stated / implied, 0.0)
@@ -57,7 +58,8 @@ def find_slip(reading: Reading, point: Floats, times: float, deadline: Deadline)
         old, new = (0.0, float(abs(rows.value[k]))), (0.0, float(least[k]))
         return Slip("big M", reading.constraints[rows.row[k]], old, new)
     elif of_ranges.max(initial=0) >= times:
-        k, column = int(of_ranges.argmax()), None
+        k = int(of_ranges.argmax())
+        column = None
     else:
         return None
     old, new = ((float(own.lower[k]), float(own.upper[k])) for own in (problem, box))
@@ -66,7 +68,8 @@ def find_slip(reading: Reading, point: Floats, times: float, deadline: Deadline)
 
 def _largest_of_the_others(reading: Reading, stated: Floats) -> Floats:
     """For the largest bound of each component, the next one; inf for all other columns."""
-    members, names = defaultdict(list), dict[int, str]()
+    members = defaultdict(list)
+    names = dict[int, str]()
     for k in np.flatnonzero(stated).tolist():
         variable = reading.columns[k].source
         if (key := id(variable.parent_component())) not in names:

@@ -85,7 +85,8 @@ def check_entries(path: str | os.PathLike[str], suffix: str, size_limit: int) ->
     if check_length(path, size_limit) <= size_limit:
         return
     idle, heading, entries_in = _SYNTAX[suffix]
-    totals, section = Counter[str](), ""
+    totals = Counter[str]()
+    section = ""
     for block in _blocks(path):
         block = re.sub(idle, "", block)
         parts = re.split(heading, block) if heading else [block]
@@ -103,7 +104,8 @@ def _blocks(path: str | os.PathLike[str]) -> Iterator[str]:
     with opened(path) as file:
         encoding = marked_encoding(file.read(4)) or "latin-1"
         file.seek(0)
-        text, start = io.TextIOWrapper(cast(BinaryIO, file), encoding, "replace"), "\n"
+        text = io.TextIOWrapper(cast(BinaryIO, file), encoding, "replace")
+        start = "\n"
         while block := text.read(CHUNK_BYTES) + text.readline(CHUNK_BYTES):
             yield start + block.removesuffix("\n")
             start = "\n" if block.endswith("\n") else ""

@@ -74,7 +74,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[BufferedIOBase]:
 
 def check_length(path: str | os.PathLike[str], size_limit: int) -> int:
     """The unpacked length, unless it is more than a model within the size limit could fill."""
-    size, lines = 0, -_SPARE_LINES
+    size = 0
+    lines = -_SPARE_LINES
     with opened(path) as file:
         while chunk := file.read(CHUNK_BYTES):
             lines += chunk.count(b"\n") or chunk.count(b"\r")

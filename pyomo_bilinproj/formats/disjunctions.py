@@ -59,7 +59,8 @@ def add_indicators(
     for key, (position, value) in conditions.items():
         keys[variables[position].index(), value].append(key)
     names = list(dict.fromkeys(name for name, _ in keys))
-    model.when, model.indicator = Disjunct(names, [0, 1]), Disjunction(names)
+    model.when = Disjunct(names, [0, 1])
+    model.indicator = Disjunction(names)
     for (name, value), disjunct in model.when.items():
         disjunct.switch = pyo.Constraint(expr=model.x[name] == value)
         disjunct.c = pyo.Constraint(keys[name, value])

@@ -79,7 +79,8 @@ class Draft:
         self.objective: Row | None = None
         self.sense = pyo.minimize
         self.sets: list[OrderedSet] = []
-        self._size_limit, self._entries = size_limit, 0
+        self._size_limit = size_limit
+        self._entries = 0
 
     def position(self, name: str) -> int:
         """The position of the column of this name, which is added if it is new."""
@@ -115,7 +116,8 @@ class Draft:
             raise FormatError(f"the indicator {name} must be compared with 0 or 1")
         if row.indicator not in (None, (column, value)):
             raise FormatError(f"{quoted(row.name)} gets a second indicator")
-        row.indicator, self.columns[column].is_binary = (column, int(value)), True
+        row.indicator = (column, int(value))
+        self.columns[column].is_binary = True
 
     def add_set(self, name: str, level: int, line: int | None) -> OrderedSet:
         self.sets.append(OrderedSet(name, level, line))

@@ -61,7 +61,8 @@ class Formula:
     @property
     def size(self) -> int:
         """The nodes of its Pyomo expression, where MAX, MIN and SIGNPOW repeat operands."""
-        sizes, operands = [1] * len(self.nodes), defaultdict[int, list[Any]](list)
+        sizes = [1] * len(self.nodes)
+        operands = defaultdict[int, list[Any]](list)
         for k in reversed(range(len(self.nodes))):
             name, _, parent = self.nodes[k]
             tag = "signpower" if name == "SIGNPOW" else name.lower()

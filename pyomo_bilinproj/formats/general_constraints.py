@@ -40,7 +40,8 @@ class General:
 
 def add_node(draft: Draft, formula: Formula, name: str, data: str, parent: str) -> None:
     """Add a node of a nonlinear constraint, from its three words in the file."""
-    name, number = name.upper(), 0.0
+    name = name.upper()
+    number = 0.0
     if name in (CONSTANT, VARIABLE):
         number = to_number(data) if name == CONSTANT else draft.position(data)
     if not parent.removeprefix("-").isdecimal() or len(parent) > 18:
@@ -69,7 +70,9 @@ def add_general(draft: Draft, general: General) -> None:
 
 def _add_logic(draft: Draft, general: General) -> None:
     """AND is r <= x for each x, and r >= sum(x) - (n - 1). OR is r >= x, and r <= sum(x)."""
-    result, operands, sign = general.result, general.operands, 1 if general.kind == "AND" else -1
+    result = general.result
+    operands = general.operands
+    sign = 1 if general.kind == "AND" else -1
     if general.numbers:
         raise FormatError(f"{general.kind} takes only variables")
     for position in result, *operands:
@@ -119,11 +122,13 @@ def _add_norm(formula: Formula, order: float, operands: Sequence[int]) -> None:
 
 
 def _add_function(formula: Formula, kind: str, x: int, numbers: Sequence[float]) -> None:
-    add, pairs = formula.add, list(zip(numbers[::2], numbers[1::2]))
+    add = formula.add
+    pairs = list(zip(numbers[::2], numbers[1::2]))
     if kind in FUNCTIONS and not numbers:
         add(add(-1, kind), VARIABLE, x)
     elif kind in ("EXPA", "POW") and len(numbers) == 1:
-        root, leaves = add(-1, "POW"), [(VARIABLE, x), (CONSTANT, numbers[0])]
+        root = add(-1, "POW")
+        leaves = [(VARIABLE, x), (CONSTANT, numbers[0])]
         for name, number in leaves if kind == "POW" else leaves[::-1]:
             add(root, name, number)
     elif kind == "LOGA" and len(numbers) == 1:

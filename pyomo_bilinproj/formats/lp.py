@@ -126,7 +126,8 @@ class _Parser:
     def _comparison(self, row: Row) -> None:
         first = None
         if self._begins_a_ranged_row():
-            side, first = self._side(), self._take().text
+            side = self._side()
+            first = self._take().text
             restrict(row, first.translate(_MIRRORED), side)
         self._sum(row)
         if first and not set("<>") & set(first) & set(self._next.text):
@@ -160,7 +161,8 @@ class _Parser:
         while self._next.kind in _SIGNS or (
             is_first and self._next.kind in ("number", "name", "[")
         ):
-            is_first, sign = False, self._sign()
+            is_first = False
+            sign = self._sign()
             if self._accept("["):
                 self._quadratic_terms(row, sign)
                 continue
@@ -177,11 +179,13 @@ class _Parser:
             raise self._unexpected("products and squares only within [ ]")
 
     def _quadratic_terms(self, row: Row, sign: float) -> None:
-        start, is_first = len(row.terms), True
+        start = len(row.terms)
+        is_first = True
         while not self._accept("]"):
             if not is_first and self._next.kind not in _SIGNS:
                 raise self._unexpected("+, - or ]")
-            is_first, coefficient = False, self._sign()
+            is_first = False
+            coefficient = self._sign()
             if number := self._accept("number"):
                 coefficient *= float(number.text)
             first = second = self._position()

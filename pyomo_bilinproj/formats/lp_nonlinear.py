@@ -34,7 +34,9 @@ def read_section(draft: Draft, section: str, words: Iterable[Token]) -> None:
 
 class _Reader:
     def __init__(self, draft: Draft, words: Iterable[Token]) -> None:
-        self._draft, self.words, self.line = draft, deque(words), 0
+        self._draft = draft
+        self.words = deque(words)
+        self.line = 0
 
     def objective(self) -> None:
         self._draft.objective = row = self._draft.objective or Row("")
@@ -48,14 +50,16 @@ class _Reader:
 
     def general_constraint(self) -> None:
         """`name: z = MAX ( x , y , 1 )`, and the like."""
-        name, result = self._label(), self._column()
+        name = self._label()
+        result = self._column()
         self._take("=")
         general = General(name, self._take().upper(), self.line, result)
         if general.kind == "NL":
             self._take(":")
             return add_definition(self._draft, name, result, self._tree())
         if general.kind.startswith("LOG_"):
-            general.numbers, general.kind = [to_number(general.kind[4:])], "LOGA"
+            general.numbers = [to_number(general.kind[4:])]
+            general.kind = "LOGA"
         if general.kind == "NORM":
             general.numbers = [to_number(word) for word in self._in_parentheses()]
         words = self._in_parentheses()
@@ -78,7 +82,8 @@ class _Reader:
 
     def _polynomial(self, general: General, words: list[str]) -> None:
         """`2 x ^ 3 - 1 x + 3`. A term may lack its coefficient, its exponent, or its variable."""
-        sign, term = 1.0, General("", "", 0, 0)
+        sign = 1.0
+        term = General("", "", 0, 0)
         exponent = math.nan
         for before, word in zip(["", *words], [*words, "+"]):
             if word in "+-" and (term.numbers or term.operands):
@@ -87,7 +92,9 @@ class _Reader:
                     raise FormatError("a term of POLY must be like 2 x ^ 3")
                 general.numbers += [exponent, sign * math.prod(term.numbers)]
                 general.operands = list({*general.operands, *term.operands})
-                sign, term, exponent = 1.0, General("", "", 0, 0), math.nan
+                sign = 1.0
+                term = General("", "", 0, 0)
+                exponent = math.nan
             if word in "+-":
                 sign *= -1 if word == "-" else 1
             elif before == "^":

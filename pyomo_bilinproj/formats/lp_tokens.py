@@ -83,7 +83,8 @@ def tokens(text: str, size_limit: int) -> Iterator[Token]:
     pattern = _ENDED_BY_SPACE if by_gurobi else _ENDED_BY_OPERATORS
     indents_lists = by_gurobi or by_scip or any(map(_INDENTS_LISTS.match, comments))
     keywords = _Keywords(by_gurobi or by_scip, indents_lists)
-    count, kind = -_SPARE_TOKENS, ""
+    count = -_SPARE_TOKENS
+    kind = ""
     lines = numbered_lines(text)
     for number, line in lines:
         line, backslash, comment = line.partition("\\")
@@ -199,7 +200,8 @@ class _Keywords:
             self._indents_lists = is_indented
         if not match or is_in_term:
             return None
-        is_variable, rest = match[0] in self._variables, line[match.end() :].lstrip()
+        is_variable = match[0] in self._variables
+        rest = line[match.end() :].lstrip()
         if is_indented and (is_variable or self._are_never_indented or rest[:1] in ("+", "-")):
             self._indents_lists |= is_in_list
             return None
@@ -212,5 +214,6 @@ class _Keywords:
             raise FormatError(
                 f"{quoted(match[0])} may be a variable or a section; indent the variables", number
             )
-        self.section, self._latest_margin = match.lastgroup or "", indent
+        self.section = match.lastgroup or ""
+        self._latest_margin = indent
         return match

@@ -74,7 +74,8 @@ def parse_mps(text: str, size_limit: int) -> pyo.ConcreteModel:
 
     The two differ only where names hold spaces, and such a file cannot pass as free.
     """
-    errors, dialect = [], dialect_of(numbered_lines(text))
+    errors = []
+    dialect = dialect_of(numbered_lines(text))
     for split in (_free_fields, _fixed_fields):
         parser = _Parser(size_limit, split, dialect)
         try:
@@ -105,7 +106,8 @@ class _Parser:
     def __init__(
         self, size_limit: int, split: Callable[[str], list[str]], dialect: Dialect
     ) -> None:
-        self.draft, self.line = Draft(size_limit), 0
+        self.draft = Draft(size_limit)
+        self.line = 0
         self._dialect, self._writer = dialect, dialect.writer
         self._has_objsense = False
         self._size_limit, self._split = size_limit, split
@@ -167,7 +169,8 @@ class _Parser:
 
     def _header(self, line: str) -> None:
         word = line.split(None, 1)[0]
-        self._section, rest = word.upper(), line[len(word) :].strip()
+        self._section = word.upper()
+        rest = line[len(word) :].strip()
         if self._section == "NAME":
             self.draft.name = rest or self.draft.name
         elif self._section not in self._readers:
@@ -192,7 +195,8 @@ class _Parser:
         word = fields[0]
         if word.upper() not in _SENSES:
             raise FormatError(f"OBJSENSE must be MIN or MAX, and is {quoted(word)}")
-        self.draft.sense, self._has_objsense = _SENSES[word.upper()], True
+        self.draft.sense = _SENSES[word.upper()]
+        self._has_objsense = True
         if self._dialect.sense not in (None, word.upper()[:3]):
             raise FormatError(
                 f"OBJSENSE is {word}, but an opening comment gives the sense as "
@@ -259,9 +263,11 @@ class _Parser:
         if kind == "N":
             return
         if kind == "L" or (kind == "E" and width < 0):
-            row.lower, row.upper = -math.inf if math.isinf(width) else side - abs(width), side
+            row.lower = -math.inf if math.isinf(width) else side - abs(width)
+            row.upper = side
         else:
-            row.lower, row.upper = side, math.inf if math.isinf(width) else side + abs(width)
+            row.lower = side
+            row.upper = math.inf if math.isinf(width) else side + abs(width)
         check_sides(row)
 
     def _entries(self, fields: list[str]) -> list[tuple[str, float]]:
@@ -274,10 +280,12 @@ class _Parser:
         return [(name, to_number(number)) for name, number in zip(fields[::2], fields[1::2])]
 
     def _bound(self, fields: list[str]) -> None:
-        kind, rest = fields[0].upper(), self._without_comment(fields, 4)[1:]
+        kind = fields[0].upper()
+        rest = self._without_comment(fields, 4)[1:]
         if kind not in _BOUND_TYPES:
             raise FormatError(f"the bound type in {quoted(' '.join(fields))} is not supported")
-        known, needs_number = self.draft.positions, None in _BOUND_TYPES[kind].values()
+        known = self.draft.positions
+        needs_number = None in _BOUND_TYPES[kind].values()
         # lp_solve leaves out an infinite bound of a semicontinuous column.
         if self._writer is Writer.LP_SOLVE and kind in ("SC", "SI") and len(rest) == 2:
             rest.append("inf")
@@ -288,14 +296,16 @@ class _Parser:
             self._check_vector(rest.pop(0))
         if not 1 + needs_number <= len(rest) <= 2:
             raise _unexpected("a bound type, a column and its bound", fields)
-        name, number = rest[0], as_bound(to_number(rest[1])) if rest[1:] else 0.0
+        name = rest[0]
+        number = as_bound(to_number(rest[1])) if rest[1:] else 0.0
         if name not in known:
             self._only_in_bounds[self.draft.position(name)] = self.line
         self._bounded.add(known[name])
         column = self.draft.columns[known[name]]
         column.is_integer |= kind in ("LI", "UI", "SI")
         if kind in ("SC", "SI"):
-            column.is_semicontinuous, self._semicontinuous[known[name]] = True, self.line
+            column.is_semicontinuous = True
+            self._semicontinuous[known[name]] = self.line
         column.is_binary |= kind == "BV"
         # MOSEK marks an integer column by LI with the bound 0, and may then remove that bound.
         if self._writer is Writer.MOSEK and kind in ("MI", "FR"):
@@ -389,7 +399,8 @@ class _Parser:
             objective.terms = [(a / 2 if ks in repeated else a, ks) for a, ks in objective.terms]
 
     def _settle_default_bounds(self) -> None:
-        columns, by_lp_solve = self.draft.columns, self._writer is Writer.LP_SOLVE
+        columns = self.draft.columns
+        by_lp_solve = self._writer is Writer.LP_SOLVE
         for position, line in self._semicontinuous.items():
             column = columns[position]
             is_clear = (
@@ -412,7 +423,8 @@ class _Parser:
 
     def _settle_objective(self) -> None:
         """Apply the sense that a comment gives, and the writer's own signs."""
-        objective, is_maximised = self.draft.objective, self._dialect.sense == "MAX"
+        objective = self.draft.objective
+        is_maximised = self._dialect.sense == "MAX"
         if objective is None:
             return
         if is_maximised:

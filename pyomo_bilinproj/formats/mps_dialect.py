@@ -52,7 +52,8 @@ def dialect_of(lines: Iterable[tuple[int, str]]) -> Dialect:
             comments.append(line)
         elif line.upper() == "ROWS":
             break
-    text, flags = "\n".join(comments), re.IGNORECASE | re.MULTILINE
+    text = "\n".join(comments)
+    flags = re.IGNORECASE | re.MULTILINE
     writer = next((writer for writer in Writer if re.search(writer.value, text, flags)), None)
     sense = re.search(r"^\*(?:SENSE:\s*|<meta origsense=')(MAX|MIN)", text, flags)
     count = re.search(r"^\*\s+Constraints\s+: (\d{1,18})$", text, flags)

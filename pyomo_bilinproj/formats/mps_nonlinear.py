@@ -63,7 +63,8 @@ def _add_general(draft: Draft, entry: Entry) -> None:
         kind.upper(),
         [to_number(rest.pop(0))] if kind.upper() == "NORM" and rest else [],
     )
-    name, records = " ".join(rest), entry.records
+    name = " ".join(rest)
+    records = entry.records
     # The options are those of Gurobi's piecewise-linear stand-in for a function.
     has_options = bool(records) and records[0][1][0] == "Options" and len(records[0][1]) > 2
     records = records[has_options:]

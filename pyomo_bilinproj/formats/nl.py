@@ -127,7 +127,8 @@ def _read_header(stream: TextStream, size_limit: int, length: int) -> _Header:
 
 
 def _named_draft(path: Path, header: _Header, size_limit: int) -> Draft:
-    draft, rows = Draft(size_limit), header.constraints
+    draft = Draft(size_limit)
+    rows = header.constraints
     draft.columns = [Column(name) for name in _names(path, ".col", header.variables, 0, size_limit)]
     # The objective's name comes last, and SCIP lists one even if there is no objective.
     draft.rows = [Row(name) for name in _names(path, ".row", rows, 1, size_limit)]
@@ -161,7 +162,8 @@ class _Parser:
     """One pass over the segments, with a method for each letter."""
 
     def __init__(self, stream: Stream, header: _Header, draft: Draft, size_limit: int) -> None:
-        self.draft, self.model = draft, draft.declare_variables()
+        self.draft = draft
+        self.model = draft.declare_variables()
         self._stream, self._header = stream, header
         self._expressions = ExpressionReader(stream, list(self.model.x.values()), size_limit)
         self._objectives = [draft.objective] if draft.objective else []
@@ -226,7 +228,8 @@ class _Parser:
 
     def _defined_variable(self, _: str) -> None:
         known = self._header.variables + self._header.defined_variables
-        index, terms = self._stream.index(known, "the defined variable"), self._count()
+        index = self._stream.index(known, "the defined variable")
+        terms = self._count()
         # Where it is first used is of no account here.
         self._stream.integer()
         self._expressions.define(index, terms)
@@ -271,7 +274,8 @@ class _Parser:
     def _suffix(self, _: str) -> None:
         """Keep the two suffixes that state sets. The others are hints to solvers."""
         kind = self._stream.index(_SUFFIX_KINDS, "the suffix kind")
-        count, name = self._count(), self._stream.word()
+        count = self._count()
+        name = self._stream.word()
         if name == "sos":
             raise FormatError("the suffix 'sos' of AMPL's piecewise-linear terms is not supported")
         self._once(f"S{kind & _ON_WHAT} {quoted(name)}")

@@ -72,7 +72,9 @@ class ExpressionReader:
     """Reads without recursion, and holds the nodes of all expressions to the size limit."""
 
     def __init__(self, stream: Stream, variables: Sequence[Any], size_limit: int) -> None:
-        self._stream, self._size_limit, self._nodes = stream, size_limit, 0
+        self._stream = stream
+        self._size_limit = size_limit
+        self._nodes = 0
         self._operands = {k: _Operand(variable) for k, variable in enumerate(variables)}
         self._references = 0
 

@@ -116,7 +116,9 @@ class BinaryStream(Stream):
     def __init__(self, content: bytes, start: int, arithmetic: int) -> None:
         if arithmetic not in _BYTE_ORDERS:
             raise FormatError(f"the arithmetic of kind {arithmetic} is not supported")
-        self._content, self._position, self._order = content, start, _BYTE_ORDERS[arithmetic]
+        self._content = content
+        self._position = start
+        self._order = _BYTE_ORDERS[arithmetic]
 
     def _unpack(self, code: str) -> Any:
         try:

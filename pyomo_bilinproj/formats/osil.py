@@ -173,7 +173,8 @@ def _bounds(element: Element, default_lower: float) -> tuple[float | None, float
 
 def _add_variables(model: pyo.ConcreteModel, elements: Sequence[Element]) -> list[Any]:
     model.x = pyo.Var(_keys(elements))
-    variables, semicontinuous = list(model.x.values()), []
+    variables = list(model.x.values())
+    semicontinuous = []
     for variable, element in zip(variables, elements):
         kind = element.get("type", "C").strip()
         if kind not in _DOMAINS:
@@ -264,7 +265,8 @@ def _check_precision(node: Element) -> None:
 
 def _flatten(node: Element) -> None:
     """max(a, max(b, c)) is max(a, b, c), which can be folded evenly."""
-    operands, stack = [], list(reversed(node))
+    operands = []
+    stack = list(reversed(node))
     while stack:
         operand = stack.pop()
         if operand.tag == node.tag and len(operand):

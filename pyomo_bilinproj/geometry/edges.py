@@ -66,7 +66,8 @@ class Edges:
         moved = (steps > resolution[:, None]).sum(axis=2) > 0
         moved[:, 0] |= ~moved.any(axis=1)
         moved[self.empty] = False
-        corners, ends = list(zip(*points[moved].T.tolist())), np.cumsum(moved.sum(axis=1)).tolist()
+        corners = list(zip(*points[moved].T.tolist()))
+        ends = np.cumsum(moved.sum(axis=1)).tolist()
         return [corners[start:end] for start, end in zip([0, *ends], ends)]
 
 
@@ -91,12 +92,14 @@ def find_edges(lower: Floats, upper: Floats, halfplanes: Floats) -> Edges:
     side = np.where(length > 0, np.clip(side / length, -2, 2), np.where(side < 0, -2, 2))
     normal = np.where(length[..., None] > 0, normal / length[..., None], [1.0, 0.0])
     overflowed = ~(np.isfinite(length) & np.isfinite(error))
-    normal[overflowed], side[overflowed] = (1.0, 0.0), 2
+    normal[overflowed] = (1.0, 0.0)
+    side[overflowed] = 2
     lines = np.concatenate(
         [np.broadcast_to(_UNIT_SQUARE, (len(lower), 4, 3)), np.dstack([normal, side])], axis=1
     )
     nx, ny, side = lines[..., 0], lines[..., 1], lines[..., 2]
-    foot, along = lines[..., :2] * side[..., None], np.dstack([-ny, nx])
+    foot = lines[..., :2] * side[..., None]
+    along = np.dstack([-ny, nx])
 
     # These arrays are indexed [polygon, line that is clipped, line that clips it].
     sine = nx[:, :, None] * ny[:, None] - ny[:, :, None] * nx[:, None]

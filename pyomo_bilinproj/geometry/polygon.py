@@ -40,7 +40,8 @@ class Polygon:
         for row in rows:
             if len(row) != 3 or not all(map(math.isfinite, row)):
                 raise ValueError(f"An inequality must be three finite numbers (a, b, c): {row}")
-        self._box, self._rows = box, tuple(rows)
+        self._box = box
+        self._rows = tuple(rows)
         self._edges = find_edges(box[None, :, 0], box[None, :, 1], np.reshape(rows, (1, -1, 3)))
 
     def __repr__(self) -> str:

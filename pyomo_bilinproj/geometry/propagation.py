@@ -20,7 +20,8 @@ def product_range(edges: Edges) -> tuple[Floats, Floats]:
     These are the constants of the estimators with slopes of zero, so `estimator_constant` certifies
     them. They are intersected with the interval product over the polygon's own box.
     """
-    flat, sign = np.zeros_like(edges.lower), np.ones(len(edges.lower))
+    flat = np.zeros_like(edges.lower)
+    sign = np.ones(len(edges.lower))
     lower, upper = edges.box()
     least, most = interval_product(lower[:, 0], upper[:, 0], lower[:, 1], upper[:, 1])
     return (

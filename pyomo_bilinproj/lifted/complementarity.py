@@ -27,7 +27,8 @@ def signs_of_factors(products: Products, box: Box) -> Floats:
 
 def must_be_zero(products: Products, box: Box) -> Bools:
     """Mark the products that must be zero, although each factor has a range that ends at zero."""
-    (lower, upper), sign = box.at(products.factors), signs_of_factors(products, box).prod(axis=1)
+    (lower, upper) = box.at(products.factors)
+    sign = signs_of_factors(products, box).prod(axis=1)
     ends_at_zero = ((lower == 0) != (upper == 0)).all(axis=1) & (sign != 0)
     return ends_at_zero & np.where(sign > 0, box.upper[products.w] <= 0, box.lower[products.w] >= 0)
 
@@ -42,7 +43,8 @@ def bound_by_zero_products(problem: Problem, box: Box, deadline: Deadline) -> No
         # In case 2*k the first factor of the k-th product is zero, and in case 2*k + 1 the second.
         zero = np.zeros(len(factors))
         given = Implications(width, np.arange(len(factors)) * width + factors, Box(zero, zero))
-        implied, before = probe(problem, box, given), box.copy()
+        implied = probe(problem, box, given)
+        before = box.copy()
         cases, columns = np.divmod(implied.keys, width)
         lower, upper = implied.at(cases ^ 1, columns, box)
         own = implied.ranges

@@ -98,7 +98,8 @@ def find_convexity(problem: Problem, rows: Rows) -> tuple[Bools, list[ConvexForm
     def count(entries: Bools) -> Floats:
         return rows.total(entries.astype(float))
 
-    products, concave = count(product), count(square & (rows.value > 0)) == 0
+    products = count(product)
+    concave = count(square & (rows.value > 0)) == 0
     convex = concave & (products > 0) & (products == count(flanked))
     forms = []
     for row in np.flatnonzero(convex)[:_MOST_MATRICES]:

@@ -80,7 +80,8 @@ def first_lines(curves: Curves, box: Box, under: Bools, over: Bools) -> Rows:
         below[0] = above[1:] = False
     line, term = np.concatenate([np.nonzero(below), np.nonzero(above)], axis=1)
     sign = np.repeat([1.0, -1.0], [below.sum(), above.sum()])
-    chosen, slope = curves.take(term), slopes[line, term]
+    chosen = curves.take(term)
+    slope = slopes[line, term]
     return _line_rows(chosen, slope, _constant(chosen, box, slope, sign), sign)
 
 
@@ -100,7 +101,8 @@ def separating_lines(curves: Curves, box: Box, point: Floats, sign: Floats) -> R
         near = curves.function.derivative(x + 0.01 * (inner[[3]] - x), curves.parameter)
         chords = _chord(curves, lower, inner), _chord(curves, inner, upper)
         slopes = np.vstack([slopes, near, *chords])
-    count, each = len(slopes), np.arange(len(x))
+    count = len(slopes)
+    each = np.arange(len(x))
     repeated = curves.take(np.tile(each, count))
     constants = _constant(repeated, box, slopes.ravel(), np.tile(sign, count)).reshape(count, -1)
     height = np.where(np.abs(slopes) < _LARGEST_NUMBER, sign * (slopes * x + constants), -np.inf)

@@ -104,7 +104,8 @@ class FittedCurves:
         centre, half = (joints[1:] + joints[:-1]) / 2, np.diff(joints, axis=0) / 2
         # The pieces overlap by their rounding errors, so that together they cover the range.
         slope = half + ROUNDING * (np.abs(lower) + np.abs(upper))
-        found, place = Enclosure(centre, slope, np.zeros_like(centre)), self.place
+        found = Enclosure(centre, slope, np.zeros_like(centre))
+        place = self.place
 
         def store(columns: Ints, new: Enclosure) -> None:
             for part, values in zip(found, new):
@@ -143,11 +144,13 @@ class FittedCurves:
         rows, source, sums = _definitions(problem, is_term)
         columns = np.split(rows.column, rows.start[1:])
         operands.update((k, own.tolist()) for k, own in zip(sums.tolist(), columns))
-        level, root = np.zeros(width, dtype=np.int64), self.root
+        level = np.zeros(width, dtype=np.int64)
+        root = self.root
         for k, own in sorted(operands.items()):
             first = root[own[0]]
             if max(own) < k and all(root[j] == first and level[j] < _DEEPEST for j in own):
-                root[k], level[k] = first, 1 + max(level[j] for j in own)
+                root[k] = first
+                level[k] = 1 + max(level[j] for j in own)
                 self.terms[k] = is_term[k] + sum(self.terms[j] for j in own)
                 self.uses[k] = sum(self.uses[j] for j in own)
         self.is_definition[source[level[sums] > 0]] = True

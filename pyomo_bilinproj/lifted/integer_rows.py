@@ -31,7 +31,8 @@ def with_least_big_ms(rows: Rows, box: Box, integer: Bools) -> Rows:
     if not is_candidate.any():
         return rows
     sign = np.where(np.isinf(rows.lower), -1.0, 1.0)
-    value, side = sign[rows.row] * rows.value, np.where(sign > 0, rows.lower, -rows.upper)
+    value = sign[rows.row] * rows.value
+    side = np.where(sign > 0, rows.lower, -rows.upper)
     corner = np.where(value > 0, *box.at(rows.column))
     corner = np.where(value == 0, reach(box.lower, box.upper)[rows.column], corner)
     rounding, sizes = ROUNDING + UNIT_ROUNDOFF * rows.length, rows.size * np.abs(corner)

@@ -67,7 +67,8 @@ class _Pipes:
     """All feeds as arrays. A *linked* feed may use the level of the mixer that it leaves."""
 
     def __init__(self, network: Network, mixers: list[Mixer]) -> None:
-        self._mixers, number = mixers, {mixer.quality: k for k, mixer in enumerate(mixers)}
+        self._mixers = mixers
+        number = {mixer.quality: k for k, mixer in enumerate(mixers)}
         self._feeds = feeds = [feed for mixer in mixers for feed in mixer.feeds]
         self._target = np.arange(len(mixers)).repeat([len(mixer.feeds) for mixer in mixers])
         self._source = np.array([number.get(feed.quality, -1) for feed in feeds])
@@ -81,7 +82,8 @@ class _Pipes:
             k >= 0 and (mixers[k].is_never_empty or feed.flow in passing[k])
             for k, feed in zip(self._source.tolist(), feeds)
         ]
-        self._passing, self._is_linked = passing, np.array(is_linked) & (self._gain > 0)
+        self._passing = passing
+        self._is_linked = np.array(is_linked) & (self._gain > 0)
         # The principle does not hold in a cycle that concentrates, or that may but for rounding.
         may_concentrate = (self._gain > 1 - MARGIN) & (self._gain != 1)
         self._is_linked &= ~(self._in_cycles(self._is_linked)[1] & may_concentrate)
@@ -125,10 +127,12 @@ class _Pipes:
 
     def levels(self, start: Floats, sign: float) -> Floats:
         """The least levels from `start` on, for the qualities times `sign`."""
-        side, passes = int(sign > 0), min(len(start) + 1, _MOST_PASSES)
+        side = int(sign > 0)
+        passes = min(len(start) + 1, _MOST_PASSES)
         declared = times(self._gain[None], sign * self._declared).max(axis=0)
         most, offset = sign * self._own[side], sign * self._offset[side]
-        level, count = np.minimum(start, most), 0
+        level = np.minimum(start, most)
+        count = 0
         while True:
             linked = np.minimum(times(self._gain, level[self._source]), declared)
             part = np.where(self._is_linked, linked, declared)
@@ -149,6 +153,7 @@ class _Pipes:
                 level = needed
             elif np.isneginf(level).any():
                 # No source reaches these mixers, so any finite level will do.
-                level, count = np.where(np.isneginf(level), np.minimum(0.0, most), level), 0
+                level = np.where(np.isneginf(level), np.minimum(0.0, most), level)
+                count = 0
             else:
                 return level

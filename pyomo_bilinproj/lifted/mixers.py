@@ -53,7 +53,8 @@ class Network:
     """The equalities of a problem and the box, in the model's own units, and their mixers."""
 
     def __init__(self, problem: Problem, box: Box) -> None:
-        rows, products = problem.rows.in_units(1 / problem.unit), problem.products
+        rows = problem.rows.in_units(1 / problem.unit)
+        products = problem.products
         self.lower: list[float] = (box.lower * problem.unit).tolist()
         self.upper: list[float] = (box.upper * problem.unit).tolist()
         terms = np.column_stack([products.factors, products.w])[~products.is_quotient]
@@ -94,16 +95,19 @@ class Network:
             self._equals[minus].append((plus, -constant))
 
     def _mixers_of(self, row: int) -> Iterator[Mixer]:
-        entries, loads = self.rows[row], defaultdict[int, dict[int, int]](dict)
+        entries = self.rows[row]
+        loads = defaultdict[int, dict[int, int]](dict)
         for k in entries.keys() & self.factors.keys():
             x, y = self.factors[k]
             loads[x][y] = loads[y][x] = k
         for quality, own in loads.items():
-            flows, weights = frozenset(own), {entries[k] for k in own.values()}
+            flows = frozenset(own)
+            weights = {entries[k] for k in own.values()}
             is_known = flows in self._equals or 3 * len(own) >= len(entries)
             if not (is_known and len(weights) == 1 and all(self.lower[k] >= 0 for k in flows)):
                 continue
-            weight, totals = weights.pop(), self._totals(flows)
+            weight = weights.pop()
+            totals = self._totals(flows)
             rest = {k: -a / weight for k, a in entries.items() if k not in own.values()}
             fixed = [
                 pair for total in totals for pair in self._equals.get(total, ()) if pair[1] > 0

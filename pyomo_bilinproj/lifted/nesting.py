@@ -18,7 +18,8 @@ def is_restriction(inner: Problem, outer: Problem) -> bool:
     """
 
     def pattern(problem: Problem) -> bytes:
-        rows, terms = problem.rows, (problem.products, problem.curves)
+        rows = problem.rows
+        terms = (problem.products, problem.curves)
         return fingerprint(*terms, problem.integer, rows.length, rows.column, problem.costs[0])
 
     if pattern(inner) != pattern(outer):

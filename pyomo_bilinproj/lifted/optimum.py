@@ -49,7 +49,8 @@ class Optimum:
         return found
 
     def _errors(self, w: Ints, true: Floats) -> Floats:
-        structure, error = self.structure, true - self.point[w]
+        structure = self.structure
+        error = true - self.point[w]
         matters = np.where(error > 0, structure.pushed_down[w], structure.pushed_up[w])
         noise = _LEAST_VIOLATION * (column_scale(*self.box.at(w)) + 10 * np.abs(self.point[w]))
         return np.where(matters & ~(np.abs(error) <= noise), np.nan_to_num(error, nan=1.0), 0.0)

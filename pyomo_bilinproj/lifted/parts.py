@@ -54,7 +54,9 @@ def subproblem(
     def new(kind: int, old: Ints, relations: Ints | slice = slice(None)) -> Ints:
         return renumber(old if offsets is None else old + offsets[kind][relations])
 
-    rows, products, terms = problem.rows.take(chosen[0]), problem.products, chosen[1]
+    rows = problem.rows.take(chosen[0])
+    products = problem.products
+    terms = chosen[1]
     x, y, w = (new(1, ends[terms]) for ends in (products.x, products.y, products.w))
     curves = [
         replace(whole.take(own), x=new(kind, whole.x[own]), w=new(kind, whole.w[own]))
@@ -99,7 +101,8 @@ def split(problem: Problem, whole: bool = False) -> Iterator[Part]:
         local[columns] = np.arange(len(columns))
         cost = None
         if objective:
-            kept, zero = cost_groups[k], np.zeros(1)
+            kept = cost_groups[k]
+            zero = np.zeros(1)
             entries = local[objective.column[kept]], objective.value[kept], objective.size[kept]
             cost = Rows(np.array([len(kept)]), *entries, zero, zero)
         part = replace(
@@ -117,7 +120,8 @@ def _labels(problem: Problem) -> Ints:
     if problem.width < 2 * _SMALLEST_PART:
         return np.zeros(problem.width, dtype=np.int64)
     component = Incidence(problem).components()[: problem.width]
-    bundle, filled = [0], 0
+    bundle = [0]
+    filled = 0
     for size in np.bincount(component).tolist():
         filled = filled + size if filled + size < _SMALLEST_PART else 0
         bundle.append(bundle[-1] + (filled == 0))

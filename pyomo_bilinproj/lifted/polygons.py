@@ -93,14 +93,13 @@ class Polygons:
         The factors are limited to the part of the polygon where x*y is within the bounds of w (the
         paper's Theorem 3). Then w is limited to the range of x*y over the polygon (Theorem 2).
         """
-        terms, self.has_new_inequalities = self.terms, False
+        terms = self.terms
+        self.has_new_inequalities = False
         if not len(terms):
             return
-        edges, factors, w = (
-            self.edges(terms, box),
-            self._products.factors[terms],
-            self._products.w[terms],
-        )
+        edges = self.edges(terms, box)
+        factors = self._products.factors[terms]
+        w = self._products.w[terms]
         lower, upper = level_set_box(edges, *box.at(w))
         empty = edges.empty | (lower > upper).any(axis=1)
         if empty.any():

@@ -55,7 +55,8 @@ def probe_binaries(problem: Problem, box: Box) -> Implications | None:
     binaries = np.flatnonzero(problem.integer & (box.lower == 0) & (box.upper == 1))
     if not len(binaries):
         return None
-    values, columns = np.tile([0, 1], len(binaries)), np.repeat(binaries, 2)
+    values = np.tile([0, 1], len(binaries))
+    columns = np.repeat(binaries, 2)
     keys = (2 * columns + values) * problem.width + columns
     return probe(problem, box, Implications(problem.width, keys, Box(values * 1.0, values * 1.0)))
 
@@ -66,7 +67,8 @@ def probe(problem: Problem, box: Box, given: Implications) -> Implications:
     A case that turns out empty implies nothing: whether it is empty within a solver's tolerance is
     not known, and a tree will find out.
     """
-    rows, width = problem.inequalities[0], problem.width
+    rows = problem.inequalities[0]
+    width = problem.width
     found, moved = given, given.keys
     is_empty = np.zeros(given.keys[-1] // width + 1, dtype=bool)
     rows_of = _Users(rows.column, rows.row, width)
@@ -76,7 +78,8 @@ def probe(problem: Problem, box: Box, given: Implications) -> Implications:
         order = order[np.cumsum(rows.length[near[order]]) <= _MOST_ENTRIES]
         if not len(order):
             break
-        cases, copies = cases[order], rows.take(near[order])
+        cases = cases[order]
+        copies = rows.take(near[order])
         reached = cases[copies.row] * width + copies.column
         keys = np.union1d(found.keys, reached)
         own = Box(*found.at(keys // width, keys % width, box))
@@ -129,7 +132,8 @@ class _Users:
     """For each column, the rows or the terms in which it occurs."""
 
     def __init__(self, columns: Ints, users: Ints, width: int) -> None:
-        self._width, self._count = width, users.max(initial=0) + 1
+        self._width = width
+        self._count = users.max(initial=0) + 1
         self._degree = np.bincount(columns, minlength=width)
         self._first = np.cumsum(self._degree) - self._degree
         self._users = users[np.argsort(columns, kind="stable")]

@@ -143,7 +143,8 @@ class Problem:
 
     def factors_of(self, columns: Bools) -> Ints:
         """The two factors of each of these products and squares."""
-        factors, squares = np.zeros((self.width, 2), dtype=np.int64), self.squares
+        factors = np.zeros((self.width, 2), dtype=np.int64)
+        squares = self.squares
         plain = ~self.products.is_quotient
         factors[self.products.w[plain]] = self.products.factors[plain]
         factors[squares.w] = squares.x[:, None]
@@ -159,8 +160,11 @@ class Problem:
     @cached_property
     def is_exact_entry(self) -> Bools:
         """Mark the entries of `rows` that are an integer times integers, or a product of those."""
-        whole, products, squares = self.integer.copy(), self.products, self.squares
-        count, plain = 0, ~products.is_quotient
+        whole = self.integer.copy()
+        products = self.products
+        squares = self.squares
+        count = 0
+        plain = ~products.is_quotient
         while count < (count := int(whole.sum())):
             whole[products.w[plain]] |= whole[products.factors[plain]].all(axis=1)
             whole[squares.w] |= whole[squares.x]
@@ -196,10 +200,13 @@ class Problem:
 
         The new columns are free, so each feasible point extends to them in exactly one way.
         """
-        count, products, squares = len(factors), self.products, self.squares
+        count = len(factors)
+        products = self.products
+        squares = self.squares
         if not count:
             return self
-        (x, y), w = factors.T, self.width + np.arange(count)
+        (x, y) = factors.T
+        w = self.width + np.arange(count)
         is_square = x == y
         columns = np.vstack(
             [
@@ -324,7 +331,9 @@ class Problem:
 
     def _scale_of(self, side: Floats) -> Floats:
         """max(1, |side|), without the part of the side that only offsets a big M."""
-        rows, scale, is_exact = self.rows, np.abs(side), self.is_exact_entry
+        rows = self.rows
+        scale = np.abs(side)
+        is_exact = self.is_exact_entry
         if is_exact.any():
             reach = magnitude(self.lower, self.upper)[rows.column]
             rest = rows.total(times(np.abs(rows.value) * ~is_exact, reach))

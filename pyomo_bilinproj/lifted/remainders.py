@@ -65,7 +65,8 @@ def rows_with_remainders(problem: Problem, in_force: Bools, until: Deadline) -> 
     elimination = _Elimination(sum_by(rows.column, is_equality[rows.row], problem.width))
     for column, value in zip(fixed.tolist(), problem.lower[fixed].tolist()):
         elimination.add({column: (1.0, 1.0)}, value, abs(value))
-    columns, numbers = rows.column.tolist(), list(zip(rows.value.tolist(), rows.size.tolist()))
+    columns = rows.column.tolist()
+    numbers = list(zip(rows.value.tolist(), rows.size.tolist()))
     order = np.lexsort((rows.length, problem.is_constraint, ~is_equality))
     order = order[(is_equality | problem.is_constraint)[order]]
     table = rows.start, rows.start + rows.length, lower, upper, errors / ROUNDING, is_equality
@@ -77,7 +78,8 @@ def rows_with_remainders(problem: Problem, in_force: Bools, until: Deadline) -> 
         entries = dict(zip(columns[start:end], numbers[start:end]))
         if (constant := elimination.reduce(entries)) is None:
             continue
-        shift, size = constant[0], size + constant[1]
+        shift = constant[0]
+        size = size + constant[1]
         rest = {k: pair for k, pair in entries.items() if abs(pair[0]) > _REMAINDER * pair[1]}
         if is_equal and rest:
             elimination.add(rest, low - shift, size + abs(low))
@@ -127,7 +129,8 @@ class _Elimination:
 
         Return None if that takes too long.
         """
-        place, work = self._place, _WORK_OF_AN_ENTRY * len(entries)
+        place = self._place
+        work = _WORK_OF_AN_ENTRY * len(entries)
         waiting = sorted(place[k] for k in entries if k in place)
         constant = constant_size = 0.0
         while waiting:

@@ -37,7 +37,8 @@ def without_remainders(
     in_force = np.ones(len(rows), dtype=bool) if in_force is None else in_force
     if not (found := list(rows_with_remainders(problem, in_force, deadline))):
         return problem
-    box, is_sound = Box(problem.lower, problem.upper), in_force.copy()
+    box = Box(problem.lower, problem.upper)
+    is_sound = in_force.copy()
     is_sound[[reduced.row for reduced in found]] = False
     try:
         propagate(problem.with_rows(np.flatnonzero(is_sound)), box, deadline)
@@ -45,7 +46,8 @@ def without_remainders(
         box = Box(problem.lower, problem.upper)
     # A remainder is judged where its column is 1, or as near to that as its bounds allow.
     typical = magnitude(box.lower, box.upper).clip(max=1)
-    parts, source = [rows], np.arange(len(rows))
+    parts = [rows]
+    source = np.arange(len(rows))
     for reduced in found:
         terms = [a * typical[k] for k, a in reduced.remainders.items()]
         terms += [side for side, is_one in zip(reduced.sides, reduced.is_remainder) if is_one]

@@ -124,10 +124,8 @@ def estimate_magnitudes(problem: Problem, hints: Floats) -> Floats | None:
             # Of such a function, either the argument or the value is a pure number.
             pure = curves.w if curves.name.startswith("log") else curves.x
             system.append(equations(1.0, zero, (pure, 1.0)))
-    matrix, side = (
-        vstack([part[0] for part in system]).tocsr(),
-        np.concatenate([part[1] for part in system]),
-    )
+    matrix = vstack([part[0] for part in system]).tocsr()
+    side = np.concatenate([part[1] for part in system])
     # A loose bound, a big M or the guard in x + 1e-6 is an outlier, for a second fit to discount.
     misfit = matrix @ _fit(matrix, side, np.ones(len(side))) - side
     fit = _fit(matrix, side, 1 / (1 + (misfit / _OUTLIER) ** 2))
@@ -182,7 +180,8 @@ def scaled(problem: Problem) -> Problem:
     """The equivalent problem in the units of `column_units`, which it keeps as its `unit`."""
     if problem.magnitudes is None:
         return problem
-    unit, objective = column_units(problem), problem.objective
+    unit = column_units(problem)
+    objective = problem.objective
     rows = problem.rows.scaled(1 / row_units(problem)).in_units(unit)
     result = replace(
         problem,

@@ -37,11 +37,13 @@ def least_eigenvalues(matrix: Any, deadline: Deadline) -> tuple[Floats, Floats]:
     A block that is too large, or for which no time is left, gets Gershgorin's lower bound on e.
     A block with an entry in a row whose diagonal is not positive gets -inf.
     """
-    entries, diagonal = matrix.tocoo(), matrix.diagonal()
+    entries = matrix.tocoo()
+    diagonal = matrix.diagonal()
     is_kept = entries.data != 0
     row, column, value = entries.row[is_kept], entries.col[is_kept], entries.data[is_kept]
     count, label = connected_components(matrix != 0, directed=False)
-    sizes, root = np.bincount(label), np.sqrt(diagonal.clip(0))
+    sizes = np.bincount(label)
+    root = np.sqrt(diagonal.clip(0))
     with np.errstate(all="ignore"):
         scaled = value / root[row] / root[column]
     radii = sum_by(row, np.where(row == column, 0.0, np.abs(scaled)), len(label))
@@ -54,11 +56,13 @@ def least_eigenvalues(matrix: Any, deadline: Deadline) -> tuple[Floats, Floats]:
     place[order] = np.arange(len(label)) - (sizes.cumsum() - sizes)[label[order]]
     is_open = np.isfinite(least) & (sizes > 1) & (sizes <= LARGEST_MATRIX)
     for size in np.unique(sizes[is_open]).tolist():
-        blocks, step = np.flatnonzero(is_open & (sizes == size)), LARGEST_MATRIX**2 // size**2
+        blocks = np.flatnonzero(is_open & (sizes == size))
+        step = LARGEST_MATRIX**2 // size**2
         for batch in np.split(blocks, range(step, len(blocks), step)):
             if deadline.passed:
                 break
-            own, stack = np.isin(label[row], batch), np.zeros((len(batch), size, size))
+            own = np.isin(label[row], batch)
+            stack = np.zeros((len(batch), size, size))
             layer = np.searchsorted(batch, label[row[own]])
             stack[layer, place[row[own]], place[column[own]]] = value[own]
             least[batch] = least_eigenvalue(stack)

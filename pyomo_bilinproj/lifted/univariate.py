@@ -64,7 +64,8 @@ class Function:
         turning = self.turning(slope, p, lower, upper)
         inside = [np.where((lower < x) & (x < upper), x, lower) for x in turning]
         x = np.array([lower, upper, *inside])
-        f, line = self.value(x, p), np.where(slope == 0, 0.0, slope * x)
+        f = self.value(x, p)
+        line = np.where(slope == 0, 0.0, slope * x)
         rest, error = f - line, ROUNDING * (np.abs(f) + np.abs(line))
         for growth, direction in zip(self.growth(p), (-1, 1)):
             limit = times(direction * (growth - slope), np.array(np.inf))

@@ -116,9 +116,12 @@ def solve_milp(
     """
     if budget.out_of_time:
         return MilpResult([], -math.inf, False)
-    width, started = len(program.lower), budget.deadline.clock()
-    scale, kinds = column_scale(program.lower, program.upper), np.zeros(width, dtype=np.int32)
-    scale[integer], kinds[integer] = 1.0, int(highspy.HighsVarType.kInteger)
+    width = len(program.lower)
+    started = budget.deadline.clock()
+    scale = column_scale(program.lower, program.upper)
+    kinds = np.zeros(width, dtype=np.int32)
+    scale[integer] = 1.0
+    kinds[integer] = int(highspy.HighsVarType.kInteger)
     is_switch = (kinds != 0) & (program.lower < program.upper)
     rows = with_least_big_ms(program.rows, Box(program.lower, program.upper), kinds != 0)
     rows = without_fixed_big_ms(replace(program, rows=rows))
@@ -197,7 +200,10 @@ class _Run:
         if not has_ended:
             self._is_abandoned = True
             return MilpResult(self._points.copy(), -math.inf, False)
-        info, status, value, bound = highs.getInfo(), highs.getModelStatus(), math.inf, -math.inf
+        info = highs.getInfo()
+        status = highs.getModelStatus()
+        value = math.inf
+        bound = -math.inf
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
             self._keep(highs.getSolution().col_value)
             value = info.objective_function_value
@@ -232,7 +238,8 @@ class _Run:
 
     def _new_ticks(self, iterations: int) -> float:
         total = tuning.milp_ticks(max(iterations, 0), self.entries, self.limits.is_thorough)
-        before, self._charged = self._charged, max(total, self._charged)
+        before = self._charged
+        self._charged = max(total, self._charged)
         return self._charged - before
 
     def _result(self, bound: float, value: float, is_finished: bool) -> MilpResult:
@@ -245,7 +252,8 @@ def _largest_leak(rows: Rows, is_switch: Bools) -> float:
 
     That scale is 1, a coefficient of a continuous column, or the side without the big M.
     """
-    sizes, is_switch = np.abs(rows.value), is_switch[rows.column]
+    sizes = np.abs(rows.value)
+    is_switch = is_switch[rows.column]
     big_m, others = rows.largest(sizes * is_switch), rows.largest(sizes * ~is_switch)
     # Among integers alone, the smallest step takes the place of the continuous columns.
     steps = 1 / rows.largest(np.where(sizes > 0, 1 / sizes, 0.0))

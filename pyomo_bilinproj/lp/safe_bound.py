@@ -44,7 +44,9 @@ def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Fl
     missing side is treated as zero. Poor multipliers give a weak bound or -inf, but no invalid one;
     the one assumption, on unbounded columns, is described at NOISE.
     """
-    rows, count, width = program.rows, len(costs), max(len(program.lower), 1)
+    rows = program.rows
+    count = len(costs)
+    width = max(len(program.lower), 1)
     if not count:
         return np.zeros(0)
     owner = np.repeat(np.arange(count), [len(used) for used, _ in multipliers])
@@ -53,7 +55,8 @@ def safe_minimum(program: Program, costs: Rows, multipliers: list[tuple[Ints, Fl
     valid = np.isfinite(y * side)
     owner, used, y, side = owner[valid], used[valid], y[valid], side[valid]
 
-    entries, length = rows.entries(used), rows.length[used]
+    entries = rows.entries(used)
+    length = rows.length[used]
     weight = np.repeat(y, length)
     keys = costs.row * width + costs.column, owner.repeat(length) * width + rows.column[entries]
     places, place, summands = grouped(np.concatenate(keys), count * width)
@@ -94,7 +97,9 @@ def refined_minimum(
 def _refined(program: Program, cost: Rows, used: Ints, y: Floats) -> tuple[Ints, Floats]:
     """Rescale the multipliers by least squares, so that small d on unbounded columns vanish."""
     valid = np.isfinite(y * np.where(y > 0, program.rows.lower[used], program.rows.upper[used]))
-    used, y, width = used[valid], y[valid], len(program.lower)
+    used = used[valid]
+    y = y[valid]
+    width = len(program.lower)
     rows = program.rows.take(used)
     columns = np.concatenate([cost.column, rows.column])
     terms = np.concatenate([cost.value, -y[rows.row] * rows.value])
@@ -128,17 +133,21 @@ def summed_rows(program: Program, multipliers: list[tuple[Ints, Floats]]) -> Row
     propagating it repeats the LP's argument in any smaller box. The entries that cancelled are
     taken into the side, at their worst in the program's box.
     """
-    rows, count = program.rows, len(multipliers)
+    rows = program.rows
+    count = len(multipliers)
     owner = np.repeat(np.arange(count), [len(used) for used, _ in multipliers])
     used, y = map(np.concatenate, zip(*multipliers))
     sides = y * np.where(y > 0, rows.lower[used], rows.upper[used])
     valid = np.isfinite(sides)
-    owner, sides, parts = owner[valid], sides[valid], rows.take(used[valid]).scaled(y[valid])
+    owner = owner[valid]
+    sides = sides[valid]
+    parts = rows.take(used[valid]).scaled(y[valid])
     rounding = ROUNDING + UNIT_ROUNDOFF * np.bincount(owner, minlength=count)
     lower = sum_by(owner, sides, count) - rounding * sum_by(owner, np.abs(sides), count)
     sums = Rows.summed(owner[parts.row], parts.column, parts.value, 2 * parts.size, lower)
     is_noise = np.abs(sums.value) <= NOISE * sums.size
     ends = reach(program.lower, program.upper)[sums.column]
     lower = down(lower - 2 * NOISE * sums.total(is_noise * sums.size * ends))
-    length, kept = np.bincount(sums.row[~is_noise], minlength=count), ~is_noise
+    length = np.bincount(sums.row[~is_noise], minlength=count)
+    kept = ~is_noise
     return Rows(length, sums.column[kept], sums.value[kept], sums.size[kept], lower, sums.upper)

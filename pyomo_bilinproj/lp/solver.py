@@ -120,7 +120,8 @@ class Basis:
         """The inverse of `split`. A missing part starts from its slacks."""
         if not any(parts):
             return None
-        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis = highspy.HighsBasis()
+        status = highspy.HighsBasisStatus
         own = [
             part or ([status.kNonbasic] * width, [status.kBasic] * height)
             for part, width, height in zip(parts, columns.tolist(), rows.tolist())
@@ -136,9 +137,11 @@ class Basis:
 
 
 def _restored_basis(columns: bytes, rows: bytes) -> Basis:
-    basis, names = highspy.HighsBasis(), [highspy.HighsBasisStatus(k) for k in range(5)]
+    basis = highspy.HighsBasis()
+    names = [highspy.HighsBasisStatus(k) for k in range(5)]
     basis.col_status, basis.row_status = ([names[k] for k in part] for part in (columns, rows))
-    basis.valid, basis.alien = bool(columns), False
+    basis.valid = bool(columns)
+    basis.alien = False
     return Basis(basis)
 
 
@@ -156,9 +159,11 @@ class Solver:
             self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISE_TOLERANCE)
         if presolve:
             self._highs.setOptionValue("presolve", "on")
-        self._is_cold, self._has_presolve = True, presolve
+        self._is_cold = True
+        self._has_presolve = presolve
         self._row_scale = self._column_scale = NO_FLOATS
-        self._cost_scale, self._can_move = 1.0, np.zeros(0, dtype=bool)
+        self._cost_scale = 1.0
+        self._can_move = np.zeros(0, dtype=bool)
         self._costed = NO_INTS
         self._solution: Any = None
         self._entries = 0
@@ -169,16 +174,19 @@ class Solver:
         self, program: Program, basis: Basis | None = None, scale: Floats | None = None
     ) -> None:
         """Replace the LP. The basis is one from `basis()`, for an LP of the same shape."""
-        rows, width = without_fixed_big_ms(program), len(program.lower)
+        rows = without_fixed_big_ms(program)
+        width = len(program.lower)
         self._column_scale = column_scale(program.lower, program.upper) if scale is None else scale
         self._row_scale, lower, upper, start, column, value = scaled_rows(rows, self._column_scale)
         box = infinite_if_huge(
             program.lower / self._column_scale, program.upper / self._column_scale
         )
-        self._costed, self._entries = NO_INTS, len(value)
+        self._costed = NO_INTS
+        self._entries = len(value)
         self._can_move = program.lower < program.upper
         shape = width, len(rows), len(value), ROW_WISE, MINIMIZE, 0.0
-        matrix, continuous = (start, column, value), np.zeros(width, dtype=np.int32)
+        matrix = (start, column, value)
+        continuous = np.zeros(width, dtype=np.int32)
         self._is_broken = False
         self._change("passModel", *shape, np.zeros(width), *box, lower, upper, *matrix, continuous)
         self._is_cold = basis is None or not basis.statuses.valid
@@ -255,8 +263,10 @@ class Solver:
 
     def minimize_quadratic(self, costs: Floats, hessian: Any) -> Floats | None:
         """HiGHS's last point on its way to min c'x + x'Hx/2. The solver is then spent."""
-        scale, highs = diags(self._column_scale), self._highs
-        costs, triangle = costs * self._column_scale, tril(scale @ hessian @ scale, format="csc")
+        scale = diags(self._column_scale)
+        highs = self._highs
+        costs = costs * self._column_scale
+        triangle = tril(scale @ hessian @ scale, format="csc")
         # A large penalty among the costs must not push the Hessian under the tolerances.
         unit = np.abs(triangle.data).max(initial=0) or np.abs(costs).max() or 1.0
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs / unit)
@@ -303,11 +313,13 @@ class Solver:
         is_long = is_retry or (self._is_cold and len(self._row_scale) >= tuning.ROWS_OF_A_LARGE_LP)
         set_options(highs, _FOR_MANY_ITERATIONS if is_long else _FOR_FEW_ITERATIONS)
         self._is_cold = False
-        share, charged = tuning.SHARE_AFTER_PRESOLVE if self._has_presolve else 1, 0.0
+        share = tuning.SHARE_AFTER_PRESOLVE if self._has_presolve else 1
+        charged = 0.0
 
         def charge_so_far(event: Any) -> None:
             nonlocal charged
-            before, charged = charged, share * event.data_out.simplex_iteration_count * weight
+            before = charged
+            charged = share * event.data_out.simplex_iteration_count * weight
             charge_in_callback(highs, budget, charged - before)
             if charged > before:
                 renew_the_time_limit()
@@ -357,7 +369,8 @@ class Solver:
 
 def without_fixed_big_ms(program: Program) -> Rows:
     """The rows with each fixed term in the sides that would push the others under tolerance."""
-    rows, is_fixed = program.rows, (program.lower == program.upper)[program.rows.column]
+    rows = program.rows
+    is_fixed = (program.lower == program.upper)[program.rows.column]
     if not is_fixed.any():
         return rows
     sizes = np.abs(rows.value) * column_scale(program.lower, program.upper)[rows.column]

@@ -101,7 +101,8 @@ class ConvexQp:
     @cached_property
     def _units(self) -> Floats:
         """Column units in which H has about a unit diagonal. Wide bounds would give poor ones."""
-        diagonal, rows = self.hessian.diagonal(), self.program.rows
+        diagonal = self.hessian.diagonal()
+        rows = self.program.rows
         is_curved = diagonal > 0
         units = np.where(is_curved, diagonal, 1.0) ** -0.5
         # Any other column is measured against the curved ones in its rows.
@@ -133,7 +134,9 @@ class ConvexQp:
 
     def _multipliers(self, x: Floats, budget: Budget) -> Floats:
         """The duals of the tangent's LP. Near x it is bounded even if x is not quite optimal."""
-        program, solver, distance = self.program, Solver(budget), self._units + np.abs(x)
+        program = self.program
+        solver = Solver(budget)
+        distance = self._units + np.abs(x)
         lower = np.where(np.isinf(program.lower), x - distance, program.lower)
         upper = np.where(np.isinf(program.upper), x + distance, program.upper)
         solver.load(replace(program, lower=lower, upper=upper), scale=self._units)
@@ -182,7 +185,9 @@ class ConvexQp:
 
     def _bound(self, p: Floats, y: Floats) -> float:
         """The certified least value of the tangent at p, for any p and any multipliers y."""
-        program, rows, width = self.program, self.program.rows, len(p)
+        program = self.program
+        rows = self.program.rows
+        width = len(p)
         y = np.where(np.isfinite(np.where(y > 0, rows.lower, rows.upper)), y, 0.0)
         summands = 1 + np.diff(self.hessian_sizes.indptr) / 64
         bend, bend_sizes = self.hessian @ p, summands * (self.hessian_sizes @ np.abs(p))

@@ -169,7 +169,10 @@ class Encoding:
         x, w = int(curve.x[0]), int(curve.w[0])
         ends, choices = self._pieces[x]
         each = curve.take(np.zeros(len(choices), dtype=np.int64))
-        function, p, left, right = each.function, each.parameter, ends[:-1], ends[1:]
+        function = each.function
+        p = each.parameter
+        left = ends[:-1]
+        right = ends[1:]
         slopes = (function.value(right, p) - function.value(left, p)) / (right - left)
         least, most = function.offsets(slopes, p, left, right)
         if not (np.abs([slopes, least, most]) <= _LARGEST_FACTOR).all():

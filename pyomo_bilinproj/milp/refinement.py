@@ -54,7 +54,8 @@ class Refinement:
 
         of_products = errors(products.w, x[products.x] * x[products.y])
         of_products *= encoding.is_moderate[products.factors].all(axis=1)
-        of_curves, count = np.zeros(problem.width), len(self._tangents)
+        of_curves = np.zeros(problem.width)
+        count = len(self._tangents)
         for curves in problem.curves:
             values = curves.function.value(x[curves.x], curves.parameter)
             error = errors(curves.w, values)

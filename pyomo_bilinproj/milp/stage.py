@@ -65,13 +65,17 @@ class MilpStage:
     """
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        self.budget, self.bound, self.is_confirmed = budget, -math.inf, False
+        self.budget = budget
+        self.bound = -math.inf
+        self.is_confirmed = False
         # What the user should know of the claims, and the highest bound that any run has claimed.
         self.doubt = doubt_of_milp_bounds() if problem.integer.any() else None
         self._claimed, self._is_refuted = -math.inf, False
         # Whether another round could tell anything new, and whether the MILP is the model itself.
         self.is_open, self.is_exact, self.rounds = True, False, 0
-        self._nodes, self._may_be_loose, self._refinement = _FIRST_NODES, True, Refinement()
+        self._nodes = _FIRST_NODES
+        self._may_be_loose = True
+        self._refinement = Refinement()
         self._solutions: list[Floats] = []
         # The MILP that `bound` came from.
         self._proof: tuple[Problem, Encoding] | None = None
@@ -85,7 +89,8 @@ class MilpStage:
 
     def take_solutions(self) -> list[Floats]:
         """The solutions that were found since the last call, the best last."""
-        solutions, self._solutions = self._solutions, []
+        solutions = self._solutions
+        self._solutions = []
         return solutions
 
     def round(
@@ -99,7 +104,9 @@ class MilpStage:
         encoding = self._refinement.encode(problem, program, polygons)
         columns = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
         self.is_exact = is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
-        self.rounds, value, gap = self.rounds + 1, self._value, self._tight_gap
+        self.rounds = self.rounds + 1
+        value = self._value
+        gap = self._tight_gap
         if self._may_be_loose and not is_exact and math.isfinite(value - self.bound):
             open_gap = (value - self.bound) / (abs(value) or 1.0)
             gap = max(gap, min(_SHARE_OF_THE_OPEN_GAP * open_gap, _LOOSEST_GAP))
@@ -110,7 +117,9 @@ class MilpStage:
             # A solver that cannot even see the incumbent finds nothing for the wrong reason.
             is_sound = not (is_clearly_less(value, result.value) or self._is_refuted)
             if is_sound and bound > earlier[0] and (problem.objective or bound == math.inf):
-                self.bound, self.is_confirmed, self._proof = bound, False, (problem, encoding)
+                self.bound = bound
+                self.is_confirmed = False
+                self._proof = (problem, encoding)
                 self._claimed = max(self._claimed, bound)
                 self._check(self._value)
             elif not self._is_refuted:
@@ -177,12 +186,14 @@ class MilpStage:
         limits: MilpLimits,
         is_enough: Callable[[MilpResult], bool],
     ) -> MilpResult:
-        constant, known = problem.value(np.zeros(problem.width)), 0
+        constant = problem.value(np.zeros(problem.width))
+        known = 0
         start = None if self._incumbent is None else encoding.integers_at(self._incumbent)
 
         def hear(result: MilpResult) -> bool:
             nonlocal known
-            new, known = result.points[: len(result.points) - known], len(result.points)
+            new = result.points[: len(result.points) - known]
+            known = len(result.points)
             self._solutions += reversed(new)
             return is_enough(result)
 

@@ -122,8 +122,10 @@ def _pack(rows: list[LiftedRow], index: Ints) -> tuple[Rows, Floats]:
         if form.hidden:
             size[end - len(form.coefs) : end] += [form.hidden.get(key, 0.0) for key in form.coefs]
     lower, upper = np.array([row[1:3] for row in rows], dtype=float).reshape(-1, 2).T
-    loose, constant = Rows(length, column, value, size, lower, upper), column == ONE
-    shift, error = loose.total(value * constant), ROUNDING * loose.total(size * constant)
+    loose = Rows(length, column, value, size, lower, upper)
+    constant = column == ONE
+    shift = loose.total(value * constant)
+    error = ROUNDING * loose.total(size * constant)
     value[np.abs(value) <= ROUNDING / 16 * size] = 0.0
     entries = column[~constant], value[~constant], size[~constant]
     length = np.bincount(loose.row[~constant], minlength=len(rows))
@@ -131,7 +133,8 @@ def _pack(rows: list[LiftedRow], index: Ints) -> tuple[Rows, Floats]:
 
 
 def _terms(columns: list[Column]) -> tuple[Products, tuple[Curves, ...]]:
-    products, by_function = [], defaultdict(list)
+    products = []
+    by_function = defaultdict(list)
     for index, column in enumerate(columns):
         if column.kind == "product":
             products.append((*column.operands, index, 0))

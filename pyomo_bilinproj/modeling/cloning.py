@@ -47,7 +47,8 @@ class _Twins(dict[Any, Any]):
     """
 
     def __init__(self, deadline: Deadline) -> None:
-        self._deadline, self._steps = deadline, 0
+        self._deadline = deadline
+        self._steps = 0
 
     def step(self) -> None:
         if not self._steps % _STEPS_BETWEEN_CLOCK_READINGS and self._deadline.passed:
@@ -65,7 +66,9 @@ class _Twins(dict[Any, Any]):
 
 def _expression_nodes(model: Any, twins: _Twins) -> list[Any]:
     """All that the model refers to, also by a rule, a bound or an attribute of the user's."""
-    nodes, seen, stack = [], {id(model)}, [model]
+    nodes = []
+    seen = {id(model)}
+    stack = [model]
     while stack:
         twins.step()
         for part in filter(gc.is_tracked, gc.get_referents(stack.pop())):

@@ -14,7 +14,8 @@ from .scope import condition_of
 def chosen_blocks(nested: dict[int, tuple[Any, list[Any]]], at: Evaluator) -> list[Any]:
     """Of a `nesting`, the model and each Disjunct that is on together with all those around it."""
     first, _ = next(iter(nested.values()))
-    blocks, seen = [first], {id(first)}
+    blocks = [first]
+    seen = {id(first)}
     for block in blocks:
         for disjunct in nested[id(block)][1]:
             if id(disjunct) not in seen and at(disjunct.binary_indicator_var) > 0.5:
@@ -37,7 +38,8 @@ def best_run(sos: Any, at: Evaluator) -> int:
 
 def outside_the_run(sos: Any, at: Evaluator) -> list[Any]:
     """The members that must be zero."""
-    members, first = members_of(sos), best_run(sos, at)
+    members = members_of(sos)
+    first = best_run(sos, at)
     return members[:first] + members[first + sos.level :]
 
 

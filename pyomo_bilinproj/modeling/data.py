@@ -34,7 +34,9 @@ def leaves_of(root: Any) -> list[Any]:
     identify_variables is not used because it shares one visitor in the whole process, which an
     exception leaves broken.
     """
-    leaves, seen, stack = [], set(), [root]
+    leaves = []
+    seen = set()
+    stack = [root]
     while stack:
         node = stack.pop()
         kind = node.__class__

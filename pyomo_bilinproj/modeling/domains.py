@@ -85,7 +85,8 @@ def without_objective_domain(
         loose = doubtful.copy()
         for k in range(int(doubtful.argmax()), problem.width):
             loose[k] |= any(loose[operand] for operand in columns[k].operands)
-        detached, box = _without(problem, loose), Box(problem.lower, problem.upper)
+        detached = _without(problem, loose)
+        box = Box(problem.lower, problem.upper)
         try:
             propagate(detached, box, deadline)
         except Infeasible:
@@ -98,7 +99,8 @@ def without_objective_domain(
 
 
 def _without(problem: Problem, loose: Bools) -> Problem:
-    products, kept = problem.products, ~loose[problem.products.own]
+    products = problem.products
+    kept = ~loose[problem.products.own]
     curves = (c.take(np.flatnonzero(~loose[c.w])) for c in problem.curves)
     parts = products.x[kept], products.y[kept], products.w[kept], products.is_quotient[kept]
     return replace(problem, products=Products(*parts), curves=tuple(c for c in curves if len(c.w)))
@@ -106,7 +108,8 @@ def _without(problem: Problem, loose: Bools) -> Problem:
 
 def is_defined(problem: Problem, box: Box) -> Bools:
     """Mark the quotients and functions that have a value everywhere in the box."""
-    defined, products = np.zeros(problem.width, dtype=bool), problem.products
+    defined = np.zeros(problem.width, dtype=bool)
+    products = problem.products
     defined[products.own] = (box.lower[products.y] > 0) | (box.upper[products.y] < 0)
     for curves in problem.curves:
         defined[curves.w] = FUNCTIONS[curves.name].is_defined(curves.parameter, *box.at(curves.x))

@@ -46,7 +46,8 @@ def smooth_step(lifter: Lifter, top: Affine | float, bottom: Affine, source: Any
     """
     if len(bottom.columns) != 1 or lifter.columns[growth := bottom.columns[0]].kind != "exp":
         return None
-    b, c = bottom.coefs.get(ONE, 0.0), bottom.coefs[growth]
+    b = bottom.coefs.get(ONE, 0.0)
+    c = bottom.coefs[growth]
     if bottom.hidden or not (b and 1e-100 < c / b < 1e100):
         return None
     step = lifter.curve("logistic", lifter.columns[growth].operands[0], c / b)

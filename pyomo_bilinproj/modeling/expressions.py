@@ -32,7 +32,8 @@ class _Memo(Generic[T]):
         self._built: dict[int, T] = {}
 
     def __getitem__(self, index: int) -> T:
-        built, stack = self._built, [index]
+        built = self._built
+        stack = [index]
         while index not in built:
             column = self._columns[stack[-1]]
             missing = [k for k in column.operands if k not in built]

@@ -48,7 +48,8 @@ def present_incumbent(reading: Reading, checker: Checker, tolerance: float = 0.0
     """
     if checker.uncheckable:
         raise NoIncumbent(checker.uncheckable)
-    effective, tolerance = _effective_variables(reading), max(tolerance, TOLERANCE)
+    effective = _effective_variables(reading)
+    tolerance = max(tolerance, TOLERANCE)
     given = {}
     for variable in checker.variables:
         if id(variable) not in effective:

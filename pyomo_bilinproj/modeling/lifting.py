@@ -75,7 +75,9 @@ class Lifter:
         self._expandable: dict[int, tuple[Affine, Affine]] = {}
         self._expansions: dict[int, Affine] = {}
         self._whole_squares: set[int] = set()
-        self._size_limit, self._size, self._expanded = size_limit, 0.0, 0
+        self._size_limit = size_limit
+        self._size = 0.0
+        self._expanded = 0
 
     def charge(self, entries: int) -> None:
         """Count `entries` towards the size limit, and raise TooLarge once it is exceeded."""
@@ -89,7 +91,8 @@ class Lifter:
     @contextmanager
     def uncharged(self) -> Iterator[None]:
         """Count nothing towards the size limit while this lasts."""
-        size, self._size = self._size, -math.inf
+        size = self._size
+        self._size = -math.inf
         try:
             yield
         finally:

@@ -45,7 +45,8 @@ def log_mean(
     logarithms = [(k, c) for k, c in bottom.coefs.items() if k >= 0 and columns[k].kind == "log"]
     if len(logarithms) != len(bottom.coefs) or bottom.hidden:
         return None
-    arguments, coef = [columns[k].operands[0] for k, _ in logarithms], logarithms[0][1]
+    arguments = [columns[k].operands[0] for k, _ in logarithms]
+    coef = logarithms[0][1]
     if len(arguments) == 1 and columns[arguments[0]].kind == "quotient":
         a, b = columns[arguments[0]].operands
     elif len(arguments) == 2 and coef == -logarithms[1][1]:

@@ -42,7 +42,8 @@ def lifted_point(
     columns: list[Column], values: Mapping[int, float], expressions: Any = None
 ) -> Floats:
     """Each column's value, given the variables' values by id; NaN where it has none."""
-    at, numbers = Evaluator(values), list[float]()
+    at = Evaluator(values)
+    numbers = list[float]()
     expressions = expressions or expressions_of(columns, has_units=False)
     for k, column in enumerate(columns):
         if column.kind == "product":
@@ -111,9 +112,11 @@ class ModelJudge:
     @np.errstate(all="ignore")
     def accept_values(self, values: dict[int, float], source: str) -> Point | None:
         """The same for values from `moved_inside`. After a refusal, `last_fault` says why."""
-        columns, problem = self.lifted(values), self._reading.problem
+        columns = self.lifted(values)
+        problem = self._reading.problem
         check = self._checker.check(values, self.tolerance, self._small_scales(columns))
-        objective, fault = check.objective, self._checker.uncheckable or check.fault
+        objective = check.objective
+        fault = self._checker.uncheckable or check.fault
         if not fault and self.as_written:
             objective, fault = self.as_written.check(values)
         value = self._reading.weight * objective
@@ -154,7 +157,8 @@ class ModelJudge:
         sizes = np.fmax(np.abs(columns), self._typical_magnitudes)
         sides = np.nan_to_num(np.abs([rows.lower, rows.upper]), posinf=0).max(axis=0)
         terms = rows.largest(rows.size * sizes[rows.column])
-        scales, is_exact = np.maximum(terms, sides), problem.is_exact_entry[: len(rows.value)]
+        scales = np.maximum(terms, sides)
+        is_exact = problem.is_exact_entry[: len(rows.value)]
         is_small = (terms > 0) & (scales < 1)
         parts = np.nan_to_num(np.abs(rows.value * columns[rows.column]))
         rest = rows.total(parts * np.where(is_exact, _SHARE_OF_EXACT_TERMS, 1.0))

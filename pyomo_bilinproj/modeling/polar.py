@@ -48,7 +48,8 @@ class PolarForms:
         summands = _times(self._of_form(left), self._of_form(right)) if self.has_waves else None
         if not summands or all(summand.wave is None for summand in summands):
             return None
-        lifter, result = self._lifter, Affine()
+        lifter = self._lifter
+        result = Affine()
         parts = [self._voltages_and_switches(summand.factors) for summand in summands]
         for summand, (voltages, switches) in zip(summands, parts):
             is_line = len(voltages) == 2 and len(set(voltages)) == 2
@@ -99,7 +100,8 @@ class PolarForms:
         lifter, columns = self._lifter, self._lifter.columns
         form = columns[argument].form or Affine({argument: 1.0})
         angles = sorted((k, coef) for k, coef, _ in form.entries() if k != ONE and coef)
-        shift, signs = form.coefs.get(ONE, 0.0), [coef for _, coef in angles]
+        shift = form.coefs.get(ONE, 0.0)
+        signs = [coef for _, coef in angles]
         is_plain = all(columns[k].kind == "variable" for k, _ in angles)
         is_exact = sum(form.hidden.values()) + abs(shift) <= _LARGEST_SHIFT
         if not (is_plain and is_exact and signs in ([], [1], [-1], [1, -1], [-1, 1])):

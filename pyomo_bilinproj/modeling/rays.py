@@ -80,7 +80,8 @@ def is_ray(reading: Reading, point: Floats, direction: Floats) -> bool:
             return False
         paths.append(path)
     rows = problem.rows
-    excess, sizes = np.maximum(rows.excess(point), 0.0), rows.term_sizes(point)
+    excess = np.maximum(rows.excess(point), 0.0)
+    sizes = rows.term_sizes(point)
     may_violate = rows.largest_excess(point) > FEASIBILITY_TOLERANCE
     if may_violate.any() or (excess > _LARGEST_VIOLATION * sizes).any():
         return False

@@ -111,7 +111,8 @@ class Reading:
 
     def with_scaled_objective(self) -> Reading:
         """Return the reading with a tiny objective scaled up, so that absolute gaps suit it."""
-        problem, scale = self.problem, objective_scale(self.problem)
+        problem = self.problem
+        scale = objective_scale(self.problem)
         objective = problem.objective and problem.objective.scaled(np.array([scale]))
         return replace(self, problem=replace(problem, objective=objective), objective_scale=scale)
 
@@ -247,7 +248,8 @@ class _Reader:
                 # A variable may be fixed outside its domain.
                 problem.integer[index] = column.source.is_integer() and not column.source.fixed
             elif column.kind == "remainder":
-                problem.lower[index], problem.upper[index] = 0.0, column.parameter
+                problem.lower[index] = 0.0
+                problem.upper[index] = column.parameter
         problem = replace(problem, magnitudes=estimate_magnitudes(problem, _hints(top, columns)))
         data = list(self.walker.data.values())
         has_units = self.walker.has_units or any(

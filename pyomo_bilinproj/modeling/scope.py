@@ -78,7 +78,8 @@ def nesting(model: Any) -> dict[int, tuple[Any, list[Any]]]:
     One that is in no Disjunction is inside the block that declares it.
     """
     found: dict[int, tuple[Any, list[Any]]] = {}
-    blocks, chosen = [model], set[int]()
+    blocks = [model]
+    chosen = set[int]()
     for block in blocks:
         if id(block) not in found:
             inner = [d for c in in_force(block, Disjunction) for d in c.disjuncts if d.active]

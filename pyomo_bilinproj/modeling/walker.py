@@ -121,7 +121,8 @@ class Walker(expr.StreamBasedExpressionVisitor):
 
     def _plain_term(self, node: Any) -> tuple[int, float] | None:
         """Return (column, coefficient) for c*x or c*x*y, the commonest nodes; otherwise None."""
-        kind, coef = node.__class__, 1.0
+        kind = node.__class__
+        coef = 1.0
         if kind is expr.ProductExpression:
             left, right = node.args
             if (

@@ -58,7 +58,8 @@ class ModelSolver:
     def __init__(
         self, judge: ModelJudge, reading: Reading, model: Any, choice: Any, observer: Observer
     ) -> None:
-        self._observer, self._announced = observer, set[str]()
+        self._observer = observer
+        self._announced = set[str]()
         self._judge, self._problem, self._model = judge, reading.problem, model
         self._variables = variables = judge.all_variables
         place = {id(variable): k for k, variable in enumerate(variables)}
@@ -76,7 +77,8 @@ class ModelSolver:
             partial(PyomoSolver, choice, model, variables) if choice is not None else None
         )
         if self._stand_in and not self._solvers:
-            self._solvers, self._stand_in = [self._stand_in()], None
+            self._solvers = [self._stand_in()]
+            self._stand_in = None
         if choice is None and any(column.kind == "opaque" for column in reading.columns):
             self._solvers.append(CallbackSlp(model, variables))
         # The solver that the user has named is never given up.
@@ -88,7 +90,8 @@ class ModelSolver:
 
     def solve(self, request: Request) -> Result:
         attempt = self._attempt(request)
-        solver, outcome = None, Outcome(attempt.start, has_converged=False)
+        solver = None
+        outcome = Outcome(attempt.start, has_converged=False)
         if (attempt.lower < attempt.upper).any():
             if (found := self._by_any_solver(attempt)) is None:
                 return Result(request.start)

@@ -47,10 +47,12 @@ class CallbackSlp:
         return read(self._model, True, 2**62, math.inf, also=self._variables)
 
     def solve(self, attempt: Attempt) -> Outcome:
-        columns, problem = self._reading.columns, scaled(self._reading.problem)
+        columns = self._reading.columns
+        problem = scaled(self._reading.problem)
         place = {id(c.source): k for k, c in enumerate(columns) if c.kind == "variable"}
         own = np.array([place[id(variable)] for variable in self._variables], dtype=np.int64)
-        unit, box = problem.unit, Box(problem.lower, problem.upper).copy()
+        unit = problem.unit
+        box = Box(problem.lower, problem.upper).copy()
         box.lower[own], box.upper[own] = attempt.lower / unit[own], attempt.upper / unit[own]
         start = lifted_point(columns, dict(zip(map(id, self._variables), attempt.start)))
         start = np.nan_to_num(start, posinf=0.0, neginf=0.0) / unit
@@ -90,7 +92,8 @@ class _TermsWithCallbacks(Terms):
 
     def _value(self, w: int, point: Floats, moved: int = -1, to: float = 0.0) -> float:
         """The value of column `w`, with the column `moved` at `to`."""
-        (expression, own), unit = self._parts[w], self._problem.unit
+        (expression, own) = self._parts[w]
+        unit = self._problem.unit
         values = {key: float((to if k == moved else point[k]) * unit[k]) for key, k in own.items()}
         return Evaluator(values)(expression) / unit[w]
 

@@ -46,7 +46,8 @@ class NlModel:
         head, sides, self._tail = _SEGMENTS.split(stream.getvalue(), maxsplit=1)
         header = head.split("\n", _ENTRIES + 1)
         header[_INTEGERS] = " 0 0 0 0 0"
-        self._head, self._sides = "\n".join(header), np.array(sides.splitlines(), dtype=object)
+        self._head = "\n".join(header)
+        self._sides = np.array(sides.splitlines(), dtype=object)
         self.size = len(self._places) + len(self._sides) + int(header[_ENTRIES].split()[0])
 
     def text(self, start: Floats, lower: Floats, upper: Floats) -> str:

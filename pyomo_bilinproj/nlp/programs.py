@@ -123,7 +123,8 @@ class NlProgram:
         to_start, of_an_iteration, of_an_entry = tuning.TICKS_OF_AN_NLP_SOLVER
         options = [f"{key}={value}" for key, value in self._options(attempt).items()]
         command = [self._path, "model.nl", "-AMPL", *options]
-        program, grace = Program(command, folder, _environment(model)), 0.0
+        program = Program(command, folder, _environment(model))
+        grace = 0.0
         try:
             heard = budget.deadline.clock()
             for line in program.lines():

@@ -29,7 +29,8 @@ class PyomoSolver:
     """Solves a copy, so that the user's model is never touched."""
 
     def __init__(self, solver: Any, model: Any, variables: Sequence[Any]) -> None:
-        self.name, self._solver = name_of(solver), find_solver(solver, "local_solver")
+        self.name = name_of(solver)
+        self._solver = find_solver(solver, "local_solver")
         self._product = product_of(self.name)
         is_tuned = isinstance(solver, str) and self._product in _LIKE_IPOPT
         self._options = _IPOPT_OPTIONS if is_tuned else {}

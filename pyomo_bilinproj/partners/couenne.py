@@ -55,7 +55,8 @@ class Couenne(GlobalPartner):
             results = ReaderFactory(ResultsFormat.sol)(str(folder / "model.sol"))
         entries = results.solution(0).variable if len(results.solution) else {}
         values = [entries[f"v{k}"]["Value"] for k in range(len(entries))]
-        status, bound = status_of(results.solver.termination_condition), -math.inf
+        status = status_of(results.solver.termination_condition)
+        bound = -math.inf
         printed = re.findall(r"Lower bound:\s+(-?\d[\d.]*(?:e[+-]\d+)?)", log)
         if printed and status == Status.COMPLETED:
             # It prints six digits, and so may round a bound up.
@@ -68,7 +69,8 @@ class Couenne(GlobalPartner):
 
         Its own limit is of CPU time, and at least a second. Ctrl-C makes it stop and report.
         """
-        command, seconds = [self.solver.executable(), "model.nl", "-AMPL"], request.seconds
+        command = [self.solver.executable(), "model.nl", "-AMPL"]
+        seconds = request.seconds
         grace = with_grace(seconds) - seconds
         path = folder / "model.log"
         with (

@@ -63,7 +63,8 @@ class Gurobi(Partner):
         if not self._has_run:
             _split_ranges(request.model)
             self._interface = _best_interface(request.model) if self.is_named else None
-        is_first, self._has_run = not self._has_run, True
+        is_first = not self._has_run
+        self._has_run = True
         if self._interface is not None:
             try:
                 if request.exchange is not None and self._can_resume:
@@ -87,7 +88,8 @@ def _callback(request: Request, exchange: Exchange) -> Callable[[Any, Any, int],
     parts += [objective.expr for objective in in_force(request.model, Objective)]
     known = {id(variable) for part in parts for variable in variables_in(part)}
     places = [k for k, variable in enumerate(request.variables) if id(variable) in known]
-    variables, codes = [request.variables[k] for k in places], GRB.Callback
+    variables = [request.variables[k] for k in places]
+    codes = GRB.Callback
     at_a_node, at_a_point = codes.MIPNODE, codes.MIPSOL
 
     def callback(model: Any, solver: Any, where: int) -> None:

@@ -66,7 +66,8 @@ def _call_appsi(
         solver.config.mip_gap = min(solver.config.mip_gap, request.rel_gap)
     arguments = {"tee": request.tee, "load_solutions": False, "warmstart": warm_start}
     results = solve_within(solver, product, request.model, options, request.seconds, **arguments)
-    status, values = status_of(results.termination_condition), []
+    status = status_of(results.termination_condition)
+    values = []
     # Without an objective, only the attempt tells whether there is a point.
     if results.best_feasible_objective is not None or status == Status.OPTIMAL:
         with suppress(RuntimeError):
@@ -86,7 +87,8 @@ def _call_legacy(
         arguments["warmstart"] = True
     start = [variable.value for variable in request.variables]
     results = solve_within(solver, product, request.model, options, request.seconds, **arguments)
-    status, is_loaded = _legacy_status(product, results), _load(request, results)
+    status = _legacy_status(product, results)
+    is_loaded = _load(request, results)
     values = [variable.value for variable in request.variables]
     # Some solvers load their point whatever they are told. An untouched start is not their point,
     # unless they call it optimal.
@@ -95,7 +97,8 @@ def _call_legacy(
 
 
 def _legacy_status(product: str | None, results: Any) -> Status:
-    status, message = status_of(results.solver.termination_condition), str(results.solver.message)
+    status = status_of(results.solver.termination_condition)
+    message = str(results.solver.message)
     # Pyomo's interface to SCIP's program gets these two wrong.
     if product == "scip" and status == Status.INFEASIBLE and "unbounded" in message:
         return Status.INFEASIBLE_OR_UNBOUNDED

@@ -23,7 +23,8 @@ class LinearPartner(GlobalPartner):
     calls_its_relaxation_unbounded = errs_on_big_m = True
 
     def run(self, request: Request) -> Reply:
-        doubt, start = self._doubt(request.model), time.monotonic()
+        doubt = self._doubt(request.model)
+        start = time.monotonic()
         reply = replace(super().run(request), doubt=doubt)
         is_late = time.monotonic() - start >= shortest_limit(
             self.all_options(request), request.seconds

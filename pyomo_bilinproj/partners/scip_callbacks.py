@@ -38,7 +38,8 @@ def attach(scip: Any, twins: Sequence[Any], sense: int, exchange: Exchange) -> N
             # A cutoff cuts its root short, which can leave the whole tree's bound far behind.
             if scip.getDepth() < 1 or (point := exchange.take()) is None:
                 return {"result": SCIP_RESULT.DIDNOTRUN}
-            (values, value), solution = point, scip.createOrigSol(self)
+            (values, value) = point
+            solution = scip.createOrigSol(self)
             for twin, x in [*zip(twins, values), *fixed]:
                 if twin is not None:
                     scip.setSolVal(solution, twin, x)

@@ -42,8 +42,10 @@ class Session:
         """What it has said since the last call, as one reply. Waits so long for a first word."""
         reply = None
         while not self.has_ended and (message := self.child.channel.receive(seconds)) is not None:
-            seconds, (is_last, word) = 0.0, (True, CRASHED) if message == CLOSED else message
-            self.has_ended, self.is_reporting = is_last, self.is_reporting or not is_last
+            seconds = 0.0
+            (is_last, word) = (True, CRASHED) if message == CLOSED else message
+            self.has_ended = is_last
+            self.is_reporting = self.is_reporting or not is_last
             if isinstance(word, str):
                 self.failure = word
             else:
@@ -75,7 +77,8 @@ class _Exchange:
 
     def tell(self, bound: float = -math.inf, values: Sequence[float | None] = ()) -> None:
         if values or bound > self._bound or not self._has_told:
-            self._bound, self._has_told = max(self._bound, bound), True
+            self._bound = max(self._bound, bound)
+            self._has_told = True
             reply = Reply(Status.COMPLETED, self._bound, self._request.unscaled(values))
             self._channel.send((False, reply))
 

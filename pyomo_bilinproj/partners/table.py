@@ -43,5 +43,6 @@ _KINDS: dict[str | None, type[Partner]] = {
 
 def find_partner(solver: Any, options: dict[str, Any]) -> Partner:
     """The partner for a solver's name or object. Raises a ValueError if it cannot run."""
-    found, name = find_solver(solver, "solver"), name_of(solver)
+    found = find_solver(solver, "solver")
+    name = name_of(solver)
     return _KINDS.get(product_of(name), Partner)(found, name, isinstance(solver, str), options)

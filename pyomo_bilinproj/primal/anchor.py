@@ -30,7 +30,8 @@ class Anchor:
     """`point` has whole integers, and is None until a local solve has ended."""
 
     def __init__(self, problem: Problem) -> None:
-        self._rows, self._terms = problem.rows, Terms(problem)
+        self._rows = problem.rows
+        self._terms = Terms(problem)
         self.point: Floats | None = None
         self._threshold, self.moves = math.inf, 0
 

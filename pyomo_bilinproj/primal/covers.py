@@ -52,9 +52,11 @@ def balances(problem: Problem) -> Rows:
     pattern = coo_matrix((np.ones(len(rows.value)), (rows.row, rows.column)), (len(rows), size))
     counts = (pattern @ partners).tocoo()
     is_complete = counts.data == rows.length[counts.row]
-    rows, y = rows.take(counts.row[is_complete]), counts.col[is_complete].astype(np.int64)
+    rows = rows.take(counts.row[is_complete])
+    y = counts.col[is_complete].astype(np.int64)
     w = np.tile(products.w, 2)[first[np.searchsorted(keys, rows.column * size + y[rows.row])]]
-    value, zeros = np.append(rows.value, -rows.lower), np.zeros(len(rows))
+    value = np.append(rows.value, -rows.lower)
+    zeros = np.zeros(len(rows))
     entries = np.append(rows.row, np.arange(len(rows))), np.append(w, y)
     return replace(Rows.summed(*entries, value, np.abs(value), zeros), upper=zeros)
 

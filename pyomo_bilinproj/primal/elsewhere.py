@@ -36,7 +36,9 @@ def search_elsewhere(job: SearchJob, seed: Sequence[int]) -> Floats | None:
     """Call the heuristics in a random order, and return the best point if it is new."""
 
     def work() -> Floats | None:
-        problem, incumbents, turn = job.problem, Incumbents(), Turn(job.task.deadline)
+        problem = job.problem
+        incumbents = Incumbents()
+        turn = Turn(job.task.deadline)
         judge = LiftedJudge(problem.loosened(FEASIBILITY_TOLERANCE))
         incumbents.reset(problem, judge, job.task, [*filter(None, [job.best])], job.bound)
         space = Workspace(Commons(problem, incumbents, Work()), turn, [1, *seed])

@@ -30,7 +30,8 @@ def along_the_horizon(problem: Problem, is_wanted: Bools) -> Ints:
     length, degree = incidence.length[row], incidence.degree[column]
     is_local = (length <= _HUB * np.median(length)) & (degree <= _HUB * np.median(degree))
     part = incidence.components(is_local)
-    places, distance = (column[is_local], problem.width + row[is_local]), np.zeros(len(part))
+    places = (column[is_local], problem.width + row[is_local])
+    distance = np.zeros(len(part))
     graph = coo_matrix((np.ones(is_local.sum()), places), (len(part),) * 2).tocsr()
     for _ in range(2):
         ends = np.lexsort((distance, part))[np.cumsum(np.bincount(part)) - 1]

@@ -126,12 +126,14 @@ class Incumbents:
 
     def refuse_below(self, bound: float) -> None:
         """Let no point be the incumbent that this certified bound refutes, now or later."""
-        was_infinite, self.bound = self.bound == -math.inf, bound
+        was_infinite = self.bound == -math.inf
+        self.bound = bound
         if was_infinite or is_clearly_less(self.value, bound):
             self._choose_the_best()
 
     def _choose_the_best(self) -> None:
-        before, unrefuted = self.value, filter(self._may_lead, self.points)
+        before = self.value
+        unrefuted = filter(self._may_lead, self.points)
         self.best = min(unrefuted, key=lambda point: point.value, default=None)
         if self.value != before:
             self._task.observer.incumbent(self.value)

@@ -133,7 +133,9 @@ class InteriorPoint:
 
     def _begin(self, start: Floats, barrier: float) -> None:
         """Scale the problem at the start, and set up the unknowns u = (x, s, p, n)."""
-        box, free, count = self._box, self._free, len(self._rows)
+        box = self._box
+        free = self._free
+        count = len(self._rows)
         self._start = point = np.clip(start, box.lower, box.upper)
         typical = np.maximum(np.abs(point), 1.0)
         scale = np.minimum(column_scale(box.lower, box.upper), 1e2 * typical)
@@ -142,7 +144,8 @@ class InteriorPoint:
         bounds = box.lower[free] / self._scale, box.upper[free] / self._scale
         x = _inside(point[free] / self._scale, *bounds, push)
 
-        self._row_scale, largest = np.ones(count), np.zeros(count)
+        self._row_scale = np.ones(count)
+        largest = np.zeros(count)
         np.maximum.at(largest, self._row, np.abs(self._jacobian_at(self._point(x))))
         self._row_scale = 1 / np.where(largest > 0, largest, 1.0).clip(1e-6, 1e8)
         lower, upper = (side * self._row_scale for side in self._sides)
@@ -161,15 +164,18 @@ class InteriorPoint:
         # Each finite bound is a distance `facing * (u[bounded] - bound)`, with a multiplier z.
         sides = np.append(lower, upper)
         finite = np.flatnonzero(np.isfinite(sides))
-        self._bounded, self._bound = finite % len(lower), sides[finite]
+        self._bounded = finite % len(lower)
+        self._bound = sides[finite]
         self._facing = np.where(finite < len(lower), 1.0, -1.0)
 
         costs = sum_by(*self._problem.costs, self._problem.width)[free] * self._scale
         self._costs = np.zeros(len(self._u))
         self._costs[: len(free)] = costs / (np.abs(costs).max() or 1.0)
-        self._barrier, self._shift = barrier, 0.0
+        self._barrier = barrier
+        self._shift = 0.0
         self._filter = []
-        self._y, self._z = np.zeros(count), np.ones(len(finite))
+        self._y = np.zeros(count)
+        self._z = np.ones(len(finite))
         self._set_penalty(_FIRST_PENALTY)
         # Until the first step, the elastic columns are roomy enough to let the point move.
         self._u[self._elastic] = max(barrier, 1e-3)
@@ -192,7 +198,8 @@ class InteriorPoint:
     def _step(self) -> bool:
         """Take one damped Newton step. Returns False if there is none."""
         u, z, facing, bounded = self._u, self._z, self._facing, self._bounded
-        distances, residuals = self._distances(u), self._residuals(u)
+        distances = self._distances(u)
+        residuals = self._residuals(u)
         pull = self._barrier / distances
         gradient = self._costs - sum_by(bounded, facing * pull, len(u))
         newton = self._newton(
@@ -206,7 +213,8 @@ class InteriorPoint:
         reach = 1 - min(_KEPT, max(self._barrier, 1e-6))
         length = reach / max(reach, (-approach / distances).max(initial=0))
 
-        residual, value = float(np.abs(residuals).sum()), self._barrier_value(u)
+        residual = float(np.abs(residuals).sum())
+        value = self._barrier_value(u)
         entries = [*self._filter, (residual, value)]
         for _ in range(_BACKTRACKS):
             trial = u + length * du
@@ -223,7 +231,8 @@ class InteriorPoint:
             self._filter = entries
         z = z + dz * reach / max(reach, (-dz / z).max(initial=0))
         central = self._barrier / self._distances(trial)
-        self._u, self._z = trial, np.clip(z, central / _DRIFT, central * _DRIFT)
+        self._u = trial
+        self._z = np.clip(z, central / _DRIFT, central * _DRIFT)
         self._y = self._y + length * dy
         return True
 
@@ -232,7 +241,9 @@ class InteriorPoint:
     ) -> tuple[Floats, Floats] | None:
         """The steps of u and y. The unknowns s, p and n are eliminated before factorising."""
         assert self._kkt
-        width, count, (first, second) = len(self._free), len(self._rows), self._pairs
+        width = len(self._free)
+        count = len(self._rows)
+        (first, second) = self._pairs
         curvatures = self._terms.curvatures(self._point(self._u))[self._curved]
         weights = (self._y * self._row_scale)[self._curved_row]
         hessian = -weights * curvatures * self._scale[first] * self._scale[second]
@@ -280,7 +291,8 @@ class InteriorPoint:
         return point
 
     def _activity(self, u: Floats) -> Floats:
-        point, terms = self._point(u), self._terms
+        point = self._point(u)
+        terms = self._terms
         values = np.append(self._problem.rows.activity(point), point[terms.w] - terms.values(point))
         return values[self._rows] * self._row_scale
 

@@ -24,7 +24,9 @@ class LiftedJudge:
     is_local_solver_users = False
 
     def __init__(self, problem: Problem, unit: Floats | float = 1.0) -> None:
-        self._problem, self._unit, self._terms = problem, unit, Terms(problem)
+        self._problem = problem
+        self._unit = unit
+        self._terms = Terms(problem)
         self.start = np.full(problem.width, np.nan)
 
     def accept(self, columns: Floats) -> Point | None:

@@ -86,7 +86,8 @@ class LocalSolvers:
         if method is Method.AS_WRITTEN:
             solver = self._record.as_written
             return solver.solve(request) if solver else Result(request.start)
-        (start, box), to_beat = request[:2], request.to_beat
+        (start, box) = request[:2]
+        to_beat = request.to_beat
         is_near = request.nearness is Nearness.NEAR
         if method is Method.RESTRICTIONS:
             radius = CAREFUL_STEP[0] if is_near else self._random.uniform(0.15, 0.5)
@@ -111,7 +112,8 @@ class LocalSolvers:
 
     def with_what_integers_fix(self, box: Box) -> Box:
         """The model's own box, with this one's integers and the columns that those switch off."""
-        problem, is_held = self._problem, self._problem.integer | (box.lower == box.upper)
+        problem = self._problem
+        is_held = self._problem.integer | (box.lower == box.upper)
         own = Box(
             np.where(is_held, box.lower, problem.lower), np.where(is_held, box.upper, problem.upper)
         )

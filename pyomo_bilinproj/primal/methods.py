@@ -66,12 +66,16 @@ class MethodRecord:
     """
 
     def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
-        terms, self._incumbents, self._work = len(Terms(problem)), incumbents, work
+        terms = len(Terms(problem))
+        self._incumbents = incumbents
+        self._work = work
         # The calls of all heuristics that have ended.
         self.calls = 0
         self.is_large = len(problem.rows.value) + terms >= tuning.LARGE_FOR_A_SEARCH
-        self.can_use_the_interior, self._can_restrict = terms > 0, self.is_large and terms > 0
-        self._is_curved, self.have_restrictions_worked = bool(problem.curves), False
+        self.can_use_the_interior = terms > 0
+        self._can_restrict = self.is_large and terms > 0
+        self._is_curved = bool(problem.curves)
+        self.have_restrictions_worked = False
         self._has_integers = bool(problem.integer.any())
         self.of_all = Rotation(self._all, 0.0)
         # These use second derivatives, as a start far from feasible needs.

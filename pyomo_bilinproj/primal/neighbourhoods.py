@@ -34,14 +34,18 @@ class Windows:
 
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
-        self._integer, self._terms, graph = problem.integer, Terms(problem), Incidence(problem)
+        self._integer = problem.integer
+        self._terms = Terms(problem)
+        graph = Incidence(problem)
         self._rows = problem.rows
         self._row, self._column = graph.relation, graph.column
-        self._length, self._degree = graph.length, graph.degree.clip(1)
+        self._length = graph.length
+        self._degree = graph.degree.clip(1)
 
     def draw(self, among: Bools, seeds: Bools) -> Bools:
         """Mark a window of the columns `among`, around some of the `seeds` if there are any."""
-        random, candidates = self._random, np.flatnonzero(among)
+        random = self._random
+        candidates = np.flatnonzero(among)
         origins = np.flatnonzero(seeds) if seeds.any() else candidates
         window, heat = np.zeros(self._width, dtype=bool), np.zeros(self._width)
         if not len(candidates):

@@ -49,7 +49,8 @@ class PenaltySteps:
     pace: Pace
 
     def __init__(self, problem: Problem, budget: Budget, terms: Terms | None = None) -> None:
-        self._problem, self._terms = problem, Terms(problem) if terms is None else terms
+        self._problem = problem
+        self._terms = Terms(problem) if terms is None else terms
         self._solver = Solver(budget, precise=True)
         self._basis: Basis | None = None
 
@@ -80,7 +81,8 @@ class PenaltySteps:
     ) -> tuple[Floats, bool]:
         """The last point, and whether it is a local optimum. `radius` is a share of `width`."""
         problem, pace, (columns, costs) = self._problem, self.pace, self._problem.costs
-        radii, last_step = radius * width, np.zeros(len(width))
+        radii = radius * width
+        last_step = np.zeros(len(width))
         value, violation, stalls = np.inf, np.inf, 0
         for number in range(pace.most_steps):
             status = self._warm_step(point, box, radii, penalties)
@@ -94,8 +96,10 @@ class PenaltySteps:
             if status is not LpStatus.OPTIMAL:
                 return point, False
             moved = self._moved(box)
-            step, point = (moved - point)[self._terms.arguments], moved
-            before, value = value, problem.value(point)
+            step = (moved - point)[self._terms.arguments]
+            point = moved
+            before = value
+            value = problem.value(point)
             # A large constant in the objective must not end the steps early.
             size = min(abs(value), float(np.abs(costs * point[columns]).sum()))
             is_still = abs(value - before) <= pace.standstill * size + 1e-9

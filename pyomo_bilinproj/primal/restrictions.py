@@ -51,8 +51,11 @@ class Restrictions:
     """
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        self._problem, self._budget, self._terms = problem, budget, Terms(problem)
-        self._stated, self._balances = first_statements(problem), balances(problem)
+        self._problem = problem
+        self._budget = budget
+        self._terms = Terms(problem)
+        self._stated = first_statements(problem)
+        self._balances = balances(problem)
         self._rows = rows = (
             problem.rows if self._stated.all() else Rows.stack([problem.rows, self._balances])
         )
@@ -88,15 +91,18 @@ class Restrictions:
     ) -> Iterator[Floats]:
         """Feasible points on the way down. `radius` is a share of each range."""
         decay, standstill = _FINE if to_beat - bound < _SMALL_GAP * abs(to_beat) else _COARSE
-        point, moving = np.clip(start, box.lower, box.upper), self.cover(box)
+        point = np.clip(start, box.lower, box.upper)
+        moving = self.cover(box)
         width = np.minimum(box.upper - box.lower, np.maximum(1e3, 2 * np.abs(point)))[moving]
-        radii, last_step = np.full(len(width), radius), np.zeros(len(width))
+        radii = np.full(len(width), radius)
+        last_step = np.zeros(len(width))
         values = list[float]()
         for number in range(1, _MOST_STEPS + 1):
             moved = self._step(point, box, moving, radii * width, self._stated)
             if moved is None:
                 break
-            step, point = (moved - point)[moving], moved
+            step = (moved - point)[moving]
+            point = moved
             radii *= np.where(step * last_step < 0, _SHRINK, 1.0) * decay
             last_step = np.where(step != 0, step, last_step)
             values.append(value := self._problem.value(point))
@@ -123,7 +129,9 @@ class Restrictions:
         self, point: Floats, box: Box, moving: Bools, radii: Floats | float, products: Bools
     ) -> Floats | None:
         """The optimum on the tangents of the functions and of these products."""
-        rows, point, box = self._rows, np.clip(point, box.lower, box.upper), box.copy()
+        rows = self._rows
+        point = np.clip(point, box.lower, box.upper)
+        box = box.copy()
         is_free = box.lower < box.upper
         box.intersect(np.flatnonzero(moving), point[moving] - radii, point[moving] + radii)
         solver = Solver(self._budget, precise=True, presolve=True)

@@ -47,7 +47,8 @@ class RowSlp(PenaltySteps):
         self._linear = np.flatnonzero(~is_term)
         self._curved = np.repeat(np.flatnonzero(is_term), counts[term])
         soft = np.unique(rows.row[is_term & (rows.row < self._count)])
-        self._soft, self._width = len(soft), width + 2 * len(soft)
+        self._soft = len(soft)
+        self._width = width + 2 * len(soft)
         row = np.concatenate([rows.row[self._linear], rows.row[self._curved], soft, soft])
         own = rows.column[self._linear], terms.column[self._slopes]
         column = np.concatenate([*own, np.arange(width, self._width)])
@@ -71,10 +72,8 @@ class RowSlp(PenaltySteps):
         would bring. In the first half of the steps, each argument therefore keeps half of its
         distance from its lower bound, as in a barrier method. All radii shrink together.
         """
-        arguments, point = (
-            self._problem.arguments,
-            self._completed(start.clip(box.lower, box.upper)),
-        )
+        arguments = self._problem.arguments
+        point = self._completed(start.clip(box.lower, box.upper))
         width = (box.upper - box.lower)[arguments]
         radii = _INNER_RADIUS * np.where(np.isinf(width), 1 + np.abs(point[arguments]), width)
         held = arguments[np.isfinite(box.lower[arguments])]
@@ -87,16 +86,20 @@ class RowSlp(PenaltySteps):
                 is not LpStatus.OPTIMAL
             ):
                 break
-            point, radii = self._moved(box), _INNER_DECAY * radii
+            point = self._moved(box)
+            radii = _INNER_DECAY * radii
         return point
 
     def centre(self, box: Box, random: np.random.Generator) -> Floats | None:
         """A point well inside the linear rows: the mean of random vertices."""
-        problem, solver = self._problem, Solver(self._solver.budget)
-        rows, pushed = problem.rows, problem.arguments[box.is_bounded(problem.arguments)]
+        problem = self._problem
+        solver = Solver(self._solver.budget)
+        rows = problem.rows
+        pushed = problem.arguments[box.is_bounded(problem.arguments)]
         is_linear = rows.total(np.isin(rows.column, self._terms.w).astype(float)) == 0
         solver.load(Program(rows.take(np.flatnonzero(is_linear)), box.lower, box.upper))
-        width, vertices = (box.upper - box.lower)[pushed].clip(1e-6), []
+        width = (box.upper - box.lower)[pushed].clip(1e-6)
+        vertices = []
         for _ in range(_VERTICES):
             costs = random.normal(size=len(pushed)) / width
             if solver.minimize(pushed, costs, primal=False) is LpStatus.OPTIMAL:
@@ -126,8 +129,11 @@ class RowSlp(PenaltySteps):
 
         In them, column `width + t` stands for the value of term t.
         """
-        problem, outer, inner = self._problem, self._outer, self._terms.w[self._is_inner]
-        width, zeros = problem.width, np.zeros(len(inner))
+        problem = self._problem
+        outer = self._outer
+        inner = self._terms.w[self._is_inner]
+        width = problem.width
+        zeros = np.zeros(len(inner))
         bounded = outer[np.isfinite(problem.lower[outer]) | np.isfinite(problem.upper[outer])]
         ones = np.ones(len(bounded) + len(inner))
         sides = (np.append(bounds[bounded], zeros) for bounds in (problem.lower, problem.upper))
@@ -144,7 +150,8 @@ class RowSlp(PenaltySteps):
         return point
 
     def _holds(self, point: Floats) -> bool:
-        rows, x = self._rows, np.append(point, self._terms.values(point))
+        rows = self._rows
+        x = np.append(point, self._terms.values(point))
         excess = rows.excess(x) / np.maximum(1, 1e-2 * rows.term_sizes(x))
         return bool((excess[: self._count] <= _RESIDUAL).all())
 
@@ -165,7 +172,8 @@ class RowSlp(PenaltySteps):
         costs /= np.abs(costs).max() or 1.0
         costs[problem.width :] = np.tile(penalties, 2)
         sides = rows.lower[:count] - shift, rows.upper[:count] - shift
-        length, value = np.bincount(self._row[is_row], minlength=count), value[is_row]
+        length = np.bincount(self._row[is_row], minlength=count)
+        value = value[is_row]
         tangents = Rows(length, self._column[is_row], value, np.abs(value), *sides)
         lower = np.append(box.lower, np.zeros(len(elastic)))
         upper = np.append(box.upper, np.full(len(elastic), np.inf))

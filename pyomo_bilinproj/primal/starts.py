@@ -70,7 +70,9 @@ class Starts:
 
     def by_diving(self, costs: tuple[Ints, Floats], guide: Floats | None = None) -> Floats | None:
         """Fix integers one by one, at first those that are whole in `guide`, and solve again."""
-        integer, box, solver = self._integer, self._box.copy(), self._solver
+        integer = self._integer
+        box = self._box.copy()
+        solver = self._solver
 
         def fix(columns: Ints, values: Floats) -> None:
             box.lower[columns] = box.upper[columns] = values

@@ -66,7 +66,8 @@ def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_
     The factor of each product that is in more products moves little or not at all.
     """
     problem, random = space.problem, space.random
-    held, shares = held_factors(space), np.ones(problem.width)
+    held = held_factors(space)
+    shares = np.ones(problem.width)
     # The linear rows may leave no solution within a small radius.
     for radius in random.choice(RADII), 1.0:
         shares[held], slp = radius, space.local.successive_lps

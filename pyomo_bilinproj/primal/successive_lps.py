@@ -113,7 +113,8 @@ class SuccessiveLps(PenaltySteps):
 
     def _clear_of_poles(self, box: Box) -> Box:
         """A divisor stays off zero, where any quotient would fit 0/0."""
-        problem, box = self._problem, box.copy()
+        problem = self._problem
+        box = box.copy()
         clearance = np.minimum(
             self._clearance * column_scale(box.lower, box.upper), box.upper - box.lower
         )
@@ -132,7 +133,9 @@ class SuccessiveLps(PenaltySteps):
         return box
 
     def _linearised(self, point: Floats, box: Box, radii: Floats, scale: Floats) -> Program:
-        problem, terms, count = self._problem, self._terms, len(self._w)
+        problem = self._problem
+        terms = self._terms
+        count = len(self._w)
         inward = np.where(point < box.upper, 1e-4, -1e-4) * scale[: problem.width]
         elastic = np.tile(np.arange(count), 2), problem.width + np.arange(2 * count)
         slack = np.append(scale[self._w], -scale[self._w])

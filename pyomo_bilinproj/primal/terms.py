@@ -53,7 +53,8 @@ class Terms:
         if not (is_usable := np.abs(slopes) < _STEEPEST).all():
             slopes = np.where(is_usable, slopes, self.slopes(point + inward))
         side = self.values(point) - sum_by(self.term, slopes * point[self.column], len(self))
-        exists, ones = np.isfinite(side), np.ones(len(self))
+        exists = np.isfinite(side)
+        ones = np.ones(len(self))
         sides = np.where(exists, side, -np.inf), np.where(exists, side, np.inf)
         own = Rows(np.ones(len(self), dtype=np.int64), self.w, ones, ones, *sides)
         return own.with_entries(self.term, self.column, np.where(exists[self.term], -slopes, 0.0))
@@ -62,7 +63,9 @@ class Terms:
         """The derivative of each entry of the Jacobian by its column in `other`."""
         parts = [np.ones(2 * len(self._products))]
         for curves in self._curves:
-            x, slope, p = point[curves.x], curves.function.derivative, curves.parameter
+            x = point[curves.x]
+            slope = curves.function.derivative
+            p = curves.parameter
             step = _DIFFERENCE_STEP * np.where(x == 0, 1.0, np.abs(x))
             parts.append((slope(x + step, p) - slope(x - step, p)) / (2 * step))
         return np.nan_to_num(np.concatenate(parts), posinf=0.0, neginf=0.0)

@@ -66,8 +66,10 @@ class Workspace:
 
     def __init__(self, commons: Commons, turn: Turn, seed: Sequence[int]) -> None:
         self.commons, self.problem, self._turn = commons, commons.problem, turn
-        self.budget, self.random = Budget(turn, work=commons.work), np.random.default_rng(seed)
-        self.is_large, self.is_first_seed = commons.methods.is_large, not seed[0]
+        self.budget = Budget(turn, work=commons.work)
+        self.random = np.random.default_rng(seed)
+        self.is_large = commons.methods.is_large
+        self.is_first_seed = not seed[0]
         # Whether a core is free for an NLP solver in another process.
         self.has_spare_core = False
         # The incumbent's value before and after each point that this heuristic has found.
@@ -84,7 +86,9 @@ class Workspace:
     def use(self, root: Snapshot | None) -> None:
         """Stay in this relaxation's box, and draw starts from its LP. Only between two calls."""
         if root is not None and root is not self._root:
-            width, self._root, self._starts = self.problem.width, root, None
+            width = self.problem.width
+            self._root = root
+            self._starts = None
             # The relaxation may have new products after the problem's own columns.
             self.box = Box(root.box.lower[:width], root.box.upper[:width])
             self.optimum = None if root.optimum is None else root.optimum[:width]
@@ -166,7 +170,8 @@ class Workspace:
     ) -> Result:
         """A local solve with the integers relaxed. By default all methods take turns."""
         turn, incumbents = self._turn, self.commons.incumbents
-        method, started = method or self.commons.methods.of_all, turn.clock()
+        method = method or self.commons.methods.of_all
+        started = turn.clock()
         chosen = method.begin(turn) if isinstance(method, Rotation) else method
         box = self.local.with_what_integers_fix(box) if chosen is Method.AS_WRITTEN else box
         has_own_core = self.has_spare_core and nearness is Nearness.USERS
@@ -186,7 +191,8 @@ class Workspace:
 
     def _take_from_an_nlp_solver(self, result: Result, box: Box) -> None:
         """Successive LPs move its point onto the bounds, and repair one that the check refused."""
-        point, is_whole = result.point, (box.lower == box.upper)[self.problem.integer].all()
+        point = result.point
+        is_whole = (box.lower == box.upper)[self.problem.integer].all()
         is_optimum = is_whole and result.has_converged and self._would_lead(result.end)
         if is_optimum and (point is None or not self.is_large):
             self.offer(self.local.successive_lps.repair(result.end, box))
@@ -197,7 +203,8 @@ class Workspace:
 
     def follow(self, solution: Floats) -> Floats:
         """`solve_locally` from a MILP's solution, unless its integers are well known."""
-        key, visits = (solution[self.problem.integer].round() + 0.0).tobytes(), self.commons.visits
+        key = (solution[self.problem.integer].round() + 0.0).tobytes()
+        visits = self.commons.visits
         visits[key] += 1
         # It may owe its value to the MILP's tolerance, which is looser than the repair's.
         if self._would_lead(solution) and self.local.holds(solution):

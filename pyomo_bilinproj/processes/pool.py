@@ -28,7 +28,8 @@ class ChildPool(Executor):
     """
 
     def __init__(self, size: int) -> None:
-        self._threads, self._size = ThreadPoolExecutor(size, "bilinproj-pool"), size
+        self._threads = ThreadPoolExecutor(size, "bilinproj-pool")
+        self._size = size
         self._children: list[Child] = []
         self._idle: list[Child] = []
         self._has_started = self._is_shut_down = False
@@ -53,7 +54,8 @@ class ChildPool(Executor):
         self._threads.shutdown(wait)
 
     def _run(self, task: Callable[[], Any]) -> Any:
-        child, has_died = self._take_worker(), False
+        child = self._take_worker()
+        has_died = False
         try:
             child.channel.send(task)
             answer = child.channel.receive(None)

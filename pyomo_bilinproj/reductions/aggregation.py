@@ -25,14 +25,16 @@ def aggregation(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
     grow, which leaves the LP the same set. So the relaxation never gets weaker.
     """
     rows, width = problem.rows, problem.width
-    entries, span = Inexact.of_entries(rows), rows.upper - rows.lower
+    entries = Inexact.of_entries(rows)
+    span = rows.upper - rows.lower
     is_equality = span <= 2 * problem.side_errors_by_row + 4 * ROUNDING * np.abs(rows.lower)
     is_equality &= np.isfinite(span) & (rows.length > 1) & (problem.expands < 0)
     is_factor, is_value = np.zeros((2, width), dtype=bool)
     is_factor[problem.arguments] = True
     is_value[np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])] = True
 
-    length, column = rows.length[rows.row], rows.column
+    length = rows.length[rows.row]
+    column = rows.column
     degree = np.bincount(np.append(column, problem.costs[0]), minlength=width)[column]
     has_bounds = (np.isfinite(problem.lower) | np.isfinite(problem.upper))[column]
     growth = (length - 1) * (degree - 1 + has_bounds) - (length + degree - 1)
@@ -62,17 +64,16 @@ def aggregation(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
     constants = Inexact.between(rows.lower[used], rows.upper[used])
     summands = Inexact.stack([Inexact(-entries.value[others], entries.error[others]), constants])
     coefficient = summands.times(entries.take(pivots).inverse().take(owner))
-    source, order = (
-        np.append(column[others], np.full(len(used), ONE)),
-        np.argsort(owner, kind="stable"),
-    )
+    source = np.append(column[others], np.full(len(used), ONE))
+    order = np.argsort(owner, kind="stable")
     definitions = Definitions(column[pivots][owner[order]], source[order], coefficient.take(order))
     return substitute(problem, definitions, used[owner[order]])
 
 
 def _independent(problem: Problem, candidates: Ints) -> Ints:
     """Greedily, entries of which none is in the column or the row of another's row."""
-    rows, chosen = problem.rows, []
+    rows = problem.rows
+    chosen = []
     columns, starts, lengths = rows.column.tolist(), rows.start.tolist(), rows.length.tolist()
     targets, sources = set[int](), set[int]()
     for entry, row in zip(candidates.tolist(), rows.row[candidates].tolist()):

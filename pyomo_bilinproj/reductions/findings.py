@@ -18,7 +18,8 @@ def back_findings(findings: Findings, presolved: LiftedReduction, given: Problem
     So its rows and polygons hold there as they are, and such a product becomes a new product. The
     bounds of the other columns follow from their definitions.
     """
-    reduced, is_new = presolved.reduced, presolved.columns < 0
+    reduced = presolved.reduced
+    is_new = presolved.columns < 0
     pairs = np.vstack([reduced.factors_of(is_new), findings.new_products])
     whole = given.with_products(presolved.columns[pairs])
     columns = np.append(presolved.columns, np.full(len(findings.new_products), -1))
@@ -31,16 +32,12 @@ def back_findings(findings: Findings, presolved: LiftedReduction, given: Problem
         np.where(presolved.rows < 0, len(given.rows) + 1, presolved.rows), len(given.rows)
     )
 
-    box, own = (
-        Box(whole.lower, whole.upper),
-        presolved.back_box(Box(*findings.box.at(np.arange(reduced.width)))),
-    )
+    box = Box(whole.lower, whole.upper)
+    own = presolved.back_box(Box(*findings.box.at(np.arange(reduced.width))))
     box.intersect(np.arange(given.width), own.lower, own.upper)
     box.intersect(columns, findings.box.lower, findings.box.upper)
-    halfplanes, occurrences = (
-        np.zeros((len(whole.products), 4, 3)),
-        np.ones(len(whole.products), dtype=np.int64),
-    )
+    halfplanes = np.zeros((len(whole.products), 4, 3))
+    occurrences = np.ones(len(whole.products), dtype=np.int64)
     skipped = np.full(len(whole.products), "presolved", dtype=object)
     halfplanes[terms], occurrences[terms], skipped[terms] = (
         findings.halfplanes,

@@ -67,7 +67,8 @@ class Inexact(NamedTuple):
 
     def inverse(self) -> Inexact:
         """Each error must be less than its value."""
-        size, inverse = np.abs(self.value), 1 / self.value
+        size = np.abs(self.value)
+        inverse = 1 / self.value
         rounding = UNIT_ROUNDOFF * np.abs(inverse) * ~_has_digits(self.value, 1)
         return Inexact(inverse, (self.error / size / (size - self.error) + rounding) * _MARGIN)
 

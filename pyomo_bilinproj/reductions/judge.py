@@ -50,7 +50,8 @@ class _ReducedSolver:
 
     def solve(self, request: Request) -> Result:
         reduction = self.reduction
-        start, box = reduction.back(request.start), reduction.back_box(request.box)
+        start = reduction.back(request.start)
+        box = reduction.back_box(request.box)
         result = self.solver.solve(request._replace(start=start, box=box))
         end = reduction.forward(result.end)
         return result._replace(end=end, point=result.point and replace(result.point, columns=end))

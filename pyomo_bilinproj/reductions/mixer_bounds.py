@@ -29,7 +29,8 @@ def mixer_bounds(
     Otherwise a quality beyond its level can be moved to it if nothing else depends on that quality.
     That keeps an optimum, and so is done only without `keeps_every_point`.
     """
-    given, box = problem, Box(problem.lower, problem.upper)
+    given = problem
+    box = Box(problem.lower, problem.upper)
     for _ in range(_MOST_ROUNDS if len(problem.products) else 0):
         propagate(problem, box, deadline)
         if deadline.passed or (levels := find_levels(problem, box)) is None:
@@ -86,7 +87,9 @@ class _Moves:
 
     def _is_idle_in_a_circulation(self, k: int) -> bool:
         """Whether the loads that go round occur only in rows that a common shift leaves true."""
-        levels, problem, mixer = self._levels, self._problem, self._levels.mixers[k]
+        levels = self._levels
+        problem = self._problem
+        mixer = self._levels.mixers[k]
         others = np.flatnonzero(levels.circulation == levels.circulation[k]).tolist()
         own_rows = {levels.mixers[j].row for j in others}
         (least, most), flows = levels.ends[:, k], self._loads[mixer.quality]

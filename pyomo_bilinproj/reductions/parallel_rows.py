@@ -29,10 +29,13 @@ def parallel_rows(problem: Problem, deadline: Deadline) -> LiftedReduction | Non
     key = (rows.total(rows.value * weights) / lead).astype(np.float32) + 1j * rows.total(weights)
     usable = np.flatnonzero(np.isfinite(key))
     _, first, group = np.unique(key[usable], return_index=True, return_inverse=True)
-    twins, models = usable, usable[first[group]]
+    twins = usable
+    models = usable[first[group]]
     is_pair = (twins != models) & (rows.length[twins] == rows.length[models])
     twins, models = twins[is_pair], models[is_pair]
-    twin, model, ratio = rows.take(twins), rows.take(models), lead[models] / lead[twins]
+    twin = rows.take(twins)
+    model = rows.take(models)
+    ratio = lead[models] / lead[twins]
     factor = Inexact(ratio, np.zeros(len(ratio)))
     entries = Inexact.of_entries(twin).times(factor.take(twin.row))
     distance = np.abs(entries.value - model.value)
@@ -40,12 +43,10 @@ def parallel_rows(problem: Problem, deadline: Deadline) -> LiftedReduction | Non
     is_parallel = twin.total(differs * 1.0) == 0
     if not is_parallel.any():
         return None
-    size, lower, upper, twin = (
-        rows.size.copy(),
-        rows.lower.copy(),
-        rows.upper.copy(),
-        twin.scaled(ratio),
-    )
+    size = rows.size.copy()
+    lower = rows.lower.copy()
+    upper = rows.upper.copy()
+    twin = twin.scaled(ratio)
     needed = Inexact(model.value, entries.error + 2 * distance).size * is_parallel[twin.row]
     np.maximum.at(size, rows.entries(models), needed)
     rounding = ROUNDING * (np.abs(ratio) != 1)

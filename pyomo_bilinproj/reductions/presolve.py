@@ -77,7 +77,8 @@ def _reduced(
 
 def _has_open_factors(problem: Problem, deadline: Deadline) -> bool:
     """Whether a factor of a product has no finite range, even after interval propagation."""
-    box, factors = Box(problem.lower, problem.upper), problem.products.factors
+    box = Box(problem.lower, problem.upper)
+    factors = problem.products.factors
     if np.isinf(box.upper - box.lower)[factors].any():
         propagate(problem, box, deadline)
     return bool(np.isinf(box.upper - box.lower)[factors].any())
@@ -103,7 +104,8 @@ def summary(given: Problem, presolved: Chain) -> str:
 
 def _plain_definitions(problem: Problem) -> int:
     """The fixed columns, and the equalities that fix a column or tie two linear ones."""
-    rows, is_free = problem.rows, is_replaceable(problem)
+    rows = problem.rows
+    is_free = is_replaceable(problem)
     is_tie = (rows.length <= 2) & (rows.total(is_free[rows.column].astype(float)) == rows.length)
     is_tie &= problem.is_constraint & (rows.upper - rows.lower <= 2 * problem.side_errors_by_row)
     return int(is_tie.sum() + (problem.lower == problem.upper).sum())

@@ -30,7 +30,8 @@ def quality_bounds(problem: Problem, deadline: Deadline) -> LiftedReduction | No
 
     Only rows are used whose side is zero or tighter and whose columns are not negative.
     """
-    products, box = problem.products, Box(problem.lower, problem.upper)
+    products = problem.products
+    box = Box(problem.lower, problem.upper)
     is_quality = np.zeros(problem.width, dtype=bool)
     is_quality[products.factors] = True
     is_quality &= np.isinf(problem.upper) & (problem.lower >= 0) & ~problem.integer
@@ -40,7 +41,8 @@ def quality_bounds(problem: Problem, deadline: Deadline) -> LiftedReduction | No
     if not is_quality.any():
         return None
     propagate(problem, box, deadline)
-    network, upper = _Network(problem, box), problem.upper.copy()
+    network = _Network(problem, box)
+    upper = problem.upper.copy()
     waiting = np.flatnonzero(is_quality & np.isinf(box.upper)).tolist()
     while True:
         for q in (q for q in waiting if not deadline.passed):
@@ -56,7 +58,8 @@ class _Network:
     """The rows of the form `sum of outputs <= sum of inputs`, with positive coefficients."""
 
     def __init__(self, problem: Problem, box: Box) -> None:
-        products, rows = problem.products, problem.inequalities[0]
+        products = problem.products
+        rows = problem.inequalities[0]
         value, error = Inexact.of_entries(rows)
         is_unfit = (box.lower[rows.column] < 0) | (np.abs(value) <= error)
         is_balance = (rows.lower >= 0) & (rows.total(is_unfit.astype(float)) == 0)
@@ -92,7 +95,8 @@ class _Network:
 
     def _ratio(self, row: int, flow: int) -> float:
         """A number u for which the row's inputs add up to at most u times the flow."""
-        multiples, weights = self._multiples_of(flow), defaultdict[int, float](float)
+        multiples = self._multiples_of(flow)
+        weights = defaultdict[int, float](float)
         for k, a in self._inputs[row].items():
             pairs = [(k, 1.0)]
             if k in self._factors:
@@ -109,7 +113,8 @@ class _Network:
         # Flows that share the flow's own balance give their largest ratio, not the sum of all.
         for own in self._as_input[flow]:
             if len(self._inputs[own]) == 1:
-                shares, size = self._outputs[own], self._inputs[own][flow]
+                shares = self._outputs[own]
+                size = self._inputs[own][flow]
                 most = max((w / shares[x] for x, w in weights.items() if x in shares), default=0.0)
                 rest = sum(w * multiples[x] for x, w in weights.items() if x not in shares)
                 best = min(best, size * most + rest)
@@ -118,7 +123,8 @@ class _Network:
     def _multiples_of(self, flow: int) -> dict[int, float]:
         """For each column x that vanishes with the flow F, a number K with x <= K*F."""
         if flow not in self._known:
-            found, queue = {flow: 1.0}, [flow]
+            found = {flow: 1.0}
+            queue = [flow]
             for column in queue:
                 for row in self._as_input[column] if len(found) < _MOST_FLOWS else ():
                     if all(k in found for k in self._inputs[row]):

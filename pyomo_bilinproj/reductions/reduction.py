@@ -46,7 +46,9 @@ class LiftedReduction:
 
     def forward(self, point: Floats) -> Floats:
         """The image of a point. A new column is always a product of old ones."""
-        image, products, squares = point[self.columns], self.reduced.products, self.reduced.squares
+        image = point[self.columns]
+        products = self.reduced.products
+        squares = self.reduced.squares
         for x, y, w in (products.x, products.y, products.w), (squares.x, squares.x, squares.w):
             image[w] = np.where(self.columns[w] < 0, image[x] * image[y], image[w])
         return image

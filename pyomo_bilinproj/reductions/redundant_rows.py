@@ -12,12 +12,10 @@ from .reduction import LiftedReduction
 
 def redundant_rows(problem: Problem, deadline: Deadline) -> LiftedReduction | None:
     """The bounds are the declared ones and those that they give the products, as no row can."""
-    rows, products, lower, upper = (
-        problem.rows,
-        problem.products,
-        problem.lower.copy(),
-        problem.upper.copy(),
-    )
+    rows = problem.rows
+    products = problem.products
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
     least, most = interval_product(
         *(end[k] for k in (products.x, products.y) for end in (lower, upper))
     )

@@ -19,12 +19,15 @@ def singleton_rows(problem: Problem, deadline: Deadline) -> LiftedReduction | No
     The row of an integer first gets the slack that the engine would give it. Otherwise rounding the
     bound would take n = 30000 from 0.3333333333 * n >= 10000.
     """
-    rows, entries = problem.rows, Inexact.of_entries(problem.rows)
+    rows = problem.rows
+    entries = Inexact.of_entries(problem.rows)
     is_single = (rows.length == 1) & (rows.total(1.0 * is_pivot(entries)) == 1)
     if not is_single.any():
         return None
-    first, box = rows.start[is_single], Box(problem.lower, problem.upper)
-    inverse, ends = entries.take(first).inverse(), []
+    first = rows.start[is_single]
+    box = Box(problem.lower, problem.upper)
+    inverse = entries.take(first).inverse()
+    ends = []
     is_integer = problem.integer[rows.column[first]]
     wide = problem.with_slack(for_solvers=False).rows if is_integer.any() else rows
     for exact, loose in (rows.lower, wide.lower), (rows.upper, wide.upper):

@@ -67,7 +67,8 @@ class Substitution(LiftedReduction):
 
     def _spread(self, values: Floats) -> Floats:
         x = np.zeros(max(self.width, self.places.max(initial=0) + 1) + 1)
-        x[self.places], x[ONE] = values, 1.0
+        x[self.places] = values
+        x[ONE] = 1.0
         return x
 
 
@@ -76,7 +77,8 @@ def is_replaceable(problem: Problem) -> Bools:
 
     Only the factors of a plain product can be replaced, whose value no other term uses.
     """
-    products, marks = problem.products, np.ones(problem.width, dtype=bool)
+    products = problem.products
+    marks = np.ones(problem.width, dtype=bool)
     operands = np.append(problem.arguments, products.operands)
     is_rigid = products.is_quotient | np.isin(products.w, operands)
     marks[np.append(products.w, products.factors[is_rigid])] = False
@@ -127,10 +129,12 @@ def _substituted(
     problem: Problem, definitions: Definitions, dropped_rows: Ints | None
 ) -> Substitution:
     if dropped_rows is None:
-        box, dropped_rows = Box(problem.lower, problem.upper), NO_INTS
+        box = Box(problem.lower, problem.upper)
+        dropped_rows = NO_INTS
         box.lower[definitions.target], box.upper[definitions.target] = -np.inf, np.inf
         problem = replace(problem, lower=box.lower, upper=box.upper)
-    rows, old_width = np.delete(np.arange(len(problem.rows)), dropped_rows), problem.width
+    rows = np.delete(np.arange(len(problem.rows)), dropped_rows)
+    old_width = problem.width
     problem, of_products = _multiplied_out(problem.with_rows(rows), definitions)
     for part in definitions, of_products:
         problem = _eliminated(problem, part) if len(part.target) else problem
@@ -138,7 +142,8 @@ def _substituted(
     is_kept[definitions.target] = is_kept[of_products.target] = False
     places = np.flatnonzero(is_kept)
     rows = np.append(rows, np.full(len(problem.rows) - len(rows), -1))
-    columns, both = np.where(places < old_width, places, -1), (definitions, of_products)
+    columns = np.where(places < old_width, places, -1)
+    both = (definitions, of_products)
     return Substitution(_renumbered(problem, is_kept), rows, columns, both, places, old_width)
 
 
@@ -147,9 +152,13 @@ def _multiplied_out(problem: Problem, definitions: Definitions) -> tuple[Problem
     target, source, coefficient = definitions
     products, width, squares = problem.products, problem.width, problem.squares
     # Each column as [its source, or ONE if it has none] and [the coefficient, the constant].
-    sources, values, errors = np.arange(width), np.zeros((2, width)), np.zeros((2, width))
-    values[0], is_constant = 1.0, source == ONE
-    sources[target], values[0, target] = ONE, 0.0
+    sources = np.arange(width)
+    values = np.zeros((2, width))
+    errors = np.zeros((2, width))
+    values[0] = 1.0
+    is_constant = source == ONE
+    sources[target] = ONE
+    values[0, target] = 0.0
     sources[target[~is_constant]] = source[~is_constant]
     values[is_constant * 1, target], errors[is_constant * 1, target] = coefficient
     terms = np.flatnonzero((sources[products.factors] != products.factors).any(axis=1))
@@ -166,7 +175,8 @@ def _multiplied_out(problem: Problem, definitions: Definitions) -> tuple[Problem
     )
     new = np.setdiff1d(keys[pairs[0] != ONE], np.array(list(known), dtype=np.int64))
     known |= dict(zip(new.tolist(), range(width, width + len(new))))
-    factors, magnitudes = np.column_stack(np.divmod(new, width)), problem.magnitudes
+    factors = np.column_stack(np.divmod(new, width))
+    magnitudes = problem.magnitudes
     if magnitudes is not None:
         magnitudes = np.append(magnitudes, magnitudes[factors].prod(axis=1))
     problem = replace(
@@ -203,20 +213,21 @@ def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
             problem.upper[bounded],
         )
     )
-    own, objective = len(problem.rows), problem.objective
+    own = len(problem.rows)
+    objective = problem.objective
     # The objective c'x + k is the row c'x <= -k, whose side grows as the constant is rounded down.
     last = (
         [replace(objective, lower=np.array([-np.inf]), upper=-objective.lower)] if objective else []
     )
-    rows, width = Rows.stack([problem.rows, *last]), problem.width
+    rows = Rows.stack([problem.rows, *last])
+    width = problem.width
     place = np.full(width, -1)
     place[targets] = np.arange(len(targets))
-    entries, is_hit = Inexact.of_entries(rows), place[rows.column] >= 0
+    entries = Inexact.of_entries(rows)
+    is_hit = place[rows.column] >= 0
     repeats = count[place[rows.column[is_hit]]]
-    parts, hit = (
-        ranges(first[place[rows.column[is_hit]]], repeats),
-        np.repeat(np.flatnonzero(is_hit), repeats),
-    )
+    parts = ranges(first[place[rows.column[is_hit]]], repeats)
+    hit = np.repeat(np.flatnonzero(is_hit), repeats)
     row = np.append(rows.row[~is_hit], rows.row[hit])
     column = np.append(rows.column[~is_hit], definitions.source[parts])
     summands = Inexact.stack(
@@ -224,10 +235,8 @@ def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
     )
 
     keys, group = np.unique(row * (width + 1) + column + 1, return_inverse=True)
-    total, sizes = (
-        summands.summed(group, len(keys)),
-        sum_by(group, np.abs(summands.value), len(keys)),
-    )
+    total = summands.summed(group, len(keys))
+    sizes = sum_by(group, np.abs(summands.value), len(keys))
     row, column = keys // (width + 1), keys % (width + 1) - 1
     # A coefficient that has cancelled down to floating-point noise is charged to the sides.
     ends = problem.lower[column], problem.upper[column]
@@ -266,8 +275,10 @@ def _eliminated(problem: Problem, definitions: Definitions) -> Problem:
 
 def _renumbered(problem: Problem, is_kept: Bools) -> Problem:
     """The problem in the kept columns. A term goes with its value."""
-    new, products = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1), problem.products
-    terms, twin = is_kept[products.own], problem.as_written
+    new = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1)
+    products = problem.products
+    terms = is_kept[products.own]
+    twin = problem.as_written
     if twin is not None:
         shared = twin[1][:, is_kept[twin[1][0]]]
         twin = twin[0], np.array([new[shared[0]], shared[1]])

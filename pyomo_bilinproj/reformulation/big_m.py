@@ -74,7 +74,8 @@ def hull_of_bounds(
     boxes = [alive[id(disjunct)] for disjunct in disjuncts]
     lowers, uppers = np.transpose([(box.lower, box.upper) for box in boxes], (1, 2, 0))
     for k, lower, upper in zip(choice.columns.tolist(), lowers, uppers):
-        column, size = bounds.reading.columns[k], magnitude(lower, upper).max()
+        column = bounds.reading.columns[k]
+        size = magnitude(lower, upper).max()
         variable = named(column.source) if column.kind == "variable" else None
         if variable is None or not size <= bounds.largest_m(np.array([k])):
             continue
@@ -118,12 +119,15 @@ def relax_disjunctions(model: Any, bounds: ProvedBounds, deadline: Deadline) -> 
 
 class _Relaxer:
     def __init__(self, model: Any, bounds: ProvedBounds, deadline: Deadline) -> None:
-        self._bounds, self._deadline, self.disjuncts = bounds, deadline, list[Any]()
+        self._bounds = bounds
+        self._deadline = deadline
+        self.disjuncts = list[Any]()
         self.rows = add_to(model, "disjunctive_rows", ConstraintList())
 
     def relax(self, disjunction: Any, around: list[Any], is_dead: bool) -> None:
         """`around` holds the indicators of the Disjuncts around it; `is_dead` if one is empty."""
-        bounds, choice = self._bounds, self._bounds.choices[id(disjunction)]
+        bounds = self._bounds
+        choice = self._bounds.choices[id(disjunction)]
         alive = {} if is_dead else live_boxes(bounds, disjunction, self._deadline)
         shape = len(alive), 2, len(choice.columns)
         lower, upper = np.reshape([(b.lower, b.upper) for b in alive.values()], shape).swapaxes(
@@ -134,7 +138,8 @@ class _Relaxer:
         for disjunct in in_time(disjunction.disjuncts, self._deadline):
             if not disjunct.active:
                 continue
-            indicators, own = [*around, disjunct.binary_indicator_var], alive.get(id(disjunct))
+            indicators = [*around, disjunct.binary_indicator_var]
+            own = alive.get(id(disjunct))
             box = Box(*bounds.box.at(choice.columns))
             if own and not around and len(alive) > 1:
                 # Where this Disjunct has the extreme bound, the others have the next one.
@@ -173,7 +178,8 @@ class _Relaxer:
             row = replace(rows, column=np.searchsorted(columns, rows.column))
             below, above = (_shortfall(row.scaled(np.array([sign])), box) for sign in (1.0, -1.0))
             if max(below, above) <= self._bounds.largest_m(rows.column, rows.value):
-                (lower, body, upper), off = sides[0], len(indicators) - sum(indicators)
+                (lower, body, upper) = sides[0]
+                off = len(indicators) - sum(indicators)
                 if lower is not None:
                     self.rows.add((lower, body + below * off, None))
                 if upper is not None:

@@ -24,7 +24,8 @@ class DiscreteDomain:
     def __init__(self, variable: Any, block: Any, is_own: bool) -> None:
         """Puts the rows into `block`, and widens the domain if the variable `is_own`."""
         domain, bounds = variable.domain, variable.bounds
-        self.variable, self._members = variable, list[float]()
+        self.variable = variable
+        self._members = list[float]()
         self._first, last, self._step = domain.get_interval()
         block.rows = self.rows = ConstraintList()
         if self._step and domain.ctype is RangeSet:
@@ -32,7 +33,8 @@ class DiscreteDomain:
             self.rows.add(variable == self._first + self._step * block.steps)
             block.steps.value = round(((variable.value or 0) - self._first) / self._step)
         else:
-            self._members, block.pick = sorted(domain), VarList(domain=Binary)
+            self._members = sorted(domain)
+            block.pick = VarList(domain=Binary)
             picks = [(member, block.pick.add()) for member in self._members]
             self.rows.add((1, quicksum(pick for _, pick in picks), 1))
             self.rows.add(variable == quicksum(member * pick for member, pick in picks))
@@ -40,7 +42,8 @@ class DiscreteDomain:
                 pick.value = int(member == variable.value)
         self.grid = grid_of(self._members or (self._first, self._step))
         if is_own:
-            variable.domain, variable.bounds = Integers if self.grid == 1 else Reals, bounds
+            variable.domain = Integers if self.grid == 1 else Reals
+            variable.bounds = bounds
 
     def nearest(self, number: float) -> float:
         if self._members:

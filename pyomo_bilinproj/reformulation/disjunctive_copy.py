@@ -152,7 +152,8 @@ class DisjunctiveCopy(ModelCopy):
         """The twin of the user's component that this one is, or stands for."""
         part = source = component
         while part is not None:
-            source, part = self._sources.get(id(part), source), part.parent_block()
+            source = self._sources.get(id(part), source)
+            part = part.parent_block()
         return source
 
     def _cases(self) -> Iterator[Any]:
@@ -170,7 +171,8 @@ class DisjunctiveCopy(ModelCopy):
 
         def mark(node: Any) -> bool:
             if self.purpose is not Purpose.WRITING and _is_discrete(node):
-                block, is_own = self._new_block(self.model, node), top_of(node) is self.top
+                block = self._new_block(self.model, node)
+                is_own = top_of(node) is self.top
                 self.domains.append(DiscreteDomain(node, block, is_own))
             return is_step(node) or any(marks[id(operand)][1] for operand in operands_of(node))
 
@@ -185,7 +187,8 @@ class DisjunctiveCopy(ModelCopy):
         margin = (
             add_to(self.model, "margin", Param(initialize=0, mutable=True)) if is_solving else 0
         )
-        steps, scopes = Steps(ranges, margin, self._deadline), dict[int, Scope]()
+        steps = Steps(ranges, margin, self._deadline)
+        scopes = dict[int, Scope]()
         for case, part in in_time(with_steps, self._deadline):
             if id(case) not in scopes or self.purpose is Purpose.CONFLICT:
                 scopes[id(case)] = Scope(steps)
@@ -208,7 +211,8 @@ class DisjunctiveCopy(ModelCopy):
         for row in self._in(self.model, Constraint):
             for lower, body, upper in sides_of(row):
                 if getattr(body, "ctype", None) is Var:
-                    (least, most), at = bounds_of(body), Evaluator({})
+                    (least, most) = bounds_of(body)
+                    at = Evaluator({})
                     ends = max(least, at(lower)), min(most, at(upper))
                     stated[id(body)] = min(ends), max(ends)
         return bounds_of

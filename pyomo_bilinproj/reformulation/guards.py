@@ -34,7 +34,8 @@ def guard_domains(constraint: Any, ranges: Ranges, new_block: Callable[[], Any])
     @cache
     def block() -> Any:
         found = new_block()
-        found.stand_in, found.definition = VarList(), ConstraintList()
+        found.stand_in = VarList()
+        found.definition = ConstraintList()
         return found
 
     guarded = _Guard(ranges, block).restated(constraint.expr)
@@ -46,7 +47,8 @@ def guard_domains(constraint: Any, ranges: Ranges, new_block: Callable[[], Any])
 
 def into_domains(expressions: Iterable[Any], values: Mapping[int, float]) -> dict[int, float]:
     """Round the noise off the variables of undefined expressions, as in sqrt(3 - 3.00000000001)."""
-    at, rounded = Evaluator(values), dict(values)
+    at = Evaluator(values)
+    rounded = dict(values)
     for undefined in (e for e in expressions if math.isnan(at(e))):
         for key in values.keys() & set(map(id, variables_in(undefined))):
             short = float(f"{round(values[key], 9):.9g}")
@@ -57,7 +59,9 @@ def into_domains(expressions: Iterable[Any], values: Mapping[int, float]) -> dic
 
 class _Guard:
     def __init__(self, ranges: Ranges, block: Callable[[], Any]) -> None:
-        self._ranges, self._block, self._done = ranges, block, dict[int, Any]()
+        self._ranges = ranges
+        self._block = block
+        self._done = dict[int, Any]()
 
     def restated(self, relation: Any) -> Any:
         return bottom_up(relation, self._build, self._done, self._operands)
@@ -86,7 +90,8 @@ class _Guard:
         return node.create_node_with_local_data(tuple(arguments))
 
     def _variable_for(self, node: Any) -> Any:
-        variable, start = self._block().stand_in.add(), self._ranges.at(node)
+        variable = self._block().stand_in.add()
+        start = self._ranges.at(node)
         variable.value = start if math.isfinite(start) else None
         return variable
 

@@ -46,8 +46,10 @@ class Implied:
 
     def applied_to(self, reading: Reading, keeps_values: bool) -> Reading:
         """The reading within these bounds. With `keeps_values` they admit the present values."""
-        problem, factors = reading.problem, set(map(id, self.factors))
-        box, wanted = Box(problem.lower, problem.upper), np.zeros(problem.width, dtype=bool)
+        problem = reading.problem
+        factors = set(map(id, self.factors))
+        box = Box(problem.lower, problem.upper)
+        wanted = np.zeros(problem.width, dtype=bool)
         for k, column in enumerate(reading.columns):
             if column.kind == "variable" and id(column.source) in self.bounds:
                 ends = [*self.bounds[id(column.source)]]
@@ -103,7 +105,8 @@ def _as_cases(
 
     A variable that occurs only inside Disjuncts is left out, since gdp.hull may take it as local.
     """
-    columns, rows = proved.reading.columns, proved.reading.problem.rows.take(proved.root.rows)
+    columns = proved.reading.columns
+    rows = proved.reading.problem.rows.take(proved.root.rows)
     used = [columns[k].source for k in with_operands(columns, rows.column.tolist())]
     used += [v for objective in in_force(model, Objective) for v in variables_in(objective.expr)]
     twins = {key: originals[key] for key in map(id, used) if key in originals}

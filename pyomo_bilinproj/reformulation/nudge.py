@@ -48,7 +48,8 @@ class Nudge:
     def __init__(
         self, bounds: ProvedBounds, edges: list[Edge], held: list[Any], tolerance: float
     ) -> None:
-        self._edges, self._reach = edges, _REACH * tolerance / TOLERANCE
+        self._edges = edges
+        self._reach = _REACH * tolerance / TOLERANCE
         self._bounds, self._columns = bounds, bounds.reading.columns
         self._problem = problem = bounds.reading.problem
         self._expressions = expressions_of(self._columns, has_units=False)
@@ -64,7 +65,9 @@ class Nudge:
         self, values: Mapping[int, float], deadline: Deadline
     ) -> Iterator[Mapping[int, float]]:
         """Points at or next to this one that may be on the right side of each edge."""
-        problem, rows, point = self._problem, self._problem.rows, self._lifted(values)
+        problem = self._problem
+        rows = self._problem.rows
+        point = self._lifted(values)
         size = np.maximum(np.abs(point), np.minimum(magnitude(problem.lower, problem.upper), 1))
         extent = rows.largest(np.abs(rows.value) * size[rows.column])
         in_force = self._bounds.rows_in_force(point)
@@ -82,7 +85,8 @@ class Nudge:
 
     def is_inside_the_edges(self, values: Mapping[int, float]) -> bool:
         """Whether each step, as it was written, takes the value or the branch that the copy has."""
-        in_force, at = self._bounds.rows_in_force(self._lifted(values)), Evaluator(values)
+        in_force = self._bounds.rows_in_force(self._lifted(values))
+        at = Evaluator(values)
         return all(e.holds(at) for e in self._edges if in_force[self._bounds.rows_of(e.row)].any())
 
     def _lifted(self, values: Mapping[int, float]) -> Floats:
@@ -125,7 +129,9 @@ class Nudge:
 
         `noise` is the violation that each row may keep.
         """
-        problem, rows, terms = self._problem, self._problem.rows, Terms(self._problem)
+        problem = self._problem
+        rows = self._problem.rows
+        terms = Terms(self._problem)
         activity = rows.activity(point)
         lower = np.where(in_force, (rows.lower - activity - noise) / _MARGIN, -np.inf)
         upper = np.where(in_force, (rows.upper - activity + noise) / _MARGIN, np.inf)
@@ -134,7 +140,8 @@ class Nudge:
         tangents = replace(terms.tangents(point, 0.0), lower=zeros, upper=zeros)
         system = Rows.stack([replace(rows, lower=sides[0], upper=sides[1]), tangents])
 
-        width, soft = problem.width, np.flatnonzero(is_near & ~self._is_strict)
+        width = problem.width
+        soft = np.flatnonzero(is_near & ~self._is_strict)
         row = np.concatenate([system.row, system.row, soft])
         column = np.r_[system.column, width + system.column, 2 * width + np.arange(len(soft))]
         value = np.concatenate([system.value, -system.value, -extent[soft]])

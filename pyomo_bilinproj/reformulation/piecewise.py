@@ -23,7 +23,8 @@ def state_call(function: Any, arguments: list[Any], result: Any, block: Any) -> 
     convex combination, whose LP relaxation is the convex hull of the function's graph.
     """
     block.piece, block.weight = VarList(domain=Binary), VarList(bounds=(0, 1))
-    block.rows, weighted = ConstraintList(), list[tuple[Any, Any, Any]]()
+    block.rows = ConstraintList()
+    weighted = list[tuple[Any, Any, Any]]()
     # Pyomo has no public way to ask for the pieces.
     for simplex, linear in zip(function._simplices, function._linear_functions):
         vertices = [tuple(map(float, function._points[k])) for k in simplex]

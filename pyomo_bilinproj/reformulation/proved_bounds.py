@@ -100,14 +100,16 @@ class ProvedBounds:
 
     def box_of(self, case: Case, choice: Choice) -> Box:
         """What holds for the choice's columns in a case that is not empty."""
-        box, unit = Box(*self.box.at(choice.columns)), self._unit[choice.columns]
+        box = Box(*self.box.at(choice.columns))
+        unit = self._unit[choice.columns]
         if case.bounds is not None:
             box.intersect(np.arange(len(unit)), case.bounds[0] * unit, case.bounds[1] * unit)
         return box
 
     def rows_in_force(self, point: Floats) -> Bools:
         """Mark the constraints' rows that hold with the indicators of a lifted point."""
-        marks, cases = np.zeros(len(self.reading.problem.rows), dtype=bool), [self.root]
+        marks = np.zeros(len(self.reading.problem.rows), dtype=bool)
+        cases = [self.root]
         for case in cases:
             marks[case.rows] = True
             inner = (inner for choice in case.choices for inner in choice.cases)
@@ -126,7 +128,8 @@ class ProvedBounds:
         return case
 
     def _disjunct(self, disjunct: Any) -> Case:
-        case, indicator = self._case(disjunct), disjunct.binary_indicator_var
+        case = self._case(disjunct)
+        indicator = disjunct.binary_indicator_var
         if id(indicator) in self.column_of:
             case.indicator = np.array([self.column_of[id(indicator)]])
         case.is_excluded = indicator.fixed and not indicator.value

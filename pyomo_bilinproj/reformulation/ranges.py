@@ -68,7 +68,9 @@ class Ranges:
         self, bounds_of: Callable[[Any], Ends], grids: Mapping[int, int] | None = None
     ) -> None:
         """`grids` has those of variables with discrete domains, by their ids."""
-        self._bounds_of, self._grids, self.at = bounds_of, grids or {}, Evaluator({})
+        self._bounds_of = bounds_of
+        self._grids = grids or {}
+        self.at = Evaluator({})
         self._done: dict[int, tuple[Any, Range]] = {}
         self._forms: dict[int, tuple[Any, int]] = {}
         self._numbers: dict[Any, int] = {}
@@ -122,7 +124,8 @@ class Ranges:
             function = FUNCTIONS.get("real_power" if is_root else node.getname())
             if function is None or function.domain == _EVERYWHERE:
                 return False
-            (lower, upper), (least, most) = self(node.args[0])[:2], function.domain
+            (lower, upper) = self(node.args[0])[:2]
+            (least, most) = function.domain
             return not (least <= lower if is_root else least < lower and (upper < most or most > 1))
         if not isinstance(node, expr.PowExpression):
             return False
@@ -208,7 +211,8 @@ def _image(name: str, parameter: float, x: Range) -> Ends:
 
 
 def _grid(node: Any, parts: list[Range]) -> int:
-    grids, grid = [part.grid * part.is_exact for part in parts], 0
+    grids = [part.grid * part.is_exact for part in parts]
+    grid = 0
     if isinstance(node, expr.SumExpression | expr.NegationExpression):
         grid = math.lcm(*grids)
     elif isinstance(node, expr.Expr_ifExpression):

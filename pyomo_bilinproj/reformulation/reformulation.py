@@ -166,7 +166,8 @@ class Reformulation(Reduction[Any, dict[int, float]]):
             yield _Try(candidate, point, check.objective, check.fault or jump)
 
     def _own(self, values: Mapping[int, float]) -> dict[int, float]:
-        point, values = dict[int, float](), into_domains(self._copy.with_domains, values)
+        point = dict[int, float]()
+        values = into_domains(self._copy.with_domains, values)
         for domain in self._copy.domains:
             values[id(domain.variable)] = domain.nearest(values[id(domain.variable)])
         for variable in self.checker.variables:
@@ -181,12 +182,14 @@ class Reformulation(Reduction[Any, dict[int, float]]):
         return point
 
     def _bounds_for_big_m(self, variable: Any) -> tuple[float, float]:
-        column, bounds = self._bounds.column_of.get(id(variable)), self._bounds_of(variable)
+        column = self._bounds.column_of.get(id(variable))
+        bounds = self._bounds_of(variable)
         largest = self._bounds.largest_m(np.array([column])) if column is not None else math.inf
         return bounds if max(map(abs, bounds)) <= largest else (-math.inf, math.inf)
 
     def _bounds_of(self, variable: Any) -> tuple[float, float]:
-        column, box = self._bounds.column_of.get(id(variable)), self._bounds.box
+        column = self._bounds.column_of.get(id(variable))
+        box = self._bounds.box
         if column is None:
             return declared_bounds(variable)
         return float(box.lower[column]), float(box.upper[column])
@@ -198,7 +201,8 @@ def as_products(block: Any, deadline: Deadline) -> tuple[DisjunctiveCopy, list[t
     Each is multiplied by its indicators. So none rests on a bound or on another constraint, and
     any subset means what the same components mean by themselves. Raises OutOfTime.
     """
-    copy, stated = DisjunctiveCopy(block, Purpose.CONFLICT, deadline), dict[int, Any]()
+    copy = DisjunctiveCopy(block, Purpose.CONFLICT, deadline)
+    stated = dict[int, Any]()
     rows = add_to(copy.model, "products", ConstraintList())
 
     def rows_for(component: Any) -> list[Any]:

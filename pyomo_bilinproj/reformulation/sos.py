@@ -21,7 +21,9 @@ class SosChoice:
 
     def __init__(self, sos: Any, block: Any) -> None:
         """Deactivates the constraint, and puts the choice into `block`."""
-        self.members, self._level, self._block = members_of(sos), sos.level, block
+        self.members = members_of(sos)
+        self._level = sos.level
+        self._block = block
         block.run = Var(range(max(len(self.members) - sos.level, 0) + 1), domain=Binary)
         block.one_run = Constraint(expr=sum(block.run.values()) == 1)
         if all(member.value is not None for member in self.members):
@@ -38,7 +40,8 @@ class SosChoice:
 
         A member without bounds is multiplied by a binary instead.
         """
-        runs, links = self._block.run, []
+        runs = self._block.run
+        links = []
         self._block.switch = switches = VarList(domain=Binary)
         for k, member in enumerate(self.members):
             chosen = sum(runs[j] for j in range(k - self._level + 1, k + 1) if j in runs)

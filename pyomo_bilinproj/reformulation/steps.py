@@ -144,7 +144,8 @@ class Scope:
     def _block_for(self, node: Any, domain: Any) -> Any:
         """A new block with a variable `result` for the node's value."""
         (block,) = in_time([self._new_block()], self._steps.deadline)
-        start, (lower, upper) = self._ranges.at(node), self._ranges(node)[:2]
+        start = self._ranges.at(node)
+        (lower, upper) = self._ranges(node)[:2]
         block.result = Var(domain=domain, bounds=(lower, upper))
         block.result.set_value(start if math.isfinite(start) else None, skip_validation=True)
         self._steps.variables.append(block.result)
@@ -152,8 +153,10 @@ class Scope:
 
     def _integer(self, node: Any) -> Any:
         """k = floor(x) is k <= x < k + 1, and k = ceil(x) is k - 1 < x <= k."""
-        block, (argument,) = self._block_for(node, Integers), node.args
-        block.rows, sign = ConstraintList(), 1 if node.getname() == "floor" else -1
+        block = self._block_for(node, Integers)
+        (argument,) = node.args
+        block.rows = ConstraintList()
+        sign = 1 if node.getname() == "floor" else -1
         distance = sign * (self._of(argument) - block.result)
         gap = self._ranges.least_gap(argument, node)
         x, k = sign * argument, sign * block.result
@@ -192,7 +195,8 @@ class Scope:
         )
 
     def _disjunction(self, node: Any) -> Any:
-        block, (condition, *branches) = self._block_for(node, Reals), node.args
+        block = self._block_for(node, Reals)
+        (condition, *branches) = node.args
         for case, holds, branch in zip(_new_cases(block, 2), (True, False), branches):
             self._require(case, condition, holds)
             value = Scope(self._steps, self).restated(branch, _blocks_of(case))
@@ -273,7 +277,8 @@ def _new_cases(block: Any, count: int) -> list[Any]:
     cases = list(add_to(block, "case", Disjunct(range(count))).values())
     add_to(block, "choice", Disjunction(expr=cases))
     for case in cases:
-        case.rows, case.indicator_var.value = ConstraintList(), True
+        case.rows = ConstraintList()
+        case.indicator_var.value = True
     return cases
 
 

@@ -52,7 +52,8 @@ class Progress:
         self._last_shown = self._bound, self._incumbent = -math.inf, math.inf
         self._history: list[tuple[float, float | None, float | None]] = []
         self._drawn, self._last_said = 0, 0.0
-        self._screen, self._ended = threading.RLock(), threading.Event()
+        self._screen = threading.RLock()
+        self._ended = threading.Event()
         self._has_bar = sys.stdout in self._streams and is_terminal(sys.stdout)
         self._drawer = (
             threading.Thread(target=self._keep_drawing, daemon=True) if self._streams else None
@@ -129,7 +130,8 @@ class Progress:
         return (*self._history, (self.seconds, bound, self._shown(self._incumbent)))
 
     def _note(self, bound: float, incumbent: float) -> None:
-        bound, history = max(bound, self._bound), self._history
+        bound = max(bound, self._bound)
+        history = self._history
         if (bound, incumbent) == (self._bound, self._incumbent):
             return
         # Entries come no closer than a fiftieth of their time, so that a long tree leaves few.

@@ -182,7 +182,8 @@ def _details(report: ReportData) -> list[tuple[str, str]]:
 
 
 def _facts(report: ReportData) -> list[tuple[str, str]]:
-    facts, is_solve = _bound_facts(report), report.call == "solver"
+    facts = _bound_facts(report)
+    is_solve = report.call == "solver"
     if report.incumbent is not None:
         gap = "" if report.gap is None else f", gap {gap_text(report.gap)}"
         text = _number(report.incumbent) + gap if report.sense else "a feasible point"

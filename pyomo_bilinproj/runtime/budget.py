@@ -49,7 +49,8 @@ class Budget:
         ticks: float = math.inf,
         work: Work | None = None,
     ) -> None:
-        self.deadline, self.work = deadline, work or Work()
+        self.deadline = deadline
+        self.work = work or Work()
         self._iteration_limit, self._tick_limit = iterations, ticks
         self._overdraft = math.inf
 

@@ -41,7 +41,8 @@ class Program:
 
     def lines(self) -> Iterator[bytes]:
         """Each line of its output until it has ended, and an empty one after each wait in vain."""
-        wait, rest = _SHORTEST_WAIT, b""
+        wait = _SHORTEST_WAIT
+        rest = b""
         with self._log.open("rb") as output:
             while True:
                 has_ended = self._process.poll() is not None

@@ -55,7 +55,8 @@ class Turn(Deadline):
 
     def run(self, job: Callable[[], None], budget: Slice) -> None:
         """Go on with the paused job, or else begin this one. The job's exceptions are raised."""
-        self._last_tick, self._until = self.ticks + budget.ticks, budget.until
+        self._last_tick = self.ticks + budget.ticks
+        self._until = budget.until
         started = time.monotonic()
         self._has_yielded.clear()
         self._may_run.set()
@@ -97,7 +98,8 @@ class Turn(Deadline):
         self.ticks += ticks
         if not self.would_pause(0.0):
             return
-        started, is_first = time.monotonic(), self._may_run.is_set()
+        started = time.monotonic()
+        is_first = self._may_run.is_set()
         if is_first:
             self._may_run.clear()
             self._has_yielded.set()
@@ -121,6 +123,9 @@ class Turn(Deadline):
         assert self._thread
         if self._thread.ident is not None:
             self._thread.join()
-        error, self._thread, self._error, self._is_done = self._error, None, None, True
+        error = self._error
+        self._thread = None
+        self._error = None
+        self._is_done = True
         if error is not None:
             raise error

@@ -59,7 +59,8 @@ class ClaimReader:
             facts.suggest(Origin.NEARLY_FEASIBLE, facts.form.reduction.forward(start))
         if point is not None or not is_last:
             return point
-        fault, columns = judge.last_fault, judge.lifted(values)
+        fault = judge.last_fault
+        columns = judge.lifted(values)
         # Undoing a solver's presolve, or rounding its integers, can magnify a small violation.
         if (near := repaired(facts, columns)) is not None:
             stated = self._reading.problem.value(columns)

@@ -49,7 +49,8 @@ def has_tiny_coefficients(problem: Problem) -> bool:
 
 def has_big_m(problem: Problem) -> bool:
     """Whether an integer's coefficient in a constraint dwarfs another of that constraint."""
-    rows, size = problem.rows, np.abs(problem.rows.value)
+    rows = problem.rows
+    size = np.abs(problem.rows.value)
     largest = rows.largest(size * problem.integer[rows.column])
     inverse_of_least = rows.largest(np.divide(1, size, np.zeros(len(size)), where=size > 0))
     return bool((largest * inverse_of_least > _BIG_M)[problem.is_constraint].any())
@@ -94,7 +95,8 @@ class PartnersCopy(ModelCopy):
 
     def _scale(self, reading: Reading) -> None:
         """Restate the copy in the engine's units."""
-        problem, in_units = reading.problem, dict[int, Any]()
+        problem = reading.problem
+        in_units = dict[int, Any]()
         for column, unit in zip(reading.columns, column_units(problem).tolist()):
             # A complementarity condition, or another model, gives a variable's bounds a meaning.
             is_own = column.kind == "variable" and id(column.source) not in reading.protected
@@ -141,7 +143,8 @@ class PartnersCopy(ModelCopy):
                     twin.setlb(float(box.lower[k]) / self._unit(twin))
                 if box.upper[k] < problem.upper[k]:
                     twin.setub(float(box.upper[k]) / self._unit(twin))
-        rows, cuts = ConstraintList(), selection.cuts.rows
+        rows = ConstraintList()
+        cuts = selection.cuts.rows
         expressions = expressions_of(reading.columns, has_units=False)
         add_to(self.model, "bilinear_projection", rows)
         # A row in the model's units could be as badly scaled as the model.

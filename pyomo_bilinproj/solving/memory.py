@@ -60,7 +60,8 @@ class Memory:
 
     def __init__(self, model: Any) -> None:
         self._model = weakref.ref(model)
-        self._experience, self._points = Experience(), list[tuple[float, ...]]()
+        self._experience = Experience()
+        self._points = list[tuple[float, ...]]()
         self._unfinished: _Unfinished | None = None
         # Of the present solve: whether it goes on with the last one, and else why not.
         self.is_continued, self.remark = False, ""
@@ -73,7 +74,8 @@ class Memory:
         self, problem: Problem, task: Task, judge: ModelJudge, config: ConfigDict
     ) -> Engine:
         """The last solve's engine if that can go on, or else a new one with its experience."""
-        last, self._unfinished = self._unfinished, None
+        last = self._unfinished
+        self._unfinished = None
         self._problem = fingerprint(problem) if config.reuse else b""
         self._options = {k: config[k] for k in _BUILT_IN}
         self.is_continued, self.remark = False, ""
@@ -127,7 +129,8 @@ def _checked(
     values: tuple[float, ...], judge: ModelJudge, source: str, heuristic: str | None
 ) -> Point | None:
     """The values are taken by their place. If variables have moved, that is merely a poor guess."""
-    fault, inside = judge.last_fault, judge.moved_inside(values)
+    fault = judge.last_fault
+    inside = judge.moved_inside(values)
     point = judge.accept_values(inside, source) if len(values) == len(judge.all_variables) else None
     judge.last_fault = fault
     return point and replace(point, heuristic=heuristic)

@@ -71,7 +71,8 @@ class Bilinproj(SolverBase):
         return self._solver.version()
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        config, log = self.config(value=keywords, preserve_implicit=True), io.StringIO()
+        config = self.config(value=keywords, preserve_implicit=True)
+        log = io.StringIO()
         StaleFlagManager.mark_all_as_stale()
         results = Results()
         results.timing_info.start_timestamp = datetime.now(timezone.utc)
@@ -86,7 +87,8 @@ class Bilinproj(SolverBase):
         solved = self._solver.solve(model, **options)
         _fill(results, solved.report)
         results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solver_log = config, log.getvalue()
+        results.solver_config = config
+        results.solver_log = log.getvalue()
         results.solution_loader = loader = _Loader(model, solved)
         is_optimal = results.solution_status is SolutionStatus.optimal
         if config.raise_exception_on_nonoptimal_result and not is_optimal:
@@ -117,7 +119,9 @@ class _Loader(SolutionLoader):
     """
 
     def __init__(self, model: Any, solved: LegacyResults) -> None:
-        self._pyomo_model, self._plans, self._id = model, solved.plans, 0
+        self._pyomo_model = model
+        self._plans = solved.plans
+        self._id = 0
         found = getattr(solved.plans, "duals", None)
         self._duals = {0: found} if isinstance(found, Duals) else {}
         self._has_failed = isinstance(found, NoDuals)

@@ -78,7 +78,8 @@ class Optimisation:
         self._cutoff = checked_cutoff(users.solved, reading, config.cutoff) if is_number else None
         self._reading = reading = reading.with_scaled_objective()
         progress.weight = users.weight = reading.weight
-        self._threads, self._stop = share_threads(config.threads, partner), Status.COMPLETED
+        self._threads = share_threads(config.threads, partner)
+        self._stop = Status.COMPLETED
         with PauseGC():
             users.solved_checker = checker = Checker(users.solved, for_new_points=True, alone=True)
             limit = None if self._cutoff is None else reading.weight * self._cutoff
@@ -173,7 +174,8 @@ class Optimisation:
 
     def _run_the_engine(self, seconds: float, partner: Partner | None) -> Status:
         """Returns why the work ended."""
-        facts, until = self._facts, time.monotonic() + seconds
+        facts = self._facts
+        until = time.monotonic() + seconds
         worker = None if partner is None else self._run_with(partner, until)
         if worker is None:
             self._engine.run(seconds, None, self._is_stopped)
@@ -205,7 +207,8 @@ class Optimisation:
         return turns
 
     def _run_beside(self, worker: PartnerWorker, until: float) -> None:
-        is_open, seconds = False, until - time.monotonic()
+        is_open = False
+        seconds = until - time.monotonic()
         try:
             self._engine.run(seconds, worker, lambda: self._is_stopped() or worker.ends_the_run)
             is_open = self._facts.verdict.status not in SETTLED and not self._watcher.stop

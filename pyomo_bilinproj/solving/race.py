@@ -45,7 +45,8 @@ class Race(PartnerWorker):
 
     def __init__(self, threads: Threads, *parts: Any) -> None:
         super().__init__(*parts)
-        self._threads, self._is_paused = threads.partner or 1, threads.takes_slices
+        self._threads = threads.partner or 1
+        self._is_paused = threads.takes_slices
         self._session: Session | None = None
         self._created = self._started = time.monotonic()
         # Its bound, the seconds of its steps, and the value of the last point that it was offered.
@@ -120,7 +121,9 @@ class Race(PartnerWorker):
         if old is not None:
             old.close()
         self._bound, self._seconds, self._offered = -math.inf, 0.0, math.inf
-        self._started, self._point, self._claim = time.monotonic(), None, None
+        self._started = time.monotonic()
+        self._point = None
+        self._claim = None
 
     def _listen(self, seconds: float) -> None:
         facts, session = self.facts, self._session
@@ -146,7 +149,8 @@ class Race(PartnerWorker):
         spent = self._seconds if self._is_paused else time.monotonic() - self._started
         if facts.first_node is None or (is_reporting and spent < _SECONDS_BEFORE_A_RESTART):
             return
-        self._may_restart, best = False, facts.verdict.incumbent
+        self._may_restart = False
+        best = facts.verdict.incumbent
         if best is None or facts.deadline.seconds_left < _TIME_TO_CATCH_UP * spent:
             return
         lead = facts.first_node.node.bound - self._bound

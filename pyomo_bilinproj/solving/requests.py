@@ -34,11 +34,9 @@ class RequestBuilder:
         users_cutoff: float | None,
         config: ConfigDict,
     ) -> None:
-        self._parts, self._reading, self._config = (
-            (model, reading, variables, users_cutoff),
-            reading,
-            config,
-        )
+        self._parts = (model, reading, variables, users_cutoff)
+        self._reading = reading
+        self._config = config
         self._copy: PartnersCopy | None = None
         self._selection: Selection | None = None
         # The cutoff under which the partner's model or its tree was last cut down.
@@ -62,7 +60,8 @@ class RequestBuilder:
             selection = select(self._reading, facts.form.back(facts.root_findings()), policy)
         if not (partner.gains_from_bounds or (len(selection.cuts) and is_ahead)):
             return None
-        self._selection, self._copy = selection, None
+        self._selection = selection
+        self._copy = None
         self.cutoff = min(self.cutoff, self.cutoff_for(best))
         return len(selection.cuts)
 

@@ -96,14 +96,16 @@ def results_of(
     report: Report, verdict: Verdict, model: Any, weight: float, checker: Checker
 ) -> Results:
     """The results without the point, which `add_solution` enters."""
-    results, has_point = Results(), verdict.incumbent is not None
+    results = Results()
+    has_point = verdict.incumbent is not None
     results._report = report
     unsettled = (Condition.feasible, SolverStatus.ok)
     solver = results.solver
     solver.termination_condition, solver.status = _CONDITIONS.get(
         verdict.status, unsettled if has_point else (Condition.noSolution, SolverStatus.warning)
     )
-    solver.name, solver.wallclock_time = "bilinproj", report.seconds
+    solver.name = "bilinproj"
+    solver.wallclock_time = report.seconds
     plainly = solver.termination_condition.name if verdict.status in _CONDITIONS else ending(report)
     solver.message = "; ".join(report.notes) or plainly
     solver.termination_message = solver.message
@@ -126,7 +128,9 @@ def add_solution(
     originals: dict[int, Any],
 ) -> None:
     """Enter the incumbent's variables and values. `originals` leads from a clone to the user's."""
-    solution, results._smap, report = Solution(), SymbolMap(), results.report
+    solution = Solution()
+    results._smap = SymbolMap()
+    report = results.report
     is_optimal = report.status == Status.OPTIMAL
     solution.status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
     solution.gap = (
@@ -152,7 +156,8 @@ def add_solution(
 
 def _fill_in_the_size(problem: Any, model: Any, checker: Checker, objective: Any) -> None:
     """As in Pyomo's own results, the integer variables include the binary ones."""
-    constraints, variables = list(in_force(model, Constraint)), checker.variables
+    constraints = list(in_force(model, Constraint))
+    variables = checker.variables
     problem.name = model.name
     problem.number_of_objectives = int(objective is not None)
     problem.number_of_constraints, problem.number_of_variables = len(constraints), len(variables)

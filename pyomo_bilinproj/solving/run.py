@@ -55,7 +55,9 @@ class Run:
         memory: Memory,
         interrupts: Interrupts,
     ) -> None:
-        self._users, self._config, self._progress = UsersModel(model), config, progress
+        self._users = UsersModel(model)
+        self._config = config
+        self._progress = progress
         self._model, self._memory, self._interrupts = self._users.model, memory, interrupts
         self._ledger = Ledger(config.rel_gap, stop=Status.TIME_LIMIT)
         self._cause: str | None = None
@@ -63,15 +65,19 @@ class Run:
 
     def solve(self, partner: Partner | None) -> Results:
         model, config, progress, users = self._model, self._config, self._progress, self._users
-        watcher, report = Watcher(config, users, progress), Report(Status.COMPLETED)
-        obstacle, alternatives, remarks = None, list[Point](), list[str]()
+        watcher = Watcher(config, users, progress)
+        report = Report(Status.COMPLETED)
+        obstacle = None
+        alternatives = list[Point]()
+        remarks = list[str]()
         if (reading := self._read()) is not None:
             work = Optimisation(users, reading, config, progress, self._memory, partner)
             self._ledger = work.run(watcher, self._interrupts)
             report, self._cause, alternatives = work.report, work.cause, work.alternatives
             remarks = [*filter(None, [self._memory.remark])]
             obstacle = None if self._look_beside_ties(partner) else work.obstacle
-        verdict, duals = decide(self._ledger), None
+        verdict = decide(self._ledger)
+        duals = None
         with self._interrupts.ending_the_block():
             watcher.look(self._ledger, verdict)
         notes = [*filter(None, [watcher.error])]
@@ -114,9 +120,11 @@ class Run:
         except OutOfTime:
             pass
         except CrossedBounds as error:
-            ledger.certified_bound, ledger.notes = math.inf, [str(error)]
+            ledger.certified_bound = math.inf
+            ledger.notes = [str(error)]
         except Infeasible:
-            ledger.certified_bound, self._cause = math.inf, NO_CHOICE
+            ledger.certified_bound = math.inf
+            self._cause = NO_CHOICE
         except KeyboardInterrupt:
             ledger.stop = Status.INTERRUPTED
         return None
@@ -126,17 +134,18 @@ class Run:
 
         Returns whether that was so, and the gap stays open for that reason.
         """
-        reformulation, left = (
-            self._users.reformulation,
-            self._config.time_limit - self._progress.seconds,
-        )
+        reformulation = self._users.reformulation
+        left = self._config.time_limit - self._progress.seconds
         is_open = decide(self._ledger).status in (Status.COMPLETED, Status.STALLED)
         if not (reformulation and reformulation.has_refused_a_tie and is_open and left > 0):
             return False
         reformulation.keep_off_ties()
-        config, users = SOLVER.parse({"time_limit": left}, self._config), UsersModel(self._model)
+        config = SOLVER.parse({"time_limit": left}, self._config)
+        users = UsersModel(self._model)
         # Its bounds are not those of the model, so nobody is told of them.
-        config.callback, config.plans, users.reformulation = None, 1, reformulation
+        config.callback = None
+        config.plans = 1
+        users.reformulation = reformulation
         with Progress(False) as progress, self._interrupts.ending_the_block():
             if reading := read_and_log(users.solved, config, progress, progress.started + left):
                 work = Optimisation(users, reading, config, progress, Memory(self._model), partner)

@@ -147,7 +147,8 @@ def _load(model: Any, results: Results) -> None:
     if hasattr(model, "solutions"):
         model.solutions.load_from(results)
     else:
-        solution, suffixes = results.solution(0), dict(active_import_suffix_generator(model))
+        solution = results.solution(0)
+        suffixes = dict(active_import_suffix_generator(model))
         for suffix in suffixes.values():
             suffix.clear_all_values()
         for symbol, entry in [*solution.variable.items(), *solution.constraint.items()]:

@@ -47,12 +47,15 @@ class Turns(PartnerWorker):
         self._threads, split = threads.partner, self._partner.time_split
         self._head_start = split.head_start.under(seconds) * has_variables
         self._stall_seconds = min(split.stall.under(seconds), _LONGEST_STALL_SECONDS)
-        self._gaps, self._last = GapHistory(), time.monotonic()
+        self._gaps = GapHistory()
+        self._last = time.monotonic()
         self._engines_end = self._last + self._head_start + split.engine.under(seconds)
         self._has_finished = False
 
     def poll(self) -> None:
-        facts, before, self._last = self.facts, self._last, time.monotonic()
+        facts = self.facts
+        before = self._last
+        self._last = time.monotonic()
         # The root's bound moves in leaps, so only the tree's shows a rate.
         if facts.tree.ticks:
             self._gaps.record(self._last - before, facts.value - facts.claimed_bound)
@@ -64,7 +67,9 @@ class Turns(PartnerWorker):
         return Bid(advance=math.inf) if self._head_start or has_stalled else Bid(share=0.0)
 
     def step(self, budget: Slice) -> float:
-        facts, seconds, self._head_start = self.facts, self._head_start, 0.0
+        facts = self.facts
+        seconds = self._head_start
+        self._head_start = 0.0
         if seconds:
             self._take_a_turn(seconds, with_incumbent=False)
             final = (*SETTLED, Status.LOCALLY_OPTIMAL)
@@ -83,7 +88,8 @@ class Turns(PartnerWorker):
     def _take_a_turn(self, seconds: float, with_incumbent: bool) -> bool:
         """Returns False if the partner failed. The incumbent serves as its start and its cutoff."""
         self._progress.say(f"{self.name} gets {seconds:.3g} s")
-        requests, start = self._requests, self.facts.verdict.incumbent if with_incumbent else None
+        requests = self._requests
+        start = self.facts.verdict.incumbent if with_incumbent else None
         requests.cutoff = min(requests.cutoff, requests.cutoff_for(start))
         self._point = self._claim = None
         try:

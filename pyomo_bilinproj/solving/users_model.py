@@ -59,7 +59,8 @@ class UsersModel:
         )
 
     def plan(self, point: Point, bound: float, seconds: float) -> Plan:
-        checker, values = self.checker, self.values(point)
+        checker = self.checker
+        values = self.values(point)
         ends = (float(end / self.weight) for end in (point.value, bound))
         objective, limit = (x if checker.has_objective and math.isfinite(x) else None for x in ends)
         variables = [*checker.variables, *checker.booleans]
@@ -78,7 +79,8 @@ class UsersModel:
 def duals_of(model: Any, plan: Plan) -> Duals:
     """The multipliers at a plan, for the model as it is now. Raises NoDuals."""
     users = UsersModel(model)
-    originals, checker = users.originals, Checker(users.model, alone=True, with_logic=True)
+    originals = users.originals
+    checker = Checker(users.model, alone=True, with_logic=True)
     variables = [*checker.variables, *checker.booleans]
     point = {id(v): plan[originals.get(id(v), v)] for v in variables}
     if None in point.values() or checker.check(point, _STILL_FEASIBLE).fault:

@@ -180,7 +180,8 @@ def _make_elastic(copy: ModelCopy, limits: list[Limit]) -> list[tuple[Any, Any]]
     bodies = [t if t.ctype is Var else sides_of(t)[0][1] for t in (x.component for x in limits)]
     present = Evaluator({})
     for slack, limit, body in zip(block.slack.values(), limits, bodies):
-        twin, is_upper = limit.component, limit.side == "upper"
+        twin = limit.component
+        is_upper = limit.side == "upper"
         if twin.ctype is Var:
             (twin.setub if is_upper else twin.setlb)(None)
             block.bounds.add(

@@ -80,7 +80,8 @@ def _members(model: Any, twin: Callable[[Any], Any], item: Any, known: dict[int,
         members = [member for member in known.values() if pattern.fullmatch(member.name)]
     elif getattr(item, "ctype", None) in (Constraint, Var):
         given = item.values() if item.is_indexed() else [item]
-        members, item = [own for own in map(twin, given) if id(own) in known], item.name
+        members = [own for own in map(twin, given) if id(own) in known]
+        item = item.name
     else:
         raise TypeError(f"A limit is a Constraint, a Var or the name of one, but got {item!r}")
     if not members:

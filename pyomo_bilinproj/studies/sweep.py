@@ -78,7 +78,8 @@ def sweep(
     options:
         Further options of `SolverFactory('bilinproj')`, such as `threads` and `rel_gap`.
     """
-    started, values = time.monotonic(), list(values)
+    started = time.monotonic()
+    values = list(values)
     check_target(model)
     refuse_options(options, "sweep")
     _check(model, parameter, values, time_limit)
@@ -108,12 +109,11 @@ class _Study:
 
     def __init__(self, model: Any, parameter: Any, values: list[float], options: Any) -> None:
         copy = copy_without_transformations(model)
-        self._model, self._parameter, self._originals = (
-            copy.model,
-            copy.twin(parameter),
-            copy.originals(),
-        )
-        self._options, self._cases = options, [_Case(value) for value in values]
+        self._model = copy.model
+        self._parameter = copy.twin(parameter)
+        self._originals = copy.originals()
+        self._options = options
+        self._cases = [_Case(value) for value in values]
         self._sense = int(next(in_force(model, Objective)).sense)
         self._gap = float(options.get("rel_gap") or BilinprojSolver.CONFIG.rel_gap)
         self._checker = Checker(self._model, for_new_points=True, alone=True, with_logic=True)
@@ -155,7 +155,8 @@ class _Study:
         self._parameter.set_value(case.value)
         results = case.solver.solve_quietly(self._model, time_limit=seconds, **self._options)
         report = results.report
-        case.status, case.seconds = report.status, case.seconds + report.seconds
+        case.status = report.status
+        case.seconds = case.seconds + report.seconds
         if report.status == Status.INFEASIBLE:
             self._raise_bound(case, math.inf, bool(report.certified))
         elif report.bound is not None:
@@ -178,9 +179,11 @@ class _Study:
 
     def _take(self, case: _Case, plan: Plan, objective: float) -> None:
         if self._sense * objective < case.cost:
-            case.plan, case.cost = plan, self._sense * objective
+            case.plan = plan
+            case.cost = self._sense * objective
             if is_clearly_less(case.cost, case.bound):
-                case.bound, case.status = -math.inf, _UNFINISHED
+                case.bound = -math.inf
+                case.status = _UNFINISHED
 
     def _offer(self, plan: Plan) -> None:
         """Give a plan to each value at which it is feasible and better."""

@@ -87,7 +87,8 @@ class _CaseBounds:
     ) -> None:
         self._problem, self._loose = problem, loose
         self._deadline, self._limit = deadline, limit
-        self._box, self._graph = Box(problem.lower, problem.upper), Neighbourhoods(problem)
+        self._box = Box(problem.lower, problem.upper)
+        self._graph = Neighbourhoods(problem)
         self._in_force = np.ones(self._graph.count, dtype=bool)
         self._in_force[: len(problem.rows)] = ~problem.is_constraint
         # Columns with the bounds that they had before, and local columns with those to keep.
@@ -124,7 +125,8 @@ class _CaseBounds:
         cases = [inner for case in choice.cases for inner in (case, *case.descendants())]
         parts = [part for case in cases for part in (case.indicator, case.local)]
         parts += [inner.columns for case in cases for inner in case.choices]
-        relations, columns = NO_INTS, np.unique(np.concatenate([choice.columns, *parts]))
+        relations = NO_INTS
+        columns = np.unique(np.concatenate([choice.columns, *parts]))
         if not self._deadline.passed:
             relations, columns = self._graph.around(columns, self._in_force)
         lower, upper = np.full(len(columns), np.inf), np.full(len(columns), -np.inf)
@@ -154,7 +156,8 @@ class _CaseBounds:
     def _box_of(self, problem: Problem, case: Case, relations: Ints, columns: Ints) -> Box | None:
         """The columns' box in the case, or None if it is empty even within solvers' tolerance."""
         for version in () if case.is_empty or case.is_excluded else (problem, self._loose):
-            own, depth = Box(*self._box.at(columns)), len(self._trail)
+            own = Box(*self._box.at(columns))
+            depth = len(self._trail)
             own.raise_lower(columns.searchsorted(case.indicator), np.ones(len(case.indicator)))
             self._in_force[case.rows] = True
             try:

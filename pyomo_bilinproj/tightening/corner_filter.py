@@ -61,7 +61,8 @@ class Witnesses:
             chunk = slice(begin, begin + step)
             pairs = by_column[self._factors[chunk]]
             height = self._directions[chunk] @ pairs
-            best, top = height.argmax(axis=2), height.max(axis=2)
+            best = height.argmax(axis=2)
+            top = height.max(axis=2)
             term, direction = np.nonzero(top > self._height[chunk])
             self._height[begin + term, direction] = top[term, direction]
             self._octagon[begin + term, direction] = pairs[term, :, best[term, direction]]
@@ -79,7 +80,8 @@ class Witnesses:
         """
         if not len(terms):
             return np.zeros(0, dtype=bool)
-        factors, sign = self._products.factors[terms], np.sign(error)
+        factors = self._products.factors[terms]
+        sign = np.sign(error)
         lower, upper = box.at(factors)
         unit = (self._octagon[self._slot[terms]] - lower[:, None]) / (upper - lower)[:, None]
         unit = np.clip(np.nan_to_num(unit), 0, 1)

@@ -77,7 +77,8 @@ class _OnTheDiagonal(Steering):
     """
 
     def __init__(self, solver: Solver, program: Program, probes: Probes) -> None:
-        self._solver, self.primal = solver, False
+        self._solver = solver
+        self.primal = False
         # Opposite corners share a row.
         self._coefficients = probes.direction * [1.0, -1.0] * np.sign(probes.direction[:, :1])
         self._side = (self._coefficients * probes.target).sum(axis=1)

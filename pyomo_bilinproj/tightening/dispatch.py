@@ -36,7 +36,8 @@ class Dispatcher:
     """
 
     def __init__(self, workers: int, executor: Executor | None) -> None:
-        self.workers, self._pool = workers, Pool(workers, executor)
+        self.workers = workers
+        self._pool = Pool(workers, executor)
         self._solvers: dict[int, Solver] = {}
         self._loaded: set[int] = set()
         self._program: Any = None
@@ -53,7 +54,8 @@ class Dispatcher:
     def share(self, program: Program, basis: Any) -> None:
         """Set the LP and the starting basis of the coming batches, to be loaded on first use."""
         self._program, self._basis = program, basis
-        self._loaded, self._key = set(), ""
+        self._loaded = set()
+        self._key = ""
 
     def solver(self, slot: int, budget: Budget) -> Solver:
         """Return the local solver number `slot`, loaded with the shared LP and using `budget`."""
@@ -96,7 +98,8 @@ class Dispatcher:
         for payload in [self._payload] if is_new else [b"", self._payload]:
             submit = partial(self._pool.submit, _run_remote_batch, self._key, payload)
             futures = [submit(batches[k], share) for k in waiting]
-            asked, waiting = zip(waiting, self._pool.collect(futures, budget.deadline, _WHAT)), []
+            asked = zip(waiting, self._pool.collect(futures, budget.deadline, _WHAT))
+            waiting = []
             for k, result in asked:
                 if result == _UNKNOWN_RELAXATION:
                     waiting.append(k)

@@ -85,7 +85,8 @@ class Findings:
 
     def without_new_products(self, problem: Problem) -> Findings:
         """What was found for the model's own columns and terms, which are those of `problem`."""
-        width, count = problem.width, len(problem.products)
+        width = problem.width
+        count = len(problem.products)
         return replace(
             self,
             box=Box(self.box.lower[:width], self.box.upper[:width]),

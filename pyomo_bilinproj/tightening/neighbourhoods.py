@@ -44,13 +44,15 @@ class Neighbourhoods:
             if not len(near):
                 break
             reached = graph.column[ranges(self._start[near], graph.length[near])]
-            newest, room = np.setdiff1d(reached, columns), room - len(reached)
+            newest = np.setdiff1d(reached, columns)
+            room = room - len(reached)
             relations, columns = np.append(relations, near), np.append(columns, newest)
         return relations, np.sort(columns)
 
     def part(self, problem: Problem, relations: Ints, columns: Ints) -> Problem:
         """These relations alone, for propagation. `columns` are sorted, and hold all of theirs."""
-        relations, first = np.sort(relations), self._graph.first
+        relations = np.sort(relations)
+        first = self._graph.first
         kinds = np.split(relations, relations.searchsorted(first[1:-1]))
         chosen = [own - start for own, start in zip(kinds, first)]
         return subproblem(problem, columns, chosen, columns.searchsorted)

@@ -96,9 +96,12 @@ def run_batch(solver: Solver, program: Program, probes: Probes, watched: Ints) -
     Each side is a safe bound over `program` alone. The multipliers of rows that the steering added
     only tilt the normal, so the inequality is valid without those rows.
     """
-    count, steering = len(probes), probes.steering(solver, program, probes)
-    normal, solved = probes.direction.copy(), np.zeros(count, dtype=bool)
-    nearest, distance = np.full(count, np.inf), np.zeros(count)
+    count = len(probes)
+    steering = probes.steering(solver, program, probes)
+    normal = probes.direction.copy()
+    solved = np.zeros(count, dtype=bool)
+    nearest = np.full(count, np.inf)
+    distance = np.zeros(count)
     points, proofs, proved = [], [], []
     waiting = np.arange(count)
     while len(waiting) and not solver.budget.spent:

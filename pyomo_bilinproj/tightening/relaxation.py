@@ -57,7 +57,8 @@ class Relaxation:
         self._inherited = inherited
         self.cuts = NO_CUTS
         # The best certified bound so far, HiGHS's last word, and its optimum and multipliers.
-        self.bound, self.status = -math.inf, LpStatus.FAILED
+        self.bound = -math.inf
+        self.status = LpStatus.FAILED
         self.point: Floats | None = None
         self.multipliers: tuple[Ints, Floats] = NO_INTS, NO_FLOATS
         self.program = Program(problem.rows, problem.lower, problem.upper)
@@ -110,7 +111,8 @@ class Relaxation:
     @contextmanager
     def without_polygons(self) -> Iterator[None]:
         """Set the polygons aside, to see what the box alone gives."""
-        polygons, self.polygons = self.polygons, Polygons(self.problem.products)
+        polygons = self.polygons
+        self.polygons = Polygons(self.problem.products)
         try:
             yield
         finally:
@@ -141,7 +143,9 @@ class Relaxation:
         """
         self.problem, self.box, self.polygons, self.cuts = problem, box, polygons, cuts
         self._age = np.zeros(len(cuts))
-        self.bound, self.point, self.multipliers = -math.inf, None, (NO_INTS, NO_FLOATS)
+        self.bound = -math.inf
+        self.point = None
+        self.multipliers = (NO_INTS, NO_FLOATS)
         self.propagate(passes)
         self._load(basis)
 
@@ -182,11 +186,14 @@ class Relaxation:
 
     def checkpoint(self) -> Callable[[], None]:
         """A function that goes back to the present cuts and basis. `solve` follows its call."""
-        cuts, age, basis = self.cuts, self._age.copy(), self.solver.basis()
+        cuts = self.cuts
+        age = self._age.copy()
+        basis = self.solver.basis()
 
         def go_back() -> None:
             self.cuts, self._age = cuts, age
-            self.point, self.multipliers = None, (NO_INTS, NO_FLOATS)
+            self.point = None
+            self.multipliers = (NO_INTS, NO_FLOATS)
             self._load(basis)
 
         return go_back
@@ -200,7 +207,8 @@ class Relaxation:
 
     def solve(self) -> None:
         """Minimise the objective, and certify the bound. Raises Infeasible only with a proof."""
-        objective, self.point = self.problem.objective, None
+        objective = self.problem.objective
+        self.point = None
         self.status = status = self._minimize()
         if status is LpStatus.INFEASIBLE and proves_infeasible(self.program, self.solver.ray()):
             raise Infeasible
@@ -283,4 +291,5 @@ class Relaxation:
             self.multipliers = used - np.searchsorted(dropped, used), y
             kept = np.delete(np.arange(len(self.program.rows)), dropped)
             self.program = replace(self.program, rows=self.program.rows.take(kept))
-            self.cuts, self._age = self.cuts.take(np.flatnonzero(~old)), self._age[~old]
+            self.cuts = self.cuts.take(np.flatnonzero(~old))
+            self._age = self._age[~old]

@@ -101,7 +101,8 @@ class Root:
             self._active = [
                 k for k, (p, _) in enumerate(self.tighteners) if len(p.problem.arguments)
             ]
-        target, untried = task.target(self.cutoff), [] if self._has_tried_products else self._active
+        target = task.target(self.cutoff)
+        untried = [] if self._has_tried_products else self._active
         if not self._active or self.bound >= target:
             return False
         self._active = [k for k in self._active if _round(*self.tighteners[k])]
@@ -134,7 +135,8 @@ class Root:
 
     def _extend(self, index: int, tightener: Tightener, factors: Ints) -> None:
         """Enter a part's new products, given by their factors here, into the whole problem."""
-        part, old = self.tighteners[index][0], self.problem
+        part = self.tighteners[index][0]
+        old = self.problem
         self.problem, self.plain_problem = (
             old.with_products(factors),
             self.plain_problem.with_products(factors),
@@ -142,7 +144,8 @@ class Root:
         columns = np.append(part.columns, np.arange(old.width, self.problem.width))
         terms = np.append(part.products, np.arange(len(old.products), len(self.problem.products)))
         self.tighteners[index] = Part(tightener.problem, columns, part.rows, terms), tightener
-        box, self.box = self.box, Box(self.problem.lower, self.problem.upper)
+        box = self.box
+        self.box = Box(self.problem.lower, self.problem.upper)
         self.box.intersect(np.arange(old.width), box.lower, box.upper)
 
     @property
@@ -163,10 +166,8 @@ class Root:
         return Status.COMPLETED
 
     def findings(self) -> Findings:
-        findings, tighteners = (
-            Findings.of_box(self.problem, self.box),
-            [t for _, t in self.tighteners],
-        )
+        findings = Findings.of_box(self.problem, self.box)
+        tighteners = [t for _, t in self.tighteners]
         findings.rounds, findings.work = self.rounds, self.work
         for part, tightener in self.tighteners:
             findings.take_over(part, tightener, self._task.settings)

@@ -31,11 +31,13 @@ def separate(relaxation: Relaxation, families: Sequence[Family], passes: int) ->
     False only if the passes ran out before any of that happened.
     """
     first = before = relaxation.value
-    stalls, budget = 0, relaxation.budget
+    stalls = 0
+    budget = relaxation.budget
     for done in islice(_passes(relaxation, families), passes):
         gain, total = relaxation.value - before, relaxation.value - first
         has_gained = gain > _LEAST_GAIN * min(total, abs(before)) + 1e-7 * abs(before) + 1e-9
-        stalls, before = 0 if has_gained else stalls + 1, relaxation.value
+        stalls = 0 if has_gained else stalls + 1
+        before = relaxation.value
         if stalls >= (1 if budget.spent else _STALLS):
             return True
         # A sweep's polygons are wasted without cuts, so two passes may exceed the budget.
@@ -53,7 +55,8 @@ def separate_towards(relaxation: Relaxation, families: Sequence[Family], target:
     values = [relaxation.value]
 
     def is_done() -> bool:
-        done, value = len(values) - 1, relaxation.value
+        done = len(values) - 1
+        value = relaxation.value
         values.append(value)
         earlier = values[max(done + 1 - _WINDOW, 1)]
         gap = target - earlier if target < math.inf else _GAP_WITHOUT_A_TARGET * abs(earlier)
@@ -103,7 +106,8 @@ def _passes(
     cuts' violation has fallen to the given share of the first pass's. For the statistics, the gain
     of a pass is shared among its cuts by their multipliers times their violations.
     """
-    work, first = relaxation.budget.work, 0.0
+    work = relaxation.budget.work
+    first = 0.0
     for done in count(1):
         if relaxation.point is None or relaxation.budget.out_of_time:
             return
@@ -128,13 +132,16 @@ def _passes(
 
 def _violated_cuts(relaxation: Relaxation, families: Sequence[Family]) -> tuple[Cuts, Floats]:
     """The cuts of all `families` that the optimum violates by more than noise, and by how much."""
-    optimum, parts = relaxation.optimum, []
+    optimum = relaxation.optimum
+    parts = []
     for family in (f for f in families if type(f).separate is not Family.separate):
         started = time.perf_counter()
         parts.append(Cuts.of(type(family), family.separate(optimum)))
         relaxation.budget.work.count(("cuts", family.name), 1, time.perf_counter() - started, 0, 0)
-    cuts, point = Cuts.stack(parts), optimum.point
-    violation, size = cuts.rows.excess(point), cuts.rows.term_sizes(point) + np.abs(cuts.rows.lower)
+    cuts = Cuts.stack(parts)
+    point = optimum.point
+    violation = cuts.rows.excess(point)
+    size = cuts.rows.term_sizes(point) + np.abs(cuts.rows.lower)
     least = np.array([family.least_violation for family in FAMILIES])[cuts.family]
     kept = np.flatnonzero(violation > least * size + 1e-9)
     return cuts.take(kept), violation[kept]

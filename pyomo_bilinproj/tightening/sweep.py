@@ -55,7 +55,8 @@ class Sweep:
         bar. The LP solutions are recorded in the witnesses and are not returned.
         """
         dispatcher, budget = self.dispatcher, self.relaxation.budget
-        normal, side = probes.direction.copy(), np.full(len(probes), np.inf)
+        normal = probes.direction.copy()
+        side = np.full(len(probes), np.inf)
         solved, filtered = np.zeros((2, len(probes)), dtype=bool)
         waiting = np.arange(len(probes))
         while len(waiting):

@@ -72,7 +72,8 @@ class Tightener:
         """Without `projects_violated_terms`, those are left to a tree, which sees if they pay."""
         self.projects_violated_terms = projects_violated_terms
         self._settings, self._dispatcher, self._advance = settings, dispatcher, advance
-        self.problem, self.structure = problem, find_structure(problem)
+        self.problem = problem
+        self.structure = find_structure(problem)
         self.relaxation = Relaxation(problem, self.structure, budget)
         self.bound_initial = -math.inf
         self.bound_obbt: float | None = None
@@ -157,7 +158,8 @@ class Tightener:
 
     def round(self) -> None:
         """Do one round, and set `is_paying` to whether another is likely to move the bound."""
-        relaxation, box = self.relaxation, self.relaxation.box.copy()
+        relaxation = self.relaxation
+        box = self.relaxation.box.copy()
         if self.bound_obbt is None:
             self._find_missing_bounds()
             self._first_value = relaxation.value
@@ -303,10 +305,13 @@ class Tightener:
         self._use_findings()
 
     def _sweep_on_demand(self) -> None:
-        relaxation, witnesses = self.relaxation, self._witnesses()
-        queue, stalls = TermQueue(relaxation, witnesses, self.hopeless), 0
+        relaxation = self.relaxation
+        witnesses = self._witnesses()
+        queue = TermQueue(relaxation, witnesses, self.hopeless)
+        stalls = 0
         while stalls < self._settings.stall_passes and relaxation.point is not None:
-            before, sweep = relaxation.value, self._sweep(witnesses)
+            before = relaxation.value
+            sweep = self._sweep(witnesses)
             columns = queue.columns()
             is_idle = relaxation.budget.spent or not (len(columns) or len(queue.terms))
             if is_idle and self.bound_obbt is not None:
@@ -332,7 +337,8 @@ class Tightener:
         relaxation, settings, budget = self.relaxation, self._settings, self.relaxation.budget
         if not math.isfinite(relaxation.value) or not self.structure.projectable.any():
             return
-        work, allowance = budget.work, settings.retry_grants * self.grant
+        work = budget.work
+        allowance = settings.retry_grants * self.grant
         last_tick = work.ticks + budget.ticks_left
         if not self._gain_since(start):
             budget.allow_at_least(min(allowance, settings.most_ticks))

@@ -40,10 +40,8 @@ def try_new_products(
     if not len(factors):
         return None
     growth = len(factors) / len(old.problem.products) if math.isfinite(gap) else 0.0
-    share, ticks_left = (
-        min(_WORTH_NEW_PRODUCTS + _WORTH_DOUBLING * growth, _MOST_ASKED),
-        budget.ticks_left,
-    )
+    share = min(_WORTH_NEW_PRODUCTS + _WORTH_DOUBLING * growth, _MOST_ASKED)
+    ticks_left = budget.ticks_left
     budget.allow_at_least(max(old.grant, tuning.TRIAL_BEFORE_A_TREE * has_tree))
     trial = old.with_products(factors)
     relaxation = trial.relaxation

@@ -26,7 +26,9 @@ class NewBlock:
     """
 
     def __init__(self, model: Any, record: Record) -> None:
-        self.model, self.record, self.block = model, record, Block(concrete=True)
+        self.model = model
+        self.record = record
+        self.block = Block(concrete=True)
         setattr(self.block, RECORD, record)
         for name in _LISTS:
             self.block.add_component(name, ConstraintList())

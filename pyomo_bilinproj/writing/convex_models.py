@@ -32,7 +32,8 @@ def may_pass_as_convex(reading: Reading, box: Box) -> bool:
     cone. As in a solver's presolve, variables that `box` fixes count as constants, and products
     with a binary factor count as linear.
     """
-    problem, degrees = reading.problem, degrees_of(reading.columns)
+    problem = reading.problem
+    degrees = degrees_of(reading.columns)
     if any(degrees[k] > 2 for k in reversed(range(problem.width))):
         return False
     forms = _QuadraticForms(reading, box)
@@ -94,7 +95,8 @@ def _negative_directions(matrix: csr_matrix) -> list[Floats] | None:
     """
     matrix.eliminate_zeros()
     count, label = connected_components(matrix, directed=False)
-    diagonal, sizes = matrix.diagonal(), np.bincount(label, minlength=count)
+    diagonal = matrix.diagonal()
+    sizes = np.bincount(label, minlength=count)
     found: list[Floats] = []
     for block in np.unique(label[(sizes[label] > 1) | (diagonal < -_TOLERANCE)]):
         members = np.flatnonzero(label == block)

@@ -45,7 +45,8 @@ def _deliver_bounds(
 def _deliver_cuts(reading: Reading, cuts: Cuts, writer: Writer, names: Names) -> list[AddedRow]:
     added = []
     for k in np.argsort(cuts.family, kind="stable").tolist():
-        family, (first, second) = FAMILIES[cuts.family[k]], cuts.origin[k].tolist()
+        family = FAMILIES[cuts.family[k]]
+        (first, second) = cuts.origin[k].tolist()
         assert family.constraint_list
         name = writer.row(family.constraint_list, cuts.rows.terms(k), float(cuts.rows.lower[k]))
         origin = _row_name(reading, first) if family.origin_starts_with_row else names[first]

@@ -103,10 +103,12 @@ def select(reading: Reading, findings: Findings, policy: Policy) -> Selection:
     if declared is not None:
         problem = replace(reading.problem, lower=declared.lower, upper=declared.upper)
         reading = replace(reading, problem=problem)
-    own_reading, reading = reading, reading.with_products(findings.new_products)
+    own_reading = reading
+    reading = reading.with_products(findings.new_products)
     problem = reading.problem
     everything = policy.everything or not problem.objective
-    matters, parts = np.full((2, problem.width), everything), []
+    matters = np.full((2, problem.width), everything)
+    parts = []
     for lp in findings.final_lps:
         matters[:, lp.part.columns], own = _of_part(lp, everything, policy.has_cutoff)
         parts.append(_in_whole(lp.part, own))
@@ -144,7 +146,8 @@ def _of_part(lp: FinalLp, everything: bool, has_cutoff: bool) -> tuple[Bools, Cu
     The marks are [lower or upper, column], or one for both bounds of each column.
     """
     box, bound = lp.box, lp.bound
-    reduced, shapes = _reduced_costs(lp), _shapes_estimators(lp.part.problem)
+    reduced = _reduced_costs(lp)
+    shapes = _shapes_estimators(lp.part.problem)
     if everything or bound > lp.bound_initial + _LEAST_MOVE * abs(bound) + 1e-7:
         return everything | shapes | (reduced != 0), _rows(lp, reduced, everything)
     if has_cutoff:
@@ -176,8 +179,10 @@ def _holds_up_the_bound(lp: FinalLp, reduced: Floats) -> Bools:
     A McCormick row uses one bound of each factor, which it has as the other factor's coefficient.
     Any further bound would change a solver's path without raising its root bound.
     """
-    problem, ends = lp.part.problem, np.array([lp.box.lower, lp.box.upper])
-    products, used = problem.products, lp.multipliers[0]
+    problem = lp.part.problem
+    ends = np.array([lp.box.lower, lp.box.upper])
+    products = problem.products
+    used = lp.multipliers[0]
     rows = lp.rows.take(used[~np.isin(used, np.flatnonzero(problem.is_constraint))])
     holds = np.array([reduced > 0, reduced < 0])
     term_of = np.full(problem.width, -1)
@@ -234,7 +239,8 @@ def _reduced_costs(lp: FinalLp) -> Floats:
 def _rows(lp: FinalLp, reduced: Floats, everything: bool) -> Cuts:
     """Collect the cuts and product bounds with a dual value, and their terms' projections."""
     problem, binding = lp.part.problem, lp.cuts
-    w, product_bounds = problem.products.w, ProductBounds(problem, lp.structure)
+    w = problem.products.w
+    product_bounds = ProductBounds(problem, lp.structure)
     sides = np.array([reduced[w] > 0, reduced[w] < 0])
     if everything:
         sides |= product_bounds.owed_to_polygons(lp.box, lp.polygons)

@@ -24,10 +24,8 @@ class Transaction:
 
     def set_bound(self, variable: Any, is_upper: bool, bound: Any) -> Any:
         """Set one bound of a variable, and return the declared bound that it replaces."""
-        setter, old = (
-            variable.setub if is_upper else variable.setlb,
-            declared_bound(variable, is_upper),
-        )
+        setter = variable.setub if is_upper else variable.setlb
+        old = declared_bound(variable, is_upper)
         self._inverses.append(partial(setter, old))
         setter(bound)
         return old

@@ -53,7 +53,8 @@ def undo_calls(model: Any, is_chosen: Callable[[Call], bool], changes: Transacti
     A call builds on another if it read a variable whose bound the other tightened. Calls are undone
     from the newest to the oldest, through the transaction `changes`.
     """
-    top, chosen = top_of(model), []
+    top = top_of(model)
+    chosen = []
     tightened: set[int] = set()
     for call in calls_in(top):
         if is_chosen(call) or not tightened.isdisjoint(map(id, call.record.variables)):

@@ -73,8 +73,10 @@ class Blocks:
                 self._stage.budget.deadline, self._stage.budget.work = deadline, self._work
         if (stage := self._stage) is None:
             return False
-        relaxation, target = root.whole.relaxation, facts.target - float(objective.lower[0])
-        before, started = relaxation.bound, turn.clock()
+        relaxation = root.whole.relaxation
+        target = facts.target - float(objective.lower[0])
+        before = relaxation.bound
+        started = turn.clock()
         stage.round(relaxation, target, facts.pool)
         facts.task.observer.blocks(
             stage.partition.count, stage.passes, max(facts.bound, root.bound)

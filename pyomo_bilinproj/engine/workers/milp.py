@@ -111,7 +111,9 @@ class ConvexQpWorker(JobWorker):
         return Bid(advance=tuning.FIRST) if is_due or self.turn.is_paused else None
 
     def job(self) -> None:
-        facts, budget, point = self.facts, Budget(self.turn), None
+        facts = self.facts
+        budget = Budget(self.turn)
+        point = None
         if self._value is None:
             self._qp = ConvexQp.of(facts.form.reduction.reduced, self.turn)
             point = self._qp.solve(budget) if self._qp else None

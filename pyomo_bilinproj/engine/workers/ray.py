@@ -25,7 +25,9 @@ class RayWorker(JobWorker):
         return Bid(advance=tuning.SOON) if is_due and facts.form.problem.objective else None
 
     def job(self) -> None:
-        facts, points, budget = self.facts, self.facts.incumbents.points, Budget(self.turn)
+        facts = self.facts
+        points = self.facts.incumbents.points
+        budget = Budget(self.turn)
         assert facts.judge
         first = next((k + 1 for k, point in enumerate(points) if point is self._last), 0)
         new, self._last = points[first:], points[-1]

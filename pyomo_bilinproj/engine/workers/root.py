@@ -45,7 +45,8 @@ class RootWorker(JobWorker):
         # The solver's own processes are too slow to start for the LPs of one sweep.
         shared = (1, None) if task.has_own_executor else (task.workers, task.executor)
         self._dispatcher, self._blocks = Dispatcher(*shared), Blocks(facts, self.turn, self.work)
-        self.root, self._phase = self._new_root(facts.form.problem, task.cutoff), Phase.FIRST_LP
+        self.root = self._new_root(facts.form.problem, task.cutoff)
+        self._phase = Phase.FIRST_LP
         self.has_reused_proof = self._is_on_blocks = False
         # Whether the last job was ended early, which leaves the root's LP unsolved.
         self._is_cut_short = False
@@ -107,7 +108,9 @@ class RootWorker(JobWorker):
         is_free = facts.task.mode.restarts_the_tree or not facts.tree.ticks
         if not (self._has_a_better_cutoff and facts.task.mode.branches and is_free):
             return False
-        new, share, gain = facts.value, tuning.WORTH_A_RESTART, facts.tree.bound - bound
+        new = facts.value
+        share = tuning.WORTH_A_RESTART
+        gain = facts.tree.bound - bound
         has_tree_gained = gain > 0 and gain >= share * (new - bound)
         return not has_tree_gained and (old is None or old - new > share * (old - bound))
 
@@ -155,7 +158,8 @@ class RootWorker(JobWorker):
         facts, old = self.facts, self.root
         is_restart = self._phase == Phase.DONE or (old.own_rounds > 0 and self._is_worth_a_restart)
         facts.publish_first_node(None)
-        self._phase, self._restarts_left = Phase.ROUNDS, self._restarts_left - is_restart
+        self._phase = Phase.ROUNDS
+        self._restarts_left = self._restarts_left - is_restart
         # An incumbent may be refuted, but the root then still holds only what meets its cutoff.
         cutoff = min((c for c in (old.cutoff, facts.cutoff) if c is not None), default=None)
         if is_restart or self._is_cut_short or (not old.own_rounds and cutoff != old.cutoff):

@@ -54,14 +54,17 @@ class SearchWorker(Worker):
         commons = Commons(problem, facts.incumbents, self.work)
         members = [_Member(facts, commons, kind, k) for k, kind in enumerate(HEURISTICS)]
         self._workers: list[Worker] = [*members, _OtherProcesses(facts, commons)]
-        self._team, self._bids = Team(facts, "heuristic", self.work), dict[Worker, Bid]()
+        self._team = Team(facts, "heuristic", self.work)
+        self._bids = dict[Worker, Bid]()
         self._was_easy = experience is not None and experience.was_easy
         size = tuning.SEARCH_TICKS_OF_AN_ENTRY * len(problem.rows.value)
         self._is_hard = commons.methods.is_large or bool(problem.integer.any())
         factor = 2 if problem.integer.any() else 1
         self._limits = factor * np.array([tuning.SEARCH_TRIES, max(tuning.SEARCH_TICKS, size)])
         # The tries, ticks and seconds since the last progress, and what was known then.
-        self._in_vain, self._value, self._gains = np.zeros(3), math.inf, 0
+        self._in_vain = np.zeros(3)
+        self._value = math.inf
+        self._gains = 0
         self._root: Snapshot | None = None
         self._has_begun = False
 
@@ -78,7 +81,9 @@ class SearchWorker(Worker):
         self._root, self._value = root, facts.value if has_gained else max(self._value, facts.value)
 
     def bid(self) -> Bid | None:
-        facts, mode, has_point = self.facts, self.facts.task.mode, self.facts.value < math.inf
+        facts = self.facts
+        mode = self.facts.task.mode
+        has_point = self.facts.value < math.inf
         self._bids = {worker: bid for worker in self._workers if (bid := worker.bid())}
         bids = [bid for bid in self._bids.values() if bid.is_needed]
         if facts.is_solved or not bids:
@@ -173,7 +178,9 @@ class _OtherProcesses(Worker):
 
     def __init__(self, facts: Facts, commons: Commons) -> None:
         super().__init__(facts)
-        self._commons, self._jobs, self._deadline = commons, 0, facts.deadline.shared()
+        self._commons = commons
+        self._jobs = 0
+        self._deadline = facts.deadline.shared()
         self._futures: list[Future[Floats | None]] = []
         self._last_tick = self._last_try = 0.0
 
@@ -192,7 +199,8 @@ class _OtherProcesses(Worker):
         if self._futures:
             self._take_the_points()
             return 0.0
-        self._deadline, self._jobs = facts.deadline.shared(), self._jobs + 1
+        self._deadline = facts.deadline.shared()
+        self._jobs = self._jobs + 1
         task = replace(facts.task, deadline=self._deadline, observer=Unobserved(), executor=None)
         known = facts.relaxation, best and replace(best, values=()), facts.bound
         job = SearchJob(commons.problem, task, *known, tuning.SEARCH_TICKS / 2)
@@ -209,7 +217,9 @@ class _OtherProcesses(Worker):
         self._futures = []
 
     def _take_the_points(self) -> None:
-        facts, futures, self._futures = self.facts, self._futures, []
+        facts = self.facts
+        futures = self._futures
+        self._futures = []
         for columns in facts.pool.collect(futures, self._deadline, "A search"):
             if columns is not None:
                 facts.incumbents.offer(columns, self.name)

@@ -32,13 +32,16 @@ class TreeWorker(JobWorker):
 
     def __init__(self, facts: Facts, experience: Experience | None) -> None:
         super().__init__(facts)
-        self._experience, self._past_nodes, self._ticks_before = experience, 0, 0.0
+        self._experience = experience
+        self._past_nodes = 0
+        self._ticks_before = 0.0
         self.tree: Tree | None = None
         self._nodes_logged = 0
         self._first: FirstNode | None = None
         # The limit on nodes and the patience count for each call of the solver and each tree.
         self._call: Task | None = None
-        self._last_node, self._gaps = math.inf, GapHistory()
+        self._last_node = math.inf
+        self._gaps = GapHistory()
 
     @property
     def bound(self) -> float:
@@ -82,10 +85,14 @@ class TreeWorker(JobWorker):
         return Bid() if is_wanted and is_open and not self.status else None
 
     def job(self) -> None:
-        facts, task, started = self.facts, self.facts.task, self.turn.clock()
+        facts = self.facts
+        task = self.facts.task
+        started = self.turn.clock()
         self.tree = tree = self.tree or self._new_tree()
         if self._call is not task:
-            self._call, self._last_node, self._gaps = task, tree.nodes + task.nodes, GapHistory()
+            self._call = task
+            self._last_node = tree.nodes + task.nodes
+            self._gaps = GapHistory()
         is_young = task.has_own_executor and self.work.ticks < tuning.TICKS_BEFORE_OTHER_PROCESSES
         if subtree := tree.grow(self._last_node, None if is_young else facts.pool):
             for point in subtree.exact:
@@ -138,7 +145,9 @@ class TreeWorker(JobWorker):
     def _new_tree(self) -> Tree:
         facts, experience = self.facts, self._experience
         assert facts.first_node
-        self._first, self._call, self._ticks_before = facts.first_node, None, self.work.ticks
+        self._first = facts.first_node
+        self._call = None
+        self._ticks_before = self.work.ticks
         shared, node, cutoff = facts.first_node
         tree = Tree(shared, node, self.turn, facts.judge is not None, self.work)
         tree.aim(cutoff if facts.cutoff is None else min(cutoff, facts.cutoff), facts.task.target)
@@ -152,4 +161,5 @@ class TreeWorker(JobWorker):
         with suppress(Infeasible):
             self.turn.end_job()
         self.tree.recall()
-        self._past_nodes, self.tree = self.nodes, None
+        self._past_nodes = self.nodes
+        self.tree = None

@@ -20,7 +20,9 @@ class Diving(Heuristic):
         return 3 * self.share_for_a_first_point
 
     def run(self, given: Floats | None) -> None:
-        space, random, guide = self.space, self.space.random, None
+        space = self.space
+        random = self.space.random
+        guide = None
         if given is not None:
             guide = with_switches_shown(space.problem, space.box, given)
             if (np.abs(guide - guide.round())[space.problem.integer] <= INTEGER_TOLERANCE).all():

@@ -28,7 +28,8 @@ class Heuristic:
     needs_the_root: ClassVar[bool] = True
 
     def __init__(self, space: Workspace) -> None:
-        self.space, self.calls = space, 0
+        self.space = space
+        self.calls = 0
         self.has_integers = bool(space.problem.integer.any())
 
     @property

@@ -56,7 +56,8 @@ class LocalOpening(Heuristic):
 
     def run(self, given: Floats | None) -> None:
         space, integer = self.space, self.space.problem.integer
-        methods, (start, nearness) = space.commons.methods, self._start()
+        methods = space.commons.methods
+        (start, nearness) = self._start()
         is_for_an_nlp_solver = nearness is not Nearness.FAR and methods.as_written
         method = Method.AS_WRITTEN if is_for_an_nlp_solver else methods.with_curvature
         result = space.solve_within(space.box, start, nearness, method)
@@ -69,7 +70,8 @@ class LocalOpening(Heuristic):
     def _start(self) -> tuple[Floats, Nearness]:
         space, box = self.space, self.space.box
         if self._unfinished is not None:
-            start, self._unfinished = self._unfinished, None
+            start = self._unfinished
+            self._unfinished = None
             return start, Nearness.NEAR
         flat = flat_start(box, np.clip(0.0, box.lower, box.upper), space.random)
         own = space.judge.start

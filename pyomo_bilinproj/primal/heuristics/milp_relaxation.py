@@ -34,6 +34,7 @@ class MilpRelaxation(Heuristic):
     def run(self, given: Floats | None) -> None:
         space = self.space
         noise = 10 ** space.random.uniform(-3, -1) if self.calls else 0.0
-        costs, factor = space.starts.costs(noise), 1 if space.best else _FACTOR_WITHOUT_A_POINT
+        costs = space.starts.costs(noise)
+        factor = 1 if space.best else _FACTOR_WITHOUT_A_POINT
         result = solve_relaxation(space, space.box.copy(), costs, space.centre, node_factor=factor)
         follow_twice(space, result.points, space.box)

@@ -35,4 +35,5 @@ class NlpRounding(Heuristic):
         for _ in range(space.starts_left):
             if (end := follow_tangents(space, point, space.box, tried)) is point:
                 return
-            point, tried = end, Rows.stack([tried, no_good(end, space.problem.integer, space.box)])
+            point = end
+            tried = Rows.stack([tried, no_good(end, space.problem.integer, space.box)])

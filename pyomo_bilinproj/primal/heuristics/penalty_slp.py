@@ -45,11 +45,9 @@ class PenaltySlp(Heuristic):
         radius, penalty = 10 ** (np.array([0.05, -1.5]) + np.array([0.35, 1.0]) * spread)
         if self.calls % 3 == 1 and (centre := slp.centre(box, random)) is not None:
             start = start + random.uniform(0.1, 0.6) * (centre - start)
-            start, radius, penalty = (
-                slp.from_inside(start, box, 10 ** random.uniform(-1, 0)),
-                0.1,
-                1,
-            )
+            start = slp.from_inside(start, box, 10 ** random.uniform(-1, 0))
+            radius = 0.1
+            penalty = 1
         end, is_optimal = slp.solve(start, box, radius, penalty)
         if space.problem.integer.any():
             if (whole := slp.rounded(end, box, 0.2)) is None:

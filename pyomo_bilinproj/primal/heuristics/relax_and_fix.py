@@ -42,22 +42,24 @@ class RelaxAndFix(Heuristic):
 
     def run(self, given: Floats | None) -> None:
         space, problem = self.space, self.space.problem
-        box, columns = (
-            with_stand_in_bounds(space.box, np.zeros(problem.width)),
-            np.arange(problem.width),
-        )
+        box = with_stand_in_bounds(space.box, np.zeros(problem.width))
+        columns = np.arange(problem.width)
         rows = Rows.stack([problem.rows, estimators(problem, space.box), space.early_rows])
-        costs, solver = space.dense_costs(0.01 * space.noise * self.calls), Solver(space.budget)
+        costs = space.dense_costs(0.01 * space.noise * self.calls)
+        solver = Solver(space.budget)
         solver.load(Program(rows, box.lower, box.upper))
         if solver.minimize(columns, costs, primal=False) is not LpStatus.OPTIMAL:
             return
-        point, prices = solver.point(), sum_by(*solver.multipliers(), len(rows))
+        point = solver.point()
+        prices = sum_by(*solver.multipliers(), len(rows))
         order = along_the_horizon(problem, np.ones(problem.width, dtype=bool))
         # The stretch of each column, and the last one that each row reaches.
         stretch = np.empty(problem.width, dtype=np.int64)
         stretch[order] = problem.integer[order].cumsum() // _INTEGERS_OF_A_STRETCH
         last = rows.largest(stretch[rows.column])
-        done, end, releases = 0, 2, _MOST_RELEASES
+        done = 0
+        end = 2
+        releases = _MOST_RELEASES
         while True:
             is_past = stretch < np.where(problem.integer, done, done - 1)
             values = np.where(problem.integer, point.round(), point)
@@ -70,7 +72,9 @@ class RelaxAndFix(Heuristic):
             if points := solve_milp(program, priced, whole, space.budget, _LIMITS).points:
                 if end > stretch.max():
                     return follow_twice(space, points[:1], space.box)
-                point, done, end = points[0], end - 1, end + 1
+                point = points[0]
+                done = end - 1
+                end = end + 1
             elif done and releases:
                 done, releases = done - 1, releases - 1
             else:

@@ -25,7 +25,8 @@ class RelaxationLns(Heuristic):
         assert centre is not None
         window = self.windows.of_integers(centre)
         near = fixed_at(space.box, centre.round(), space.problem.integer & ~window)
-        costs, refinement = space.starts.costs(0.01 * space.noise), Refinement()
+        costs = space.starts.costs(0.01 * space.noise)
+        refinement = Refinement()
         tried = no_good(centre, window, space.box)
         for number in range(_ROUNDS):
             result = solve_relaxation(space, near, costs, centre, tried, refinement=refinement)

@@ -32,7 +32,8 @@ class Sampling(Heuristic):
 
         At 0/0 the lifted quotient is free, which a local solver would take for a gain.
         """
-        products, box = self.space.problem.products, self.space.box.copy()
+        products = self.space.problem.products
+        box = self.space.box.copy()
         divisors = products.y[products.is_quotient]
         lower, upper = box.at(divisors)
         least = np.clip(self.space.random.random() ** 2 * start[divisors], lower, upper)

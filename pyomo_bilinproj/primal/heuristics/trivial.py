@@ -28,14 +28,17 @@ class Trivial(Heuristic):
 
     def run(self, given: Floats | None) -> None:
         space, problem, local = self.space, self.space.problem, self.space.local
-        start, box, terms = space.judge.start, space.box, Terms(problem)
+        start = space.judge.start
+        box = space.box
+        terms = Terms(problem)
         guess = np.clip(np.nan_to_num(start), box.lower, box.upper)
         guess[terms.w] = terms.values(guess)
         is_ours = not space.judge.is_local_solver_users
         # On a small problem a trivial point would only hide that the user's local solver fails.
         if space.best is None and (space.is_large or is_ours) and local.is_exact(guess):
             space.offer([guess])
-        is_given, is_held = ~np.isnan(start), problem.integer.copy()
+        is_given = ~np.isnan(start)
+        is_held = problem.integer.copy()
         is_held[problem.arguments] = True
         is_partial = is_given[problem.arguments].all() and not is_given[problem.integer].all()
         if space.best is None and is_partial and is_given[is_held].any():

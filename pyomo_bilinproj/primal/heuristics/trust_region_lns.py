@@ -25,7 +25,8 @@ class TrustRegionLns(Heuristic):
         near = fixed_at(box, centre.round(), problem.integer & ~self.windows.of_integers(centre))
         cover = space.local.restrictions.cover(box, narrow=random.random() < 0.8)
         # A factor whose products are all zero, such as the content of an idle unit, can be free.
-        factors, in_use = problem.products.factors, np.zeros(problem.width, dtype=bool)
+        factors = problem.products.factors
+        in_use = np.zeros(problem.width, dtype=bool)
         in_use[factors[np.abs(centre[factors[:, ::-1]]) > 1e-7]] = True
         held = np.flatnonzero(cover & ~problem.integer & (in_use | (random.random() < 0.5)))
         radius = random.choice(RADII) / 2 * (box.upper - box.lower).clip(max=1e4)[held]
