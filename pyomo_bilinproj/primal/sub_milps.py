@@ -30,9 +30,7 @@ def solve_relaxation(
     box: Box,
     costs: tuple[Ints, Floats],
     to_beat: Floats | None = None,
-    extra: Rows = NO_ROWS,
     node_factor: int = 1,
-    refinement: Refinement | None = None,
 ) -> MilpResult:
     """The MILP relaxation, with the early rows, of the box's points that clearly beat `to_beat`.
 
@@ -48,16 +46,13 @@ def solve_relaxation(
         propagate(problem, box, budget.deadline)
     except Infeasible:
         return MilpResult([], np.inf, True)
-    rows = Rows.stack([problem.rows, estimators(problem, box), space.early_rows, extra])
+    rows = Rows.stack([problem.rows, estimators(problem, box), space.early_rows])
     box = with_stand_in_bounds(box, np.zeros(problem.width))
-    encoding = (refinement or Refinement()).encode(problem, Program(rows, box.lower, box.upper))
+    encoding = Refinement().encode(problem, Program(rows, box.lower, box.upper))
     limits = SHORT_RUN if space.best else ROUGH_RUN
     limits = limits._replace(node_factor=node_factor * limits.node_factor)
     result = solve_milp(encoding.program, costs, encoding.integer, budget, limits)
-    points = [point[: problem.width] for point in result.points]
-    if refinement and points:
-        refinement.cut_off(problem, encoding, points[0])
-    return replace(result, points=points)
+    return replace(result, points=[point[: problem.width] for point in result.points])
 
 
 def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_ROWS) -> Floats:

@@ -6,6 +6,9 @@ from ... import tuning
 from ...numerics import Floats
 from .heuristic import Heuristic
 
+# It runs once the search has taken this share of the time that is left, or has made so many calls.
+_SHARE_OF_THE_TIME_LEFT, _CALLS_IN_VAIN = 0.3, 20
+
 
 class IdlePlan(Heuristic):
     """Holds each integer at the value that is nearest to zero, and solves for the rest."""
@@ -14,9 +17,11 @@ class IdlePlan(Heuristic):
 
     @property
     def share(self) -> float:
-        # Not at first: so poor a point would draw the neighbourhoods to itself.
+        # It is a last resort, since any point takes time away from the search for a good one.
         commons = self.space.commons
-        is_due = commons.methods.calls > 2 or commons.work.ticks > tuning.TICKS_OF_A_SECOND / 2
+        seconds = commons.work.ticks / tuning.TICKS_OF_A_SECOND
+        is_late = seconds > _SHARE_OF_THE_TIME_LEFT * self.space.budget.deadline.seconds_left
+        is_due = is_late or commons.methods.calls > _CALLS_IN_VAIN
         return 10.0 * (self.has_integers and self.space.best is None and is_due and not self.calls)
 
     def run(self, given: Floats | None) -> None:

@@ -12,7 +12,6 @@ from .penalty_slp import PenaltySlp
 from .phase_one import PhaseOne
 from .polishing import Polishing
 from .relax_and_fix import RelaxAndFix
-from .relaxation_lns import RelaxationLns
 from .sampling import Sampling
 from .sub_nlp import SubNlp
 from .trivial import Trivial
@@ -36,6 +35,5 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     Diving,
     NlpRounding,
     MilpRelaxation,
-    RelaxationLns,
     TrustRegionLns,
 )
