@@ -1,4 +1,4 @@
-"""A plant's least fresh water: SCIP alone leaves a wide gap, which bilinproj all but closes.
+"""A plant's least fresh water: the transformation narrows SCIP's gap, and the solver closes it.
 
 Each unit picks up three contaminants (g/h) and limits their concentrations (ppm) at its inlet and
 outlet. Water that leaves one unit may feed any other. The data are made up.
@@ -44,20 +44,29 @@ def build_model():
     return m
 
 
-def show(label, solver, /, **options):
+def show(label, solver, *, transform=False, **options):
+    m = build_model()
     started = time.perf_counter()
-    results = solver.solve(build_model(), load_solutions=False, **options)
+    if transform:
+        pyo.TransformationFactory("core.bilinear_projection").apply_to(m)
+    results = solver.solve(m, load_solutions=False, **options)
     lower, upper = results.problem.lower_bound, results.problem.upper_bound
-    bounds = f"{lower or 0:.2f} to {upper or math.inf:.2f} t/h"
-    condition, seconds = results.solver.termination_condition, time.perf_counter() - started
-    print(f"{label}: {condition} after {seconds:.1f} s, with {bounds}", flush=True)
+    is_proved = pyo.check_optimal_termination(results)
+    print(
+        f"{label}: after {time.perf_counter() - started:.1f} s, the least flow of fresh water is "
+        f"known to be {lower or 0:.2f} to {upper or math.inf:.2f} t/h. "
+        + ("The optimum is proved." if is_proved else "The gap is still open."),
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
     import optional
 
     scip = optional.solver("scip_direct")
-    limit = float(sys.argv[1]) if sys.argv[1:] else 20
-    print(f"Each side gets {limit:g} s to close the gap to 0.01%.", flush=True)
-    show("SCIP alone", scip, timelimit=limit, options={"limits/gap": 1e-4, "display/verblevel": 0})
-    show("With bilinproj", pyo.SolverFactory("bilinproj"), solver="scip_direct", time_limit=limit)
+    limit = float(sys.argv[1]) if sys.argv[1:] else 5
+    settings = {"timelimit": limit, "options": {"limits/gap": 1e-4, "display/verblevel": 0}}
+    print(f"SCIP gets {limit:g} s for each of its two runs. A gap of 0.01% counts as closed.")
+    show("SCIP alone", scip, **settings)
+    show("The transformation, then SCIP", scip, transform=True, **settings)
+    show("The solver 'bilinproj'", pyo.SolverFactory("bilinproj"), time_limit=120)

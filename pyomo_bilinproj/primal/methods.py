@@ -89,7 +89,7 @@ class MethodRecord:
 
     @property
     def _has_proved_hard(self) -> bool:
-        """Starting an NLP solver takes longer than solving an easy model does."""
+        """One solve with second derivatives takes longer than all the work on an easy model."""
         ticks = tuning.TICKS_BEFORE_AN_NLP_SOLVER / (1 if self._incumbents.best else 10)
         has_worked = self._work.ticks >= ticks or self.calls >= tuning.TRIES_BEFORE_AN_NLP_SOLVER
         return has_worked or self.is_large or self._incumbents.judge.is_local_solver_users
@@ -118,7 +118,7 @@ class MethodRecord:
             return [Method.AS_WRITTEN]
         curved = sorted(self._with_curvature(), key=list(Method).index)
         if not self._can_restrict:
-            return [Method.SUCCESSIVE_LPS, *curved]
+            return [Method.SUCCESSIVE_LPS, *(curved if self._has_proved_hard else [])]
         if self._is_curved:
             return [*curved, Method.RESTRICTIONS, Method.SUCCESSIVE_LPS]
         others = [] if self.do_restrictions_suffice else [*curved, Method.SUCCESSIVE_LPS]

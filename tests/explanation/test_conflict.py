@@ -172,3 +172,14 @@ def test_only_the_users_components_are_named():
         conflict = conflict_of(m)
         assert conflict.constraints == (name,) and {v for v, _ in sides_of(conflict)} <= {"y"}
         other.activate()
+
+
+def test_a_conflict_among_the_linear_constraints_is_preferred():
+    """Intervals refute the purity at once, and only an LP refutes the three demands."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 1))
+    m.purity = pyo.Constraint(expr=m.x[0] * m.x[1] >= 2)
+    m.demand = pyo.Constraint(range(3), rule=lambda m, k: m.x[k] + m.x[(k + 1) % 3] >= 1)
+    m.supply = pyo.Constraint(expr=sum(m.x.values()) <= 1.4)
+    m.cost = pyo.Objective(expr=m.x[0])
+    assert set(conflict_of(m).constraints) == {"demand[0]", "demand[1]", "demand[2]", "supply"}

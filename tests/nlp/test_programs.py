@@ -132,7 +132,8 @@ def test_the_second_program_serves_if_the_first_fails_and_the_log_names_both(
     monkeypatch.setattr(programs, "_FINDERS", finders)
     m, log = pyo.ConcreteModel(), io.StringIO()
     m.x = pyo.Var(bounds=(0.5, 4), initialize=1)
-    m.root = pyo.Constraint(expr=(m.x - 0.1 * pyo.sin(m.x)) ** m.x == 5)
+    # The base may be negative, so the relaxation leaves this power out.
+    m.root = pyo.Constraint(expr=(m.x - 0.6) ** m.x == 5)
     monkeypatch.setattr("pyomo_bilinproj.nlp.callbacks.CallbackSlp.solve", lambda *_: None)
     report = transform(m, cutoff="search", tee=log)
     assert pyo.value(m.root.body) == pytest.approx(5)

@@ -65,7 +65,7 @@ def test_an_expression_that_cannot_be_relaxed_is_named():
     m.obj.expr += m.table(3 * m.x)
     results = solve(m)
     assert results.report.status in (Status.STALLED, Status.COMPLETED)
-    assert "lacks table(3*x" in results.solver.message
+    assert "leaves out table(3*x" in results.solver.message
 
 
 def test_an_sos_stops_the_ray():
@@ -211,7 +211,7 @@ def test_the_status_is_that_of_the_whole_run():
         "time_limit",
         Condition.maxTimeLimit,
     )
-    assert str(results.report).endswith(("solve again", "solve again to go on"))
+    assert "Call solve again on the same solver object" in str(results.report)
 
 
 def test_huge_terms_that_cancel_do_not_make_a_model_feasible():

@@ -53,6 +53,18 @@ def test_without_integers_plans_differ_in_their_flows():
         assert_feasible(m, plan)
 
 
+@pytest.mark.parametrize(("gap", "profits"), [(0.15, [20, 18]), (0.6, [20, 18, 10]), (0, [20])])
+def test_plans_are_limited_to_a_gap_from_the_best(gap, profits):
+    m = pyo.ConcreteModel()
+    m.site = pyo.Var([10, 9, 5, 1], within=pyo.Binary)
+    m.output = pyo.Var(bounds=(1, 2))
+    m.one_site = pyo.Constraint(expr=sum(m.site.values()) == 1)
+    price = sum(price * chosen for price, chosen in m.site.items())
+    m.profit = pyo.Objective(expr=price * m.output, sense=pyo.maximize)
+    plans = solve(m, plans=4, plans_gap=gap).plans
+    assert [plan.objective for plan in plans] == pytest.approx(profits, rel=2e-3)
+
+
 def test_loading_a_plan_sets_the_disjuncts():
     m, chosen = disjunctive.build_model(), set()
     for plan in solve(m, plans=2).plans:

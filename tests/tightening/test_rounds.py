@@ -53,10 +53,9 @@ def test_a_binary_factor_is_relaxed_but_not_projected():
     m = cut_corner()
     m.x.domain = pyo.Binary
     report = transform(m, terms="all")
-    assert report.skipped == {"binary": 1}
+    assert (report.skipped, report.rows) == ({"binary": 1}, ())
     # The row shrinks to x/2 + y <= 1, and the case x = 1 then shows that x*y <= x/2.
     assert (report.bound_initial, report.bound) == pytest.approx((2 / 3, 1 / 2))
-    assert [row.kind for row in report.rows] == ["switch_cuts"]
 
 
 @pytest.mark.parametrize(
@@ -190,7 +189,7 @@ def test_a_farkas_ray_proves_what_propagation_cannot():
     m.x = pyo.Var(range(3))
     m.cycle = pyo.Constraint(range(3), rule=lambda m, i: m.x[i] >= m.x[(i + 1) % 3] + 1)
     m.obj = pyo.Objective(expr=m.x[0] * m.x[1])
-    with pytest.raises(InfeasibleConstraintException, match="linear relaxation"):
+    with pytest.raises(InfeasibleConstraintException, match="even a relaxation"):
         transform(m)
 
 
