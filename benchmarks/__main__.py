@@ -8,14 +8,26 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from . import ablation, blocks, branching, figures, loosening, pairs, parts, repeats, roots, size
+from . import (
+    ablation,
+    blocks,
+    branching,
+    figures,
+    local,
+    loosening,
+    pairs,
+    parts,
+    repeats,
+    roots,
+    size,
+)
 from .instances import Instance, find_instances
 from .runner import Job, Record, run_jobs
 from .samples import PARTS, parts_of
 from .sets import SETS, listing
 
 EXPERIMENTS = (
-    *("roots", "branching", "control", "pairs", "transformed", "solver", "ablation"),
+    *("roots", "branching", "control", "pairs", "transformed", "solver", "ablation", "local"),
     *("what-ifs", "halves", "loosened", "blocks", "size"),
 )
 
@@ -98,6 +110,7 @@ def run_experiment(
             sides = "alone", "paired" if name == "pairs" else name
             runs = {pair: pairs.licensed(own) for pair, own in records.items()}
             text = pairs.report(runs, SETS.get(options.set, {}), sides)
+            text += "" if name == "pairs" else f"\n{pairs.forecast_report(runs)}"
             return "\n".join(
                 [text, *(pairs.each_report(r) for r in records.values() if options.only)]
             )
@@ -108,6 +121,8 @@ def run_experiment(
         case "ablation":
             full = run(pairs.paired_jobs(instances, "highs", seconds))
             return ablation.report(full, run(ablation.jobs(instances, full, seconds)))
+        case "local":
+            return local.report(run(local.jobs(instances, seconds)))
         case "what-ifs":
             return repeats.what_if_report(run(each(repeats.measure_what_ifs)))
         case "halves":

@@ -9,6 +9,8 @@ from functools import partial
 
 import pyomo.environ as pyo
 
+from pyomo_bilinproj.report.advice import is_likely_to_help
+
 from .branching import loss
 from .instances import Instance, sign_of, transform, warm_up
 from .progress import integrals, logged_steps
@@ -33,10 +35,9 @@ def measure_alone(instance: Instance, solver: str, seconds: float, transformed: 
     preload(solver)
     warm_up()
     model, started = instance.load(), time.perf_counter()
-    if transformed:
-        transform(model, time_limit=seconds / 2)
+    forecast = transformed and is_likely_to_help(transform(model, time_limit=seconds / 2))
     ours = time.perf_counter() - started
-    result = solve(model, solver, max(seconds - ours, 0.1))
+    result = solve(model, solver, max(seconds - ours, 0.1)) | {"forecast": forecast}
     return _judged(instance, model, result | {"seconds": ours + result["solve_seconds"]})
 
 
@@ -148,6 +149,27 @@ def each_report(records: Sequence[Record]) -> str:
     header = *RUN_HEADER, "run", "gap", "point off", "bound off", "primal integral"
     header += "dual integral", "first point (s)", "longest step (s)", "fault"
     return table("Each run", header, [(*run_label(run), *cells(run)) for run in records])
+
+
+def forecast_report(runs: dict[str, list[Record]]) -> str:
+    """How often the report's last sentence was right about the solver's bound.
+
+    The transformation has helped if only its run is solved, or if the bound comes nearer to the
+    best known value by a tenth of its distance and by 1% of that value.
+    """
+
+    def has_helped(alone: Record, after: Record) -> bool:
+        before, now = alone.get("bound_off", 1.0), after.get("bound_off", 1.0)
+        is_newly_solved = bool(after.get("solved") and not alone.get("solved"))
+        return is_newly_solved or before - now > max(0.01, 0.1 * before)
+
+    rows = []
+    for name, records in runs.items():
+        for forecast, sentence in (True, "likely to help"), (False, "not likely to help"):
+            said = [pair for pair in _pairs(records) if pair[1].get("forecast") is forecast]
+            right = sum(has_helped(*pair) is forecast for pair in said)
+            rows.append((name, sentence, len(said), right))
+    return table("The forecast", ("pair", "sentence", "said", "right"), rows)
 
 
 def licensed(records: Sequence[Record]) -> list[Record]:

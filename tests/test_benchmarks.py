@@ -6,18 +6,20 @@ import math
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct
 
-from benchmarks import pairs
+from benchmarks import local, pairs
 from benchmarks.gams import read_scalar_gams
 from benchmarks.instances import Instance, find_instances
 from benchmarks.progress import integrals, logged_steps
 from benchmarks.samples import parts_of
 from benchmarks.stats import gap_closed, shifted_geometric_mean
+from pyomo_bilinproj.nlp.programs import installed_programs
 
 from .helpers import ROOT, solver
 
@@ -204,3 +206,39 @@ def test_a_part_is_left_out_only_where_it_found_a_point(tmp_path):
 
     assert others and all(key["without"] in finders(full) - finders(run) for key, run in others)
     assert all(f"| {key['without']} | 1 | 0.0% → " in text for key, _ in others)
+
+
+def test_a_forecast_is_right_if_the_bound_moves_as_it_said():
+    cases = [(True, 0.5, 0.2), (True, 0.5, 0.48), (True, 0.005, 0.0), (False, 0.5, 0.5)]
+    records = [
+        run
+        for forecast, before, after in cases
+        for run in ({"bound_off": before}, {"bound_off": after, "forecast": forecast})
+    ]
+    assert pairs.forecast_report({"scip": records}).splitlines()[-2:] == [
+        "| scip | likely to help | 3 | 1 |",
+        "| scip | not likely to help | 1 | 1 |",
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks fork")
+def test_the_control_runs_scip_without_and_with_its_own_projections(tmp_path):
+    solver("scip_direct")
+    shutil.copy(SMALL, tmp_path / "a.osil")
+    command = [sys.executable, "-m", "benchmarks", tmp_path, "--out", tmp_path, "--run", "control"]
+    assert "SCIP: without → with" in subprocess.check_output(command, cwd=ROOT, text=True)
+    stored = map(json.loads, (tmp_path / "records.jsonl").read_text().splitlines())
+    values = {key["projections"]: run["primal"] for key, run in stored}
+    assert values == pytest.approx({False: 13.5, True: 13.5}, rel=1e-3)
+
+
+@pytest.mark.parametrize(("target", "off"), [(2.0, 0.25), (1.5, None)])
+def test_a_local_solvers_point_counts_only_if_its_integers_are_whole(target, off):
+    if not (programs := installed_programs()):
+        pytest.skip("needs POUNCE or Ipopt")
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(within=pyo.Integers, bounds=(0, 5))
+    m.obj = pyo.Objective(expr=(m.n - target) ** 2 + 5)
+    instance = SimpleNamespace(load=lambda: m, best=4.0)
+    record = local.measure(instance, next(iter(programs.values())), 10)
+    assert record["point_off"] == pytest.approx(off, abs=1e-6)
