@@ -18,6 +18,10 @@ from .reduction import LiftedReduction
 _MOST_ROUNDS = 5
 # A level becomes a bound if it takes this share off the quality's range.
 _LEAST_GAIN = 0.01
+# Where factors have no finite range, the solver keeps the new bounds only if they give one to this
+# share of them. Otherwise the relaxation hardly gains, while penalty SLP, on which such a model
+# relies for its points, converges far more slowly if the qualities of empty mixers are bounded.
+_LEAST_SHARE_BOUNDED = 0.1
 
 
 def mixer_bounds(
@@ -31,8 +35,11 @@ def mixer_bounds(
     """
     given = problem
     box = Box(problem.lower, problem.upper)
+    factors = np.unique(problem.products.factors)
+    unbounded = []
     for _ in range(_MOST_ROUNDS if len(problem.products) else 0):
         propagate(problem, box, deadline)
+        unbounded.append(np.isinf(box.upper - box.lower)[factors].sum())
         if deadline.passed or (levels := find_levels(problem, box)) is None:
             break
         qualities = np.array([mixer.quality for mixer in levels.mixers])
@@ -46,7 +53,10 @@ def mixer_bounds(
         for bounds in declared, box:
             bounds.intersect(qualities[holds], *levels.ends[:, holds])
         problem = replace(problem, lower=declared.lower, upper=declared.upper)
-    return None if problem is given else LiftedReduction.of_rows(problem)
+    if problem is given:
+        return None
+    is_of_use = unbounded[-1] <= (1 - _LEAST_SHARE_BOUNDED) * unbounded[0]
+    return LiftedReduction.of_rows(problem) if is_of_use or keeps_every_point else None
 
 
 class _Moves:
