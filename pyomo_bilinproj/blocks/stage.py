@@ -104,7 +104,7 @@ class BlockStage:
         # An empty block is left to the root, which knows what its tolerances mean.
         minima = np.where(result.bounds < np.inf, result.bounds, -np.inf)
         value = master.value(prices, minima)
-        self.passes = self.passes + 1
+        self.passes += 1
         self._enter(costs, minima, value, relaxation)
         master.learn(prices, minima, result.points)
         gain = value - self._best

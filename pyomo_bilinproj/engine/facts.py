@@ -124,7 +124,7 @@ class Facts:
 
     def count_tries(self, tries: int, has_searched: bool) -> None:
         """Enter tries of the search, and whether all its tries now amount to a real attempt."""
-        self.tries = self.tries + tries
+        self.tries += tries
         self.has_searched = self.has_searched or has_searched
 
     def enter_claim(self, claim: Claim, replaced: Claim | None) -> None:

@@ -104,7 +104,7 @@ class MilpStage:
         encoding = self._refinement.encode(problem, program, polygons)
         columns = np.concatenate([problem.products.w, *(curves.w for curves in problem.curves)])
         self.is_exact = is_exact = bool((encoding.is_exact | problem.is_new)[columns].all())
-        self.rounds = self.rounds + 1
+        self.rounds += 1
         value = self._value
         gap = self._tight_gap
         if self._may_be_loose and not is_exact and math.isfinite(value - self.bound):

@@ -12,8 +12,6 @@ from ..lifted.incidence import Incidence
 from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..numerics import Bools, Floats, sum_by
-from .anchor import violations
-from .terms import Terms
 
 # A window is where a random walk from a few columns is likely to be after this many steps.
 _WALK_STEPS, _MOST_SEEDS = 6, 3
@@ -21,8 +19,6 @@ _WALK_STEPS, _MOST_SEEDS = 6, 3
 _FIRST_SHARE, _LEAST_SHARE, _LARGEST_SHARE, _GROWTH = 0.3, 0.05, 0.9, 1.15
 # Of integers, that is a share of at most so many, as a MILP's time grows fast with their number.
 _INTEGERS = 200
-# A term or a row is violated from this share of its size on.
-_VIOLATED = 1e-5
 
 
 class Windows:
@@ -35,9 +31,7 @@ class Windows:
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self._random, self._width, self._share = random, problem.width, _FIRST_SHARE
         self._integer = problem.integer
-        self._terms = Terms(problem)
         graph = Incidence(problem)
-        self._rows = problem.rows
         self._row, self._column = graph.relation, graph.column
         self._length = graph.length
         self._degree = graph.degree.clip(1)
@@ -64,10 +58,8 @@ class Windows:
         return window
 
     def of_integers(self, point: Floats) -> Bools:
-        """A window around what the point violates most, or else around its integers in use."""
-        violation = np.nan_to_num(violations(self._rows, self._terms, point))
-        seeds = violation > max(_VIOLATED, violation.max() / 10)
-        return self.draw(self._integer, seeds if seeds.any() else self._integer & (point != 0))
+        """A window around some of the integers that the point has in use."""
+        return self.draw(self._integer, self._integer & (point != 0))
 
     def adapt(self, was_solved: bool) -> None:
         share = self._share * (_GROWTH if was_solved else _GROWTH**-2)

@@ -12,11 +12,12 @@ from ..lifted.integer_rows import no_goods
 from ..lifted.intervals import Box, propagate
 from ..lifted.problem import Infeasible
 from ..lifted.rows import NO_ROWS, Rows
-from ..lp.milp import ROUGH_RUN, SHORT_RUN, MilpResult, solve_milp
+from ..lp.milp import ROUGH_RUN, SHORT_RUN, MilpLimits, MilpResult, solve_milp
 from ..lp.safe_bound import Program
 from ..milp.refinement import Refinement
 from ..numerics import Bools, Floats, Ints
 from .starts import with_stand_in_bounds
+from .successive_lps import SuccessiveLps
 from .workspace import Workspace
 
 # A sub-MILP must hold a point that beats the incumbent by this share of its value.
@@ -30,7 +31,7 @@ def solve_relaxation(
     box: Box,
     costs: tuple[Ints, Floats],
     to_beat: Floats | None = None,
-    node_factor: int = 1,
+    limits: MilpLimits | None = None,
 ) -> MilpResult:
     """The MILP relaxation, with the early rows, of the box's points that clearly beat `to_beat`.
 
@@ -49,34 +50,40 @@ def solve_relaxation(
     rows = Rows.stack([problem.rows, estimators(problem, box), space.early_rows])
     box = with_stand_in_bounds(box, np.zeros(problem.width))
     encoding = Refinement().encode(problem, Program(rows, box.lower, box.upper))
-    limits = SHORT_RUN if space.best else ROUGH_RUN
-    limits = limits._replace(node_factor=node_factor * limits.node_factor)
+    limits = limits or (SHORT_RUN if space.best else ROUGH_RUN)
     result = solve_milp(encoding.program, costs, encoding.integer, budget, limits)
     return replace(result, points=[point[: problem.width] for point in result.points])
 
 
 def follow_tangents(space: Workspace, point: Floats, box: Box, extra: Rows = NO_ROWS) -> Floats:
-    """Choose integers by a MILP on the tangents at the point, and return where they lead.
-
-    The factor of each product that is in more products moves little or not at all.
-    """
-    problem, random = space.problem, space.random
-    held = held_factors(space)
-    shares = np.ones(problem.width)
+    """Choose integers by a MILP on the tangents at the point, and return where they lead."""
+    solver = space.local.successive_lps
     # The linear rows may leave no solution within a small radius.
-    for radius in random.choice(RADII), 1.0:
-        shares[held], slp = radius, space.local.successive_lps
-        found = slp.step_with_integers(point, box, shares[problem.arguments], extra, SHORT_RUN)
-        if found is not None:
+    for radius in space.random.choice(RADII), 1.0:
+        if (found := step_on_tangents(space, solver, point, box, radius, extra)) is not None:
             return space.follow(found)
     return point
 
 
-def held_factors(space: Workspace) -> Ints:
-    """Of each product, the factor that is in more products. Ties are broken at random."""
+def step_on_tangents(
+    space: Workspace,
+    solver: SuccessiveLps,
+    point: Floats,
+    box: Box,
+    radius: float,
+    extra: Rows,
+    limits: MilpLimits = SHORT_RUN,
+) -> Floats | None:
+    """The best solution of the MILP on the tangents at the point, with the `extra` rows.
+
+    Of each product, the factor that is in more products moves by at most the radius, which is a
+    share of its range. Ties are broken at random.
+    """
     factors, width = space.problem.products.factors, space.problem.width
     degree = np.bincount(factors.ravel(), minlength=width) + space.random.random(width)
-    return factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]
+    shares = np.ones(width)
+    shares[factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]] = radius
+    return solver.step_with_integers(point, box, shares[space.problem.arguments], extra, limits)
 
 
 def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:

@@ -18,7 +18,6 @@ from ..runtime.budget import Budget, Work
 from ..runtime.deadline import Deadline
 from ..runtime.turn import Turn
 from ..tightening.snapshot import Snapshot
-from .anchor import Anchor
 from .incumbents import Incumbents, Judge
 from .local import LocalSolvers
 from .local_solver import Nearness, Request, Result
@@ -39,7 +38,6 @@ class Commons:
     def __init__(self, problem: Problem, incumbents: Incumbents, work: Work) -> None:
         self.problem, self.incumbents, self.work = problem, incumbents, work
         self.methods = MethodRecord(problem, incumbents, work)
-        self.anchor = Anchor(problem)
         # How often each choice of the integers came up.
         self.visits = Counter[bytes]()
         # The latest local optimum with the integers relaxed.
@@ -160,10 +158,7 @@ class Workspace:
         box = self.with_integers_of(start, box)
         if self.problem.integer.any() and self.local.propagated(box) is None:
             return start
-        end = self.solve_within(box, start, nearness, method).end
-        if self.best is None:
-            self.commons.anchor.offer(end)
-        return end
+        return self.solve_within(box, start, nearness, method).end
 
     def solve_within(
         self, box: Box, start: Floats, nearness: Nearness, method: Method | Rotation | None = None

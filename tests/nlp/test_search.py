@@ -159,7 +159,7 @@ def test_what_is_in_use_in_the_relaxation_is_switched_on(only):
     assert report.incumbent == pytest.approx(6, rel=1e-4)
 
 
-def test_phase_one_finds_the_integers_that_a_misleading_objective_hides(only, monkeypatch):
+def test_the_pump_finds_the_integers_that_a_misleading_objective_hides(only, monkeypatch):
     """The relaxation lets each cheap unit reach the duty, but only the dear one does."""
     m = pyo.ConcreteModel()
     m.T = pyo.RangeSet(6)
@@ -170,16 +170,9 @@ def test_phase_one_finds_the_integers_that_a_misleading_objective_hides(only, mo
     m.cost = pyo.Objective(expr=sum(m.dear.values()))
     monkeypatch.setattr("pyomo_bilinproj.primal.local.LocalSolvers.propagated", lambda _, box: box)
     monkeypatch.setattr("pyomo_bilinproj.engine.workers.root.RootWorker.bid", lambda _: None)
-    only("idle plan", "phase one")
-    monkeypatch.setattr(
-        "pyomo_bilinproj.primal.heuristics.idle_plan.IdlePlan.share",
-        property(lambda h: float(not h.calls)),
-    )
+    only("feasibility pump")
     report = solve(m, solution_limit=1)
-    assert report.incumbent == 6
-    assert [row.name for row in report.statistics if row.kind == "heuristic" and row.found] == [
-        "phase one"
-    ]
+    assert (report.incumbent, report.heuristic) == (6, "feasibility pump")
 
 
 def test_without_an_nlp_solver_a_search_in_vain_says_what_to_install(without_programs, monkeypatch):

@@ -159,7 +159,7 @@ class RootWorker(JobWorker):
         is_restart = self._phase == Phase.DONE or (old.own_rounds > 0 and self._is_worth_a_restart)
         facts.publish_first_node(None)
         self._phase = Phase.ROUNDS
-        self._restarts_left = self._restarts_left - is_restart
+        self._restarts_left -= is_restart
         # An incumbent may be refuted, but the root then still holds only what meets its cutoff.
         cutoff = min((c for c in (old.cutoff, facts.cutoff) if c is not None), default=None)
         if is_restart or self._is_cut_short or (not old.own_rounds and cutoff != old.cutoff):

@@ -163,9 +163,10 @@ class _Member(JobWorker):
 
     def job(self) -> None:
         facts, origin = self.facts, self._heuristic.origin
-        before = self._heuristic.successes
+        gains = self._heuristic.space.gains
+        before = len(gains)
         self._heuristic.call(None if origin is None else facts.take_start(origin))
-        self._failures = 0 if self._heuristic.successes > before else self._failures + 1
+        self._failures = 0 if len(gains) > before else self._failures + 1
 
 
 class _OtherProcesses(Worker):
@@ -200,7 +201,7 @@ class _OtherProcesses(Worker):
             self._take_the_points()
             return 0.0
         self._deadline = facts.deadline.shared()
-        self._jobs = self._jobs + 1
+        self._jobs += 1
         task = replace(facts.task, deadline=self._deadline, observer=Unobserved(), executor=None)
         known = facts.relaxation, best and replace(best, values=()), facts.bound
         job = SearchJob(commons.problem, task, *known, tuning.SEARCH_TICKS / 2)

@@ -50,11 +50,6 @@ class Heuristic:
         """
         return self.has_integers * (1 / 3 if self.space.best and self.calls else 1.0)
 
-    @property
-    def successes(self) -> int:
-        """A count that rises in each call that was of use."""
-        return len(self.space.gains)
-
     @cached_property
     def windows(self) -> Windows:
         return Windows(self.space.problem, self.space.random)

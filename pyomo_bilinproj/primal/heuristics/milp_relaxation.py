@@ -1,12 +1,13 @@
 """Local solves from solutions of the MILP relaxation."""
 
+from ...lp.milp import ROUGH_RUN
 from ...numerics import Floats
 from ..incumbents import Origin
 from ..sub_milps import follow_twice, solve_relaxation
 from .heuristic import Heuristic
 
-# Without any point, a MILP that has no solution yet goes on to this multiple of its nodes.
-_FACTOR_WITHOUT_A_POINT = 50
+# Without any point, a MILP that has no solution yet goes on for far more nodes.
+_PATIENT_RUN = ROUGH_RUN._replace(node_factor=500)
 
 
 class MilpSolutions(Heuristic):
@@ -35,6 +36,6 @@ class MilpRelaxation(Heuristic):
         space = self.space
         noise = 10 ** space.random.uniform(-3, -1) if self.calls else 0.0
         costs = space.starts.costs(noise)
-        factor = 1 if space.best else _FACTOR_WITHOUT_A_POINT
-        result = solve_relaxation(space, space.box.copy(), costs, space.centre, node_factor=factor)
+        limits = None if space.best else _PATIENT_RUN
+        result = solve_relaxation(space, space.box.copy(), costs, space.centre, limits)
         follow_twice(space, result.points, space.box)

@@ -74,7 +74,7 @@ class RelaxAndFix(Heuristic):
                     return follow_twice(space, points[:1], space.box)
                 point = points[0]
                 done = end - 1
-                end = end + 1
+                end += 1
             elif done and releases:
                 done, releases = done - 1, releases - 1
             else:

@@ -1,6 +1,7 @@
 """The table of all heuristics. Of two that are equally due, the earlier runs."""
 
 from .diving import Diving
+from .feasibility_pump import FeasibilityPump
 from .fix_and_optimize import FixAndOptimize
 from .heuristic import Heuristic
 from .idle_plan import IdlePlan
@@ -9,7 +10,6 @@ from .milp_relaxation import MilpRelaxation, MilpSolutions
 from .multistart import Multistart
 from .nlp_rounding import NlpRounding
 from .penalty_slp import PenaltySlp
-from .phase_one import PhaseOne
 from .polishing import Polishing
 from .relax_and_fix import RelaxAndFix
 from .sampling import Sampling
@@ -30,7 +30,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     FixAndOptimize,
     UndercoverLns,
     Polishing,
-    PhaseOne,
+    FeasibilityPump,
     RelaxAndFix,
     Diving,
     NlpRounding,

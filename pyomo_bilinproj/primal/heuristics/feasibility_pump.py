@@ -1,0 +1,108 @@
+"""A feasibility pump: reach any feasible point first, and only then mind the objective.
+
+On a tight schedule or a flowsheet with switches, the objective pushes every MILP to integers that
+admit no point, and every local solve away from the rows. So the pump alternates two steps that
+ignore it (after Bonami, Cornuejols, Lodi and Margot, 2009). Successive LPs minimise the violation
+for the present integers, and a MILP on the tangents at their end chooses other integers. From the
+first feasible point on, the same two steps follow the objective.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+from ...gaps import is_progress
+from ...lifted.intervals import Box
+from ...lifted.rows import NO_ROWS, Rows
+from ...lp.milp import ROUGH_RUN, MilpLimits
+from ...numerics import Floats
+from ..neighbourhoods import fixed_at
+from ..sub_milps import RADII, no_good, solve_relaxation, step_on_tangents
+from ..successive_lps import CAREFUL_STEP, SuccessiveLps
+from .heuristic import Heuristic
+
+# The MILP relaxation that gives the start is stopped at its first solution.
+_TO_THE_FIRST_SOLUTION = MilpLimits(1, 1.0, node_factor=200)
+# The pump gives up after the first many steps, and the descent after the second many without gain.
+_PUMP_STEPS, _DESCENT_STEPS = 5, 3
+# A step of the descent must gain this share of the objective.
+_LEAST_GAIN = 1e-3
+# While pumping: the radius and the penalty of the successive LPs, and the radius of the MILP.
+_LP_STEP, _MILP_RADIUS = (0.3, 10.0), 0.2
+
+
+class FeasibilityPump(Heuristic):
+    """Each call starts anew, from a solution of the MILP relaxation under a noisy objective."""
+
+    name, needs_the_root = "feasibility pump", False
+    # The rows that forbid each choice of the integers that this call has tried.
+    _tried = NO_ROWS
+
+    @property
+    def share(self) -> float:
+        space = self.space
+        if space.judge.is_local_solver_users or not len(space.problem.arguments):
+            return 0.0
+        if space.best:
+            return 3 * self.share_for_a_first_point * (not space.is_large)
+        return 16.0 * self.has_integers
+
+    @cached_property
+    def _without_objective(self) -> SuccessiveLps:
+        return SuccessiveLps(replace(self.space.problem, objective=None), self.space.budget)
+
+    def run(self, given: Floats | None) -> None:
+        space = self.space
+        self._tried = NO_ROWS
+        # With less noise than objective, the MILP is slow and its solution is hard to repair.
+        costs = space.starts.costs(1.0)
+        starts = solve_relaxation(space, space.box.copy(), costs, limits=_TO_THE_FIRST_SOLUTION)
+        if starts.points and (point := self._pump(starts.points[0])) is not None:
+            self._descend(point)
+
+    def _pump(self, start: Floats) -> Floats | None:
+        """The first local optimum on the way from the start, if there is one."""
+        for _ in range(_PUMP_STEPS):
+            end, is_feasible = self._solve_locally(start)
+            if is_feasible:
+                return end
+            moved = self._other_integers(self._without_objective, end, self.space.box, _MILP_RADIUS)
+            if moved is None:
+                break
+            start = moved
+        return None
+
+    def _descend(self, point: Floats) -> None:
+        """Move to better integers, among all of them or in a window, while there are any."""
+        space, problem, failures = self.space, self.space.problem, 0
+        while failures < _DESCENT_STEPS and not space.budget.out_of_time:
+            failures += 1
+            box = space.box
+            if space.random.random() < 0.5:
+                is_outside = problem.integer & ~self.windows.of_integers(point)
+                box = fixed_at(box, point.round(), is_outside)
+            radius = space.random.choice(RADII)
+            if (
+                start := self._other_integers(space.local.successive_lps, point, box, radius)
+            ) is None:
+                continue
+            end, is_feasible = self._solve_locally(start)
+            if is_feasible and is_progress(problem.value(end), problem.value(point), _LEAST_GAIN):
+                point, failures = end, 0
+
+    def _solve_locally(self, start: Floats) -> tuple[Floats, bool]:
+        """A local optimum for these integers and True, or else a point of least violation."""
+        space, box = self.space, self.space.with_integers_of(start)
+        self._tried = Rows.stack([self._tried, no_good(start, space.problem.integer, space.box)])
+        end, is_feasible = self._without_objective.solve(start, box, *_LP_STEP)
+        if not is_feasible:
+            return end, False
+        optimum, has_converged = space.local.successive_lps.solve(end, box, *CAREFUL_STEP)
+        space.offer([optimum] * has_converged + [end])
+        return optimum if has_converged else end, True
+
+    def _other_integers(
+        self, solver: SuccessiveLps, point: Floats, box: Box, radius: float
+    ) -> Floats | None:
+        return step_on_tangents(self.space, solver, point, box, radius, self._tried, ROUGH_RUN)
