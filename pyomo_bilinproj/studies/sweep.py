@@ -156,7 +156,7 @@ class _Study:
         results = case.solver.solve_quietly(self._model, time_limit=seconds, **self._options)
         report = results.report
         case.status = report.status
-        case.seconds = case.seconds + report.seconds
+        case.seconds += report.seconds
         if report.status == Status.INFEASIBLE:
             self._raise_bound(case, math.inf, bool(report.certified))
         elif report.bound is not None:

@@ -45,8 +45,11 @@ class FeasibilityPump(Heuristic):
         if space.judge.is_local_solver_users or not len(space.problem.arguments):
             return 0.0
         if space.best:
-            return 3 * self.share_for_a_first_point * (not space.is_large)
-        return 16.0 * self.has_integers
+            # It goes on only where it has been of use, as its points are seldom the best.
+            return self.share_for_a_first_point * bool(space.gains) * (not space.is_large)
+        # The heuristics that follow the objective give better first points. So the pump's share
+        # starts at nothing, and grows with each call of the search that has found no point.
+        return float(self.has_integers * space.commons.methods.calls)
 
     @cached_property
     def _without_objective(self) -> SuccessiveLps:
