@@ -196,16 +196,20 @@ class Workspace:
             if self.commons.incumbents.consider(point, self.heuristic):
                 self._announce(before)
 
+    def count_a_visit(self, point: Floats) -> int:
+        """Note that the point's integers have come up, and return how often they have."""
+        key = (point[self.problem.integer].round() + 0.0).tobytes()
+        self.commons.visits[key] += 1
+        return self.commons.visits[key]
+
     def follow(self, solution: Floats) -> Floats:
         """`solve_locally` from a MILP's solution, unless its integers are well known."""
-        key = (solution[self.problem.integer].round() + 0.0).tobytes()
-        visits = self.commons.visits
-        visits[key] += 1
+        visits = self.count_a_visit(solution)
         # It may owe its value to the MILP's tolerance, which is looser than the repair's.
         if self._would_lead(solution) and self.local.holds(solution):
             self.offer(self.local.successive_lps.repair(solution, self.with_integers_of(solution)))
         # A choice that keeps coming back is tried ever more rarely.
-        if self.budget.out_of_time or not self.starts_left or visits[key].bit_count() > 1:
+        if self.budget.out_of_time or not self.starts_left or visits.bit_count() > 1:
             return solution
         self.starts_left -= 1
         return self.solve_locally(solution)

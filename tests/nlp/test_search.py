@@ -159,6 +159,17 @@ def test_what_is_in_use_in_the_relaxation_is_switched_on(only):
     assert report.incumbent == pytest.approx(6, rel=1e-4)
 
 
+def test_a_pipe_that_carries_a_trickle_in_every_relaxed_optimum_is_left_out(only):
+    only("local solve")
+    m = pyo.ConcreteModel()
+    m.flow, m.built = pyo.Var(range(2), bounds=(0, 100)), pyo.Var(range(2), within=pyo.Binary)
+    m.most = pyo.Constraint(range(2), rule=lambda m, k: m.flow[k] <= 100 * m.built[k])
+    m.duty = pyo.Constraint(expr=m.flow[0] + m.flow[1] + 0.01 * m.flow[0] * m.flow[1] == 4)
+    m.cost = pyo.Objective(expr=m.flow[0] ** 2 + 50 * m.flow[1] ** 2 + 10 * sum(m.built.values()))
+    # With both pipes the cost is above 35.
+    assert transform(m, cutoff="search", effort="fast").incumbent == pytest.approx(26, rel=1e-4)
+
+
 def test_the_pump_finds_the_integers_that_a_misleading_objective_hides(only, monkeypatch):
     """The relaxation lets each cheap unit reach the duty, but only the dear one does."""
     m = pyo.ConcreteModel()
@@ -170,7 +181,8 @@ def test_the_pump_finds_the_integers_that_a_misleading_objective_hides(only, mon
     m.cost = pyo.Objective(expr=sum(m.dear.values()))
     monkeypatch.setattr("pyomo_bilinproj.primal.local.LocalSolvers.propagated", lambda _, box: box)
     monkeypatch.setattr("pyomo_bilinproj.engine.workers.root.RootWorker.bid", lambda _: None)
-    only("feasibility pump")
+    # The pump begins only after another heuristic has failed.
+    only("trivial", "feasibility pump")
     report = solve(m, solution_limit=1)
     assert (report.incumbent, report.heuristic) == (6, "feasibility pump")
 

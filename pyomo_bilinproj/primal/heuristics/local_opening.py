@@ -3,6 +3,11 @@
 With integers, the solve is of the continuous relaxation. Each integer that is in use there, such as
 the binary of a pipe that carries water, is then rounded up, and the rest is solved again. The
 relaxed optimum is also left for the heuristic that linearises at it.
+
+On many networks, nearly every start leads to the same relaxed optimum. So once an optimum has given
+a better point or has come up twice, each further solve has a few of its integers rounded down
+beforehand. Those that are barely in use are chosen most often, as a pipe with a trickle of water is
+seldom worth building.
 """
 
 from functools import cached_property
@@ -10,14 +15,18 @@ from functools import cached_property
 import numpy as np
 
 from ... import tuning
-from ...numerics import Floats
+from ...lifted.intervals import Box
+from ...numerics import Bools, Floats
 from ..local import flat_start, random_start
 from ..local_solver import Nearness
 from ..methods import Method
+from ..neighbourhoods import fixed_at
 from .heuristic import Heuristic
 
 # An integer that is this far above a whole value counts as in use.
 _IN_USE = 1e-4
+# So many integers of the optimum to vary are rounded down, in the mean.
+_MEAN_ROUNDED_DOWN = 2.5
 
 
 class LocalOpening(Heuristic):
@@ -26,6 +35,8 @@ class LocalOpening(Heuristic):
     name, needs_the_root = "local solve", False
     # Where the time limit stopped the solve from the user's start.
     _unfinished: Floats | None = None
+    # The last relaxed optimum that led to a better point, or else the first that came up twice.
+    _to_vary: Floats | None = None
 
     @property
     def share(self) -> float:
@@ -60,12 +71,27 @@ class LocalOpening(Heuristic):
         (start, nearness) = self._start()
         is_for_an_nlp_solver = nearness is not Nearness.FAR and methods.as_written
         method = Method.AS_WRITTEN if is_for_an_nlp_solver else methods.with_curvature
-        result = space.solve_within(space.box, start, nearness, method)
+        result = space.solve_within(self._box(), start, nearness, method)
         if nearness is Nearness.USERS and space.budget.out_of_time and result.solver:
             self._unfinished = result.end
         if self.has_integers and not space.budget.out_of_time:
             space.commons.relaxed = end = result.end
-            space.solve_locally(np.where(integer, np.ceil(end - _IN_USE), end), method=method)
+            rounded = np.where(integer, np.ceil(end - _IN_USE), end)
+            has_recurred = space.count_a_visit(rounded) > 1
+            gains = len(space.gains)
+            space.solve_locally(rounded, method=method)
+            if len(space.gains) > gains or (has_recurred and self._to_vary is None):
+                self._to_vary = end
+
+    def _box(self) -> Box:
+        """The search's box, in which a few integers of the optimum to vary are rounded down."""
+        space, optimum = self.space, self._to_vary
+        if optimum is None:
+            return space.box
+        rounded_down = np.floor(optimum + _IN_USE)
+        use = np.where(space.problem.integer, optimum - rounded_down, 0.0)
+        is_off = least_used(use, space.random)
+        return fixed_at(space.box, rounded_down, is_off)
 
     def _start(self) -> tuple[Floats, Nearness]:
         space, box = self.space, self.space.box
@@ -83,3 +109,11 @@ class LocalOpening(Heuristic):
         disturbed = own * np.exp(space.random.normal(0.0, 0.3, len(own)))
         is_kept = np.isfinite(own) & (self.calls % 3 == 2)
         return np.where(is_kept, disturbed, random_start(box, space.random)), Nearness.FAR
+
+
+def least_used(use: Floats, random: np.random.Generator) -> Bools:
+    """Mark a few of the entries that are in use, each with a chance in inverse to its use."""
+    in_use = np.flatnonzero(use > _IN_USE)
+    order = np.argsort(use[in_use] * random.exponential(size=len(in_use)))
+    chosen = in_use[order[: random.geometric(1 / _MEAN_ROUNDED_DOWN)]]
+    return np.isin(np.arange(len(use)), chosen)
