@@ -6,7 +6,8 @@ the other side the secant over [l, u]. For x**2 they read
 
     x**2 >= 2*t*x - t**2 * z        and        x**2 <= (l + u)*x - l*u*z.
 
-Nothing here needs the zero: each value of z confines x to a range of its own, which probing finds.
+The variable x need not be 0 when the unit is off. Probing fixes z at 0 and then at 1, and finds the
+range of x in each of these two cases. The case with the wider range is called the on-case.
 """
 
 from __future__ import annotations
@@ -32,11 +33,13 @@ _TANGENT_POINTS = 0.0, 0.5, 1.0
 
 
 class SwitchCuts(Family):
-    """Rows t >= c0*(1 - z) + c1*z, where cv is the least value of a linear form t if z = v.
+    """Rows L >= c0*(1 - z) + c1*z, where L is a linear expression.
 
-    The form is f(x) - s*x for a function, the gradient cut of a convex quadratic form, or z*g and
-    z*g - g for a product with the binary itself. Where z = 0 fixes g at g0, the last two say that
-    z*g is simply g - (1 - z)*g0. Each constant is certified, so the rows hold for any slopes.
+    The constant c0 is the least value of L when z = 0, and c1 is its least value when z = 1. Both
+    are certified, so the row holds for any L. For a function w = f(x), L is w - s*x with a slope s.
+    For a convex quadratic, it is the left side of a gradient cut. For a product w = z*g of the
+    binary and a variable g, it is w or w - g. Where z = 0 fixes g at g0, these last two rows say
+    that z*g is simply g - (1 - z)*g0.
     """
 
     name = "switches"
@@ -85,12 +88,13 @@ class SwitchCuts(Family):
         z = np.append(point, 0.0)[self._switch]
         is_open = (self._switch >= 0) & (z > 1e-6) & (z < 1 - 1e-6)
         for curves in self._curves:
-            # The term may hold at the point, and still violate a row over the cases.
+            # The LP's point can satisfy w = f(x) and still violate a perspective cut, so terms that
+            # are not violated are checked too.
             for sign, is_pushed in (1, structure.pushed_down), (-1, structure.pushed_up):
                 chosen = curves.take(np.flatnonzero(is_open[curves.x] & is_pushed[curves.w]))
                 if len(chosen.w):
                     ends = self._ends(chosen.x, box)
-                    x = _in_the_wider_case(point[chosen.x], z[chosen.x], ends)
+                    x = _in_the_on_case(point[chosen.x], z[chosen.x], ends)
                     parts.append(self._lines(chosen, sign, ends, x))
         forms = (form for form in structure.convex_forms if is_open[form.x].all())
         return Derived.stack([*parts, *(self._gradient_cut(f, point, box) for f in forms)])
@@ -100,9 +104,9 @@ class SwitchCuts(Family):
         return self._implied.of_binaries(self._switch[columns], columns, box)
 
     def _first_lines(self, curves: Curves, sign: int, box: Box) -> list[Derived]:
-        """The distinct rows at a few points of the wider case."""
+        """The distinct rows at a few points of the on-case."""
         ends = self._ends(curves.x, box)
-        lower, upper = _wider_case(ends)
+        lower, upper = _on_case(ends)
         lower, upper = np.nan_to_num([lower, upper], posinf=np.nan, neginf=np.nan)
         parts = []
         known = np.full((1, len(curves.w)), np.nan)
@@ -117,10 +121,10 @@ class SwitchCuts(Family):
         return parts
 
     def _lines(self, curves: Curves, sign: int, ends: Floats, x: Floats) -> Derived:
-        """The rows whose slopes are those of the best lines at x within the wider case."""
+        """The rows whose slopes are those of the best lines at x within the on-case."""
         places = np.arange(len(x))
         signs = np.full(len(x), float(sign))
-        lower, upper = _wider_case(ends)
+        lower, upper = _on_case(ends)
         if curves.name == "square" and sign < 0:
             slope = lower + upper
         else:
@@ -159,12 +163,12 @@ class SwitchCuts(Family):
         return Derived.stack(parts)
 
     def _gradient_cut(self, form: ConvexForm, point: Floats, box: Box) -> Derived:
-        """The gradient cut at the point of the on-case, raised in each case as far as it holds."""
+        """The gradient cut at the on-case's point, with the largest valid side for each case."""
         assert self._implied
         z = self._switch[form.x[:1]]
         at = point.copy()
         ends = self._implied.of_binaries(z, form.x, box)
-        at[form.x] = _in_the_wider_case(point[form.x], point[z], ends)
+        at[form.x] = _in_the_on_case(point[form.x], point[z], ends)
         cut = form.gradient_cut(at, box)
         ends = self._implied.of_binaries(z, cut.column, box)
         corner = np.where(cut.value > 0, ends[0], ends[1])
@@ -179,22 +183,28 @@ class SwitchCuts(Family):
         return Derived(rows, np.array([[form.terms[0], z[0]]]))
 
 
-def _wider_case(ends: Floats) -> Floats:
-    """Of the ranges [lower or upper, case, column], the wider: that in which the unit is on."""
+def _on_case(ends: Floats) -> Floats:
+    """Return the range of each column in its on-case.
+
+    `ends[i, v, j]` is the lower (i = 0) or upper (i = 1) bound of column j when z = v.
+    """
     width = ends[1] - ends[0]
     return np.where(width[1] >= width[0], ends[:, 1], ends[:, 0])
 
 
-def _in_the_wider_case(x: Floats, z: Floats, ends: Floats) -> Floats:
-    """The point of the wider case which, mixed with one of the other case by z, gives x."""
+def _in_the_on_case(x: Floats, z: Floats, ends: Floats) -> Floats:
+    """The point of the on-case which, mixed with one of the other case by z, gives x."""
     width = ends[1] - ends[0]
     is_on_at_one = width[1] >= width[0]
     other = np.clip(x, *np.where(is_on_at_one, ends[:, 0], ends[:, 1]))
-    return np.clip(other + (x - other) / np.where(is_on_at_one, z, 1 - z), *_wider_case(ends))
+    return np.clip(other + (x - other) / np.where(is_on_at_one, z, 1 - z), *_on_case(ends))
 
 
 def _over_cases(columns: Ints, values: Floats, least: Floats) -> Derived:
-    """Rows a*w + b*x >= least[0]*(1 - z) + least[1]*z, for [row, (w, x, z)] and [row, (a, b)]."""
+    """Return the rows a*w + b*x >= least[0]*(1 - z) + least[1]*z.
+
+    Each line of `columns` holds the indices of w, x and z, and each line of `values` holds a and b.
+    """
     size = np.abs(least).sum(axis=0)
     is_tame = size + np.abs(values).sum(axis=1) < _LARGEST_NUMBER
     side = np.where(is_tame, least[0] - ROUNDING * size * (least[0] != 0), -np.inf)

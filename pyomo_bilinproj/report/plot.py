@@ -13,7 +13,7 @@ from ..geometry.polygon import Interval, Polygon
 from ..numerics import Floats
 from . import Report
 from .data import TermReport, gap_text
-from .text import last_line
+from .text import ending
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -215,10 +215,11 @@ def _draw_history(axes: Any, report: Report) -> None:
         known = [(entry[0], entry[column]) for entry in report.history if entry[column] is not None]
         if known:
             axes.step(*zip(*known), ".-", where="post", color=colour, label=label, markersize=3)
-    gap = "" if report.gap is None else f", gap {gap_text(report.gap)}"
-    title = f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}{gap}"
+    title = f"{report.nodes} {'nodes' if report.nodes > 1 else 'node'}"
     if report.call == "solver":
-        title = last_line(report)
+        title = f"Status: {ending(report)}"
+    if report.gap is not None:
+        title += f" (gap {gap_text(report.gap)})"
     axes.set_title(title, fontsize=10, parse_math=False, wrap=True)
     axes.set(xlabel="seconds", ylabel="objective", xlim=(0, None))
     if axes.lines:

@@ -126,7 +126,7 @@ def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
     first, final = _number(report.bound_initial), _number(report.bound)
     if report.call != "solver":
         facts = [(label, f"{first} at first, {final} in the end")] if report.sense else []
-        gain = f"{gain_of(report):.1%} beyond what propagation and McCormick give any solver"
+        gain = f"the bound is {gain_of(report):.1%} tighter than the standard McCormick bound"
         return facts + [("Gain", gain)] * (report.bound_initial is not None)
     if report.bound is None or not report.sense:
         return [("Verdict", _proof(report))] if report.proved_by else []
@@ -135,7 +135,7 @@ def _bound_facts(report: ReportData) -> list[tuple[str, str]]:
 
 def _gap_facts(report: ReportData) -> list[tuple[str, str]]:
     facts = []
-    for kind, label in ("constraint", "Gap is in"), ("variable", "Its variables"):
+    for kind, label in ("constraint", "Gap is in"), ("variable", "Gap by variable"):
         shares = [share for share in report.gap_shares if share.kind == kind][:_NAMES_IN_TEXT]
         text = ", ".join(f"{_short(s.component)} {s.share:.0%}" for s in shares)
         # A model from a file has one component of each kind, whose name says nothing.
@@ -147,7 +147,7 @@ def _gap_facts(report: ReportData) -> list[tuple[str, str]]:
         change = f"{_short(trial.name)} from {_range(trial.old, 4)} to {_range(trial.new, 4)}"
         if trial.kind == "big M":
             change = f"the M in {_short(trial.name)} from {trial.old[1]:.4g} to {trial.new[1]:.4g}"
-        gain = f"would close {trial.gain:.0%} of the gap before branching"
+        gain = f"would make the root node's gap {trial.gain:.0%} smaller"
         facts.append(("Narrowing" * (not k), f"{change} {gain}"))
     return facts
 
@@ -197,7 +197,8 @@ def _facts(report: ReportData) -> list[tuple[str, str]]:
     facts += _gap_facts(report)
     if report.terms and not is_solve:
         affected = sum(bool(term.inequalities) for term in report.terms)
-        facts.append(("Products", f"{len(report.terms)}, {affected} of them cut to a polygon"))
+        terms = _plural(len(report.terms), "bilinear term")
+        facts.append(("Products", f"{terms}; for {affected}, a polygon is tighter than the bounds"))
         facts.append(("Tightened", _plural(len(report.bounds_changed), "variable")))
         facts.append(("Rows added", _counts(Counter(row.kind for row in report.rows)) or "none"))
     facts += _missing_bounds(report)

@@ -107,7 +107,7 @@ def results_of(
     solver.name = "bilinproj"
     solver.wallclock_time = report.seconds
     plainly = solver.termination_condition.name if verdict.status in _CONDITIONS else ending(report)
-    solver.message = "; ".join(report.notes) or plainly
+    solver.message = "; ".join(note.removesuffix(".") for note in report.notes) or plainly
     solver.termination_message = solver.message
     objective = next(in_force(model, Objective), None)
     _fill_in_the_size(results.problem, model, checker, objective)

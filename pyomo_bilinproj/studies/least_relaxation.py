@@ -50,7 +50,7 @@ class Amount:
         return self.limit + (self.amount if self.side == "upper" else -self.amount)
 
     def __str__(self) -> str:
-        verb = "raise the upper" if self.side == "upper" else "lower the lower"
+        verb = "raise the upper" if self.side == "upper" else "reduce the lower"
         change = f"by {self.amount:.6g}, from {self.limit:.6g} to {self.needed:.6g}"
         return f"{self.name}: {verb} limit {change}"
 
@@ -101,8 +101,9 @@ class LeastRelaxation:
         ]
         if self.total is None:
             return [*lines, "No plan was found even with them relaxed. Allow more time."]
-        kind = "least" if self.report.status == Status.OPTIMAL else "least that was found"
-        return [*lines, f"This relaxation, with a total of {self.total:.6g}, is the {kind}:"]
+        if self.report.status == Status.OPTIMAL:
+            return [*lines, "This is the smallest change that makes the model feasible:"]
+        return [*lines, f"The smallest change that was found has a total of {self.total:.6g}:"]
 
 
 def least_relaxation(

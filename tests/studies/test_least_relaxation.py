@@ -41,7 +41,7 @@ def test_the_amount_its_bound_and_a_plan_that_needs_just_that():
     found = relaxed(m, m.area)
     assert needed(found) == {("area", "lower"): 25}
     assert found.can_be_met is False and 10.99 <= found.bound <= found.total
-    assert "cannot be met" in str(found) and "area: lower the lower limit by 11" in str(found)
+    assert "cannot be met" in str(found) and "area: reduce the lower limit by 11" in str(found)
     found.plan.load()
     assert m.fence.slack() >= -1e-6 and m.area.body() == pytest.approx(25, rel=1e-3)
     assert found.plan.objective == pytest.approx(m.cost())

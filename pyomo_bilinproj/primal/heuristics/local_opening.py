@@ -1,8 +1,10 @@
-"""What a user of Ipopt would do first: solve locally from the model's start, then from flat ones.
+"""What a user of Ipopt would do first: solve locally from the model's start, then from others.
+
+The other starts are random or flat. A flat start puts each variable at the same share of its range.
 
 With integers, the solve is of the continuous relaxation. Each integer that is in use there, such as
 the binary of a pipe that carries water, is then rounded up, and the rest is solved again. The
-relaxed optimum is also left for the heuristic that linearises at it.
+relaxed optimum is also stored in `commons.relaxed`, where `nlp_rounding.py` uses it.
 
 On many networks, nearly every start leads to the same relaxed optimum. So once an optimum has given
 a better point or has come up twice, each further solve has a few of its integers rounded down
@@ -25,12 +27,12 @@ from .heuristic import Heuristic
 
 # An integer that is this far above a whole value counts as in use.
 _IN_USE = 1e-4
-# So many integers of the optimum to vary are rounded down, in the mean.
+# The average number of integers that are rounded down to vary an earlier relaxed optimum.
 _MEAN_ROUNDED_DOWN = 2.5
 
 
 class LocalOpening(Heuristic):
-    """It needs no relaxation, so on a large model it runs beside the first LP."""
+    """Finds points by local solves. It needs no LP, so it can run while the first one does."""
 
     name, needs_the_root = "local solve", False
     # Where the time limit stopped the solve from the user's start.
@@ -41,7 +43,8 @@ class LocalOpening(Heuristic):
     @property
     def share(self) -> float:
         space, methods = self.space, self.space.commons.methods
-        # On a small continuous problem, the other heuristics use our own method often enough.
+        # A small continuous problem needs this heuristic only for POUNCE or Ipopt, since the other
+        # heuristics already run the built-in local solvers on it.
         is_wanted = bool(methods.as_written) or space.is_large or self.has_integers
         if methods.share_with_curvature and is_wanted and self._is_from_the_users_start:
             return tuning.SHARE_OF_THE_USERS_START
@@ -54,7 +57,10 @@ class LocalOpening(Heuristic):
 
     @cached_property
     def _has_only_switches(self) -> bool:
-        """Whether no row ties integers alone. Rounding up seldom works where one does."""
+        """Whether there are integers, and no row consists only of two or more of them.
+
+        Rounding up usually violates such a row, for example y1 + y2 <= 1.
+        """
         rows, integer = self.space.problem.rows, self.space.problem.integer
         ties = (rows.length > 1) & (rows.total(integer[rows.column]) == rows.length)
         return self.has_integers and not ties.any()
@@ -84,7 +90,7 @@ class LocalOpening(Heuristic):
                 self._to_vary = end
 
     def _box(self) -> Box:
-        """The search's box, in which a few integers of the optimum to vary are rounded down."""
+        """The search's box, with a few integers of an earlier relaxed optimum rounded down."""
         space, optimum = self.space, self._to_vary
         if optimum is None:
             return space.box
