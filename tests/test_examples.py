@@ -40,7 +40,7 @@ def test_the_dask_example_finds_what_one_process_finds(tmp_path):
     text = run(ROOT / "examples" / "dask_cluster.py", folder=tmp_path)
     here = transform(point_packing.build_model(points=8), terms="all")
     assert float(re.search(r"(\S+) in the end", text)[1]) == pytest.approx(here.bound, rel=0.02)
-    assert int(re.search(r"(\d+) of them cut", text)[1]) >= 28
+    assert int(re.search(r"for (\d+), a polygon", text)[1]) >= 28
 
 
 def test_the_demo_shows_three_valid_ranges_and_ends_with_a_proved_optimum(tmp_path):
