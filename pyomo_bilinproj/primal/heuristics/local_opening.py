@@ -3,8 +3,9 @@
 The other starts are random or flat. A flat start puts each variable at the same share of its range.
 
 With integers, the solve is of the continuous relaxation. Each integer that is in use there, such as
-the binary of a pipe that carries water, is then rounded up, and the rest is solved again. The
-relaxed optimum is also stored in `commons.relaxed`, where `nlp_rounding.py` uses it.
+the binary of a pipe that carries water, is then rounded up, and the rest is solved again. Where
+not all can be on, as when their least flows would pass a cap, those that are least in use stay off.
+The relaxed optimum is also stored in `commons.relaxed`, where `nlp_rounding.py` uses it.
 
 On many networks, nearly every start leads to the same relaxed optimum. So once an optimum has given
 a better point or has come up twice, each further solve has a few of its integers rounded down
@@ -18,7 +19,7 @@ import numpy as np
 
 from ... import tuning
 from ...lifted.intervals import Box
-from ...numerics import Bools, Floats
+from ...numerics import Bools, Floats, Ints
 from ..local import flat_start, random_start
 from ..local_solver import Nearness
 from ..methods import Method
@@ -49,7 +50,7 @@ class LocalOpening(Heuristic):
         if methods.share_with_curvature and is_wanted and self._is_from_the_users_start:
             return tuning.SHARE_OF_THE_USERS_START
         is_promising = self._has_only_switches and not space.is_large
-        return is_wanted * methods.share_with_curvature * (6 if is_promising else 1)
+        return is_wanted * methods.share_with_curvature * (20 if is_promising else 1)
 
     @property
     def advance(self) -> float:
@@ -72,8 +73,7 @@ class LocalOpening(Heuristic):
         return not self.calls and space.is_first_seed and bool(is_given.any())
 
     def run(self, given: Floats | None) -> None:
-        space, integer = self.space, self.space.problem.integer
-        methods = space.commons.methods
+        space, methods = self.space, self.space.commons.methods
         (start, nearness) = self._start()
         is_for_an_nlp_solver = nearness is not Nearness.FAR and methods.as_written
         method = Method.AS_WRITTEN if is_for_an_nlp_solver else methods.with_curvature
@@ -82,12 +82,38 @@ class LocalOpening(Heuristic):
             self._unfinished = result.end
         if self.has_integers and not space.budget.out_of_time:
             space.commons.relaxed = end = result.end
-            rounded = np.where(integer, np.ceil(end - _IN_USE), end)
+            rounded = self._rounded(end)
             has_recurred = space.count_a_visit(rounded) > 1
             gains = len(space.gains)
             space.solve_locally(rounded, method=method)
             if len(space.gains) > gains or (has_recurred and self._to_vary is None):
                 self._to_vary = end
+
+    def _rounded(self, relaxed: Floats) -> Floats:
+        """Round up the integers that are in use, except for switches that cannot all be on."""
+        space, integer = self.space, self.space.problem.integer
+        rounded = np.where(integer, np.ceil(relaxed - _IN_USE), relaxed)
+        if not self._has_only_switches:
+            return rounded
+        is_fractional = integer & (rounded > relaxed + _IN_USE)
+        by_use = np.argsort(rounded - relaxed)
+        box = fixed_at(space.box, rounded, integer & ~is_fractional)
+        fixed = self._switch_on(box, rounded, by_use[is_fractional[by_use]])
+        return rounded if fixed is None else np.where(integer, fixed.lower.round(), relaxed)
+
+    def _switch_on(self, box: Box, on: Floats, switches: Ints) -> Box | None:
+        """Fix the switches in their order, and turn off each that propagation refuses to turn on.
+
+        Few are refused, so they are found by halving. Returns None if one can be neither way.
+        """
+        propagated, is_chosen = self.space.local.propagated, np.isin(np.arange(len(on)), switches)
+        if (fixed := propagated(fixed_at(box, on, is_chosen))) is not None:
+            return fixed
+        if len(switches) <= 1:
+            return propagated(fixed_at(box, on - 1, is_chosen))
+        first, second = np.array_split(switches, 2)
+        fixed = self._switch_on(box, on, first)
+        return None if fixed is None else self._switch_on(fixed, on, second)
 
     def _box(self) -> Box:
         """The search's box, with a few integers of an earlier relaxed optimum rounded down."""
