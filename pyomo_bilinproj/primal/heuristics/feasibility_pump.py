@@ -4,7 +4,8 @@ On a tight schedule or a flowsheet with switches, the objective pushes every MIL
 admit no point, and every local solve away from the rows. So the pump alternates two steps that
 ignore it (after Bonami, Cornuejols, Lodi and Margot, 2009). Successive LPs minimise the violation
 for the present integers, and a MILP on the tangents at their end chooses other integers. From the
-first feasible point on, the same two steps follow the objective.
+first feasible point on, the same two steps follow the objective. Unlike a search of the incumbent's
+neighbourhood, that walk goes on from each new point even if it is worse.
 """
 
 from __future__ import annotations
@@ -13,23 +14,25 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...gaps import is_progress
-from ...lifted.intervals import Box
 from ...lifted.rows import NO_ROWS, Rows
-from ...lp.milp import ROUGH_RUN, MilpLimits
+from ...lp.milp import MilpLimits
 from ...numerics import Floats
-from ..neighbourhoods import fixed_at
-from ..sub_milps import RADII, no_good, solve_relaxation, step_on_tangents
+from ..sub_milps import no_good, solve_relaxation, step_on_tangents
 from ..successive_lps import CAREFUL_STEP, SuccessiveLps
 from .heuristic import Heuristic
 
 # The MILP relaxation that gives the start is stopped at its first solution.
 _TO_THE_FIRST_SOLUTION = MilpLimits(1, 1.0, node_factor=200)
 # The pump gives up after the first many steps, and the descent after the second many without gain.
-_PUMP_STEPS, _DESCENT_STEPS = 5, 3
+_PUMP_STEPS, _DESCENT_STEPS = 10, 4
 # A step of the descent must gain this share of the objective.
 _LEAST_GAIN = 1e-3
-# While pumping: the radius and the penalty of the successive LPs, and the radius of the MILP.
-_LP_STEP, _MILP_RADIUS = (0.3, 10.0), 0.2
+# A bound counts as zero if it is within this share of the incumbent's value.
+_ZERO = 1e-6
+# With such a bound, this share gives the pump about half of the search's time.
+_SHARE_AGAINST_PENALTIES = 12.0
+# The radius and the penalty of the successive LPs while pumping, and the radius of each MILP.
+_LP_STEP, _MILP_RADIUS = (0.3, 10.0), 0.3
 
 
 class FeasibilityPump(Heuristic):
@@ -44,12 +47,23 @@ class FeasibilityPump(Heuristic):
         space = self.space
         if space.judge.is_local_solver_users or not len(space.problem.arguments):
             return 0.0
+        if space.best and self._could_be_all_penalty:
+            return _SHARE_AGAINST_PENALTIES * self.has_integers
         if space.best:
             # It goes on only where it has been of use, as its points are seldom the best.
             return self.share_for_a_first_point * bool(space.gains) * (not space.is_large)
         # The heuristics that follow the objective give better first points. So the pump's share
         # starts at nothing, and grows with each call of the search that has found no point.
         return float(self.has_integers * space.commons.methods.calls)
+
+    @property
+    def _could_be_all_penalty(self) -> bool:
+        """Whether the bound is zero, so that the incumbent's whole cost may be avoidable.
+
+        That is typical of penalties on soft limits. A plan without any is then as hard to find as
+        a first point under hard limits.
+        """
+        return abs(self.space.commons.incumbents.bound) <= _ZERO * self.space.value
 
     @cached_property
     def _without_objective(self) -> SuccessiveLps:
@@ -70,29 +84,23 @@ class FeasibilityPump(Heuristic):
             end, is_feasible = self._solve_locally(start)
             if is_feasible:
                 return end
-            moved = self._other_integers(self._without_objective, end, self.space.box, _MILP_RADIUS)
-            if moved is None:
+            if (moved := self._other_integers(self._without_objective, end)) is None:
                 break
             start = moved
         return None
 
     def _descend(self, point: Floats) -> None:
-        """Move to better integers, among all of them or in a window, while there are any."""
-        space, problem, failures = self.space, self.space.problem, 0
+        """Walk on to other integers, also through worse points, while that leads to better ones."""
+        space, failures = self.space, 0
+        least = space.problem.value(point)
         while failures < _DESCENT_STEPS and not space.budget.out_of_time:
+            if (start := self._other_integers(space.local.successive_lps, point)) is None:
+                return
+            point, is_feasible = self._solve_locally(start)
             failures += 1
-            box = space.box
-            if space.random.random() < 0.5:
-                is_outside = problem.integer & ~self.windows.of_integers(point)
-                box = fixed_at(box, point.round(), is_outside)
-            radius = space.random.choice(RADII)
-            if (
-                start := self._other_integers(space.local.successive_lps, point, box, radius)
-            ) is None:
-                continue
-            end, is_feasible = self._solve_locally(start)
-            if is_feasible and is_progress(problem.value(end), problem.value(point), _LEAST_GAIN):
-                point, failures = end, 0
+            if is_feasible and is_progress(value := space.problem.value(point), least, _LEAST_GAIN):
+                least = value
+                failures = 0
 
     def _solve_locally(self, start: Floats) -> tuple[Floats, bool]:
         """A local optimum for these integers and True, or else a point of least violation."""
@@ -105,7 +113,6 @@ class FeasibilityPump(Heuristic):
         space.offer([optimum] * has_converged + [end])
         return optimum if has_converged else end, True
 
-    def _other_integers(
-        self, solver: SuccessiveLps, point: Floats, box: Box, radius: float
-    ) -> Floats | None:
-        return step_on_tangents(self.space, solver, point, box, radius, self._tried, ROUGH_RUN)
+    def _other_integers(self, solver: SuccessiveLps, point: Floats) -> Floats | None:
+        space = self.space
+        return step_on_tangents(space, solver, point, space.box, _MILP_RADIUS, self._tried)

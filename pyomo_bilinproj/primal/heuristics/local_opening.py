@@ -30,6 +30,8 @@ from .heuristic import Heuristic
 _IN_USE = 1e-4
 # The average number of integers that are rounded down to vary an earlier relaxed optimum.
 _MEAN_ROUNDED_DOWN = 2.5
+# Where rounding up can work, it finds better points than the heuristics that rest on MILPs.
+_SHARE_IF_PROMISING = 20.0
 
 
 class LocalOpening(Heuristic):
@@ -50,7 +52,8 @@ class LocalOpening(Heuristic):
         if methods.share_with_curvature and is_wanted and self._is_from_the_users_start:
             return tuning.SHARE_OF_THE_USERS_START
         is_promising = self._has_only_switches and not space.is_large
-        return is_wanted * methods.share_with_curvature * (20 if is_promising else 1)
+        share = _SHARE_IF_PROMISING if is_promising else 1.0
+        return is_wanted * methods.share_with_curvature * share
 
     @property
     def advance(self) -> float:
