@@ -11,6 +11,7 @@ from scipy import optimize
 from pyomo_bilinproj import Status, tuning
 from pyomo_bilinproj.nlp import programs
 from pyomo_bilinproj.nlp.contract import Outcome
+from pyomo_bilinproj.primal.heuristics import local_opening
 from pyomo_bilinproj.primal.heuristics.table import HEURISTICS
 
 from ..helpers import cut_corner, transform, unit_square
@@ -170,13 +171,46 @@ def test_a_pipe_that_carries_a_trickle_in_every_relaxed_optimum_is_left_out(only
     assert transform(m, cutoff="search", effort="fast").incumbent == pytest.approx(26, rel=1e-4)
 
 
-def test_the_pump_finds_the_integers_that_a_misleading_objective_hides(only, monkeypatch):
-    """The relaxation lets each cheap unit reach the duty, but only the dear one does."""
+def test_of_pipes_whose_least_flows_pass_a_cap_the_least_used_stay_off(only, monkeypatch):
+    only("local solve")
+    monkeypatch.setattr(local_opening, "least_used", lambda use, _: np.zeros(len(use), dtype=bool))
+    m = pyo.ConcreteModel()
+    m.P = pyo.RangeSet(5)
+    m.flow, m.built = pyo.Var(m.P, bounds=(0, 100)), pyo.Var(m.P, within=pyo.Binary)
+    m.most = pyo.Constraint(m.P, rule=lambda m, k: m.flow[k] <= 100 * m.built[k])
+    m.least = pyo.Constraint(m.P, rule=lambda m, k: m.flow[k] >= 2 * m.built[k])
+    m.cap = pyo.Constraint(expr=sum(m.flow.values()) == 5)
+    m.cost = pyo.Objective(expr=sum(k * m.flow[k] ** 2 + 0.1 * m.built[k] for k in m.P))
+    monkeypatch.setattr("pyomo_bilinproj.engine.workers.root.RootWorker.bid", lambda _: None)
+    # The relaxed optimum uses all five pipes, but only two can have their least flow.
+    assert solve(m, solution_limit=1).incumbent == pytest.approx(3**2 + 2 * 2**2 + 0.2, rel=1e-5)
+
+
+def cheap_or_dear_units():
+    """The relaxation lets each cheap unit reach a duty of 1.01, but only the dear one does."""
     m = pyo.ConcreteModel()
     m.T = pyo.RangeSet(6)
     m.x, m.y = pyo.Var(m.T, bounds=(0, 2)), pyo.Var(m.T, bounds=(0, 2))
     m.dear = pyo.Var(m.T, within=pyo.Binary)
     m.room = pyo.Constraint(m.T, rule=lambda m, t: m.x[t] + m.y[t] <= 2 + m.dear[t])
+    return m
+
+
+def test_the_pump_removes_the_penalties_of_a_plan_that_it_has_not_found(only, monkeypatch):
+    m = cheap_or_dear_units()
+    m.short = pyo.Var(m.T, bounds=(0, 2), initialize=1.01)
+    m.duty = pyo.Constraint(m.T, rule=lambda m, t: m.x[t] * m.y[t] + m.short[t] >= 1.01)
+    m.cost = pyo.Objective(expr=sum(m.short.values()))
+    for variable in m.x, m.y, m.dear:
+        variable.set_values(dict.fromkeys(m.T, 0))
+    monkeypatch.setattr("pyomo_bilinproj.engine.workers.root.RootWorker.bid", lambda _: None)
+    only("feasibility pump")
+    report = solve(m)
+    assert (report.incumbent, report.heuristic) == (pytest.approx(0, abs=1e-6), "feasibility pump")
+
+
+def test_the_pump_finds_the_integers_that_a_misleading_objective_hides(only, monkeypatch):
+    m = cheap_or_dear_units()
     m.duty = pyo.Constraint(m.T, rule=lambda m, t: m.x[t] * m.y[t] >= 1.01)
     m.cost = pyo.Objective(expr=sum(m.dear.values()))
     monkeypatch.setattr("pyomo_bilinproj.primal.local.LocalSolvers.propagated", lambda _, box: box)
