@@ -89,7 +89,7 @@ def _after_tightening(report: ReportData) -> list[str]:
         option = "nodes" if report.status == Status.NODE_LIMIT else report.status
         steps.append(f"Raising {option} lets it do more.")
     if is_likely_to_help(report):
-        return ["This is likely to help your solver, as it proves a clearly better bound.", *steps]
+        return ["This is likely to help your solver, if that leaves a gap by itself.", *steps]
     if report.sense is None:
         return ["Solve as usual. Without an objective, no gain can be measured.", *steps]
     if not (steps or report.status == Status.NO_BILINEAR_TERMS):
