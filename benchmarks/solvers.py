@@ -48,6 +48,8 @@ def _solve_direct(
         options["Threads"] = 1
     else:
         interface = SolverFactory("scip_direct")
+        # Pyomo's interface hangs once SCIP's log has filled its pipe.
+        options["display/verblevel"] = 0
     results = interface.solve(
         model,
         time_limit=seconds,
