@@ -71,14 +71,13 @@ def step_on_tangents(
     """The best solution of the MILP on the tangents at the point, with the `extra` rows.
 
     Of each product, the factor that is in more products moves by at most the radius, which is a
-    share of its range. Ties are broken at random. The run is not a rough one even while there is no
-    point, as the violation then wanders from step to step and seldom reaches zero.
+    share of its range. Ties are broken at random.
     """
     factors, width = space.problem.products.factors, space.problem.width
     degree = np.bincount(factors.ravel(), minlength=width) + space.random.random(width)
     shares = np.ones(width)
     shares[factors[np.arange(len(factors)), degree[factors].argmax(axis=1)]] = radius
-    return solver.step_with_integers(point, box, shares[space.problem.arguments], extra, SHORT_RUN)
+    return solver.step_with_integers(point, box, shares[space.problem.arguments], extra)
 
 
 def follow_twice(space: Workspace, solutions: list[Floats], box: Box) -> None:

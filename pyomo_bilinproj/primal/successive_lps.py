@@ -14,7 +14,7 @@ from ..lifted.intervals import Box
 from ..lifted.problem import Problem
 from ..lifted.rows import Rows
 from ..lifted.scaling import column_scale
-from ..lp.milp import MilpLimits, solve_milp
+from ..lp.milp import SHORT_RUN, solve_milp
 from ..lp.safe_bound import Program
 from ..lp.solver import LpStatus
 from ..numerics import Floats, Ints
@@ -77,7 +77,7 @@ class SuccessiveLps(PenaltySteps):
         self._clearance = min(10 * self._clearance, _LARGEST_CLEARANCE)
 
     def step_with_integers(
-        self, start: Floats, box: Box, shares: Floats, extra: Rows, limits: MilpLimits
+        self, start: Floats, box: Box, shares: Floats, extra: Rows
     ) -> Floats | None:
         """One step as a MILP. Each argument may move by its share of its range.
 
@@ -90,7 +90,8 @@ class SuccessiveLps(PenaltySteps):
         tangents = self._linearised(point, box, shares * width, scale)
         program = Program(Rows.stack([tangents.rows, extra]), tangents.lower, tangents.upper)
         costs = self._costs(box, scale, np.full(len(self._w), MILP_PENALTY))
-        found = solve_milp(program, costs, integer, self._solver.budget, limits).points
+        # After rougher runs, the violation wanders from step to step and seldom reaches zero.
+        found = solve_milp(program, costs, integer, self._solver.budget, SHORT_RUN).points
         return found[0][: len(point)] if found else None
 
     def _scales(self, box: Box, point: Floats) -> tuple[Floats, Floats]:

@@ -29,7 +29,7 @@ _PUMP_STEPS, _DESCENT_STEPS = 10, 4
 _LEAST_GAIN = 1e-3
 # A bound counts as zero if it is within this share of the incumbent's value.
 _ZERO = 1e-6
-# With such a bound, this share gives the pump about half of the search's time.
+# The pump's share under such a bound. It is fixed, so that it cannot starve the other heuristics.
 _SHARE_AGAINST_PENALTIES = 12.0
 # The radius and the penalty of the successive LPs while pumping, and the radius of each MILP.
 _LP_STEP, _MILP_RADIUS = (0.3, 10.0), 0.3
